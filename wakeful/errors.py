@@ -1,0 +1,31 @@
+"""The errors that a user can fix."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class WakefulError(ValueError):
+    """A mistake in the user's input. The message names the file or key, the cause and the fix."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or lists them when none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def check_format_version(source: object, found: object, supported: int) -> None:
+    """Refuse a stored format that this release cannot read."""
+    if not isinstance(found, int) or isinstance(found, bool) or found < 1:
+        raise WakefulError(
+            f"{source}: it has no valid format version, so it is damaged or was not written by "
+            "Wakeful. Restore it from a backup, or make it again."
+        )
+    if found > supported:
+        raise WakefulError(
+            f"{source}: it has format version {found}, and this release reads up to {supported}. "
+            "Upgrade Wakeful to open it."
+        )

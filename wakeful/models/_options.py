@@ -1,0 +1,43 @@
+"""An estimator's options are checked against its constructor's annotations.
+
+So `fit` and the check of `params.yaml` share one statement of what is allowed.
+"""
+
+import inspect
+from functools import cache
+from typing import Annotated, Any, get_type_hints
+
+import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from wakeful.errors import WakefulError
+
+Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Seed = int | np.random.RandomState | None
+
+
+@cache
+def option_types(estimator_class: type) -> dict[str, TypeAdapter[Any]]:
+    hints = get_type_hints(estimator_class.__init__, include_extras=True)  # type: ignore[misc]
+    config = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+    names = inspect.signature(estimator_class).parameters
+    return {name: TypeAdapter(hints[name], config=config) for name in names}
+
+
+def check_options(estimator: Any) -> None:
+    """Refuse an option that is out of range, naming it, what is allowed and what was given."""
+    for name, adapter in option_types(type(estimator)).items():
+        value = getattr(estimator, name)
+        try:
+            accepted = adapter.validate_python(value)
+        except ValidationError as error:
+            allowed = error.errors()[0]["msg"].replace("Input should", "should")
+        else:
+            # pydantic would read "3" as 3, but the estimator keeps the text.
+            if not isinstance(value, str) or isinstance(accepted, str):
+                continue
+            allowed = "should not be text"
+        raise WakefulError(f"{type(estimator).__name__}: {name} {allowed}; got {value!r}.")

@@ -1,0 +1,101 @@
+"""Fitted estimators as versioned JSON: numbers and text only, so loading runs no code."""
+
+import json
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wakeful.errors import WakefulError, check_format_version
+from wakeful.files import read_json, write_text
+from wakeful.models._catalogue import ESTIMATOR_MODULES, estimator_class
+from wakeful.models._rules import RuleModel
+
+FORMAT_VERSION = 1
+_ARRAY_KINDS = "biufUO"
+
+
+def save_estimator(estimator: Any, path: str | PathLike[str]) -> None:
+    """Write a fitted Wakeful estimator, with its rules in words if it has any."""
+    document: dict[str, Any] = {"format": "wakeful-estimator", "format_version": FORMAT_VERSION}
+    if isinstance(estimator, RuleModel):
+        document["rules"] = [rule.sentence() for rule in estimator.rules()]
+    document["estimator"] = encode(estimator)
+    write_text(Path(path), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+
+
+def load_estimator(path: str | PathLike[str]) -> Any:
+    """Read what `save_estimator` wrote. It predicts exactly as the saved estimator did."""
+    document = read_json(Path(path))
+    check_format_version(path, document.get("format_version"), FORMAT_VERSION)
+    return decode_estimator(document.get("estimator"), path)
+
+
+def encode(value: Any) -> Any:
+    """An estimator, or any part of one, as JSON values."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_KINDS:
+        dtype = "str" if value.dtype.kind == "U" else value.dtype.name
+        return {"array": encode(value.ravel().tolist()), "dtype": dtype, "shape": list(value.shape)}
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, tuple):
+        return {"tuple": encode(list(value))}
+    if isinstance(value, dict):
+        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
+    if type(value).__name__ in ESTIMATOR_MODULES:
+        options = value.get_params(deep=False)
+        if isinstance(options.get("random_state"), np.random.RandomState):
+            options["random_state"] = None
+        learned = {name: item for name, item in vars(value).items() if name.endswith("_")}
+        return {
+            "class": type(value).__name__,
+            "options": {name: encode(item) for name, item in options.items()},
+            "learned": {name: encode(item) for name, item in sorted(learned.items())},
+        }
+    raise TypeError(f"A stored model holds numbers, text and arrays, not {type(value).__name__}.")
+
+
+def decode_estimator(encoded: Any, source: object) -> Any:
+    try:
+        return _build_estimator(encoded)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise WakefulError(
+            f"{source}: the model in it is damaged ({error!r}). Save or export it again."
+        ) from error
+
+
+def _build_estimator(encoded: dict[str, Any]) -> Any:
+    options = {name: _decode(item) for name, item in encoded["options"].items()}
+    estimator = estimator_class(encoded["class"])(**options)
+    for name, item in encoded["learned"].items():
+        if not name.endswith("_") or name.startswith("__"):
+            raise KeyError(name)
+        setattr(estimator, name, _decode(item))
+    return estimator
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        dtype = np.dtype(value["dtype"])
+        if dtype.kind not in _ARRAY_KINDS or dtype.itemsize > 8:
+            raise TypeError(value["dtype"])
+        return np.array(_decode(value["array"]), dtype=dtype).reshape(value["shape"])
+    if "float" in value:
+        return float(value["float"])
+    if "tuple" in value:
+        return tuple(_decode(value["tuple"]))
+    if "dict" in value:
+        return {_decode(key): _decode(item) for key, item in value["dict"]}
+    return _build_estimator(value)
