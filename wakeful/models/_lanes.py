@@ -1,0 +1,86 @@
+"""Vectors of 256 bytes as one value in numba kernels.
+
+Numba's own loops store every partial result to memory. These stay in registers, and LLVM maps
+them to whatever vector instructions the processor has.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 256
+_VECTOR = ir.VectorType(ir.IntType(8), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, _VECTOR)
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """The bytes of a contiguous array from flat index `start` on. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+        return builder.load(address, align=1)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def filled(_: Any, byte: Any) -> Any:
+    """A constant in every lane."""
+    if not isinstance(byte, types.IntegerLiteral):
+        return None
+    return _LANES(byte), lambda *_: ir.Constant(_VECTOR, [byte.literal_value] * WIDTH)
+
+
+def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    def define(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return operation(builder, *arguments)
+
+        return _LANES(_LANES, _LANES), generate
+
+    return intrinsic(define)
+
+
+def _instruction(name: str) -> Any:
+    return _lane_by_lane(lambda builder, a, b: _call(builder, f"llvm.{name}.v{WIDTH}i8", a, b))
+
+
+least = _instruction("umin")
+greatest = _instruction("umax")
+saturating_sum = _instruction("uadd.sat")
+
+
+@intrinsic
+def count_below(_: Any, left: Any, right: Any) -> Any:
+    """In how many lanes `left` is less than `right`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.icmp_unsigned("<", *arguments), ir.IntType(WIDTH))
+        count = _call(builder, f"llvm.ctpop.i{WIDTH}", bits)
+        return builder.trunc(count, context.get_value_type(types.intp))
+
+    return types.intp(_LANES, _LANES), generate

@@ -1,0 +1,72 @@
+"""Low, medium and high as pi-shaped fuzzy sets, and inference with one rule a state."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+TERMS = ("low", "medium", "high")
+LOW, MEDIUM, HIGH, NONE = range(4)
+PERCENTILES = (6, 47, 53, 94)
+Conjunction = Literal["minimum", "product"]
+Terms = NDArray[np.int8]
+"""A rule set: states × columns of LOW, MEDIUM, HIGH or NONE."""
+
+
+def memberships(
+    values: NDArray[np.float64], breakpoints: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Terms × windows for one column, whose four percentiles are `breakpoints`.
+
+    Scaling a column to [0, 1] moves its percentiles with it, so the sets are kept in the
+    column's own units.
+    """
+    first, second, third, fourth = breakpoints
+    # Where percentiles coincide the edge is a step, and the shared value is medium.
+    not_low = _s_curve(values, first, second) if first < second else (values >= second) * 1.0
+    high = _s_curve(values, third, fourth) if third < fourth else (values > third) * 1.0
+    return np.stack([1 - not_low, np.minimum(not_low, 1 - high), high])
+
+
+def _s_curve(values: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
+    offset = (np.clip(values, start, end) - start) / (end - start) - 0.5
+    return np.asarray(0.5 + 2 * offset * (1 - np.abs(offset)))
+
+
+def condition_memberships(
+    X: NDArray[np.float64], breakpoints: NDArray[np.float64], rule: Terms
+) -> NDArray[np.float64]:
+    """Conditions × windows for one rule."""
+    columns = np.flatnonzero(rule != NONE)
+    rows = [memberships(X[:, column], breakpoints[column])[rule[column]] for column in columns]
+    return np.reshape(rows, (len(columns), len(X)))
+
+
+def rule_strengths(
+    conditions: Sequence[NDArray[np.float64]], conjunction: Conjunction
+) -> NDArray[np.float64]:
+    """Windows × rules, from each rule's conditions × windows. An empty rule never fires."""
+    combine = np.min if conjunction == "minimum" else np.prod
+    return np.column_stack(
+        [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
+    )
+
+
+def strongest(strengths: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The rule that wins each window, the first on a tie, or -1 where none fires."""
+    return np.where(strengths.any(axis=1), strengths.argmax(axis=1), -1)
+
+
+def centroid(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Defuzzify windows × ordered states to a position from 0 (the first state) to states - 1.
+
+    Each state's output set is a triangle that reaches its neighbours' peaks. The sets are cut at
+    their rules' strengths and joined; the area under two neighbours at once counts only once.
+    """
+    peaks = np.arange(strengths.shape[1])
+    areas = strengths * (2 - strengths)
+    heights = np.minimum(np.minimum(strengths[:, :-1], strengths[:, 1:]), 0.5)
+    overlaps = heights * (1 - heights)
+    moment = areas @ peaks - overlaps @ (peaks[:-1] + 0.5)
+    return np.asarray(moment / (areas.sum(axis=1) - overlaps.sum(axis=1)))

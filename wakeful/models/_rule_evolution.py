@@ -1,0 +1,211 @@
+"""Differential evolution over rule sets, compiled.
+
+A genome is states × (columns + switches) positions on the wheel [0.5, 4.5). A column's gene rounds
+to low (1), medium (2), high (3) or none (4). A switch is on in the first half of the wheel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from wakeful.models._lanes import WIDTH, count_below, filled, greatest, least, load, saturating_sum
+from wakeful.models._pi_sets import HIGH, LOW, NONE
+
+WHEEL_START, WHEEL_END = 0.5, 4.5
+GENE_NONE, SWITCH_ON, SWITCH_OFF = 4.0, 1.5, 3.5
+SILENT = 255
+_FIRST_NONE, _FIRST_OFF = 3.5, 2.5
+_SPARE_DRAWS = 4096
+
+Genes = NDArray[np.float32]
+
+
+class Landscape(NamedTuple):
+    """The training set and the penalties, as the kernels read them."""
+
+    shortfalls: NDArray[np.uint8]
+    """(3 × column + term) × windows: 0 for full membership, up to SILENT for none at all.
+
+    Windows are sorted by state, and each state is padded with SILENT to a multiple of WIDTH.
+    """
+    starts: NDArray[np.intp]
+    """Where each state's windows start, and where the last end."""
+    counts: NDArray[np.intp]
+    switches: NDArray[np.intp]
+    """Each column's switch, counted from the first switch."""
+    adjacent: NDArray[np.bool_]
+    product: bool
+    fallback_credit: float
+    condition_penalty: float
+    conflict_penalty: float
+
+
+@njit(nogil=True, cache=True)
+def decode(
+    genome: Genes, switches: NDArray[np.intp], conditions: NDArray[np.intp], ends: NDArray[np.intp]
+) -> None:
+    """List the conditions (3 × column + term); rule r has those from ends[r] to ends[r + 1]."""
+    n_columns = len(switches)
+    n_conditions = 0
+    for state in range(len(genome)):
+        for column in range(n_columns):
+            gene = genome[state, column]
+            if gene < _FIRST_NONE and genome[state, n_columns + switches[column]] < _FIRST_OFF:
+                conditions[n_conditions] = 3 * column + int(gene - WHEEL_START)
+                n_conditions += 1
+        ends[state + 1] = n_conditions
+
+
+@njit(nogil=True, cache=True)
+def fitness(landscape: Landscape, conditions: NDArray[np.intp], ends: NDArray[np.intp]) -> float:
+    """Class-wise accuracy over the whole training set, less both penalties."""
+    shortfalls, starts, counts = landscape.shortfalls, landscape.starts, landscape.counts
+    n_states, stride = len(counts), shortfalls.shape[1]
+    recalls = most_unfired = 0.0
+    for state in range(n_states):
+        right = fired = 0
+        for block in range(starts[state], starts[state + 1], WIDTH):
+            own = to_beat = best = filled(SILENT)
+            for rule in range(n_states):
+                if ends[rule] == ends[rule + 1]:
+                    continue
+                shortfall = load(shortfalls, conditions[ends[rule]] * stride + block)
+                for index in range(ends[rule] + 1, ends[rule + 1]):
+                    other = load(shortfalls, conditions[np.uintp(index)] * stride + block)
+                    if landscape.product:
+                        shortfall = saturating_sum(shortfall, other)
+                    else:
+                        shortfall = greatest(shortfall, other)
+                best = least(best, shortfall)
+                if rule == state:
+                    own = shortfall
+                elif rule < state:
+                    to_beat = best
+                else:
+                    # A later rule loses a tie.
+                    to_beat = least(to_beat, saturating_sum(shortfall, filled(1)))
+            right += count_below(own, to_beat)
+            fired += count_below(best, filled(SILENT))
+        recalls += right / counts[state]
+        most_unfired = max(most_unfired, 1 - fired / counts[state])
+    accuracy = (recalls + landscape.fallback_credit * most_unfired) / n_states
+    return float(
+        accuracy
+        - landscape.condition_penalty * ends[n_states]
+        - landscape.conflict_penalty * _count_conflicts(landscape.adjacent, conditions, ends)
+    )
+
+
+@njit(nogil=True, cache=True)
+def _count_conflicts(
+    adjacent: NDArray[np.bool_], conditions: NDArray[np.intp], ends: NDArray[np.intp]
+) -> int:
+    conflicts = 0
+    for rule in range(len(ends) - 1):
+        for low in range(ends[rule], ends[rule + 1]):
+            if conditions[low] % 3 == LOW:
+                for high in range(ends[rule], ends[rule + 1]):
+                    if conditions[high] % 3 == HIGH:
+                        conflicts += adjacent[conditions[low] // 3, conditions[high] // 3]
+    return conflicts
+
+
+@njit(nogil=True, cache=True)
+def evolve(
+    landscape: Landscape,
+    population: Genes,
+    n_generations: int,
+    crossover: float,
+    none_bias: float,
+    switches_fixed: bool,
+    rng: np.random.Generator,
+) -> tuple[NDArray[np.float64], int]:
+    """Improve `population` in place. Gives its fitness, and how many rule sets were scored."""
+    size, n_states, n_genes = population.shape
+    n_columns = len(landscape.switches)
+    n_free = n_columns if switches_fixed else n_genes
+    # Row `size` is the trial's.
+    conditions = np.zeros((size + 1, n_states * n_columns), dtype=np.intp)
+    ends = np.zeros((size + 1, n_states + 1), dtype=np.intp)
+    scores = np.empty(size)
+    for member in range(size):
+        decode(population[member], landscape.switches, conditions[member], ends[member])
+        scores[member] = fitness(landscape, conditions[member], ends[member])
+    n_scored = size
+    genes = population.reshape(size, -1)
+    trial = population[0].copy()
+    trial_genes, trial_conditions, trial_ends = trial.reshape(-1), conditions[size], ends[size]
+    # A random stretch of these is a trial's crossover mask, which is far cheaper than fresh draws.
+    draws = rng.random(trial.size + _SPARE_DRAWS).astype(np.float32)
+    for _ in range(n_generations):
+        for member in range(size):
+            _cross(genes, member, draws, crossover, rng, trial_genes)
+            trial[_pick(rng, n_states), _pick(rng, n_free)] = _pick(rng, NONE + 1) + 1
+            if rng.random() < none_bias and ends[member, n_states]:
+                dropped = _pick(rng, ends[member, n_states])
+                state = 0
+                while ends[member, state + 1] <= dropped:
+                    state += 1
+                trial[state, conditions[member, dropped] // 3] = GENE_NONE
+            decode(trial, landscape.switches, trial_conditions, trial_ends)
+            score = scores[member]
+            if not _same_rules(conditions, ends, member, size):
+                score = fitness(landscape, trial_conditions, trial_ends)
+                n_scored += 1
+            if score >= scores[member]:
+                scores[member] = score
+                _copy(trial_genes, genes[member], len(trial_genes))
+                _copy(trial_conditions, conditions[member], trial_ends[n_states])
+                _copy(trial_ends, ends[member], n_states + 1)
+    return scores, n_scored
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _cross(
+    genes: Genes,
+    member: int,
+    draws: Genes,
+    crossover: float,
+    rng: np.random.Generator,
+    trial: Genes,
+) -> None:
+    """Uniform crossover of `member` with the differential combination of three others."""
+    base = plus = minus = member
+    while base == member:
+        base = _pick(rng, len(genes))
+    while plus in (member, base):
+        plus = _pick(rng, len(genes))
+    while minus in (member, base, plus):
+        minus = _pick(rng, len(genes))
+    scale, rate = np.float32(rng.random()), np.float32(crossover)
+    start, end, turn = np.float32(WHEEL_START), np.float32(WHEEL_END), np.float32(4)
+    offset = np.uintp(_pick(rng, _SPARE_DRAWS))
+    for gene in range(len(trial)):
+        mutant = genes[base, gene] + scale * (genes[plus, gene] - genes[minus, gene])
+        mutant = mutant + turn if mutant < start else mutant
+        mutant = mutant - turn if mutant >= end else mutant
+        kept = genes[member, gene]
+        trial[gene] = mutant if draws[offset + np.uintp(gene)] < rate else kept
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _pick(rng: np.random.Generator, n_choices: int) -> int:
+    return int(rng.random() * n_choices)
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _copy(source: NDArray[np.generic], target: NDArray[np.generic], length: int) -> None:
+    for index in range(length):
+        target[index] = source[index]
+
+
+@njit(nogil=True, cache=True, inline="always")
+def _same_rules(conditions: NDArray[np.intp], ends: NDArray[np.intp], one: int, other: int) -> bool:
+    differences = 0
+    for rule in range(ends.shape[1]):
+        differences += ends[one, rule] != ends[other, rule]
+    for index in range(ends[one, -1]):
+        differences += conditions[one, index] != conditions[other, index]
+    return differences == 0
