@@ -1,0 +1,269 @@
+"""One recipe for a cohort whose recordings differ in cap, rate and spelling."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from wakeful.errors import WakefulError, suggest
+from wakeful.features.matching import index_of, listed, renamed
+from wakeful.features.recipe import (
+    USABLE_SHARE_OF_RATE,
+    QualitySettings,
+    Recipe,
+    RecipeChannel,
+    SignalSettings,
+    SignalType,
+    WindowSettings,
+)
+from wakeful.features.scalp import cap_order
+from wakeful.features.sets.base import FeatureSet
+from wakeful.recordings.positions import position
+from wakeful.recordings.recording import Channel
+
+_MOST_RECORDINGS = 0.7
+_ACCEPTABLE_LOSS = 0.25
+# Adjacent sites of the 10-20 system are up to 8 cm apart.
+_POOLING_DISTANCE_M = 0.09
+_HIGHEST_KEPT_RATE_HZ = 256.0
+_DEFAULT_RATE_HZ = 250.0
+_LOWEST_RATE_HZ = 10.0
+
+
+@dataclass(frozen=True)
+class CohortPlan:
+    recipe: Recipe
+    left_out: dict[str, str]
+    """The reason for each recording that the recipe cannot serve."""
+    warnings: list[str]
+    """About the cohort. What a feature set cuts or drops is in its own `notes`."""
+
+
+def plan_cohort(
+    layouts: Mapping[str, Sequence[Channel]],
+    *,
+    signal: SignalSettings,
+    windows: WindowSettings,
+    quality: QualitySettings,
+    feature_sets: Iterable[FeatureSet],
+) -> CohortPlan:
+    """`layouts` gives each recording's working channels, by the recording's name."""
+    if not layouts:
+        raise WakefulError("There are no recordings to make features from. Add some first.")
+    cohort = _Cohort(layouts, signal.rename)
+    references = () if isinstance(signal.reference, str) else signal.reference
+    reference = tuple(each.name for each in cohort.require(references, "signal.reference"))
+    if signal.channels == "auto":
+        chosen = cohort.shared_eeg(without=reference)
+    else:
+        chosen = cohort.require(signal.channels, "signal.channels")
+    eeg = [channel for channel in chosen if channel.type == "eeg"]
+    _check_reference(signal, reference, eeg)
+    wanted = {of_type for each in feature_sets for of_type in each.signal_types()}
+    channels = list(eeg)
+    for of_type in ("eog", "ecg"):
+        named = [channel for channel in chosen if channel.type == of_type]
+        channels += named or (cohort.shared_of_type(of_type) if of_type in wanted else [])
+    lowest_hz = cohort.lowest_rate_hz([*reference, *(n for c in eeg for n in c.sites or [c.name])])
+    rate_hz = _common_rate_hz(signal, lowest_hz)
+    top_hz = min(USABLE_SHARE_OF_RATE * min(rate_hz, lowest_hz), signal.lowpass_hz or math.inf)
+    if signal.highpass_hz and signal.highpass_hz >= top_hz:
+        raise WakefulError(
+            f"signal.highpass_hz: {signal.highpass_hz:g} Hz would remove everything, since the "
+            f"signal is usable only up to {top_hz:g} Hz. Lower it."
+        )
+    recipe = Recipe(
+        channels=tuple(channels),
+        rate_hz=rate_hz,
+        max_frequency_hz=round(top_hz, 6),
+        highpass_hz=signal.highpass_hz,
+        lowpass_hz=signal.lowpass_hz if (signal.lowpass_hz or 0) < rate_hz / 2 else None,
+        notch_hz=tuple(sorted({hz for hz in signal.notch_hz if hz < rate_hz / 2})),
+        reference=reference or signal.reference,
+        rename=signal.rename,
+        windows=windows,
+        quality=quality,
+    )
+    return CohortPlan(recipe, dict(sorted(cohort.left_out.items())), cohort.warnings)
+
+
+def _common_rate_hz(signal: SignalSettings, lowest_hz: float) -> float:
+    if lowest_hz < _LOWEST_RATE_HZ:
+        raise WakefulError(
+            f"A chosen channel is sampled at {lowest_hz:g} Hz, too slowly to be EEG. List the "
+            "real EEG channels under signal.channels."
+        )
+    if signal.resample_hz != "auto":
+        return signal.resample_hz
+    return _DEFAULT_RATE_HZ if lowest_hz > _HIGHEST_KEPT_RATE_HZ else lowest_hz
+
+
+def _check_reference(
+    signal: SignalSettings, reference: Sequence[str], eeg: Sequence[RecipeChannel]
+) -> None:
+    if not eeg:
+        raise WakefulError("signal.channels: it lists no EEG channel. Add at least one.")
+    if signal.reference == "average" and len(eeg) == 1:
+        raise WakefulError(
+            f"signal.reference: {eeg[0].name} is the only EEG channel, so subtracting the average "
+            "would leave nothing. Use as_recorded."
+        )
+    if len(reference) == 1 and reference[0] in (channel.name for channel in eeg):
+        raise WakefulError(
+            f"signal.reference: {reference[0]} less itself is flat. Take it out of "
+            "signal.channels, or choose another reference."
+        )
+
+
+class _Cohort:
+    """The recordings that are still in, as the channels are settled."""
+
+    def __init__(self, layouts: Mapping[str, Sequence[Channel]], rename: Mapping[str, str]) -> None:
+        self._layouts = {name: renamed(layouts[name], rename, name) for name in sorted(layouts)}
+        self.left_out: dict[str, str] = {}
+        self.warnings = [
+            f"signal.rename: no recording has a channel '{old}'."
+            for old in rename
+            if all(index_of(old, channels) is None for channels in layouts.values())
+        ]
+
+    def require(self, names: Sequence[str], key: str) -> list[RecipeChannel]:
+        """The named channels. Recordings that lack one are left out."""
+        chosen: dict[str, RecipeChannel] = {}
+        for name in names:
+            found = self._named(name)
+            if not found:
+                known = {c.name for each in self._layouts.values() for c in each if c.is_voltage}
+                raise WakefulError(
+                    f"{key}: no usable recording has a working channel '{name}'. "
+                    f"{suggest(name, sorted(known, key=cap_order))}"
+                )
+            first = min(found, key=lambda channel: channel.name)
+            of_type: SignalType = first.type if first.type in ("eog", "ecg") else "eeg"
+            chosen[first.name] = RecipeChannel(name=first.name, type=of_type)
+        self._leave_out_lacking(
+            list(chosen), f"which {key} lists", f"{key}: no recording has all of them. List fewer."
+        )
+        return list(chosen.values())
+
+    def shared_eeg(self, without: Sequence[str]) -> list[RecipeChannel]:
+        # A channel that is the only reference would be flat.
+        skipped = {without[0]} if len(without) == 1 else set()
+        caps = {name: cap - skipped for name, cap in self._names_of_type("eeg").items()}
+        self._leave_out(
+            {name: "it has no working EEG channel" for name, cap in caps.items() if not cap},
+            "No recording has a working EEG channel. If `wakeful inspect` shows the EEG under "
+            "another type, list its channels under signal.channels.",
+        )
+        caps = {name: cap for name, cap in caps.items() if cap}
+        counts = Counter(channel for cap in caps.values() for channel in cap)
+        names = sorted(counts, key=cap_order)
+        if all(len(cap) == 1 for cap in caps.values()) and _are_neighbours(names):
+            self.warnings.append(
+                f"The recordings have one EEG channel each, at the neighbouring sites "
+                f"{listed(names)}. They are pooled as {'/'.join(names)}."
+            )
+            return [RecipeChannel(name="/".join(names), sites=tuple(names))]
+        common = [name for name in names if counts[name] == len(caps)]
+        usual = [name for name in names if counts[name] >= _MOST_RECORDINGS * len(caps) - 1e-9]
+        if len(common) < (1 - _ACCEPTABLE_LOSS) * len(usual):
+            common = self._shed_poor_recordings(caps, usual)
+        if not common:
+            examples = {listed(sorted(cap, key=cap_order), 4): name for name, cap in caps.items()}
+            shown = "; ".join(f"{name} has {cap}" for cap, name in list(examples.items())[:3])
+            raise WakefulError(
+                f"The recordings have no EEG channel in common ({shown}). Give the same name to "
+                "channels that match under signal.rename, or choose under signal.channels."
+            )
+        if lost := [name for name in names if name not in common]:
+            lacking = [name for name in self._layouts if not caps[name].issuperset(lost)]
+            lacking_usual = [name for name in lacking if not caps[name].issuperset(usual)]
+            self.warnings.append(
+                f"{len(common)} of the cohort's {len(names)} EEG channels are used. "
+                f"{listed(lost)}: missing or dead in {listed(lacking_usual or lacking, 5)}. To "
+                "keep a channel and leave such recordings out, list it under signal.channels."
+            )
+        return [RecipeChannel(name=name) for name in common]
+
+    def shared_of_type(self, of_type: SignalType) -> list[RecipeChannel]:
+        leads = self._names_of_type(of_type)
+        if lacking := [name for name, own in leads.items() if not own]:
+            if len(lacking) < len(leads):
+                self.warnings.append(
+                    f"The {of_type.upper()} is not used, since it is missing or dead in "
+                    f"{listed(lacking, 5)}."
+                )
+            return []
+        names = sorted(set.intersection(*leads.values()), key=cap_order) or [of_type.upper()]
+        return [RecipeChannel(name=name, type=of_type) for name in names]
+
+    def lowest_rate_hz(self, names: Sequence[str]) -> float:
+        rates = {
+            recording: min(
+                channels[index].sampling_rate_hz
+                for name in names
+                if (index := index_of(name, channels)) is not None
+            )
+            for recording, channels in self._layouts.items()
+        }
+        lowest = min(rates.values())
+        if lowest < min(0.99 * max(rates.values()), _DEFAULT_RATE_HZ):
+            slowest = [name for name, rate in rates.items() if rate == lowest]
+            self.warnings.append(
+                f"The lowest sampling rate is {lowest:g} Hz, in {listed(slowest, 5)}, so no "
+                f"recording's features go beyond {USABLE_SHARE_OF_RATE * lowest:g} Hz."
+            )
+        return lowest
+
+    def _shed_poor_recordings(self, caps: Mapping[str, set[str]], usual: list[str]) -> list[str]:
+        """Leave out the poorest recordings until the rest share enough of the usual channels."""
+        poorest_first = sorted(caps, key=lambda name: len(caps[name].intersection(usual)))
+        complete = [name for name in caps if caps[name].issuperset(usual)]
+        kept = usual
+        # Where most recordings each lack some channel, insisting on all would empty the cohort.
+        if 2 * len(complete) < len(caps):
+            for count in range(len(caps)):
+                shared = set.intersection(*(caps[name] for name in poorest_first[count:]))
+                kept = [name for name in usual if name in shared]
+                if len(kept) >= (1 - _ACCEPTABLE_LOSS) * len(usual):
+                    break
+        self._leave_out_lacking(kept, "which most recordings have", "")
+        return kept
+
+    def _named(self, name: str) -> list[Channel]:
+        found = ((channels, index_of(name, channels)) for channels in self._layouts.values())
+        return [channels[index] for channels, index in found if index is not None]
+
+    def _names_of_type(self, of_type: SignalType) -> dict[str, set[str]]:
+        """Each recording's channels, with one spelling for names that differ only in case."""
+        everyone = {channel.name for channels in self._layouts.values() for channel in channels}
+        spelling = {name.casefold(): name for name in sorted(everyone)}
+        return {
+            name: {spelling[c.name.casefold()] for c in each if c.type == of_type and c.is_voltage}
+            for name, each in self._layouts.items()
+        }
+
+    def _leave_out_lacking(self, names: Sequence[str], why: str, if_none_remain: str) -> None:
+        reasons = {
+            recording: f"it has no working {listed(missing)}, {why}"
+            for recording, channels in self._layouts.items()
+            if (missing := [name for name in names if index_of(name, channels) is None])
+        }
+        self._leave_out(reasons, if_none_remain)
+
+    def _leave_out(self, reasons: dict[str, str], if_none_remain: str) -> None:
+        if len(reasons) == len(self._layouts):
+            raise WakefulError(if_none_remain)
+        self.left_out |= reasons
+        self._layouts = {name: each for name, each in self._layouts.items() if name not in reasons}
+
+
+def _are_neighbours(names: Sequence[str]) -> bool:
+    if len(names) < 2:
+        return False
+    places = [position(name) for name in names]
+    return all(
+        a is not None and b is not None and math.dist(a, b) <= _POOLING_DISTANCE_M
+        for a, b in combinations(places, 2)
+    )

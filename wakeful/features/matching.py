@@ -1,0 +1,118 @@
+"""Finding a recipe's channels among a recording's, however they are spelt or ordered."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from wakeful.errors import WakefulError
+from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
+from wakeful.features.sets.base import FeatureSet
+from wakeful.recordings.recording import Channel
+
+
+@dataclass(frozen=True)
+class Source:
+    """A channel of a recording, and the row that it fills."""
+
+    index: int
+    channel: Channel
+    row: int
+    """Rows beyond the recipe's channels hold reference electrodes."""
+    is_reference: bool = False
+
+
+def renamed(channels: Sequence[Channel], rename: Mapping[str, str], source: str) -> list[Channel]:
+    """The channels under their new names, and typed as those names say."""
+    result = list(channels)
+    for old, new in rename.items():
+        if (index := index_of(old, channels)) is not None:
+            result[index] = _rename(channels[index], new)
+    seen: dict[str, Channel] = {}
+    for channel in result:
+        if (other := seen.setdefault(channel.name.casefold(), channel)) is not channel:
+            raise WakefulError(
+                f"{source}: signal.rename gives both '{other.original_name}' and "
+                f"'{channel.original_name}' the name {channel.name}. Rename one of them otherwise."
+            )
+    return result
+
+
+def _rename(channel: Channel, name: str) -> Channel:
+    return replace(channel, name=name)
+
+
+def index_of(name: str, channels: Sequence[Channel]) -> int | None:
+    """The voltage channel that goes by this name, as given or in its canonical spelling."""
+    usable = [(i, c) for i, c in enumerate(channels) if c.is_voltage and c.type not in _NO_SIGNAL]
+    by_name = {c.name.casefold(): i for i, c in usable}
+    by_original = {c.original_name.strip().casefold(): i for i, c in reversed(usable)}
+    folded = name.casefold()
+    return by_name.get(folded, by_original.get(folded))
+
+
+_NO_SIGNAL = ("trigger", "hypnogram")
+
+
+def find_sources(
+    recipe: Recipe, sets: Iterable[FeatureSet], channels: Sequence[Channel], source: str
+) -> list[Source]:
+    """What fills each row. An EOG or ECG that none of `sets` uses may be absent."""
+    sets = list(sets)
+    channels = renamed(channels, recipe.rename, source)
+    needed = {"eeg"}.union(*(each.signal_types() for each in sets))
+    references = () if isinstance(recipe.reference, str) else recipe.reference
+    reference_indices = [index_of(name, channels) for name in references]
+    indices = _assign(recipe.channels, channels)
+    missing = [
+        " or ".join(wanted.sites or [wanted.name])
+        for wanted, index in zip(recipe.channels, indices, strict=True)
+        if index is None and wanted.type in needed
+    ] + [name for name, index in zip(references, reference_indices, strict=True) if index is None]
+    if missing:
+        raise WakefulError(
+            f"{source}: it lacks {', '.join(dict.fromkeys(missing))}, which the features need. "
+            f"It has {listed(channel.name for channel in channels)}. If one of those is the same "
+            "electrode, give it that name in the file or under signal.rename."
+        )
+    indices += [index for index in dict.fromkeys(reference_indices) if index not in indices]
+    types = [wanted.type for wanted in recipe.channels] + ["eeg"] * len(references)
+    sources = [
+        Source(index, replace(channels[index], type=of_type), row, index in reference_indices)
+        for row, (index, of_type) in enumerate(zip(indices, types, strict=False))
+        if index is not None
+    ]
+    _require_rate(sources, max((s.top_frequency_hz(recipe) for s in sets), default=0.0), source)
+    return sources
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more or "none"
+
+
+def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> list[int | None]:
+    indices = []
+    for each in wanted:
+        found = (index_of(name, channels) for name in (*each.sites, each.name))
+        indices.append(next((index for index in found if index is not None), None))
+    # Blinks show best on a vertical lead, so it is the first choice among several.
+    spares = sorted(
+        (index for index, channel in enumerate(channels) if channel.is_voltage),
+        key=lambda index: (not channels[index].name.startswith("V"), channels[index].name),
+    )
+    for row, each in enumerate(wanted):
+        if indices[row] is None and each.type != "eeg":
+            same_type = (i for i in spares if channels[i].type == each.type and i not in indices)
+            indices[row] = next(same_type, None)
+    return indices
+
+
+def _require_rate(sources: Sequence[Source], top_hz: float, source: str) -> None:
+    needed_hz = top_hz / USABLE_SHARE_OF_RATE
+    for channel in (each.channel for each in sources):
+        if channel.type == "eeg" and channel.sampling_rate_hz < 0.999 * needed_hz:
+            raise WakefulError(
+                f"{source}: {channel.name} is sampled at {channel.sampling_rate_hz:g} Hz, too "
+                f"slowly for features that reach {top_hz:g} Hz. Record at {needed_hz:.0f} Hz or "
+                f"more, or train with signal.resample_hz: {channel.sampling_rate_hz:g}."
+            )

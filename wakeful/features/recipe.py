@@ -1,0 +1,141 @@
+"""How raw signal becomes windows: what the user asks for, and what that resolves to."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from wakeful.settings import Settings
+
+SignalType = Literal["eeg", "eog", "ecg"]
+Fault = Literal["not_finite", "clipped", "flat", "extreme", "mains"]
+
+FAULTS: tuple[Fault, ...] = ("not_finite", "clipped", "flat", "extreme", "mains")
+"""A window with several faults is rejected for the first of these."""
+
+USABLE_SHARE_OF_RATE = 0.45
+"""Nearer to the Nyquist frequency, anti-alias filters differ from device to device."""
+
+
+def as_list(value: Any) -> Any:
+    """Let one value, or null, stand where a list is expected."""
+    if value is None:
+        return ()
+    return (value,) if isinstance(value, str | int | float) else value
+
+
+Hertz = Annotated[float, Field(gt=0)]
+Rate = Annotated[float, Field(ge=10, le=20_000)]
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], Field(min_length=1)]
+Reference = Literal["as_recorded", "average"] | Names
+
+
+class SignalSettings(Settings):
+    """Which channels are used, and how they are filtered."""
+
+    channels: Literal["auto"] | Names = "auto"
+    """The EEG channels that the cohort shares, or a list of names."""
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    """New names for channels, each given by its canonical or its original name."""
+    highpass_hz: Annotated[float, Field(ge=0.01)] | None = 0.5
+    """Slower drift is removed."""
+    lowpass_hz: Hertz | None = None
+    """Faster activity is removed, and bands are cut here."""
+    notch_hz: Annotated[tuple[Hertz, ...], BeforeValidator(as_list)] = (50.0, 60.0)
+    """Mains frequencies to remove. Those beyond the Nyquist frequency are skipped."""
+    reference: Reference = "as_recorded"
+    """What is subtracted from the EEG: nothing, its average, or the mean of listed channels."""
+    resample_hz: Literal["auto"] | Rate = "auto"
+    """The common rate. `auto` is the cohort's lowest, or 250 if that is over 256."""
+
+    @model_validator(mode="after")
+    def _leaves_a_band(self) -> Self:
+        if self.highpass_hz and self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
+            raise ValueError("highpass_hz must be below lowpass_hz, or nothing would pass")
+        return self
+
+
+class WindowSettings(Settings):
+    """The stretches of signal that each give one row of features."""
+
+    length_s: float = Field(default=5.0, ge=0.25, le=300)
+    """The length of a window."""
+    step_s: float = Field(default=2.0, ge=0.02, le=3600)
+    """The time from the start of one window to the start of the next."""
+
+
+class QualitySettings(Settings):
+    """When a channel counts as bad in a window, and when that rejects the window."""
+
+    reject: Annotated[tuple[Fault, ...], BeforeValidator(as_list)] = FAULTS[:4]
+    """The faults that count against a window. The others are only recorded."""
+    max_bad_channels: int = Field(default=0, ge=0)
+    """How many bad channels a window may have. One with no good EEG is always rejected."""
+    flat_uv: float = Field(default=0.1, ge=0)
+    """A signal that moves no further than this for `flat_s` is flat."""
+    flat_s: float = Field(default=0.25, gt=0)
+    """The shortest flat stretch that counts."""
+    clipped_share: float = Field(default=0.05, gt=0, le=1)
+    """A channel is clipped when this share of its samples sits at the limits of its range."""
+    extreme_uv: float = Field(default=1500.0, gt=0)
+    """The largest plausible peak-to-peak amplitude of EEG."""
+    mains_uv: float = Field(default=50.0, gt=0)
+    """The largest acceptable RMS amplitude at 50 or 60 Hz."""
+
+
+class RecipeChannel(Settings):
+    """One row of the signal that feature sets see."""
+
+    name: Name
+    """As it appears in column names."""
+    type: SignalType = "eeg"
+    """An EOG or ECG channel is found by its type when no name matches."""
+    sites: tuple[Name, ...] = ()
+    """For a pooled channel, the electrodes of which any one serves."""
+
+
+class Recipe(Settings):
+    """Everything that turns a raw recording into windows, with no choice left open."""
+
+    channels: Annotated[tuple[RecipeChannel, ...], Field(min_length=1)]
+    """EEG, then EOG, then ECG."""
+    rate_hz: Rate
+    """Every channel is resampled to this rate."""
+    max_frequency_hz: Hertz
+    """The highest frequency that every recording of the cohort holds faithfully."""
+    highpass_hz: Hertz | None = 0.5
+    """As in `SignalSettings`."""
+    lowpass_hz: Hertz | None = None
+    """As in `SignalSettings`, if below the Nyquist frequency."""
+    notch_hz: tuple[Hertz, ...] = ()
+    """As in `SignalSettings`, less those beyond the Nyquist frequency."""
+    reference: Reference = "as_recorded"
+    """As in `SignalSettings`."""
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    """As in `SignalSettings`."""
+    windows: WindowSettings = WindowSettings()
+    """The windows."""
+    quality: QualitySettings = QualitySettings()
+    """What rejects a window."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        corners = (self.max_frequency_hz, self.highpass_hz, self.lowpass_hz, *self.notch_hz)
+        if any(hz is not None and hz >= self.rate_hz / 2 for hz in corners):
+            raise ValueError("every frequency must be below half of rate_hz")
+        types = [channel.type for channel in self.channels]
+        if types[0] != "eeg" or types != sorted(types, key=("eeg", "eog", "ecg").index):
+            raise ValueError("channels must be EEG, then any EOG, then any ECG")
+        return self
+
+    @property
+    def window_samples(self) -> int:
+        return round(self.windows.length_s * self.rate_hz)
+
+    def names(self, of_type: SignalType) -> list[str]:
+        return [channel.name for channel in self.channels if channel.type == of_type]
+
+    def rows(self, of_type: SignalType) -> slice:
+        """Where the channels of one type lie among all."""
+        found = [row for row, channel in enumerate(self.channels) if channel.type == of_type]
+        return slice(found[0], found[-1] + 1) if found else slice(0, 0)

@@ -1,0 +1,76 @@
+"""What extraction gives, for a file and for a live stream alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.features.quality import Quality, blank_quality, rejections
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets.base import Calculator, FeatureSet
+from wakeful.features.windows import Windows
+
+OUTSIDE = "outside"
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """One row for each window."""
+
+    onset_s: NDArray[np.float64]
+    rejected: NDArray[np.object_]
+    """A fault's name, `outside`, or None for a good window."""
+    quality: Quality
+    """Each fault as booleans, and `peak_to_peak_uv`, as windows × recipe channels."""
+    features: dict[str, NDArray[np.float32]]
+    """Windows × columns for each set. Always finite, and all 0 for a window that is outside."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """JSON values from the sets that fit something to the recording."""
+    warnings: list[str] = field(default_factory=list)
+
+
+class Tabulator:
+    """Turns batches of windows into rows."""
+
+    def __init__(
+        self, recipe: Recipe, sets: Mapping[str, FeatureSet], calculators: Mapping[str, Calculator]
+    ) -> None:
+        self._recipe = recipe
+        self._calculators = calculators
+        self._widths = {name: len(each.columns(recipe)) for name, each in sets.items()}
+
+    def rows(self, windows: Windows, start_s: float) -> Extraction:
+        features = {
+            name: np.asarray(calculate(windows.samples), np.float32)
+            for name, calculate in self._calculators.items()
+        }
+        rejected = rejections(windows.quality, self._recipe)
+        return Extraction(start_s + windows.offset_s, rejected, windows.quality, features)
+
+    def blank(self, count: int) -> Extraction:
+        """Rows for windows that are outside the recording, until something is put in them."""
+        return Extraction(
+            np.zeros(count),
+            np.full(count, OUTSIDE, object),
+            blank_quality(count, len(self._recipe.channels)),
+            {name: np.zeros((count, width), np.float32) for name, width in self._widths.items()},
+        )
+
+    def join(self, parts: Sequence[Extraction]) -> Extraction:
+        whole = self.blank(sum(len(part.onset_s) for part in parts))
+        done = 0
+        for part in parts:
+            put(whole, np.arange(done, done + len(part.onset_s)), part)
+            done += len(part.onset_s)
+        return whole
+
+
+def put(whole: Extraction, rows: NDArray[np.intp], part: Extraction) -> None:
+    whole.onset_s[rows] = part.onset_s
+    whole.rejected[rows] = part.rejected
+    for name, values in part.quality.items():
+        whole.quality[name][rows] = values
+    for name, columns in part.features.items():
+        whole.features[name][rows] = columns

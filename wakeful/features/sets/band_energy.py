@@ -1,0 +1,46 @@
+"""The energy of each rhythm at each EEG channel."""
+
+from typing import Literal
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets.base import Calculator, FeatureSet, Samples, Values, energy, log_energy
+from wakeful.features.sets.spectra import RHYTHMS, Bands, Periodogram, band_notes, usable_bands
+
+
+class BandEnergy(FeatureSet):
+    """Columns such as `theta at P3`: the mean square of the signal within a band."""
+
+    kind: Literal["band_energy"] = "band_energy"
+    """The name of this set."""
+    bands: Bands = RHYTHMS
+    """Each band's name, with its lower and upper edge in Hz."""
+
+    def columns(self, recipe: Recipe) -> list[Feature]:
+        bands = usable_bands(self.bands, recipe)
+        if not bands:
+            raise WakefulError(
+                f"Feature set {self.kind}: every band lies above {recipe.max_frequency_hz:g} Hz, "
+                "the highest usable frequency. Choose lower bands, or a higher sampling rate."
+            )
+        for name, (low, high) in bands.items():
+            self._require_window(recipe, 1 / (high - low), f"the {name} band", "widen the band")
+        return [energy(band, channel) for channel in recipe.names("eeg") for band in bands]
+
+    def notes(self, recipe: Recipe) -> list[str]:
+        return band_notes(self.bands, recipe)
+
+    def top_frequency_hz(self, recipe: Recipe) -> float:
+        return max((high for _, high in usable_bands(self.bands, recipe).values()), default=0.0)
+
+    def calculator(self, recipe: Recipe) -> Calculator:
+        bands = usable_bands(self.bands, recipe).values()
+        periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))
+        eeg = recipe.rows("eeg")
+
+        def calculate(windows: Samples) -> Values:
+            energies = periodogram.in_bands(periodogram.power(windows[:, eeg]), bands)
+            return log_energy(energies).reshape(len(windows), -1)
+
+        return calculate

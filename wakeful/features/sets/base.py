@@ -1,0 +1,92 @@
+"""What every feature set offers."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.features.recipe import Recipe, SignalType
+from wakeful.settings import Settings
+
+Samples = NDArray[np.float32]
+Values = NDArray[np.floating[Any]]
+Calculator = Callable[[Samples], Values]
+"""From windows × recipe channels × samples in µV, to windows × columns."""
+
+ENERGY_UNIT = "µV²"
+ENERGY_FLOOR = 1e-10
+"""Far below any amplifier's noise. It keeps the logarithm of a flat signal finite."""
+
+
+@dataclass(frozen=True)
+class WholeRecording:
+    """What a set that is not causal may learn from."""
+
+    names: tuple[str, ...]
+    """The most specific first."""
+    seed: int
+    good_signal: Callable[[float, float], Iterator[Samples]]
+    """`good_signal(length_s, limit_s)`: batches of good pieces, spread over the recording."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    calculator: Calculator
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class FeatureSet(Settings):
+    """A family of columns, and the options that shape it."""
+
+    kind: str
+    """The set's key in `FEATURE_SETS`."""
+
+    causal: ClassVar[bool] = True
+    """False if the set needs the whole recording, and so cannot follow a live stream."""
+
+    @abstractmethod
+    def columns(self, recipe: Recipe) -> list[Feature]:
+        """Raises `WakefulError` if the recipe cannot give them."""
+
+    @abstractmethod
+    def calculator(self, recipe: Recipe) -> Calculator:
+        """A function of each window alone, whose values are always finite."""
+
+    def notes(self, recipe: Recipe) -> list[str]:
+        """What the recipe forces the set to cut or drop."""
+        return []
+
+    def signal_types(self) -> tuple[SignalType, ...]:
+        """The types of channel that the set uses if the cohort has them."""
+        return ("eeg",)
+
+    def top_frequency_hz(self, recipe: Recipe) -> float:
+        """The highest frequency that a recording must hold to give the same values."""
+        return recipe.max_frequency_hz
+
+    def fit(self, recipe: Recipe, recording: WholeRecording) -> Fit:
+        """The calculator for one recording. Only a set that is not causal looks at it."""
+        return Fit(self.calculator(recipe))
+
+    def _require_window(self, recipe: Recipe, length_s: float, need: str, other_fix: str) -> None:
+        if recipe.windows.length_s < length_s - 1e-9:
+            raise WakefulError(
+                f"Feature set {self.kind}: windows of {recipe.windows.length_s:g} s are too short "
+                f"for {need}. Set windows.length_s to at least {np.ceil(length_s * 100) / 100:g}, "
+                f"or {other_fix}."
+            )
+
+
+def energy(measure: str, channel: str | None) -> Feature:
+    return Feature(measure, channel, ENERGY_UNIT, log10=True)
+
+
+def log_energy(values: Values) -> Values:
+    result: Values = np.log10(np.maximum(values, ENERGY_FLOOR))
+    return result

@@ -1,0 +1,98 @@
+"""Frequency bands, and the spectrum of a window, for the sets that share them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
+
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets.base import Samples
+
+Band = tuple[float, float]
+
+RHYTHMS: dict[str, Band] = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
+
+_NARROWEST_CUT_HZ = 1.0
+# Tapering only the outer quarters leaks little, and is less noisy than a Hann window.
+_TAPERED_SHARE = 0.5
+
+
+def _check_bands(bands: dict[str, Band]) -> dict[str, Band]:
+    for name, (low, high) in bands.items():
+        if not name or " at " in f"{name} ":
+            raise ValueError(f"the band name '{name}' must not be empty or hold the word 'at'")
+        if not 0 <= low < high:
+            raise ValueError(f"the band '{name}' must be [low, high] in Hz, with 0 <= low < high")
+    if len({name.casefold() for name in bands}) < len(bands):
+        raise ValueError("band names must differ by more than letter case")
+    return bands
+
+
+Bands = Annotated[
+    dict[str, Band], Field(min_length=1, max_length=200), AfterValidator(_check_bands)
+]
+
+
+def usable_bands(bands: Mapping[str, Band], recipe: Recipe) -> dict[str, Band]:
+    """The bands cut at the recipe's highest frequency, less those of which little is left."""
+    top = recipe.max_frequency_hz
+    return {
+        name: (low, min(high, top))
+        for name, (low, high) in bands.items()
+        if high <= top or top - low >= _NARROWEST_CUT_HZ
+    }
+
+
+def band_notes(bands: Mapping[str, Band], recipe: Recipe) -> list[str]:
+    usable = usable_bands(bands, recipe)
+    return [
+        f"The {name} band ({low:g}-{high:g} Hz) is {'cut' if name in usable else 'dropped'}, since "
+        f"the signal is usable only up to {recipe.max_frequency_hz:g} Hz."
+        for name, (low, high) in bands.items()
+        if usable.get(name) != (low, high)
+    ]
+
+
+class Periodogram:
+    """The power in each frequency bin of a window, in µV², in single precision."""
+
+    def __init__(self, recipe: Recipe, top_hz: float) -> None:
+        from scipy import fft, signal
+
+        length = recipe.window_samples
+        self._transform = fft.rfft
+        self._bin_hz = recipe.rate_hz / length
+        self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
+        taper = signal.get_window(("tukey", _TAPERED_SHARE), length)
+        self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
+
+    def bins(self, band: Band) -> slice:
+        """From the band's lower edge up to, but without, its upper edge."""
+        low, high = (math.ceil(hz / self._bin_hz - 1e-9) for hz in band)
+        return slice(low, high)
+
+    def power(self, windows: Samples) -> NDArray[np.float32]:
+        power = np.empty((*windows.shape[:2], len(self.frequencies_hz)), np.float32)
+        # A few rows at a time stay in the processor's cache.
+        step = max(1, (1 << 16) // windows[0].size)
+        for start in range(0, len(windows), step):
+            some = windows[start : start + step]
+            tapered = some - np.einsum("wcs->wc", some)[..., None] / np.float32(some.shape[2])
+            tapered *= self._taper
+            parts = self._transform(tapered)[..., : power.shape[2]].view(np.float32)
+            parts *= parts
+            np.add(parts[..., 0::2], parts[..., 1::2], out=power[start : start + step])
+        return power
+
+    def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
+        """Sums over the last axis, which becomes one of bands."""
+        return np.stack([power[..., self.bins(band)].sum(axis=-1) for band in bands], axis=-1)
