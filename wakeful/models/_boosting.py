@@ -11,12 +11,11 @@ from threadpoolctl import ThreadpoolController
 from wakeful.models._fitting import (
     Floats,
     ScoringClassifier,
-    classification_data,
-    new_rows,
     score_per_state,
     softmax,
     telling_columns,
 )
+from wakeful.models._labelled import rows_to_predict, training_data
 from wakeful.models._options import Count, NonNegative, Positive, Seed
 
 _BLOCK_ROWS = 2048
@@ -60,7 +59,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, states = classification_data(self, X, y)
+        X, states = training_data(self, X, y)
         columns = telling_columns(X, states, self.max_columns)
         booster = HistGradientBoostingClassifier(
             max_iter=self.n_rounds,
@@ -99,7 +98,7 @@ class BoostedTreesClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each state, were all states equally common."""
-        X = new_rows(self, X)
+        X = rows_to_predict(self, X)
         scores = [self._scores(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS)]
         return softmax(score_per_state(np.concatenate(scores)))
 

@@ -1,12 +1,11 @@
-"""What estimators do before and after their own maths: checking input, scaling, weighting."""
+"""What estimators do before and after their own maths: scaling, sampling and scoring."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from wakeful.errors import WakefulError
 from wakeful.models._options import check_options
@@ -28,21 +27,6 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
-def classification_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Indices]:
-    """Checked rows, and each row's index in `classes_`, which this sets."""
-    check_options(estimator)
-    X, y = validate_data(estimator, X, y, dtype=np.float64, order="C")
-    check_classification_targets(y)
-    classes, states = np.unique(y, return_inverse=True)
-    if len(classes) < 2:
-        raise WakefulError(
-            f"{type(estimator).__name__}: the training windows hold one class, '{classes[0]}'. "
-            "Give it windows of at least two states."
-        )
-    estimator.classes_ = classes
-    return X, states
-
-
 def regression_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Floats]:
     """Checked rows, and a target that varies."""
     check_options(estimator)
@@ -56,13 +40,6 @@ def regression_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Floats]:
             "is nothing to learn. Check the event codes or the column that gives the target."
         )
     return X, y
-
-
-def new_rows(estimator: Any, X: Any) -> Floats:
-    """Checked rows for a fitted estimator."""
-    check_is_fitted(estimator)
-    rows: Floats = validate_data(estimator, X, dtype=np.float64, order="C", reset=False)
-    return rows
 
 
 def range_scaling(X: Floats) -> Floats:
@@ -87,19 +64,13 @@ def varies(X: Floats) -> NDArray[np.bool_]:
 
 def scaled(X: Floats, scaling: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        values: Floats = (X - scaling[0]) / scaling[1]
+        values: Floats = np.subtract(X, scaling[0], order="C") / scaling[1]
     return np.clip(values, -FARTHEST, FARTHEST, out=values)
 
 
 def unscaled(values: Floats, scaling: Floats) -> Floats:
     restored: Floats = scaling[0] + scaling[1] * values
     return restored
-
-
-def balanced_weights(states: Indices) -> Floats:
-    """Row weights that sum to 1, with the same total for each state."""
-    counts = np.bincount(states)
-    return 1.0 / (len(counts) * counts[states])
 
 
 def sample_rows(n_rows: int, most: int, random: np.random.RandomState) -> Indices:

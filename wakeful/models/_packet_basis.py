@@ -100,10 +100,10 @@ def _merits(X: Floats, states: Indices, levels: Indices, criterion: Criterion) -
         measure = {
             "fuzzy_mi": fuzzy_information,
             "histogram_mi": histogram_information,
-            "davies_bouldin": lambda values, states: -davies_bouldin(values, states),
+            "davies_bouldin": davies_bouldin,
         }[criterion]
         merits = np.array([measure(values, states) for values in scaled(X, standard_scaling(X)).T])
-    return np.where(varies(X), merits, -np.inf)
+    return np.where(varies(X), -merits if criterion == "davies_bouldin" else merits, -np.inf)
 
 
 def fuzzy_information(values: Floats, states: Indices) -> float:

@@ -8,12 +8,10 @@ from sklearn.utils import check_random_state
 from wakeful.models._fitting import (
     Floats,
     ScoringClassifier,
-    balanced_weights,
-    classification_data,
-    new_rows,
     range_scaling,
     scaled,
 )
+from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
 from wakeful.models._network import activations, train_network
 from wakeful.models._options import Count, NonNegative, Seed
 
@@ -40,12 +38,12 @@ class PerceptronClassifier(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, states = classification_data(self, X, y)
+        X, states = training_data(self, X, y)
         self.scaling_ = range_scaling(X)
         self.layers_ = train_network(
             scaled(X, self.scaling_),
             np.eye(len(self.classes_))[states],
-            balanced_weights(states),
+            balanced_weights(states) / len(X),
             hidden=[self.hidden_units],
             logistic=True,
             weight_decay=self.weight_decay,
@@ -56,7 +54,7 @@ class PerceptronClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> Floats:
         """The outputs, divided by their sum. They are not calibrated."""
-        X = scaled(new_rows(self, X), self.scaling_)
+        X = scaled(rows_to_predict(self, X), self.scaling_)
         outputs = activations(self.layers_, X, logistic=True)[-1] + np.finfo(float).tiny
         shares: Floats = outputs / outputs.sum(axis=1, keepdims=True)
         return shares

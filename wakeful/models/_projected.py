@@ -10,15 +10,13 @@ from wakeful.models._fitting import (
     Floats,
     Indices,
     ScoringClassifier,
-    balanced_weights,
-    classification_data,
-    new_rows,
     scaled,
     score_per_state,
     softmax,
     standard_scaling,
 )
 from wakeful.models._gaussian_kernel import kernel_sum, libsvm_gamma
+from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
 from wakeful.models._options import Count, Positive, Seed
 from wakeful.models._spectral_regression import Kernel, SpectralRegression
 
@@ -55,7 +53,7 @@ class ProjectedClassifier(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, states = classification_data(self, X, y)
+        X, states = training_data(self, X, y)
         options = {name: getattr(self, name) for name in SpectralRegression().get_params()}
         self.projection_ = SpectralRegression(**options).fit(X, states)
         projected = self._project(X)
@@ -76,7 +74,7 @@ class ProjectedClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> Floats:
         """LDA's posterior, the softmax of SVM margins, or weighted votes. None is calibrated."""
-        points = scaled(self._project(new_rows(self, X)), self.scaling_)
+        points = scaled(self._project(rows_to_predict(self, X)), self.scaling_)
         if self.classifier == "knn":
             return self._votes(points)
         if self.classifier == "rbf_svm":
@@ -92,7 +90,7 @@ class ProjectedClassifier(ScoringClassifier):
     def _fit_lda(self, points: Floats, states: Indices) -> None:
         means = np.array([points[states == k].mean(axis=0) for k in range(len(self.classes_))])
         spread = points - means[states]
-        within = spread.T @ (spread * balanced_weights(states)[:, None])
+        within = spread.T @ (spread * balanced_weights(states)[:, None]) / len(points)
         self.weights_ = np.linalg.solve(within + _LEAST_VARIANCE * np.eye(len(within)), means.T)
         self.intercepts_ = -0.5 * (means.T * self.weights_).sum(axis=0)
 
@@ -100,7 +98,7 @@ class ProjectedClassifier(ScoringClassifier):
         """One machine for each state against the rest, or a single one for two states."""
         self.width_ = (points.shape[1] / 2) ** 0.5
         sides = [1] if len(self.classes_) == 2 else list(range(len(self.classes_)))
-        row_weights = len(points) * balanced_weights(states)
+        row_weights = balanced_weights(states)
         weights = np.zeros((len(points), len(sides)))
         self.intercepts_ = np.zeros(len(sides))
         for side, state in enumerate(sides):

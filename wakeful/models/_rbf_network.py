@@ -8,13 +8,13 @@ from sklearn.utils import check_random_state
 
 from wakeful.models._fitting import (
     Floats,
-    new_rows,
     regression_data,
     sample_rows,
     scaled,
     standard_scaling,
 )
 from wakeful.models._gaussian_kernel import kernel_blocks, kernel_sum, mean_distance
+from wakeful.models._labelled import rows_to_predict
 from wakeful.models._options import Count, Positive, Seed
 
 # Keeps the weights of near-identical units finite.
@@ -68,12 +68,12 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
 
         chosen = select_orthogonally(gram, moments, target @ target, len(X), self.max_centres)
         self.centres_ = candidates[chosen]
-        self.weights_ = np.linalg.solve(gram[np.ix_(chosen, chosen)], moments[chosen])
+        self.weights_ = np.linalg.solve(gram[np.ix_(chosen, chosen)], moments[chosen]).astype(float)
         self.intercept_ = float(y.mean() - means[chosen] @ self.weights_)
         return self
 
     def predict(self, X: Any) -> Floats:
-        X = scaled(new_rows(self, X), self.scaling_)
+        X = scaled(rows_to_predict(self, X), self.scaling_)
         return kernel_sum(X, self.centres_, self.width_, self.weights_) + self.intercept_
 
 

@@ -11,7 +11,6 @@ from sklearn.utils import Tags, check_random_state
 
 from wakeful.models._fitting import (
     Floats,
-    new_rows,
     regression_data,
     sample_rows,
     scaled,
@@ -19,6 +18,7 @@ from wakeful.models._fitting import (
     unscaled,
 )
 from wakeful.models._gaussian_kernel import kernel_sum, libsvm_gamma
+from wakeful.models._labelled import rows_to_predict
 from wakeful.models._network import activations, train_network
 from wakeful.models._options import Count, NonNegative, Positive, Seed
 
@@ -65,7 +65,7 @@ class SupportVectorRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        X = scaled(new_rows(self, X), self.scaling_)
+        X = scaled(rows_to_predict(self, X), self.scaling_)
         values = kernel_sum(X, self.centres_, self.width_, self.weights_) + self.intercept_
         return unscaled(values, self.target_scaling_)
 
@@ -113,7 +113,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        X = scaled(new_rows(self, X), self.scaling_)
+        X = scaled(rows_to_predict(self, X), self.scaling_)
         output = activations(self.layers_, X, logistic=False)[-1]
         return unscaled(output[:, 0], self.target_scaling_)
 
@@ -126,7 +126,7 @@ class MeanRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        return np.full(len(new_rows(self, X)), self.mean_)
+        return np.full(len(rows_to_predict(self, X)), self.mean_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

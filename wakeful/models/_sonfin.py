@@ -14,13 +14,13 @@ from wakeful.columns import Feature
 from wakeful.models._fitting import (
     Floats,
     Indices,
-    new_rows,
     regression_data,
     scaled,
     standard_scaling,
     unscaled,
     varies,
 )
+from wakeful.models._labelled import rows_to_predict
 from wakeful.models._options import Count, NonNegative, Positive, Seed, Share, check_options
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
 from wakeful.models._sonfin_sets import grow_rules, log_firing, regressors, tune_sets
@@ -102,11 +102,13 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        values = self._regressors(self._inputs(new_rows(self, X))) @ self.consequents_.ravel()
+        values = (
+            self._regressors(self._inputs(rows_to_predict(self, X))) @ self.consequents_.ravel()
+        )
         return unscaled(values, self.target_scaling_)
 
     def _inputs(self, X: Floats) -> Floats:
-        return np.ascontiguousarray(scaled(X[:, self.columns_], self.scaling_))
+        return scaled(X[:, self.columns_], self.scaling_)
 
     def _regressors(self, X: Floats) -> Floats:
         return regressors(X, self.sets_, self.premises_, self.consequents_.shape[1] > 1)
@@ -259,13 +261,13 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         return notes
 
     def condition_strengths(self, X: Any) -> list[Floats]:
-        X = self._inputs(new_rows(self, X))
+        X = self._inputs(rows_to_predict(self, X))
         premises = self.sets_[self.premises_]
         return [np.exp(-(((X - sets[:, 0]) / np.exp(sets[:, 1])) ** 2)) for sets in premises]
 
     def deciding_rule(self, X: Any) -> Indices:
         """The rule that fires most, and so weighs most in the prediction."""
-        X = self._inputs(new_rows(self, X))
+        X = self._inputs(rows_to_predict(self, X))
         winners: Indices = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
         return winners
 

@@ -28,7 +28,8 @@ def regressors(X: Floats, sets: Floats, premises: Indices, linear: bool) -> Floa
     if not linear:
         return shares
     terms = np.column_stack([np.ones(len(X)), X])
-    return (shares[:, :, None] * terms[:, None, :]).reshape(len(X), -1)
+    products: Floats = shares[:, :, None] * terms[:, None, :]
+    return products.reshape(len(X), -1)
 
 
 def overlap(sets: Floats, centre: float, log_width: float) -> Floats:

@@ -10,8 +10,6 @@ from sklearn.utils import Tags, check_random_state
 from wakeful.models._fitting import (
     Floats,
     Indices,
-    classification_data,
-    new_rows,
     range_scaling,
     sample_rows,
     scaled,
@@ -22,6 +20,7 @@ from wakeful.models._gaussian_kernel import (
     kernel_sum,
     mean_distance,
 )
+from wakeful.models._labelled import rows_to_predict, training_data
 from wakeful.models._options import Count, Positive, Seed
 
 Kernel = Literal["linear", "rbf"]
@@ -52,7 +51,7 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, states = classification_data(self, X, y)
+        X, states = training_data(self, X, y)
         self.scaling_ = range_scaling(X)
         X = scaled(X, self.scaling_)
         targets = state_targets(states)
@@ -73,7 +72,7 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         return self
 
     def transform(self, X: Any) -> Floats:
-        X = scaled(new_rows(self, X), self.scaling_)
+        X = scaled(rows_to_predict(self, X), self.scaling_)
         if self.kernel == "rbf":
             return kernel_sum(X, self.centres_, self.width_, self.weights_)
         projected: Floats = (X - self.mean_) @ self.weights_
@@ -100,10 +99,10 @@ def state_targets(states: Indices) -> Floats:
 def _solve_shifted(gram: Floats, right: Floats, alpha: float) -> Floats:
     gram[np.diag_indices_from(gram)] += alpha
     try:
-        solution: Floats = solve(gram, right, assume_a="pos")
+        solution = solve(gram, right, assume_a="pos")
     except np.linalg.LinAlgError:  # An `alpha` below the rounding error leaves it singular.
         solution = np.linalg.lstsq(gram, right)[0]
-    return np.ascontiguousarray(solution)
+    return np.ascontiguousarray(solution, dtype=np.float64)
 
 
 def _ridge(X: Floats, targets: Floats, alpha: float) -> Floats:

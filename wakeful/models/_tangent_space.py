@@ -14,11 +14,10 @@ from wakeful.errors import WakefulError
 from wakeful.models._fitting import (
     Floats,
     ScoringClassifier,
-    classification_data,
-    new_rows,
     score_per_state,
     softmax,
 )
+from wakeful.models._labelled import rows_to_predict, training_data
 from wakeful.models._options import Positive
 
 # Variance below this share of the largest is rounding: features may be stored in 32 bits.
@@ -45,7 +44,7 @@ class TangentSpaceClassifier(ScoringClassifier):
         self.C = C
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, states = classification_data(self, X, y)
+        X, states = training_data(self, X, y)
         self.subspace_, self.floor_, self.mean_ = _geometry(X)
         regression = LogisticRegression(C=self.C, class_weight="balanced", max_iter=1000)
         regression.fit(self._tangent_vectors(X), states)
@@ -54,7 +53,7 @@ class TangentSpaceClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each state, were all states equally common."""
-        vectors = self._tangent_vectors(new_rows(self, X))
+        vectors = self._tangent_vectors(rows_to_predict(self, X))
         return softmax(score_per_state(vectors @ self.weights_ + self.intercepts_))
 
     def _tangent_vectors(self, X: Floats) -> Floats:

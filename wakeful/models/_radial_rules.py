@@ -1,0 +1,286 @@
+"""Coufal's classifier: GUHA finds the rules, which become S-shaped radial fuzzy implications."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.models import _guha as guha
+from wakeful.models._fitting import (
+    Floats,
+    Indices,
+    ScoringClassifier,
+    range_scaling,
+    sample_rows,
+    scaled,
+    softmax,
+    telling_columns,
+    unscaled,
+    varies,
+)
+from wakeful.models._labelled import (
+    balanced_weights,
+    coverage_and_precision,
+    rows_to_predict,
+    training_data,
+)
+from wakeful.models._options import Count, NonNegative, Seed, Share
+from wakeful.models._radial_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
+from wakeful.models._radial_learning import choose_rules, softness, tune_sets
+from wakeful.models._rules import Condition, Rule, column_features, rules_text
+
+# Low and high end at these quantiles rather than at the extremes, which are often artefacts.
+_OUTER_ENDS = (0.025, 0.975)
+
+
+class RadialImplicativeClassifier(ScoringClassifier):
+    """At most `max_rules` implications, each of which rules out other states where it fires.
+
+    GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with
+    `base` and `min_equivalence`; the rules are chosen from each state's `n_hypotheses` strongest.
+    If there are over `max_antecedents`, it searches the most telling columns only. The `product`
+    `t_norm` uses Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high
+    are radial too. `n_steps` Levenberg-Marquardt trials then tune the sets, held back by
+    `stiffness`. `random_state` draws `max_rows_per_state` rows of a state that has more.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_rules: Annotated[int, Field(ge=2, le=64)] = 12,
+        antecedent_length: Annotated[int, Field(ge=1, le=8)] = 4,
+        base: Share = 0.1,
+        min_equivalence: Share = 0.5,
+        n_hypotheses: Annotated[int, Field(ge=1, le=2000)] = 200,
+        max_antecedents: Count = 10_000_000,
+        t_norm: Literal["product", "minimum"] = "product",
+        s_shaped: bool = True,
+        n_steps: Annotated[int, Field(ge=0)] = 60,
+        stiffness: NonNegative = 0.001,
+        max_rows_per_state: Count = 2000,
+        random_state: Seed = None,
+    ) -> None:
+        self.max_rules = max_rules
+        self.antecedent_length = antecedent_length
+        self.base = base
+        self.min_equivalence = min_equivalence
+        self.n_hypotheses = n_hypotheses
+        self.max_antecedents = max_antecedents
+        self.t_norm = t_norm
+        self.s_shaped = s_shaped
+        self.n_steps = n_steps
+        self.stiffness = stiffness
+        self.max_rows_per_state = max_rows_per_state
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, states = training_data(self, X, y)
+        if self.max_rules < len(self.classes_):
+            raise WakefulError(
+                f"{type(self).__name__}: each of the {len(self.classes_)} states needs a rule, "
+                f"but max_rules is {self.max_rules}. Raise it."
+            )
+        self.notes_: list[str] = []
+        rows = self._training_rows(states)
+        self.columns_ = self._searched_columns(X[rows], states[rows])
+        self.scaling_ = range_scaling(X[np.ix_(rows, self.columns_)])
+        inputs = self._inputs(X)
+        sample = inputs[rows], states[rows]
+
+        base = choose_rules(self._candidates(*sample), *sample, self.max_rules)
+        base, self.errors_ = tune_sets(base, *sample, self.n_steps, self.stiffness)
+        self.base_, self.radii_ = asdict(base), base.radii()
+        self.n_conditions_ = int((base.shapes != ABSENT).sum())
+        deciding = self._deciding_rule(inputs)
+        self.figures_ = [
+            coverage_and_precision(deciding == rule, states == state)
+            for rule, state in enumerate(base.states)
+        ]
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """A softmax of how near each state is to being the decision. It is not calibrated."""
+        base = self._base()
+        scores = base.scores(self._inputs(rows_to_predict(self, X)), self.radii_)
+        return softmax(np.clip(scores / (2 * softness(base)), -20, 20))
+
+    def permitted_states(self, X: Any) -> Any:
+        """Rows × `classes_`: whether every rule permits the state. No row is all false."""
+        base = self._base()
+        return base.margins(self._inputs(rows_to_predict(self, X)), self.radii_) >= 0
+
+    def _base(self) -> RuleBase:
+        check_is_fitted(self)
+        return RuleBase(**self.base_)
+
+    def _inputs(self, X: Floats) -> Floats:
+        return scaled(X[:, self.columns_], self.scaling_)
+
+    def _training_rows(self, states: Indices) -> Indices:
+        random = check_random_state(self.random_state)
+        groups = [np.flatnonzero(states == state) for state in range(len(self.classes_))]
+        rows = np.concatenate(
+            [group[sample_rows(len(group), self.max_rows_per_state, random)] for group in groups]
+        )
+        if len(rows) < len(states):
+            self.notes_.append(
+                f"The rules were learned from {len(rows):,} of the {len(states):,} windows, drawn "
+                f"at random (max_rows_per_state {self.max_rows_per_state:,})."
+            )
+        return rows
+
+    def _searched_columns(self, X: Floats, states: Indices) -> Indices:
+        varying = np.flatnonzero(varies(X))
+        if not len(varying):
+            raise WakefulError(
+                f"{type(self).__name__}: every feature is constant in the training windows, so no "
+                "rule can be found. Check that the channels are not flat."
+            )
+        if len(varying) < X.shape[1]:
+            self.notes_.append(f"Constant columns left out: {X.shape[1] - len(varying)}.")
+        most = guha.columns_within(self.max_antecedents, len(varying), self.antecedent_length)
+        if most < len(varying):
+            self.notes_.append(
+                f"The search was bounded to the {most} of {len(varying)} columns that set the "
+                f"states apart best (max_antecedents {self.max_antecedents:,})."
+            )
+        return varying[telling_columns(X[:, varying], states, most)]
+
+    def _candidates(self, X: Floats, states: Indices) -> RuleBase:
+        """The strongest hypotheses, with a set in the middle of each category's interval."""
+        weights = balanced_weights(states)
+        cuts = np.array([guha.cut_points(values, weights) for values in X.T])
+        found = self._hypotheses(guha.categorise(X, cuts), states)
+        length = max(len(hypothesis.columns) for hypothesis in found)
+        columns, terms = np.zeros((2, len(found), length), dtype=np.intp)
+        shapes = np.full_like(columns, ABSENT)
+        for rule, hypothesis in enumerate(found):
+            used = np.s_[rule, : len(hypothesis.columns)]
+            columns[used], terms[used] = hypothesis.columns, hypothesis.terms
+            shapes[used] = hypothesis.terms if self.s_shaped else RADIAL
+
+        lowest, highest = np.quantile(X, _OUTER_ENDS, axis=0)
+        # Where a tail is rarer than those quantiles, its interval runs to the extreme.
+        lowest = np.where(lowest < cuts[:, 0], lowest, 0.0)
+        highest = np.where(highest > cuts[:, 1], highest, 1.0)
+        edges = np.column_stack([lowest, cuts, highest])
+        self.cuts_ = cuts
+        starts, ends = edges[columns, terms], edges[columns, terms + 1]
+        return RuleBase(
+            columns,
+            shapes,
+            centres=(starts + ends) / 2,
+            widths=np.maximum((ends - starts) / 2, 1e-12),
+            states=np.array([hypothesis.state for hypothesis in found], dtype=np.intp),
+            gaussian=self.t_norm == "product",
+        )
+
+    def _hypotheses(self, categories: Indices, states: Indices) -> list[guha.Hypothesis]:
+        """Valid hypotheses for each state; failing that shorter ones, and at last invalid ones."""
+        longest = min(self.antecedent_length, categories.shape[1])
+        if longest < self.antecedent_length:
+            self.notes_.append(f"Antecedents have length {longest}, the number of usable columns.")
+        attempts = [(length, self.base, self.min_equivalence) for length in range(longest, 0, -1)]
+        found: list[guha.Hypothesis] = []
+        lacking = set(range(len(self.classes_)))
+        for attempt in [*attempts, (1, 0.0, 0.0)]:
+            length, base, min_equivalence = attempt
+            mined = guha.mine(
+                categories,
+                states,
+                1 / np.bincount(states),
+                length=length,
+                base=base,
+                min_equivalence=min_equivalence,
+                most=self.n_hypotheses,
+            )
+            found += [hypothesis for hypothesis in mined if hypothesis.state in lacking]
+            served = lacking & {hypothesis.state for hypothesis in mined}
+            if served and attempt != attempts[0]:
+                names = ", ".join(str(self.classes_[state]) for state in sorted(served))
+                self.notes_.append(
+                    f"No hypothesis of length {longest} was valid for {names}; length {length} "
+                    "was used."
+                    if attempt in attempts
+                    else f"No hypothesis of any length was valid for {names}; single conditions "
+                    "that fail the test were used. Do not rely on those rules."
+                )
+            if not (lacking := lacking - served):
+                break
+        return sorted(found, key=lambda hypothesis: hypothesis.state)
+
+    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        base = self._base()
+        known = column_features(self, features)
+        rules = []
+        for rule, state in enumerate(base.states):
+            places = np.flatnonzero(base.shapes[rule] != ABSENT)
+            conditions = tuple(self._condition(base, rule, int(place), known) for place in places)
+            limits = [
+                f"{name} when firing over {limit:.3g}"
+                for name, limit in zip(
+                    self.classes_, base.activation(self.radii_[rule]), strict=True
+                )
+                if limit < 1
+            ]
+            remark = f"rules out {' and '.join(limits) or 'nothing'}"
+            rules.append(Rule(conditions, str(self.classes_[state]), *self.figures_[rule], remark))
+        return rules
+
+    def _condition(self, base: RuleBase, rule: int, place: int, known: list[Feature]) -> Condition:
+        position, shape = base.columns[rule, place], int(base.shapes[rule, place])
+        column = int(self.columns_[position])
+        feature = known[column]
+        half, reach = (np.sqrt(np.log(2)), 3.0) if base.gaussian else (0.5, 1.5)
+        steps = base.widths[rule, place] * np.array([-reach, -half, 0, half, reach])
+        points = unscaled(base.centres[rule, place] + steps, self.scaling_[:, position])
+        below, centre, above = (feature.format(value) for value in points[1:-1])
+        if shape == RADIAL:
+            # Tuning can carry a radial set into another third of its column.
+            term = guha.TERMS[np.searchsorted(self.cuts_[position], base.centres[rule, place])]
+        else:
+            term = guha.TERMS[shape]
+        extent = {
+            Z_SHAPED: f"fully up to {centre}, half at {above}",
+            RADIAL: f"fully at {centre}, half at {below} and {above}",
+            S_SHAPED: f"fully from {centre}, half at {below}",
+        }[shape]
+        text = f"{feature.name} is {term} ({extent})"
+        return Condition(column, feature.name, term, text, (float(points[0]), float(points[-1])))
+
+    def rule_notes(self) -> list[str]:
+        base = self._base()
+        sets, joint = ("Gaussian", "product") if base.gaussian else ("triangular", "minimum")
+        order = ", then ".join(str(name) for name in self.classes_[base.preference(self.radii_)])
+        notes = [
+            f"The sets are {sets}, and a rule fires by the {joint} of its conditions.",
+            f"Of the states that no rule rules out, the first is chosen from: {order}. One is "
+            "always left, and where no rule fires, all are.",
+        ]
+        if not self.radii_[:, base.preference(self.radii_)[0]].any():
+            notes.append("No rule rules out the first state, so every window gets it.")
+        return [*notes, *self.notes_]
+
+    def condition_strengths(self, X: Any) -> list[Floats]:
+        base = self._base()
+        strengths = base.activation(base.offsets(self._inputs(rows_to_predict(self, X))))
+        return [strengths[:, rule, shapes != ABSENT] for rule, shapes in enumerate(base.shapes)]
+
+    def deciding_rule(self, X: Any) -> Indices:
+        """The rule for the predicted state that fires most, or -1 if none of them fires."""
+        return self._deciding_rule(self._inputs(rows_to_predict(self, X)))
+
+    def _deciding_rule(self, X: Floats) -> Indices:
+        base = self._base()
+        predicted = base.scores(X, self.radii_).argmax(axis=1)
+        firing = base.activation(base.distances(X)) * (base.states == predicted[:, None])
+        return np.where(firing.any(axis=1), firing.argmax(axis=1), -1)
+
+    def __str__(self) -> str:
+        return rules_text(self) if hasattr(self, "figures_") else repr(self)
