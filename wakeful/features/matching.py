@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from wakeful.errors import WakefulError
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
 from wakeful.features.sets.base import FeatureSet
+from wakeful.recordings.channels import canonical_name, types_by_name
 from wakeful.recordings.recording import Channel
+
+_NO_SIGNAL = ("trigger", "hypnogram")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ def renamed(channels: Sequence[Channel], rename: Mapping[str, str], source: str)
 
 
 def _rename(channel: Channel, name: str) -> Channel:
-    return replace(channel, name=name)
+    (of_type,) = types_by_name([name])
+    return replace(channel, name=canonical_name(name), type=of_type or channel.type)
 
 
 def index_of(name: str, channels: Sequence[Channel]) -> int | None:
@@ -46,10 +50,8 @@ def index_of(name: str, channels: Sequence[Channel]) -> int | None:
     by_name = {c.name.casefold(): i for i, c in usable}
     by_original = {c.original_name.strip().casefold(): i for i, c in reversed(usable)}
     folded = name.casefold()
-    return by_name.get(folded, by_original.get(folded))
-
-
-_NO_SIGNAL = ("trigger", "hypnogram")
+    index = by_name.get(folded, by_original.get(folded))
+    return by_name.get(canonical_name(name).casefold()) if index is None else index
 
 
 def find_sources(
@@ -93,7 +95,7 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> list[int | None]:
     indices = []
     for each in wanted:
-        found = (index_of(name, channels) for name in (*each.sites, each.name))
+        found = (index_of(name, channels) for name in each.sites or [each.name])
         indices.append(next((index for index in found if index is not None), None))
     # Blinks show best on a vertical lead, so it is the first choice among several.
     spares = sorted(

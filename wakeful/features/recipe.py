@@ -1,10 +1,11 @@
 """How raw signal becomes windows: what the user asks for, and what that resolves to."""
 
-from typing import Annotated, Any, Literal, Self
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from wakeful.settings import Settings
+from wakeful.settings import Settings, as_list
 
 SignalType = Literal["eeg", "eog", "ecg"]
 Fault = Literal["not_finite", "clipped", "flat", "extreme", "mains"]
@@ -16,16 +17,9 @@ USABLE_SHARE_OF_RATE = 0.45
 """Nearer to the Nyquist frequency, anti-alias filters differ from device to device."""
 
 
-def as_list(value: Any) -> Any:
-    """Let one value, or null, stand where a list is expected."""
-    if value is None:
-        return ()
-    return (value,) if isinstance(value, str | int | float) else value
-
-
 Hertz = Annotated[float, Field(gt=0)]
 Rate = Annotated[float, Field(ge=10, le=20_000)]
-Name = Annotated[str, Field(min_length=1)]
+Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 Reference = Literal["as_recorded", "average"] | Names
 
@@ -47,6 +41,13 @@ class SignalSettings(Settings):
     """What is subtracted from the EEG: nothing, its average, or the mean of listed channels."""
     resample_hz: Literal["auto"] | Rate = "auto"
     """The common rate. `auto` is the cohort's lowest, or 250 if that is over 256."""
+
+    @field_validator("channels", "reference", mode="before")
+    @classmethod
+    def _lone_name_is_a_list(cls, value: object) -> object:
+        # Only what looks like an electrode, so that a misspelt keyword is reported as one.
+        is_site = isinstance(value, str) and re.search(r"\d|z$", value, re.IGNORECASE)
+        return [value] if is_site else value
 
     @model_validator(mode="after")
     def _leaves_a_band(self) -> Self:

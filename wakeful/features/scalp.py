@@ -1,6 +1,7 @@
 """What a channel's 10-10 name says about where it sits."""
 
 import re
+from typing import Literal
 
 from wakeful.features.recipe import Recipe
 
@@ -56,3 +57,10 @@ def areas(recipe: Recipe) -> dict[str, list[int]]:
         return {OTHER_AREA: list(range(len(found)))}
     rows = {name: [row for row, own in enumerate(found) if own == name] for name in AREAS}
     return {name: members for name, members in rows.items() if members}
+
+
+def places(recipe: Recipe, per: Literal["channel", "area"]) -> dict[str, list[int]]:
+    """The recipe's EEG rows, by area or each under its own name."""
+    if per == "area":
+        return areas(recipe)
+    return {name: [row] for row, name in enumerate(recipe.names("eeg"))}

@@ -1,7 +1,7 @@
 """What every feature set offers."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -90,3 +90,8 @@ def energy(measure: str, channel: str | None) -> Feature:
 def log_energy(values: Values) -> Values:
     result: Values = np.log10(np.maximum(values, ENERGY_FLOOR))
     return result
+
+
+def mean_by_place(values: Values, places: Mapping[str, list[int]]) -> Values:
+    """From windows × channels × measures to windows × places × measures."""
+    return np.stack([values[:, rows].mean(axis=1) for rows in places.values()], axis=1)

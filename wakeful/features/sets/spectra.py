@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Annotated
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from wakeful.features.recipe import Recipe
-from wakeful.features.sets.base import Samples
+from wakeful.features.sets.base import Samples, Values
 
 Band = tuple[float, float]
 
@@ -26,7 +28,7 @@ _NARROWEST_CUT_HZ = 1.0
 _TAPERED_SHARE = 0.5
 
 
-def _check_bands(bands: dict[str, Band]) -> dict[str, Band]:
+def check_bands(bands: dict[str, Band]) -> dict[str, Band]:
     for name, (low, high) in bands.items():
         if not name or " at " in f"{name} ":
             raise ValueError(f"the band name '{name}' must not be empty or hold the word 'at'")
@@ -37,9 +39,7 @@ def _check_bands(bands: dict[str, Band]) -> dict[str, Band]:
     return bands
 
 
-Bands = Annotated[
-    dict[str, Band], Field(min_length=1, max_length=200), AfterValidator(_check_bands)
-]
+Bands = Annotated[dict[str, Band], Field(min_length=1, max_length=200), AfterValidator(check_bands)]
 
 
 def usable_bands(bands: Mapping[str, Band], recipe: Recipe) -> dict[str, Band]:
@@ -69,6 +69,7 @@ class Periodogram:
         from scipy import fft, signal
 
         length = recipe.window_samples
+        self.top_hz = top_hz
         self._transform = fft.rfft
         self._bin_hz = recipe.rate_hz / length
         self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
@@ -96,3 +97,25 @@ class Periodogram:
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
         """Sums over the last axis, which becomes one of bands."""
         return np.stack([power[..., self.bins(band)].sum(axis=-1) for band in bands], axis=-1)
+
+
+def welch(signal: Values, rate_hz: float, taper: NDArray[np.float64], n_fft: int) -> Values:
+    """The mean density, in µV²/Hz, of half-overlapping stretches along the last axis."""
+    from scipy.fft import rfft
+
+    stretches = sliding_window_view(signal, len(taper), axis=-1)
+    stretches = stretches[..., :: len(taper) - len(taper) // 2, :]
+    tapered = stretches - stretches.mean(axis=-1, keepdims=True)
+    tapered *= (taper * math.sqrt(2 / (rate_hz * np.sum(taper**2)))).astype(signal.dtype)
+    spectra = rfft(tapered, n_fft)
+    density: Values = (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+    return density
+
+
+def resampled(signal: Values, from_hz: float, to_hz: float) -> Values:
+    """Each window by itself at another rate, for a method that fixes its own."""
+    from scipy.signal import resample_poly
+
+    up, down = Fraction(to_hz / from_hz).limit_denominator(1000).as_integer_ratio()
+    result: Values = resample_poly(signal, up, down, axis=-1, padtype="reflect")
+    return result

@@ -1,0 +1,136 @@
+"""Measures that mean the same in different people and on different caps, and read well in rules."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.features.recipe import Recipe, SignalType
+from wakeful.features.scalp import places
+from wakeful.features.sets.base import (
+    ENERGY_FLOOR,
+    Calculator,
+    FeatureSet,
+    Samples,
+    Values,
+    mean_by_place,
+)
+from wakeful.features.sets.spectra import RHYTHMS, Periodogram, band_notes, usable_bands
+from wakeful.features.sets.spectral_measures import SpectralMeasure, Spectrum, spectral_measures
+from wakeful.settings import as_list
+
+Measure = Literal[
+    "power", "relative_power", "ratios", "slope", "peak_alpha", "hjorth", "blink_rate", "heart_rate"
+]
+
+# Gamma stops short of the mains, where amplifiers and countries differ most.
+_BANDS = RHYTHMS | {"gamma": (30.0, 45.0)}
+_NEEDS_UP_TO_HZ = {"ratios": 14.0, "slope": 18.0, "peak_alpha": 13.0, "relative_power": 8.0}
+_SHORTEST_FOR_HEART_S = 4.0
+_FOREHEAD = ("fp1", "fp2", "fpz")
+
+
+class Portable(FeatureSet):
+    """Columns such as `relative theta at occipital` and `heart rate`."""
+
+    kind: Literal["portable"] = "portable"
+    """The name of this set."""
+    measures: Annotated[tuple[Measure, ...], BeforeValidator(as_list), Field(min_length=1)] = (
+        "power",
+        "relative_power",
+        "ratios",
+        "slope",
+        "blink_rate",
+        "heart_rate",
+    )
+    """What to measure. Those that the recordings cannot give are dropped, with a note."""
+    per: Literal["channel", "area"] = "area"
+    """EEG measures for each channel, or their mean over each area of the scalp."""
+
+    def columns(self, recipe: Recipe) -> list[Feature]:
+        self._require_window(recipe, 1.0, "its rhythms", "use band_energy")
+        columns = [
+            Feature(feature.measure, place, feature.unit, feature.log10)
+            for place in places(recipe, self.per)
+            for measure in self._spectral(recipe)
+            for feature in measure.features
+        ]
+        if self._has("blink_rate", recipe):
+            columns.append(Feature("blink rate", unit="per minute"))
+        if self._has("heart_rate", recipe):
+            columns.append(Feature("heart rate", unit="per minute"))
+        if not columns:
+            raise WakefulError(
+                f"Feature set {self.kind}: no measure is left. {' '.join(self.notes(recipe))} "
+                "Choose other measures."
+            )
+        return columns
+
+    def notes(self, recipe: Recipe) -> list[str]:
+        dropped = [
+            f"The measure {measure} is dropped, since it needs {need}."
+            for measure in self.measures
+            if (need := _unmet_need(measure, recipe))
+        ]
+        return band_notes(_BANDS, recipe) + dropped
+
+    def signal_types(self) -> tuple[SignalType, ...]:
+        leads: dict[Measure, SignalType] = {"blink_rate": "eog", "heart_rate": "ecg"}
+        return ("eeg", *(leads[measure] for measure in self.measures if measure in leads))
+
+    def top_frequency_hz(self, recipe: Recipe) -> float:
+        return min(recipe.max_frequency_hz, _BANDS["gamma"][1])
+
+    def calculator(self, recipe: Recipe) -> Calculator:
+        from wakeful.features.sets.pulses import blink_rates, heart_rates
+
+        periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))
+        bands, spectral = usable_bands(_BANDS, recipe), self._spectral(recipe)
+        eeg, where = recipe.rows("eeg"), places(recipe, self.per)
+        eyes = _eye_rows(recipe) if self._has("blink_rate", recipe) else []
+        has_heart = self._has("heart_rate", recipe)
+
+        def calculate(windows: Samples) -> Values:
+            parts = []
+            if spectral:
+                power = periodogram.power(windows[:, eeg]) + np.float32(ENERGY_FLOOR)
+                energies = np.moveaxis(periodogram.in_bands(power, bands.values()), -1, 0)
+                spectrum = Spectrum(periodogram, power, dict(zip(bands, energies, strict=True)))
+                values = [value for measure in spectral for value in measure.values(spectrum)]
+                parts.append(mean_by_place(np.stack(values, -1), where).reshape(len(windows), -1))
+            if eyes:
+                parts.append(blink_rates(windows[:, eyes].mean(axis=1), recipe.rate_hz))
+            if has_heart:
+                parts.append(heart_rates(windows[:, recipe.rows("ecg").start], recipe.rate_hz))
+            return np.column_stack(parts)
+
+        return calculate
+
+    def _has(self, measure: str, recipe: Recipe) -> bool:
+        return measure in self.measures and not _unmet_need(measure, recipe)
+
+    def _spectral(self, recipe: Recipe) -> list[SpectralMeasure]:
+        measures = spectral_measures(list(usable_bands(_BANDS, recipe)))
+        return [each for name, each in measures.items() if self._has(name, recipe)]
+
+
+def _unmet_need(measure: str, recipe: Recipe) -> str | None:
+    if measure == "blink_rate":
+        return None if _eye_rows(recipe) else "an EOG, or EEG from the forehead"
+    if measure == "heart_rate":
+        if recipe.windows.length_s < _SHORTEST_FOR_HEART_S:
+            return f"windows of at least {_SHORTEST_FOR_HEART_S:g} s"
+        return None if recipe.names("ecg") else "an ECG"
+    top_hz = _NEEDS_UP_TO_HZ.get(measure, 4.0)
+    return None if recipe.max_frequency_hz >= top_hz else f"frequencies up to {top_hz:g} Hz"
+
+
+def _eye_rows(recipe: Recipe) -> list[int]:
+    """Where blinks show best: a vertical EOG, then the forehead, then any other EOG."""
+    eog = list(range(len(recipe.channels))[recipe.rows("eog")])
+    vertical = [row for row in eog if recipe.channels[row].name.upper().startswith("V")]
+    names = recipe.names("eeg")
+    forehead = [row for row, name in enumerate(names) if name.casefold().startswith(_FOREHEAD)]
+    return vertical[:1] or forehead or eog[:1]

@@ -1,0 +1,40 @@
+"""Blinks and heartbeats, counted within one window."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
+
+from wakeful.features.sets.base import Values
+
+_BLINK_UV = 60.0
+_BLINK_WIDTH_S = (0.08, 0.4)
+_SLOWEST_BPM = 30.0
+_FASTEST_BPM = 200.0
+
+
+def blink_rates(signals: Values, rate_hz: float) -> Values:
+    """Blinks a minute in each of windows × samples, whichever way the lead is wired."""
+    smooth = gaussian_filter1d(signals, 0.025 * rate_hz, axis=-1)
+    smooth -= np.median(smooth, axis=-1, keepdims=True)
+    smooth[smooth.max(axis=-1) < -smooth.min(axis=-1)] *= -1
+    widths = [seconds * rate_hz for seconds in _BLINK_WIDTH_S]
+    counts = [
+        len(find_peaks(row, height=_BLINK_UV, prominence=_BLINK_UV, width=widths)[0])
+        for row in smooth
+    ]
+    return np.asarray(np.array(counts) * 60 * rate_hz / signals.shape[-1])
+
+
+def heart_rates(signals: Values, rate_hz: float) -> Values:
+    """Beats a minute from the median time between QRS complexes; 30 where there are not two."""
+    # The QRS complex is the sharpest bend of an ECG, whatever its size and direction.
+    narrow, wide = (gaussian_filter1d(signals, s * rate_hz, axis=-1) for s in (0.008, 0.02))
+    envelopes = gaussian_filter1d(np.abs(narrow - wide), 0.025 * rate_hz, axis=-1)
+    rates = np.full(len(signals), _SLOWEST_BPM)
+    for window, envelope in enumerate(envelopes):
+        peaks = find_peaks(envelope, distance=max(1, 60 * rate_hz / _FASTEST_BPM))[0]
+        if len(peaks) > 1:
+            # The second tallest sets the bar, so that one artefact does not hide every beat.
+            beats = peaks[envelope[peaks] >= 0.55 * np.sort(envelope[peaks])[-2]]
+            rates[window] = max(60 * rate_hz / np.median(np.diff(beats)), _SLOWEST_BPM)
+    return rates

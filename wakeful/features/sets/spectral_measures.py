@@ -1,0 +1,95 @@
+"""What the portable set reads from a spectrum."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from wakeful.columns import Feature
+from wakeful.features.sets.base import Samples, Values, energy, log_energy
+from wakeful.features.sets.spectra import Periodogram
+
+_RATIOS = {
+    "theta/alpha": (("theta",), "alpha"),
+    "theta/beta": (("theta",), "beta"),
+    "alpha/beta": (("alpha",), "beta"),
+    "(theta+alpha)/beta": (("theta", "alpha"), "beta"),
+}
+# Stretches either side of the alpha peak, which would otherwise tilt the fit.
+_SLOPE_BANDS = (*pairwise((2.0, 3.0, 5.0, 7.0)), *pairwise((14.0, 18.0, 23.0, 30.0)))
+_PEAK_ALPHA_HZ = (7.0, 13.0)
+_HJORTH_FROM_HZ = 0.5
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    periodogram: Periodogram
+    power: Samples
+    """Windows × channels × bins, all above zero."""
+    bands: dict[str, Values]
+    """Each rhythm's energy, as windows × channels."""
+
+    def within(self, low_hz: float, high_hz: float) -> tuple[Values, Values]:
+        """The frequencies of a band's bins, and their power."""
+        bins = self.periodogram.bins((low_hz, high_hz))
+        return self.periodogram.frequencies_hz[bins], self.power[..., bins].astype(np.float64)
+
+
+@dataclass(frozen=True)
+class SpectralMeasure:
+    features: list[Feature]
+    values: Callable[[Spectrum], list[Values]]
+    """Windows × channels for each of the features."""
+
+
+def spectral_measures(bands: Sequence[str]) -> dict[str, SpectralMeasure]:
+    relative = [Feature(f"relative {band}", unit="%", log10=True) for band in bands]
+    hjorth = [energy("activity", None), Feature("mobility", unit="Hz"), Feature("complexity")]
+    return {
+        "power": SpectralMeasure([energy(band, None) for band in bands], _power),
+        "relative_power": SpectralMeasure(relative, _relative_power),
+        "ratios": SpectralMeasure([Feature(name, log10=True) for name in _RATIOS], _ratios),
+        "slope": SpectralMeasure([Feature("spectral slope")], _slope),
+        "peak_alpha": SpectralMeasure([Feature("peak alpha", unit="Hz")], _peak_alpha),
+        "hjorth": SpectralMeasure(hjorth, _hjorth),
+    }
+
+
+def _power(spectrum: Spectrum) -> list[Values]:
+    return [log_energy(band) for band in spectrum.bands.values()]
+
+
+def _relative_power(spectrum: Spectrum) -> list[Values]:
+    total = sum(spectrum.bands.values())
+    return [np.log10(100 * band / total) for band in spectrum.bands.values()]
+
+
+def _ratios(spectrum: Spectrum) -> list[Values]:
+    bands = spectrum.bands
+    return [
+        np.log10(sum(bands[name] for name in above) / bands[below])
+        for above, below in _RATIOS.values()
+    ]
+
+
+def _slope(spectrum: Spectrum) -> list[Values]:
+    """Of log power against log frequency, by least squares: about -1 for 1/f noise."""
+    parts = [part for band in _SLOPE_BANDS if len((part := spectrum.within(*band))[0])]
+    x = np.array([np.log(frequencies).mean() for frequencies, _ in parts])
+    y = np.stack([np.log(power.mean(axis=-1)) for _, power in parts], axis=-1)
+    x -= x.mean()
+    return [(y * x).sum(axis=-1) / (x @ x)]
+
+
+def _peak_alpha(spectrum: Spectrum) -> list[Values]:
+    """The centre of the squared spectrum, which sits on a peak but does not jump between two."""
+    frequencies, power = spectrum.within(*_PEAK_ALPHA_HZ)
+    return [(power**2 * frequencies).sum(axis=-1) / (power**2).sum(axis=-1)]
+
+
+def _hjorth(spectrum: Spectrum) -> list[Values]:
+    """From spectral moments, since differences of samples would depend on the sampling rate."""
+    frequencies, power = spectrum.within(_HJORTH_FROM_HZ, spectrum.periodogram.top_hz)
+    m0, m2, m4 = ((power * frequencies**order).sum(axis=-1) for order in (0, 2, 4))
+    return [log_energy(m0), np.sqrt(m2 / m0), np.sqrt(m4 * m0) / m2]
