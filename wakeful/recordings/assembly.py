@@ -1,0 +1,187 @@
+"""From a file's content to a `Recording`: limits, names, types and microvolts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.channels import (
+    canonical_name,
+    is_lettered_cap,
+    name_channels,
+    types_by_name,
+)
+from wakeful.recordings.formats.stored import (
+    DUMMY_CHANNEL,
+    MAX_ANNOTATIONS,
+    MAX_DURATION_S,
+    Stored,
+    check_channel_count,
+    check_rate,
+    damaged,
+)
+from wakeful.recordings.recording import Channel, ChannelType, Recording, SampleReader
+from wakeful.recordings.units import MICROVOLTS, is_unstated, likely_unit, voltage_unit
+
+_FROM_THE_BODY = ("eeg", "reference", "eog", "ecg", "emg")
+_SLOWEST_EEG_HZ = 10
+_PROBES = 9
+
+
+def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType]) -> Recording:
+    _check_limits(stored)
+    labels = [channel.label for channel in stored.channels]
+    names = name_channels(labels)
+    for label, name in zip(labels, names, strict=True):
+        if label and name != canonical_name(label):
+            stored.warnings.append(f"Channel '{label}' repeats a name, and is called '{name}'.")
+    if is_lettered_cap(labels):
+        stored.decisions.append("A1, A2, A3... count electrodes; they are not 10-20 sites.")
+    kinds = _types(stored, names, types)
+    scales = _scales(stored, kinds, unit)
+    channels = tuple(
+        Channel(
+            name,
+            channel.label,
+            kind,
+            channel.rate_hz,
+            channel.n_samples,
+            scale is not None,
+            channel.rails and (channel.rails[0] * (scale or 1), channel.rails[1] * (scale or 1)),
+        )
+        for channel, name, kind, scale in zip(stored.channels, names, kinds, scales, strict=True)
+    )
+    return Recording(
+        path=stored.files[0],
+        format=stored.format,
+        channels=channels,
+        segments=tuple(stored.segments),
+        read=_reader(stored, np.array([scale or 1.0 for scale in scales])),
+        annotations=tuple(sorted(stored.annotations, key=lambda one: one.onset_s)),
+        files=tuple(stored.files),
+        start=stored.start,
+        decisions=tuple(stored.decisions),
+        warnings=tuple(stored.warnings),
+    )
+
+
+def _check_limits(stored: Stored) -> None:
+    path = stored.files[0]
+    if stored.channels:
+        check_channel_count(path, len(stored.channels))
+    for channel in stored.channels:
+        check_rate(path, channel.rate_hz)
+        if channel.n_samples < 1:
+            raise damaged(path, "it holds no samples")
+        if not all(map(math.isfinite, channel.rails or ())):
+            raise damaged(path, f"channel '{channel.label}' has no valid scale")
+    if any(not one.onset_s + one.duration_s <= MAX_DURATION_S for one in stored.segments):
+        raise WakefulError(
+            f"{path}: it spans more than {MAX_DURATION_S // 86_400} days, the limit. Split it."
+        )
+    if len(stored.annotations) > MAX_ANNOTATIONS:
+        raise WakefulError(
+            f"{path}: it has more than {MAX_ANNOTATIONS:,} annotations, the limit. Split it."
+        )
+
+
+def _types(
+    stored: Stored, names: Sequence[str], overrides: Mapping[str, ChannelType]
+) -> list[ChannelType]:
+    by_name = types_by_name([channel.label for channel in stored.channels])
+    given = {canonical_name(name).casefold(): kind for name, kind in overrides.items()}
+    has_named_eeg = "eeg" in by_name
+    has_scaled_eeg = any(
+        kind == "eeg" and voltage_unit(channel.unit)
+        for channel, kind in zip(stored.channels, by_name, strict=True)
+    )
+    kinds: list[ChannelType] = []
+    unknown = []
+    for channel, name, kind in zip(stored.channels, names, by_name, strict=True):
+        may_be_voltage = voltage_unit(channel.unit) or is_unstated(channel.unit)
+        # Converters call every channel EEG, so a stated "eeg" counts for less than the name.
+        if channel.type not in (None, "eeg") and (channel.type != "misc" or kind in (None, "eeg")):
+            kind = channel.type
+        if name.casefold() in given:
+            kind = given[name.casefold()]
+        elif kind is None:
+            is_eeg = may_be_voltage and not has_named_eeg and channel.rate_hz >= _SLOWEST_EEG_HZ
+            kind = "eeg" if is_eeg else "misc"
+            if may_be_voltage and has_named_eeg:
+                unknown.append(name)
+        elif kind == "eeg" and not may_be_voltage and has_scaled_eeg:
+            kind = "misc"
+            stored.warnings.append(f"'{name}' is in '{channel.unit}', so it is not used as EEG.")
+        kinds.append(kind)
+    if unknown:
+        stored.decisions.append(
+            f"Not used as EEG, since no electrode has the name: {', '.join(unknown)}. "
+            "Set channel_types to change that."
+        )
+    return kinds
+
+
+def _scales(stored: Stored, kinds: Sequence[ChannelType], unit: str | None) -> list[float | None]:
+    """Microvolts for each stored unit, or None for a channel that is no voltage."""
+    scales: list[float | None] = []
+    unstated = defaultdict(list)
+    for index, (channel, kind) in enumerate(zip(stored.channels, kinds, strict=True)):
+        stated = voltage_unit(channel.unit)
+        holds_codes = kind in ("trigger", "hypnogram") or channel.label == DUMMY_CHANNEL
+        scales.append(MICROVOLTS[stated] if stated and not holds_codes else None)
+        if not stated and (kind == "eeg" or (kind in _FROM_THE_BODY and is_unstated(channel.unit))):
+            unstated["eeg" if kind == "reference" else kind].append(index)
+    for group, indices in unstated.items():
+        chosen = unit or likely_unit(_amplitude(stored, indices))
+        subject = f"{len(indices)} {group.upper()} channels state no usable unit"
+        if unit:
+            stored.decisions.append(f"{subject}; read as {unit}, as the settings say.")
+        else:
+            stored.warnings.append(
+                f"{subject}; their amplitude suggests {chosen}. Set unit if that is wrong."
+            )
+        for index in indices:
+            scales[index] = MICROVOLTS[chosen]
+    return scales
+
+
+def _amplitude(stored: Stored, indices: Sequence[int]) -> float:
+    """The usual standard deviation over a second, which drift and artefacts hardly move."""
+    first = stored.channels[indices[0]]
+    alike = [i for i in indices if stored.channels[i].rate_hz == first.rate_hz]
+    length = min(max(round(first.rate_hz), 16), first.n_samples)
+    starts = np.linspace(0, first.n_samples - length, _PROBES).astype(int).tolist()
+    pieces = np.concatenate([stored.read(alike, start, start + length) for start in starts])
+    pieces = pieces[np.isfinite(pieces).all(axis=1)]
+    moving = pieces[np.ptp(pieces, axis=1) > 0]
+    return float(np.median(moving.std(axis=1))) if len(moving) else 0.0
+
+
+def _reader(stored: Stored, scales: NDArray[np.float64]) -> SampleReader:
+    @cache
+    def edges(rate_hz: float) -> list[int]:
+        return [0, *accumulate(segment.n_samples(rate_hz) for segment in stored.segments)]
+
+    def read(channels: Sequence[int], segment: int, start: int, stop: int) -> NDArray[np.float64]:
+        if not len(channels):
+            return np.empty((0, stop - start))
+        rates = {stored.channels[index].rate_hz for index in channels}
+        if len(rates) > 1:
+            raise ValueError(f"Channels read together must share one rate, not {sorted(rates)}.")
+        first, end = edges(rates.pop())[segment : segment + 2]
+        if not 0 <= start <= stop <= end - first:
+            raise ValueError(f"Samples {start} to {stop} are not within 0 to {end - first}.")
+        if start == stop:
+            return np.empty((len(channels), 0))
+        with np.errstate(invalid="ignore"):
+            data = stored.read(channels, first + start, first + stop)
+            if np.any(scales[list(channels)] != 1):
+                data *= scales[list(channels), None]
+        return data
+
+    return read

@@ -1,0 +1,126 @@
+"""One name and one type for a channel, however the amplifier spelt it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from wakeful.recordings.recording import ChannelType
+
+_ROWS = "Fp AF F FC FT C T CP TP P PO O I N CB AFp AFF FFC FFT FCC FTT CCP TTP CPP TPP PPO POO OI"
+_SPELLING = {row.casefold(): row for row in _ROWS.split()}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SITE = rf"(?:{'|'.join(_SPELLING)})(?:z|(?:10|[1-9])h?)"
+_EAR = r"[am][12]"
+_REFERENCE = (
+    rf"(?:\(?{_EAR}(?:[-+/ ]?[am]?[12])?\)?(?:/2)?|ref\d?|le|re|ar|av|avg|ave|average|car|cle"
+    r"|lm|rm|g2|gnd|cms|ears?|linked ?ears)"
+)
+_DERIVATION = re.compile(
+    rf"(?:(?:eeg|pol)[-_.: ]*)?(?P<site>{_SITE}|{_EAR})\.*"
+    rf"(?:[-_:/–— ]*(?:{_REFERENCE}|(?P<second>{_SITE}))\.*)?(?:[-_ ]eeg)?(?: ?[(\[].?v[)\]])?"
+)
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
+
+
+_TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
+    ("misc", _words("empty event data|cq|quality|impedance|imp|off|rate")),
+    ("hypnogram", re.compile(r"hypno|(?<![a-z])(?:sleep ?)?stag(?:e|es|ing)(?![a-z])")),
+    ("trigger", _words("status|trig|triggers?|trg|sti|stim|events?|markers?|mark|mkr|ttl")),
+    ("eog", re.compile(r"eog")),
+    ("eog", _words("[vh]eo[ulr]?|loc|roc|eyes?|lo[12]|io[12]?|so[12]|e[12](?=[-:_ ]?[am][12])")),
+    ("ecg", re.compile(r"e[ck]g")),
+    ("emg", re.compile(r"emg")),
+    ("emg", _words("chin|submental|menton|[lr]?legs?|[lr]at|tib|tibial|tibialis")),
+    ("reference", re.compile(r"^(?:eeg )?(?:v?ref\w*|reref|gnd|cms|drl|[lr]m|[lr]pa|ear\w*)$")),
+    ("reference", re.compile(r"mastoid|earlobe")),
+    (
+        "misc",
+        re.compile(
+            r"s[ap]o2|resp|pleth|pulse|temp|flow|thor|abd|chest|snor|nasal|therm|position|vehicle"
+            r"|steer|speed|accel|gyro|photic|perclos|batter|counter|timestamp|sound|audio|light"
+        ),
+    ),
+    (
+        "misc",
+        _words(
+            "acc|aux|bip|exg|dc|gsr|eda|ppg|hr|ibi|co2|etco2|erg|ergo|misc|pos|lane|mic|kss|time"
+        ),
+    ),
+)
+_SMALLEST_NUMBERED_CAP = 8
+
+
+def canonical_name(name: str) -> str:
+    """The 10-10 spelling of a channel, without its reference: `EEG T3-A1` is `T7`.
+
+    A pair of scalp sites stays a pair, and any other name is only tidied.
+    """
+    tidy = _tidy(name)
+    match = _DERIVATION.fullmatch(tidy.casefold())
+    if match is None:
+        return "ECG" if re.fullmatch(r"(?i)(?:e[ck]g ?){1,2}", tidy) else tidy
+    return "-".join(_spell(site) for site in match.group("site", "second") if site)
+
+
+def name_channels(labels: Sequence[str]) -> list[str]:
+    """Canonical names that differ whatever the letter case. A repeat becomes `F1 (2)`."""
+    wanted = [canonical_name(label) or f"channel {i + 1}" for i, label in enumerate(labels)]
+    names = list(wanted)
+    taken: set[str] = set()
+    # With both T3 and T7 in a file, the name goes to the one that had it already.
+    for i in sorted(range(len(labels)), key=lambda i: wanted[i].lower() not in labels[i].lower()):
+        copy = 1
+        while names[i].casefold() in taken:
+            copy += 1
+            names[i] = f"{wanted[i]} ({copy})"
+        taken.add(names[i].casefold())
+    return names
+
+
+def is_lettered_cap(labels: Sequence[str]) -> bool:
+    """Whether names count electrodes, as BioSemi's A1 to D32 do, so that A1 is not an ear."""
+    return {"a1", "a2", "a3"} <= {_tidy(label).casefold().removeprefix("eeg ") for label in labels}
+
+
+def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
+    """The type that each name shows, or None where it says nothing."""
+    folded = [_tidy(label).casefold() for label in labels]
+    lettered = is_lettered_cap(labels)
+    series = Counter(_series(name) for name in folded)
+    types: list[ChannelType | None] = []
+    for name in folded:
+        if lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name):
+            types.append("eeg")
+        elif match := _DERIVATION.fullmatch(name):
+            on_ear = re.fullmatch(_EAR, match["site"]) and not match["second"]
+            types.append("reference" if on_ear else "eeg")
+        elif kind := next((kind for kind, words in _TYPE_BY_NAME if words.search(name)), None):
+            types.append(kind)
+        elif _series(name) in {"", "e", "ch", "chan", "channel"} and (
+            series[_series(name)] >= _SMALLEST_NUMBERED_CAP
+        ):
+            types.append("eeg")
+        elif re.fullmatch(r"(?:eeg )?(?:e|pg)[12](?:-\w+)?", name) and "e3" not in folded:
+            types.append("eog")
+        else:
+            types.append("eeg" if "eeg" in name else None)
+    return types
+
+
+def _series(name: str) -> str | None:
+    match = re.fullmatch(r"([a-z]*)[-_ ]?\d+", name)
+    return match[1] if match else None
+
+
+def _tidy(name: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in name).split())
+
+
+def _spell(site: str) -> str:
+    number = re.sub(r"^[a-y]+", "", site)
+    row = site.removesuffix(number)
+    name = _SPELLING.get(row, row.upper()) + number
+    return _OLD_NAMES.get(name, name)

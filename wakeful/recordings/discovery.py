@@ -1,0 +1,205 @@
+"""Finding recordings, with their subjects and label files, in whatever a user points at."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.formats.detection import detect_format
+from wakeful.recordings.formats.edf_header import holds_only_annotations
+from wakeful.recordings.manifest import Entry, is_manifest, read_manifest
+from wakeful.recordings.sidecars import TABLE_SUFFIXES, is_named_as_labels, match_sidecars
+from wakeful.recordings.subjects import find_owners
+
+MAX_FILES = 200_000
+
+_RECORDING_SUFFIXES = {".edf", ".bdf", ".rec", ".cnt", ".vhdr", ".set", ".fif"}
+_HEADER_OF_PART = {
+    ".eeg": ".vhdr",
+    ".vmrk": ".vhdr",
+    ".fdt": ".set",
+    ".evt": ".cnt",
+    ".seg": ".cnt",
+}
+_UNSUPPORTED_SUFFIXES = {".gdf", ".xdf", ".mff", ".nwb", ".cdt", ".trc", ".zip", ".7z", ".rar"}
+_UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".tmp", ".filepart", ".bak", "~")
+_NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli"}
+
+
+@dataclass
+class Found:
+    entries: list[Entry] = field(default_factory=list)
+    problems: list[tuple[Path, str]] = field(default_factory=list)
+    """Files that seem meant for the study but cannot be used, each with the reason."""
+    notes: list[str] = field(default_factory=list)
+    """What was inferred, for the user to check."""
+
+
+def discover(path: Path, *, subject: str | None = None) -> Found:
+    """The recordings of a manifest, a single file, a folder or a BIDS root.
+
+    `subject` is given to every recording that no manifest names.
+    """
+    path = Path(path)
+    if path.is_dir():
+        return _in_folder(path, subject)
+    if not path.is_file():
+        raise WakefulError(f"{path}: there is no such file or folder. Check the path.")
+    if path.suffix.lower() in {*TABLE_SUFFIXES, ".xls"} and not detect_format(path):
+        return Found(read_manifest(path))
+    # The neighbours decide which label files are this recording's, and complete a part.
+    beside = sorted(one for one in path.parent.iterdir() if _is_wanted(one.name) and one.is_file())
+    recordings, label_files = _sort_out(beside, Found())
+    if path in label_files and detect_format(path):
+        return Found(notes=[f"{path.name} holds only labels; it comes in with its recording."])
+    if _header_of(path, recordings):
+        return Found(notes=[f"{path.name} is a part of a recording; it comes in with its header."])
+    sidecars = match_sidecars(sorted({path, *recordings}), label_files)
+    found = Found()
+    _add_entries(found, [path], sidecars, path.parent, subject)
+    return found
+
+
+def _in_folder(root: Path, subject: str | None) -> Found:
+    found = Found()
+    files = list(_walk(root, found))
+    recordings, label_files = _sort_out(files, found)
+    withheld = []
+    for table in [path for path in label_files if path.suffix.lower() in TABLE_SUFFIXES]:
+        if is_manifest(table):
+            label_files.remove(table)
+            try:
+                found.entries += read_manifest(table)
+            except WakefulError as error:
+                found.problems.append((table, str(error).removeprefix(f"{table}").lstrip(":, ")))
+                withheld.append(table)
+    named = {_identity(one) for entry in found.entries for one in (entry.path, *entry.label_files)}
+    sidecars = match_sidecars(recordings, [p for p in label_files if _identity(p) not in named])
+    unnamed = []
+    for path in recordings:
+        if _identity(path) in named:
+            continue
+        # Guessing would put the recording under another subject than the manifest means.
+        if broken := next((table for table in withheld if table.parent in path.parents), None):
+            found.notes.append(f"{path.name} was left, since {broken.name} cannot be read.")
+        else:
+            unnamed.append(path)
+    _add_entries(found, unnamed, sidecars, root, subject)
+    attached = {one for files in sidecars.values() for one in files}
+    for path in label_files:
+        is_loose = path not in attached and _identity(path) not in named
+        if is_loose and (is_named_as_labels(path) or path.suffix.lower() not in TABLE_SUFFIXES):
+            found.notes.append(f"{path.name} looks like labels, but no recording has its name.")
+    return found
+
+
+def _add_entries(
+    found: Found,
+    recordings: Sequence[Path],
+    sidecars: dict[Path, list[Path]],
+    root: Path,
+    subject: str | None,
+) -> None:
+    subject = (subject or "").strip()
+    examples = defaultdict(list)
+    for path, owner in zip(recordings, find_owners(recordings, root), strict=True):
+        if subject:
+            owner = replace(owner, subject=subject, session=owner.session or path.stem)
+        else:
+            examples[owner.evidence].append((path.name, owner.subject))
+        label_files = tuple(sidecars.get(path, ()))
+        origin = path.relative_to(root).as_posix()
+        found.entries.append(
+            Entry(path, owner.subject, owner.session, label_files=label_files, origin=origin)
+        )
+    for evidence, pairs in examples.items():
+        found.notes.append(
+            f"Subjects were taken from {evidence}: {pairs[0][0]} is '{pairs[0][1]}' (recordings: "
+            f"{len(pairs)}, subjects: {len({name for _, name in pairs})}). If that is wrong, list "
+            "the files in a manifest."
+        )
+
+
+def _sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Path]]:
+    """The recordings, and the files that may hold labels."""
+    recordings: list[Path] = []
+    label_files: list[Path] = []
+    parts = []
+    for path in files:
+        suffix, kind = path.suffix.lower(), None
+        with suppress(WakefulError):
+            kind = detect_format(path)
+        if suffix == ".mat" or (kind == "fif" and _is_later_or_other_fif(path)):
+            continue
+        if kind == "edf" and holds_only_annotations(path):
+            label_files.append(path)
+        elif kind or suffix in _RECORDING_SUFFIXES:
+            is_damaged_sidecar = not kind and is_named_as_labels(path)
+            (label_files if is_damaged_sidecar else recordings).append(path)
+        elif suffix in TABLE_SUFFIXES:
+            label_files.append(path)
+        elif suffix in _HEADER_OF_PART:
+            parts.append(path)
+        elif suffix in _UNSUPPORTED_SUFFIXES:
+            found.notes.append(f"{path.name} was left: Wakeful does not read {suffix} files.")
+    # A part may have been renamed apart from its header, which then still names it.
+    headers = {(path.parent, path.suffix.lower()) for path in recordings}
+    for path in parts:
+        header = _HEADER_OF_PART[path.suffix.lower()]
+        if path.suffix.lower() in (".eeg", ".fdt") and (path.parent, header) not in headers:
+            found.problems.append((path, f"its {header} file is missing. Put it beside it."))
+    return recordings, label_files
+
+
+def _header_of(part: Path, recordings: Sequence[Path]) -> Path | None:
+    name = (part.stem + _HEADER_OF_PART.get(part.suffix.lower(), "/")).casefold()
+    return next((path for path in recordings if path.name.casefold() == name), None)
+
+
+def _is_later_or_other_fif(path: Path) -> bool:
+    """MNE's names for the later parts of a split recording, and for files that are none."""
+    base, _, ending = path.stem.rpartition("-")
+    if ending.isdigit() and path.with_stem(base or "x").is_file():
+        # The part before names this one at its end; anna-1.fif beside anna.fif may be no part.
+        before = path.with_stem(f"{base}-{int(ending) - 1}" if int(ending) > 1 else base)
+        with suppress(OSError), before.open("rb") as stream:
+            stream.seek(max(before.stat().st_size - 4096, 0))
+            return f"-{ending}.fif".encode() in stream.read()
+    later_bids_part = re.search(r"_split-(?!0*1_)\d+_", path.name)
+    return bool(later_bids_part or re.search(r"[-_](epo|ave|ica|cov|trans|eve)$", path.stem))
+
+
+def _walk(root: Path, found: Found) -> Iterator[Path]:
+    def report(error: OSError) -> None:
+        found.problems.append((Path(error.filename), f"{error.strerror}. Check its permissions."))
+
+    seen, n_files = set(), 0
+    for folder, subfolders, names in os.walk(root, onerror=report, followlinks=True):
+        here = Path(folder)
+        if _identity(here) in seen:  # A link back up the tree.
+            subfolders.clear()
+            continue
+        seen.add(_identity(here))
+        skipped = _NOT_RAW_BIDS if "dataset_description.json" in names else set()
+        subfolders[:] = sorted(
+            name for name in subfolders if _is_wanted(name) and name not in skipped
+        )
+        n_files += len(names)
+        if n_files > MAX_FILES:
+            raise WakefulError(f"{root}: it holds over {MAX_FILES:,} files. Name a smaller folder.")
+        # Firefox keeps an empty file under the final name while it downloads.
+        busy = {name.removesuffix(".part") for name in names if name.endswith(".part")}
+        yield from (here / name for name in sorted(names) if _is_wanted(name) and name not in busy)
+
+
+def _is_wanted(name: str) -> bool:
+    is_hidden = name.startswith((".", "~$")) or name == "__MACOSX"
+    return not is_hidden and not name.lower().endswith(_UNFINISHED)
+
+
+def _identity(path: Path) -> str:
+    return os.path.normcase(os.path.realpath(path))

@@ -1,0 +1,162 @@
+"""BrainVision: a text header, a text file of markers, and the samples."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.formats.layout import Layout
+from wakeful.recordings.formats.stored import (
+    FlatReader,
+    Stored,
+    StoredChannel,
+    Timeline,
+    check_channel_count,
+    check_rate,
+    companion,
+    damaged,
+)
+from wakeful.text import MAX_TEXT_BYTES, decode_field, read_text
+
+_DTYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
+_NEW_SEGMENT = "New Segment"
+
+Sections = dict[str, dict[str, str]]
+
+
+def read_brainvision(path: Path) -> Stored:
+    header = _sections(path)
+    common = header.get("common infos", {})
+    try:
+        n_channels = int(common["numberofchannels"])
+        check_channel_count(path, n_channels)
+        rate_hz = 1e6 / float(common["samplinginterval"].replace(",", "."))
+        entries = [_fields(header["channel infos"][f"ch{i + 1}"], 4) for i in range(n_channels)]
+        gains = [float(entry[2] or 1) for entry in entries]
+    except KeyError as error:
+        raise damaged(path, f"its header lacks the entry {error}") from error
+    check_rate(path, rate_hz)
+    if common.get("datatype", "timedomain").lower() != "timedomain" or (
+        common.get("segmentationtype", "").lower() in ("markerbased", "fixtime")
+    ):
+        raise WakefulError(f"{path}: it holds spectra or epochs. Export the continuous recording.")
+    data_file = _named_file(path, common.get("datafile", ""), ".eeg")
+    if data_file is None:
+        raise WakefulError(f"{path}: its data file, {path.stem}.eeg, is missing. Put it beside it.")
+    warnings: list[str] = []
+    n_samples, read, limits = _samples(path, data_file, header, gains, warnings)
+    marker_file = _named_file(path, common.get("markerfile", ""), ".vmrk")
+    if marker_file is None and common.get("markerfile"):
+        warnings.append(f"{path.stem}.vmrk is missing, so markers and pauses are lost.")
+    markers = _markers(marker_file) if marker_file else []
+    starts = {at: when for at, _, text, when in markers if text.startswith(_NEW_SEGMENT)}
+    start = starts.get(0)
+    timeline = Timeline(
+        rate_hz,
+        n_samples,
+        {at: (t - start).total_seconds() if t and start else None for at, t in starts.items()},
+    )
+    return Stored(
+        "BrainVision",
+        [file for file in (path, data_file, marker_file) if file],
+        [
+            StoredChannel(
+                entry[0],
+                entry[3] or "uV",
+                rate_hz,
+                n_samples,
+                limits and (min(end * gain for end in limits), max(end * gain for end in limits)),
+            )
+            for entry, gain in zip(entries, gains, strict=True)
+        ],
+        timeline.segments,
+        read,
+        [
+            timeline.annotation(at, length, text)
+            for at, length, text, _ in markers
+            if at or not text.startswith(_NEW_SEGMENT)
+        ],
+        start,
+        warnings=warnings,
+    )
+
+
+def _sections(path: Path) -> Sections:
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise damaged(path, f"it is larger than {MAX_TEXT_BYTES >> 20} MiB")
+    sections: Sections = {}
+    entries: dict[str, str] = {}
+    # Line by line, since comments are often in another code page than the entries.
+    for line in (decode_field(line).strip() for line in path.read_bytes().splitlines()):
+        if line.startswith("["):
+            entries = sections.setdefault(line.strip("[]").lower(), {})
+        elif "=" in line and not line.startswith(";"):
+            key, _, value = line.partition("=")
+            entries[key.strip().lower()] = value.strip()
+    return sections
+
+
+def _fields(entry: str, at_least: int) -> list[str]:
+    fields = [field.replace("\\1", ",").strip() for field in entry.split(",")]
+    return fields + [""] * (at_least - len(fields))
+
+
+def _named_file(path: Path, stated: str, usual_suffix: str) -> Path | None:
+    # Renaming the files leaves the old names inside, where they may now mean another's data.
+    name = PureWindowsPath(stated.replace("$b", path.stem))
+    found = companion(path, path.stem + (name.suffix or usual_suffix), name.name)
+    return None if found == path else found
+
+
+def _samples(
+    path: Path, data_file: Path, header: Sections, gains: list[float], warnings: list[str]
+) -> tuple[int, FlatReader, tuple[int, int] | None]:
+    common, binary = header["common infos"], header.get("binary infos", {})
+    by_channel = common.get("dataorientation", "").lower() == "vectorized"
+    if common.get("dataformat", "").lower() == "ascii":
+        return *_text_samples(data_file, header.get("ascii infos", {}), gains, by_channel), None
+    kind = _DTYPES.get(binary.get("binaryformat", "int_16").lower())
+    if kind is None:
+        raise damaged(path, f"its BinaryFormat, {binary['binaryformat']}, is unknown")
+    dtype = (">" if binary.get("usebigendianorder", "").lower() == "yes" else "<") + kind
+    n_samples, rest = divmod(data_file.stat().st_size, int(kind[1]) * len(gains))
+    claimed = int(common.get("datapoints") or 0)
+    if by_channel and (rest or claimed not in (0, n_samples)):
+        raise damaged(data_file, f"it is not of the size that {path.name} claims")
+    if rest or claimed > n_samples:
+        warnings.append(f"{data_file.name} is cut short, after {n_samples} samples.")
+    layout = Layout(data_file, 0, dtype, [n_samples if by_channel else 1] * len(gains))
+    limits = None if kind == "f4" else (int(np.iinfo(kind).min), int(np.iinfo(kind).max))
+    return min(n_samples, claimed or n_samples), layout.scaled(gains), limits
+
+
+def _text_samples(
+    path: Path, options: dict[str, str], gains: list[float], by_channel: bool
+) -> tuple[int, FlatReader]:
+    text = read_text(path).replace(options.get("decimalsymbol") or ".", ".").replace(",", " ")
+    lines = text.splitlines()[int(options.get("skiplines", 0)) :]
+    skip = int(options.get("skipcolumns", 0))
+    data = np.array([np.array(line.split()[skip:], float) for line in lines if line.strip()])
+    data = data if by_channel else data.T
+    if len(data) != len(gains):
+        raise damaged(path, f"it holds {len(data)} channels, not {len(gains)}")
+    data *= np.array(gains)[:, None]
+    return data.shape[1], lambda channels, start, stop: data[list(channels), start:stop]
+
+
+def _markers(path: Path) -> list[tuple[int, int, str, datetime | None]]:
+    """Each marker's sample, length, text and, where a segment begins, clock time."""
+    markers = []
+    for key, entry in _sections(path).get("marker infos", {}).items():
+        kind, text, position, size, _, stamp, *_ = _fields(entry, 6)
+        if not re.fullmatch(r"-?\d{1,15}", position) or not re.fullmatch(r"\d{0,15}", size):
+            raise damaged(path, f"its marker {key} has no valid position")
+        when = None
+        with suppress(ValueError):
+            when = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp else None
+        length = int(size) if int(size or 0) > 1 else 0
+        markers.append((max(int(position) - 1, 0), length, f"{kind}/{text}".strip("/"), when))
+    return markers

@@ -1,0 +1,99 @@
+"""The program that runs native readers apart from Wakeful; `isolation.py` starts it.
+
+It answers with one line of JSON that describes the file, then with samples for each line of
+`start stop` that it is sent. It imports nothing of Wakeful, so that it starts quickly.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Opened = tuple[dict[str, Any], Callable[[int, int], Any]]
+
+
+def open_ant(path: str) -> Opened:
+    from antio.libeep import InputCNT, pyeep
+    from antio.parser import read_info, read_triggers
+
+    # antio's own entry point goes by the extension.
+    cnt = InputCNT(pyeep.read(path))
+    labels, units, *_ = read_info(cnt)
+    onsets, durations, texts, _, disconnections = read_triggers(cnt)
+    start = cnt.get_start_time_and_fraction()
+    description = {
+        "labels": labels,
+        "units": units,
+        "rate_hz": cnt.get_sample_frequency(),
+        "n_samples": cnt.get_sample_count(),
+        "start": start and start.replace(tzinfo=None).isoformat(),
+        "events": list(zip(onsets, durations, texts, strict=True)),
+        "disconnections": disconnections,
+    }
+    return description, cnt.get_samples_as_nparray
+
+
+def open_eeglab(path: str) -> Opened:
+    from pymatreader import read_mat
+
+    content = read_mat(path, ignore_fields=["ALLEEG"])
+    eeg = content.get("EEG", content)
+    eeg = eeg.get("EEG", eeg)
+    if "nbchan" not in eeg or "data" not in eeg:
+        raise ValueError("it is a MATLAB file, but holds no EEGLAB data set")
+    data = eeg["data"]
+    description = {
+        "n_channels": int(eeg["nbchan"]),
+        "n_samples": int(eeg["pnts"]),
+        "n_trials": int(eeg.get("trials", 1)),
+        "rate_hz": float(eeg["srate"]),
+        "data_file": data if isinstance(data, str) else None,
+        "channels": _records(eeg.get("chanlocs"), "labels", "type"),
+        "events": _records(eeg.get("event"), "latency", "duration", "type"),
+    }
+    if not isinstance(data, str) and description["n_trials"] == 1:
+        data = np.atleast_2d(data)
+        if data.shape != (description["n_channels"], description["n_samples"]):
+            raise ValueError("its data is not of the size that it claims")
+    return description, lambda start, stop: data[:, start:stop]
+
+
+def _records(structs: Any, *fields: str) -> list[list[Any]]:
+    """A MATLAB struct array, which arrives as columns, as rows or as one bare row."""
+    if isinstance(structs, dict) and fields[0] in structs:
+        first = structs[fields[0]]
+        if isinstance(first, list) or np.ndim(first) > 0:
+            columns = [structs.get(field, [None] * len(first)) for field in fields]
+            return [[_scalar(value) for value in row] for row in zip(*columns, strict=True)]
+        structs = [structs]
+    if not isinstance(structs, list):
+        return []
+    return [[_scalar(row.get(field)) for field in fields] for row in structs]
+
+
+def _scalar(value: Any) -> Any:
+    return np.ravel(value).tolist()[0] if np.size(value) == 1 else None
+
+
+def main() -> None:
+    # Native code prints to standard output, so answers go through a copy of it.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    kind, path = sys.argv[1:]
+    try:
+        description, samples = {"ant": open_ant, "eeglab": open_eeglab}[kind](path)
+    except Exception as error:
+        description = {"error": str(error) or type(error).__name__}
+    answers.write(json.dumps(description).encode() + b"\n")
+    answers.flush()
+    for request in sys.stdin:
+        start, stop = map(int, request.split())
+        answers.write(np.ascontiguousarray(samples(start, stop), "<f4").tobytes())
+        answers.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Native readers in a process of their own, so that a crash costs one file and not the run."""
+
+import json
+import subprocess
+import sys
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.recordings.formats.stored import damaged
+
+_PROGRAM = Path(__file__).with_name("child.py")
+_CHUNK_VALUES = 1 << 21
+_PATIENCE_S = 60
+_SLOWEST_BYTES_PER_S = 2e6
+
+
+class IsolatedReader:
+    """One file open in a child process, which ends when the reader is closed or dropped."""
+
+    def __init__(self, kind: str, path: Path) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        self._patience_s = _PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(_PROGRAM), kind, str(path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        self.close = weakref.finalize(self, _end, self._process)
+        self._requests = cast(IO[bytes], self._process.stdin)
+        self._answers = cast(IO[bytes], self._process.stdout)
+        with self._watched():
+            self.description: dict[str, Any] = json.loads(self._answers.readline())
+        if "error" in self.description:
+            self.close()
+            raise damaged(path, f"it cannot be read ({self.description['error']})")
+
+    def read(
+        self, n_channels: int, channels: Sequence[int], start: int, stop: int
+    ) -> NDArray[np.float64]:
+        out = np.empty((len(channels), stop - start))
+        step = _CHUNK_VALUES // n_channels
+        for at in range(start, stop, step):
+            n = min(step, stop - at)
+            with self._lock, self._watched():
+                self._requests.write(b"%d %d\n" % (at, at + n))
+                self._requests.flush()
+                data = np.frombuffer(self._answers.read(4 * n * n_channels), "<f4")
+                out[:, at - start : at - start + n] = data.reshape(n_channels, n)[list(channels)]
+        return out
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        timer = threading.Timer(self._patience_s, self._process.kill)
+        timer.start()
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            self.close()
+            raise damaged(self._path, "the library that reads it crashed or hung") from error
+        finally:
+            timer.cancel()
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    with suppress(OSError), process:
+        pass

@@ -1,0 +1,231 @@
+"""Neuroscan CNT, whose header states neither the sample width nor, reliably, the length."""
+
+import re
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.formats.layout import Layout
+from wakeful.recordings.formats.stored import (
+    ANONYMOUS_DATE,
+    BOUNDARY,
+    MAX_ANNOTATIONS,
+    Stored,
+    StoredChannel,
+    Timeline,
+    check_channel_count,
+    check_rate,
+    damaged,
+)
+from wakeful.recordings.recording import Annotation
+from wakeful.text import decode_field
+
+_SETUP_BYTES = 900
+_ELECTRODE = struct.Struct("<10s37xh10xf8xf")  # label, baseline, sensitivity, calibration
+_TABLE = struct.Struct("<BII")  # type, size, offset
+_EVENT = {1: struct.Struct("<HBBI"), 2: struct.Struct("<HBBI11x"), 3: struct.Struct("<HBBI11x")}
+_DC_RESET, _REJECT, _ACCEPT, _PAUSE = 0xB, 0xC, 0xD, 0xE
+_PROBE_BYTES = 1 << 18
+# Margins in bits for each four bytes, between the costs of two ways to read the same data.
+_CLEAR_MARGIN, _SLIGHT_MARGIN = 2.0, 0.25
+
+
+@dataclass(frozen=True)
+class _Body:
+    """Where the samples lie, and what the header and the event table say of them."""
+
+    path: Path
+    n_channels: int
+    start: int
+    n_bytes: int
+    claimed_samples: int
+    block_bytes: int
+    table_type: int | None
+    events: list[tuple[int, int, int, int]]
+
+    def n_samples(self, layout: Layout) -> int:
+        return self.n_bytes // layout.record_bytes * layout.runs[0]
+
+
+def read_neuroscan(path: Path, bits: int | None) -> Stored:
+    with path.open("rb") as stream:
+        setup = stream.read(_SETUP_BYTES)
+        if len(setup) < _SETUP_BYTES:
+            raise damaged(path, "it ends inside its header")
+        n_channels, rate_hz = struct.unpack_from("<H4xH", setup, 370)
+        check_channel_count(path, n_channels)
+        check_rate(path, rate_hz)
+        electrodes = stream.read(_ELECTRODE.size * n_channels)
+    body = _find_body(path, setup, n_channels)
+    layout, reason = _choose_layout(body, bits)
+    decisions = [f"Read as {layout.width * 8}-bit samples: {reason}."]
+    warnings: list[str] = []
+    n_samples = _count_samples(body, layout, decisions, warnings)
+    channels, gains, offsets = [], [], []
+    top = 2 ** (layout.width * 8 - 1)
+    for name, baseline, sensitivity, calibration in _ELECTRODE.iter_unpack(electrodes):
+        label, gain, unit = decode_field(name.split(b"\0")[0]), sensitivity * calibration, "uV"
+        if not 1e-12 < abs(gain) < 1e12:
+            warnings.append(f"Channel '{label}' has no calibration, so its scale is unknown.")
+            gain, unit = 204.8, "uncalibrated"
+        gains.append(gain / 204.8)
+        offsets.append(-baseline * gains[-1])
+        low, high = sorted(end * gains[-1] + offsets[-1] for end in (-top, top - 1))
+        channels.append(StoredChannel(label.strip(), unit, float(rate_hz), n_samples, (low, high)))
+    timeline, annotations = _events(body, layout, rate_hz, n_samples, warnings)
+    if len(timeline.segments) > 1:
+        decisions.append(
+            "Split at each pause or DC reset. The file does not say how long they took."
+        )
+    return Stored(
+        f"Neuroscan CNT {layout.width * 8}-bit",
+        [path],
+        channels,
+        timeline.segments,
+        layout.scaled(gains, offsets),
+        annotations,
+        _start(setup),
+        decisions,
+        warnings,
+    )
+
+
+def _find_body(path: Path, setup: bytes, n_channels: int) -> _Body:
+    size = path.stat().st_size
+    start = _SETUP_BYTES + _ELECTRODE.size * n_channels
+    claimed, table_at, block_bytes = struct.unpack_from("<I18xI4xi", setup, 864)
+    end = table_at if start < table_at <= size < 1 << 32 else size
+    table_type, events = None, []
+    with path.open("rb") as stream:
+        # The table's position is kept in 32 bits, and wraps in a larger file.
+        for position in range(table_at, size - _TABLE.size + 1, 1 << 32):
+            stream.seek(position)
+            kind, n_bytes, _ = _TABLE.unpack(stream.read(_TABLE.size))
+            if position >= start and kind in _EVENT and n_bytes % _EVENT[kind].size == 0:
+                event = _EVENT[kind]
+                data = stream.read(min(n_bytes, size - position, event.size * MAX_ANNOTATIONS))
+                events = list(event.iter_unpack(data[: len(data) - len(data) % event.size]))
+                end, table_type = position, kind if len(data) == n_bytes else None
+                break
+    if end - start < 8 * n_channels:
+        raise damaged(path, "it holds no samples")
+    return _Body(path, n_channels, start, end - start, claimed, block_bytes, table_type, events)
+
+
+def _choose_layout(body: _Body, bits: int | None) -> tuple[Layout, str]:
+    best = {}
+    for width in (2, 4):
+        # The header's block size is sometimes stale, so interleaved data is always tried too.
+        runs = [1]
+        if width < body.block_bytes <= min(body.n_bytes, _PROBE_BYTES * 16) // body.n_channels:
+            runs.append(body.block_bytes // width)
+        layouts = [Layout(body.path, body.start, f"<i{width}", [n] * body.n_channels) for n in runs]
+        best[width] = min(((_cost(body, one), one) for one in layouts), key=lambda pair: pair[0])
+    if bits:
+        return best[bits // 8][1], "as cnt_bits says"
+    smoother = min(best, key=lambda width: best[width][0])
+    margin = abs(best[2][0] - best[4][0])
+    if margin >= _CLEAR_MARGIN:
+        return best[smoother][1], "only that width gives a smooth signal"
+    for width in best:
+        if body.claimed_samples * body.n_channels * width == body.n_bytes:
+            return best[width][1], "only that width fits the header's sample count"
+    offsets = [offset - body.start for *_, offset in body.events if body.table_type in (1, 2)]
+    if offsets and not any(offset % (2 * body.n_channels) for offset in offsets):
+        if any(offset % (4 * body.n_channels) for offset in offsets):
+            return best[2][1], "only that width fits the event table"
+        if len(set(offsets)) >= 10:
+            return best[4][1], "every event lies on a 32-bit sample"
+    if margin >= _SLIGHT_MARGIN:
+        return best[smoother][1], "that width gives the smoother signal"
+    raise WakefulError(
+        f"{body.path}: its header, events and signal fit both 16-bit and 32-bit samples. "
+        "Set cnt_bits to 16 or 32, in the manifest or under 'reading' in params.yaml."
+    )
+
+
+def _cost(body: _Body, layout: Layout) -> float:
+    """The bits that steps between samples take, for each four bytes: least when read rightly."""
+    n_bytes = body.n_bytes
+    if body.claimed_samples >= 256:  # What follows the claimed samples may not be signal.
+        n_bytes = min(n_bytes, body.claimed_samples * body.n_channels * 2)
+    n_samples = min(n_bytes // (layout.width * body.n_channels), body.n_samples(layout))
+    length = min(n_samples, max(_PROBE_BYTES // (layout.width * body.n_channels), 2))
+    starts = {(n_samples - length) * quarter // 4 for quarter in range(5)}
+    pieces = [layout.read(range(body.n_channels), at, at + length) for at in sorted(starts)]
+    return float(np.mean([_step_bits(piece).mean() for piece in pieces])) * 4 / layout.width
+
+
+def _step_bits(data: NDArray[np.float64]) -> NDArray[np.float64]:
+    bits: NDArray[np.float64] = np.log2(1 + np.abs(np.diff(data)))
+    return bits
+
+
+def _count_samples(body: _Body, layout: Layout, decisions: list[str], warnings: list[str]) -> int:
+    held, claimed = body.n_samples(layout), body.claimed_samples
+    if body.table_type is None:
+        warnings.append("The event table is missing or damaged, so events may be lost.")
+    if claimed == 0:
+        decisions.append(f"The header gives no sample count; the file holds {held}.")
+    elif claimed > held:
+        warnings.append(f"The header claims {claimed} samples, but the file holds {held}.")
+    elif claimed < held and _signal_goes_on(body, layout, held):
+        warnings.append(f"The header claims {claimed} samples, but the signal goes on to {held}.")
+    elif claimed < held:
+        decisions.append(f"What follows the header's {claimed} samples is no signal; left out.")
+        return claimed
+    return held
+
+
+def _signal_goes_on(body: _Body, layout: Layout, held: int) -> bool:
+    if body.table_type is not None and body.n_bytes % layout.record_bytes:
+        return False
+    claimed, channels = body.claimed_samples, range(body.n_channels)
+    if claimed < 16:
+        return True
+    before = _step_bits(layout.read(channels, max(claimed - 1000, 0), claimed))
+    after = _step_bits(layout.read(channels, claimed - 1, min(claimed + 1000, held)))
+    joins = np.median(after[:, 0] - before.max(axis=1)) < 1
+    return bool(joins and abs(after.mean() - before.mean()) < min(1.5, before.mean() / 2))
+
+
+def _events(
+    body: _Body, layout: Layout, rate_hz: float, n_samples: int, warnings: list[str]
+) -> tuple[Timeline, list[Annotation]]:
+    frame = layout.width * body.n_channels
+    events = sorted(
+        (offset if body.table_type == 3 else (offset - body.start) // frame, flags, code, key)
+        for code, key, flags, offset in body.events
+    )
+    inside = [event for event in events if 0 <= event[0] <= n_samples]
+    if len(inside) < len(events):
+        warnings.append(f"{len(events) - len(inside)} events lie outside the signal; left out.")
+    breaks = dict.fromkeys(at for at, flags, *_ in inside if flags >> 4 in (_PAUSE, _DC_RESET))
+    timeline = Timeline(rate_hz, n_samples, breaks)
+    annotations, accepted_at = [], n_samples
+    for sample, flags, code, key in reversed(inside):
+        kind, pad = divmod(flags, 16)
+        if kind == _REJECT:
+            annotations.append(timeline.annotation(sample, accepted_at - sample, "BAD_rejected"))
+        elif kind == _ACCEPT:
+            accepted_at = sample
+        if pad or key:
+            text = f"KeyPad Response {pad}" if pad else f"Keyboard Response {key}"
+            annotations.append(timeline.annotation(sample, 0, text))
+        elif code or kind not in (_REJECT, _ACCEPT):
+            text = BOUNDARY if kind in (_PAUSE, _DC_RESET) and not code else str(code)
+            annotations.append(timeline.annotation(sample, 0, text))
+    return timeline, annotations[::-1]
+
+
+def _start(setup: bytes) -> datetime | None:
+    """The clock time alone: the date's order of day and month depends on who set it up."""
+    match = re.match(rb"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)", setup[235:247])
+    if match is None:
+        return None
+    return ANONYMOUS_DATE.replace(hour=int(match[1]), minute=int(match[2]), second=int(match[3]))

@@ -1,0 +1,109 @@
+"""What each format's reader gives: a file's content, before names, types and units are settled."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.recording import Annotation, ChannelType, Segment
+
+MAX_CHANNELS = 2048
+MAX_RATE_HZ = 200_000
+MAX_DURATION_S = 31 * 86_400
+MAX_ANNOTATIONS = 1_000_000
+
+ANONYMOUS_DATE = datetime(1985, 1, 1)
+"""What EDF+ puts in place of a date that is unknown or withheld."""
+
+BOUNDARY = "boundary"
+DUMMY_CHANNEL = "Empty Event Data"
+"""Stands in for a signal in the event files of Neuracle amplifiers."""
+
+STATED_TYPES: dict[str, ChannelType] = {
+    "eeg": "eeg",
+    "ref": "reference",
+    **dict.fromkeys(("eog", "veog", "heog"), "eog"),
+    **dict.fromkeys(("ecg", "ekg"), "ecg"),
+    "emg": "emg",
+    **dict.fromkeys(("stim", "trig"), "trigger"),
+    **dict.fromkeys(("misc", "resp", "gsr", "ppg", "temp", "eyegaze", "pupil"), "misc"),
+}
+
+FlatReader = Callable[[Sequence[int], int, int], NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class StoredChannel:
+    label: str
+    unit: str
+    rate_hz: float
+    n_samples: int
+    rails: tuple[float, float] | None = None
+    type: ChannelType | None = None
+    """Only where the file states it."""
+
+
+@dataclass
+class Stored:
+    format: str
+    files: list[Path]
+    channels: list[StoredChannel]
+    segments: list[Segment]
+    read: FlatReader
+    """`read(channel_indices, start, stop)` in each channel's own unit, with segments joined."""
+    annotations: list[Annotation] = field(default_factory=list)
+    start: datetime | None = None
+    decisions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Timeline:
+    """The true time of each sample, in a file that stores its stretches end to end."""
+
+    def __init__(self, rate_hz: float, n_samples: int, breaks: Mapping[int, float | None]) -> None:
+        """`breaks` gives the first sample of each later stretch, and its time if known."""
+        self._rate_hz = rate_hz
+        self._firsts = [0, *sorted(sample for sample in breaks if 0 < sample < n_samples)]
+        self.segments: list[Segment] = []
+        end_s = 0.0
+        for first, stop in zip(self._firsts, [*self._firsts[1:], n_samples], strict=True):
+            onset_s = max(end_s, (breaks[first] or 0.0) if first else 0.0)
+            self.segments.append(Segment(onset_s, (stop - first) / rate_hz))
+            end_s = onset_s + (stop - first) / rate_hz
+
+    def annotation(self, sample: float, n_samples: float, text: str) -> Annotation:
+        index = max(bisect_right(self._firsts, sample) - 1, 0)
+        offset_s = max(sample - self._firsts[index], 0) / self._rate_hz
+        return Annotation(self.segments[index].onset_s + offset_s, n_samples / self._rate_hz, text)
+
+
+def damaged(path: Path, cause: str) -> WakefulError:
+    return WakefulError(f"{path}: {cause}. The file is damaged; copy or export it again.")
+
+
+def check_channel_count(path: Path, n_channels: int) -> None:
+    if not 0 < n_channels <= MAX_CHANNELS:
+        raise damaged(path, f"it claims {n_channels} channels; Wakeful reads 1 to {MAX_CHANNELS}")
+
+
+def check_rate(path: Path, rate_hz: float) -> None:
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise damaged(
+            path, f"it claims a rate of {rate_hz:g} Hz; Wakeful reads up to {MAX_RATE_HZ} Hz"
+        )
+
+
+def companion(path: Path, *names: str) -> Path | None:
+    """The first of `names` that lies beside `path`, in any letter case."""
+    for name in names:
+        if name and (path.parent / name).is_file():
+            return path.parent / name
+        for other in sorted(path.parent.iterdir()):
+            if other.name.casefold() == name.casefold() and other.is_file():
+                return other
+    return None

@@ -1,0 +1,123 @@
+"""From one track's labels to intervals of states."""
+
+import re
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from wakeful.recordings.labels.cells import EMPTY
+from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
+from wakeful.recordings.labels.tracks import Interval, Track
+
+_BOOKKEEPING = re.compile(
+    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
+    r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
+    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)"
+)
+_NO_STATE = re.compile(
+    r"(?:sleep[ _])?(?:stage[ _])?(?:\?+|-[12]|mt|movement(?:[ _]time)?|arte?i?facts?|art|uns"
+    r"|unscored|not scored|unknown|undefined|unlabell?ed|indeterminate|bad(?: .*)?|end|stop)"
+)
+_TIME_STAMP = re.compile(r"\+\d+\.\d+")
+_MOST_CODES = 20
+
+
+def is_bookkeeping(key: str) -> bool:
+    """Whether an annotation is about the recording, and not about the person."""
+    return _BOOKKEEPING.fullmatch(key) is not None
+
+
+def to_intervals(
+    track: Track, settings: LabelSettings, end_s: float, unmapped: Counter[str]
+) -> list[Interval]:
+    """Intervals that may overlap. One with neither state nor value is scored as 'no state'."""
+    known = settings.known_labels
+    keys = {
+        text: _key(text, known)
+        for text in {item.text for item in track.items}
+        if track.only_labels or not _TIME_STAMP.fullmatch(text)
+    }
+    keys = {text: key for text, key in keys.items() if key in known or not is_bookkeeping(key)}
+    items = sorted((item for item in track.items if item.text in keys), key=lambda i: i.onset_s)
+    numbers = [n for n in map(label_number, set(keys.values())) if n is not None]
+    is_scale = (
+        track.is_scale
+        or not all(number.is_integer() for number in numbers)
+        or (track.only_labels and len(numbers) > _MOST_CODES and not settings.map)
+    )
+    meanings = {key: _meaning(key, settings, is_scale) for key in set(keys.values())}
+    # Among scored intervals, a mark that the settings do not name is a remark.
+    marks_are_remarks = not (known or settings.thresholds or track.only_labels) and any(
+        item.duration_s and any(meanings[keys[item.text]] or ()) for item in items
+    )
+    intervals = []
+    for item in items:
+        key = keys[item.text]
+        meaning = None if marks_are_remarks and not item.duration_s else meanings[key]
+        if meaning is None:
+            unmapped[key] += 1
+        if meaning or track.only_labels or _NO_STATE.fullmatch(key):
+            intervals.append(Interval(item.onset_s, item.duration_s, *(meaning or (None, None))))
+    spans = [interval for interval in intervals if interval.duration_s]
+    if settings.marks == "ignore" or len(spans) == len(intervals):
+        return spans
+    return [*spans, *_extend_marks(intervals, settings, end_s)]
+
+
+def _key(text: str, known: frozenset[str]) -> str:
+    """BrainVision's `Stimulus/S 12` also answers to `S 12` and `12`, and ANT's `1000/a` to `a`."""
+    key = label_key(text)
+    name = key.partition("/")[2]
+    code = label_key(re.sub(r"^s ?(?=\d+$)", "", name))
+    return next((alias for alias in (key, name, code) if alias in known), key)
+
+
+def _meaning(
+    key: str, settings: LabelSettings, is_scale: bool
+) -> tuple[str | None, float | None] | None:
+    """A label's state and value, or None if it is unmapped."""
+    number = label_number(key)
+    if key in settings.map:
+        return settings.map[key], number if settings.map[key] else None
+    if key in settings.known_labels or key in settings.thresholds.values():
+        return key, number
+    if key in EMPTY:
+        return None, None
+    if number is not None and settings.thresholds:
+        bounds = sorted(settings.thresholds)
+        rank = bisect_right(bounds, number)
+        return (settings.thresholds[bounds[rank - 1]], number) if rank else None
+    if number is not None and is_scale:
+        return None, number
+    if settings.known_labels or settings.thresholds or _NO_STATE.fullmatch(key):
+        return None
+    return key, number
+
+
+def _extend_marks(
+    intervals: Sequence[Interval], settings: LabelSettings, end_s: float
+) -> Iterator[Interval]:
+    report = settings.self_report
+    limit_s = settings.mark_limit_s or (report.every_s if report else float("inf"))
+    onsets_s = sorted({interval.onset_s for interval in intervals})
+    ends_s = sorted({interval.end_s for interval in intervals})
+    for mark in intervals:
+        if mark.duration_s:
+            continue
+        later = bisect_right(onsets_s, mark.onset_s)
+        next_s = onsets_s[later] if later < len(onsets_s) else max(end_s, mark.onset_s)
+        if settings.marks == "until_next":
+            length_s = min(next_s - mark.onset_s, limit_s)
+            yield replace(mark, duration_s=length_s)
+            silent_from_s, silent_to_s = mark.onset_s + length_s, next_s
+        else:
+            earlier = bisect_right(ends_s, mark.onset_s) - 2
+            since_s = ends_s[earlier] if earlier >= 0 else min(0.0, mark.onset_s)
+            length_s = min(mark.onset_s - since_s, limit_s)
+            yield replace(mark, onset_s=mark.onset_s - length_s, duration_s=length_s)
+            silent_from_s = mark.onset_s
+            silent_to_s = next_s - limit_s if later < len(onsets_s) else next_s
+        is_press = mark.state is not None or mark.value is not None
+        if report and is_press and next_s - mark.onset_s > report.asleep_after_s:
+            yield Interval(silent_from_s, max(silent_to_s - silent_from_s, 0), report.asleep_state)

@@ -1,0 +1,55 @@
+"""Labels as one source gives them, and as they come out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.recording import Annotation, Recording
+
+TOLERANCE_S = 1e-3
+"""Times this close are one time: files round them."""
+
+
+class NeedsSetting(WakefulError):
+    """The file is sound, but it cannot be read until params.yaml says more."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """The labels of one rater or source, in seconds from the recording's start."""
+
+    name: str
+    items: Sequence[Annotation]
+    """A duration of zero makes an item a mark."""
+    only_labels: bool = True
+    """False where other events lie among the labels, so that an unknown mark ends nothing."""
+    is_scale: bool = False
+    """Whether its numbers are measurements, not codes."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    onset_s: float
+    duration_s: float
+    state: str | None
+    value: float | None = None
+    """The number on a numeric scale."""
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True)
+class Labels:
+    intervals: tuple[Interval, ...] = ()
+    """In order, within the recording, and never overlapping."""
+    unmapped: dict[str, int] = field(default_factory=dict)
+    """How often each label occurs that has no state."""
+    warnings: tuple[str, ...] = ()
+    rater_agreement: float | None = None
+    """The share of pairs of raters who agree, averaged over the time that several scored."""
+
+
+def end_of(recording: Recording) -> float:
+    return max((one.onset_s + one.duration_s for one in recording.segments), default=0.0)

@@ -1,0 +1,110 @@
+"""Whose recording a file is, when no manifest says.
+
+One person taken for two leaks between folds, while two taken for one only costs a fold. So where
+names can be read in both ways, recordings are put together.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+
+_PERSON = "subject|subj|sub|sbj|participant|patient|driver|pilot|volunteer|pat|vp|pp|id|s|p"
+_BIDS = re.compile(r"(?:^|_)(sub-[^\W_]+)(?=_|$)")
+_SLEEP_EDF = re.compile(r"(?i)(SC4\d\d|ST7\d\d)\d[a-z]\w")
+_NUMBERED = re.compile(rf"(?i)(?<![^\W_])(?:{_PERSON})[-_ ]?\d+")
+_VISIT = (
+    r"ses|sess|session|run|day|night|visit|trial|block|part|week|drive|task|rest|resting|baseline"
+    r"|pre|post|before|after|alert|awake|wake|drowsy|sleepy|asleep|sleep|calm|engaged|normal"
+    r"|fatigue|fatigued|tired|rested|deprived|state|eyes|open|closed|eo|ec|morning|evening|am|pm"
+    r"|arithmetic|(?:mon|tues|wednes|thurs|fri|satur|sun)day"
+)
+_FILING = (
+    r"rec|recording|recordings|eeg|psg|raw|edf|bdf|cnt|data|copy|inbox|train|training|test"
+    r"|control|controls|patients|group|site|batch|export|exports|new|old|downloads"
+)
+_ONLY_A_VISIT = re.compile(rf"(?i)(?:(?:{_VISIT})[-_ \d]*){{1,4}}")
+_NOT_A_PERSON = re.compile(
+    rf"(?i)(?:(?:{_VISIT}|{_FILING})[-_ \d]*){{1,6}}|(?:19|20)\d\d-?\d\d-?\d\d.*"
+)
+
+
+@dataclass(frozen=True)
+class Owner:
+    subject: str
+    session: str
+    evidence: str
+    """How the subject was found, for the user to check."""
+
+
+def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
+    """The subject and session of each recording under `root`."""
+    folders = [path.parent.relative_to(root).parts for path in paths]
+    forks = {
+        depth for depth, names in enumerate(zip_longest(*folders)) if len({*names} - {None}) > 1
+    }
+    top = root.absolute().name
+    owners = [
+        _by_pattern(_stem(path), below, top) or _by_place(_stem(path), below, top, forks)
+        for path, below in zip(paths, folders, strict=True)
+    ]
+    spellings: dict[str, str] = {}
+    return [
+        Owner(spellings.setdefault(_identity(one.subject), one.subject), one.session, one.evidence)
+        for one in owners
+    ]
+
+
+def _stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def _identity(subject: str) -> str:
+    """S1, s01 and Subject_001 are one person."""
+    match = re.fullmatch(r"(?i)(?:subject|subj|sub|s)[-_ ]?0*(\d+)", subject)
+    return f"s{match[1]}" if match else subject.casefold()
+
+
+def _session(folders: Sequence[str], stem: str, subject: str) -> str:
+    rests = (part.replace(subject, "", 1).strip("-_ .") for part in (*folders, stem))
+    return "/".join(filter(None, rests))
+
+
+def _by_pattern(stem: str, folders: Sequence[str], top: str) -> Owner | None:
+    if match := next(filter(None, map(_BIDS.search, (stem, *reversed(folders)))), None):
+        rest = _session((), stem.removesuffix("_eeg"), match[1])
+        return Owner(match[1], rest, "the BIDS sub- entity")
+    if match := _SLEEP_EDF.match(stem):
+        return Owner(match[1].upper(), f"night {stem[5]}", "Sleep-EDF's file names")
+    # A folder outranks the name, in which s1 and s2 may be sessions.
+    names = [(name, "folder names") for name in folders] + [(stem, "file names")]
+    for name, where in [*names, (top, "folder names")]:
+        match = _NUMBERED.search(name) if name == stem else _NUMBERED.match(name)
+        # In anna_s1, the s1 is more likely a session.
+        if match and (match.start() == 0 or len(re.sub(r"[\W\d_]", "", match[0])) > 1):
+            return Owner(match[0], _session(folders, stem, match[0]), f"the number in the {where}")
+    return None
+
+
+def _by_place(stem: str, folders: Sequence[str], top: str, forks: set[int]) -> Owner:
+    for depth, name in enumerate(folders):
+        # A folder with no siblings, above others that have some, only wraps the data set.
+        is_wrapper = depth not in forks and (
+            any(fork > depth for fork in forks) or not _NOT_A_PERSON.fullmatch(stem)
+        )
+        if not is_wrapper and not _NOT_A_PERSON.fullmatch(name):
+            return Owner(name, _session(folders[depth + 1 :], stem, name), "the folder names")
+    if _ONLY_A_VISIT.fullmatch(stem):
+        return Owner(top or stem, _session(folders, stem, top), "the folder names")
+    words = re.split(r"[-_ .]+", stem.strip("-_ ."))
+    for count in range(1, len(words)):
+        head, word = words[:count], words[count]
+        is_visit = _NOT_A_PERSON.fullmatch(word) or re.fullmatch(r"(?i)[srv]\d+|\(\d\)", word)
+        # After a code such as 04M, a bare number counts visits; after a word it counts people.
+        is_visit = is_visit or re.search(r"\d", head[-1])
+        if is_visit and not _NOT_A_PERSON.fullmatch("_".join(head)):
+            subject = re.match(r"[-_ .]*" + r"[-_ .]+".join(map(re.escape, head)), stem)
+            name = subject[0] if subject else stem
+            return Owner(name, _session(folders, stem, name), "the first part of the file names")
+    return Owner(stem, "/".join(folders), "the whole file names, so each file is another person")

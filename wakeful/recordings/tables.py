@@ -1,0 +1,206 @@
+"""Tables as people save them: CSV, TSV or xlsx, perhaps with a title above the header."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from wakeful.errors import WakefulError
+from wakeful.text import read_text
+
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1000
+MAX_UNPACKED_BYTES = 512 << 20
+_HEADER_WITHIN_ROWS = 100
+_DELIMITERS = "\t;,| "
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+
+Row = tuple[int, list[str]]
+HeaderTest = Callable[[Sequence[str]], bool]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    names: list[str]
+    """The header's cells."""
+    rows: list[Row]
+    """Line numbers and trimmed cells, as many as the header has. Blank rows are left out."""
+    delimiter: str
+    """Empty for a workbook."""
+
+    @property
+    def keys(self) -> list[str]:
+        return [column_key(name) for name in self.names]
+
+    def find(self, *keys: str) -> int | None:
+        """The column with the first of `keys` that the table has."""
+        have = self.keys
+        for key in keys:
+            if have.count(key) > 1:
+                raise WakefulError(f"{self.path}: it has two columns '{key}'. Remove one.")
+            if key in have:
+                return have.index(key)
+        return None
+
+    def error(self, line: int, message: str) -> WakefulError:
+        return WakefulError(f"{self.path}, line {line}: {message}")
+
+
+def column_key(name: str) -> str:
+    """A header cell without its case and punctuation: `Onset (ms)` is `onset_ms`."""
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID$)", " ", name)
+    return "_".join(re.findall(r"[^\W_]+", words.casefold()))
+
+
+def read_table(path: Path, is_header: HeaderTest) -> Table | None:
+    """The table under the first row whose keys pass `is_header`, or None if no row does."""
+    found = []
+    for delimiter, rows in readings(path):
+        for line, cells in islice(rows, _HEADER_WITHIN_ROWS):
+            if len(cells) <= MAX_COLUMNS and is_header([column_key(cell) for cell in cells]):
+                below = list(islice(rows, 20))
+                found.append((_fit(cells, below, delimiter), delimiter, line, cells, below, rows))
+                # A title can hold a header's words too, so the same reading gets a second chance.
+                for at, (line, cells) in enumerate(below[:5]):
+                    if is_header([column_key(cell) for cell in cells]):
+                        rest = below[at + 1 :]
+                        found.append(
+                            (_fit(cells, rest, delimiter), delimiter, line, cells, rest, rows)
+                        )
+                break
+    if not found:
+        return None
+    _, delimiter, _, names, below, rows = max(found, key=lambda candidate: candidate[0])
+    table = Table(path, names, [], delimiter)
+    for part in (below, rows):
+        _fill(table, part)
+    return table
+
+
+def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+    """Each way to see the file as rows: by each delimiter, or by each sheet."""
+    if is_workbook(path):
+        for sheet in _sheets(path):
+            yield "", iter(sheet)
+        return
+    text = read_text(path)
+    if text.count("\n") > 2 * MAX_ROWS:
+        raise _too_long(path)
+    stated = re.match(r'"?sep=(.)"?\n', text)
+    for delimiter in stated[1] if stated else [d for d in _DELIMITERS if d in text] or ",":
+        yield delimiter, _split(path, text, delimiter)
+
+
+def is_workbook(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(4)
+    except OSError as error:
+        raise WakefulError(f"{path}: {error.strerror}. Check the path.") from error
+    if head == b"\xd0\xcf\x11\xe0":
+        raise WakefulError(f"{path}: it is an old or locked workbook. Save it as .xlsx or CSV.")
+    return head == b"PK\x03\x04"
+
+
+def trim(cell: str) -> str:
+    return cell.strip() if cell.isascii() else cell.translate(_INVISIBLE).strip()
+
+
+def _fit(header: list[str], below: list[Row], delimiter: str) -> tuple[bool, bool, int]:
+    """How much a row looks like the header of those below it."""
+    n_named = sum(map(bool, header))
+    split = sum(len(cells) > 1 for _, cells in below) * 2 >= len(below)
+    return n_named > 1 and split and delimiter != " ", n_named == 1 or split, n_named
+
+
+def _fill(table: Table, rows: Iterable[Row]) -> None:
+    width = len(table.names)
+    named = [i for i, name in enumerate(table.names) if name]
+    for line, cells in rows:
+        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        if not any(cells) or is_comment or cells == table.names:
+            continue
+        if any(cells[width:]):
+            raise table.error(
+                line,
+                f"it has {len(cells)} cells, but the header has {width}. Put quotes around any "
+                f"cell that holds '{table.delimiter}', or name the extra column.",
+            )
+        cells = cells[:width] + [""] * (width - len(cells))
+        if any(cells[i] for i in named):
+            table.rows.append((line, cells))
+        if len(table.rows) > MAX_ROWS:
+            raise _too_long(table.path)
+
+
+def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # An unclosed quote takes in the rest of the file, which would lose those rows unseen.
+            if reader.line_num > line and cells[-1].count("\n") and _ends_open(text, cells[-1]):
+                raise csv.Error("a quote is never closed")
+            yield line, [trim(cell) for cell in cells] or [""]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise WakefulError(f"{path}, line {line}: {error}. Check the quotes there.") from error
+
+
+def _ends_open(text: str, cell: str) -> bool:
+    return text.endswith('"' + cell.replace('"', '""'))
+
+
+def _sheets(path: Path) -> list[list[Row]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB")
+        with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            return [_sheet_rows(sheet) for sheet in sheets]
+    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        raise WakefulError(
+            f"{path}: it is not a readable xlsx workbook ({error}). Save it again, or as CSV."
+        ) from error
+
+
+def _sheet_rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # Some writers state a wrong size, which would hide rows.
+    rows = []
+    for line, cells in enumerate(islice(sheet.iter_rows(), 2 * MAX_ROWS), 1):
+        if any(texts := [_cell_text(cell) for cell in cells[:MAX_COLUMNS]]):
+            rows.append((line, texts))
+    return rows
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, datetime | time):
+        return str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if re.fullmatch("0{2,}", cell.number_format or "") and value == int(value):
+            return str(int(value)).zfill(len(cell.number_format))  # Subject 7, shown as 007.
+        return str(int(value)) if value == int(value) else repr(value)
+    return "" if value is None else trim(unicodedata.normalize("NFC", str(value)))
+
+
+def _too_long(path: Path) -> WakefulError:
+    return WakefulError(f"{path}: it has more than {MAX_ROWS:,} rows, the limit. Split it.")
