@@ -53,6 +53,7 @@ def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType])
             channel.n_samples,
             scale is not None,
             channel.rails and (channel.rails[0] * (scale or 1), channel.rails[1] * (scale or 1)),
+            channel.unit,
         )
         for channel, name, kind, scale in zip(stored.channels, names, kinds, scales, strict=True)
     )

@@ -26,6 +26,8 @@ class Channel:
     is_voltage: bool = True
     rails: tuple[float, float] | None = None
     """The lowest and highest value that the file can hold, in the unit that `read` gives."""
+    unit: str = ""
+    """As the file spells it."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,84 @@
+"""A public data set on disk, with its manifest."""
+
+import csv
+import io
+from contextlib import closing
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from wakeful.datasets.archives import extract
+from wakeful.datasets.catalogue import DATASETS, Item
+from wakeful.datasets.download import Downloader, Progress
+from wakeful.errors import WakefulError, suggest
+from wakeful.files import write_text
+
+
+def fetch(
+    name: str,
+    destination: Path,
+    *,
+    n_subjects: int | None = None,
+    progress: Progress | None = None,
+    mirror: str | None = None,
+) -> Path:
+    """Download a data set's first `n_subjects` into `destination`, and return its manifest.
+
+    `progress(file_name, bytes_done, bytes_total)` is called as data arrives. `mirror` takes the
+    place of every address's scheme and host. What is already there is not downloaded again.
+    """
+    if name not in DATASETS:
+        raise WakefulError(f"There is no data set '{name}'. {suggest(name, DATASETS)}")
+    if n_subjects is not None and n_subjects < 1:
+        raise WakefulError(f"The number of subjects is {n_subjects}. Ask for at least 1.")
+    dataset, destination = DATASETS[name], Path(destination)
+    with closing(Downloader(mirror, progress)) as downloader:
+        items = list(dataset.arrange(dataset.list_files(downloader)))
+        if not items:
+            raise WakefulError(
+                f"{name}: the host lists none of its recordings. The data set may have moved; "
+                "download it by hand, or use a mirror."
+            )
+        subjects = sorted({item.subject for item in items})[:n_subjects]
+        items = [item for item in items if item.subject in subjects]
+        items.sort(key=lambda item: (item.subject, item.file.name))
+        try:
+            destination.mkdir(parents=True, exist_ok=True)
+            with FileLock(destination / ".fetch.lock", timeout=0):
+                return _write_manifest(
+                    destination, [_bring(item, destination, downloader) for item in items]
+                )
+        except Timeout as error:
+            raise WakefulError(
+                f"{destination}: another download is writing here. Wait until it ends."
+            ) from error
+        except OSError as error:
+            raise WakefulError(
+                f"{destination}: {error.strerror}. Put that right and fetch again; what has "
+                "arrived is kept."
+            ) from error
+
+
+def _bring(item: Item, destination: Path, downloader: Downloader) -> list[str]:
+    """The item's row of the manifest, once its files are in place."""
+    if item.member is None:
+        path = item.file.name
+        downloader.save(item.file, destination / path)
+    else:
+        # Kept, since only the archive has a published checksum to spare a second download.
+        archive = destination / ".archives" / item.file.name
+        path = f"{item.subject}/{item.member}"
+        downloader.save(item.file, archive)
+        extract(archive, item.member, destination / path)
+    if item.label_file:
+        downloader.save(item.label_file, destination / item.label_file.name)
+    labels = item.label_file.name if item.label_file else ""
+    return [path, item.subject, item.session, item.label, labels]
+
+
+def _write_manifest(destination: Path, rows: list[list[str]]) -> Path:
+    text = io.StringIO()
+    header = ["path", "subject", "session", "label", "labels"]
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    write_text(destination / "recordings.csv", text.getvalue())
+    return destination / "recordings.csv"
