@@ -10,9 +10,14 @@ from pathlib import Path
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.detection import detect_format
-from wakeful.recordings.formats.edf_header import holds_only_annotations
+from wakeful.recordings.labels import check_label_file
 from wakeful.recordings.manifest import Entry, is_manifest, read_manifest
-from wakeful.recordings.sidecars import TABLE_SUFFIXES, is_named_as_labels, match_sidecars
+from wakeful.recordings.sidecars import (
+    TABLE_SUFFIXES,
+    is_label_edf,
+    is_named_as_labels,
+    match_sidecars,
+)
 from wakeful.recordings.subjects import find_owners
 
 MAX_FILES = 200_000
@@ -106,12 +111,22 @@ def _add_entries(
 ) -> None:
     subject = (subject or "").strip()
     examples = defaultdict(list)
-    for path, owner in zip(recordings, find_owners(recordings, root), strict=True):
+    listed = [entry for entry in found.entries if entry.path.is_relative_to(root)]
+    owners = find_owners([*recordings, *(entry.path for entry in listed)], root)
+    # A manifest may call the person of S01_a.edf "anna", and S01_b.edf must follow.
+    aliases = defaultdict(set)
+    for entry, owner in zip(listed, owners[len(recordings) :], strict=True):
+        aliases[owner.subject].add(entry.subject)
+    for path, owner in zip(recordings, owners, strict=False):
         if subject:
             owner = replace(owner, subject=subject, session=owner.session or path.stem)
+        elif len(aliases[owner.subject]) > 1:
+            found.problems.append((path, "its subject cannot be told. Add it to the manifest."))
+            continue
         else:
+            owner = replace(owner, subject=min(aliases[owner.subject], default=owner.subject))
             examples[owner.evidence].append((path.name, owner.subject))
-        label_files = tuple(sidecars.get(path, ()))
+        label_files = tuple(one for one in sidecars.get(path, ()) if not _is_notes(one, found))
         origin = path.relative_to(root).as_posix()
         found.entries.append(
             Entry(path, owner.subject, owner.session, label_files=label_files, origin=origin)
@@ -122,6 +137,18 @@ def _add_entries(
             f"{len(pairs)}, subjects: {len({name for _, name in pairs})}). If that is wrong, list "
             "the files in a manifest."
         )
+
+
+def _is_notes(path: Path, found: Found) -> bool:
+    """A plain X.txt beside X.edf is as likely to hold the technician's notes as labels."""
+    if path.suffix.lower() != ".txt" or is_named_as_labels(path):
+        return False
+    try:
+        check_label_file(path)
+    except WakefulError:
+        found.notes.append(f"{path.name} does not read as labels; 'wakeful inspect' says why.")
+        return True
+    return False
 
 
 def _sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Path]]:
@@ -135,22 +162,32 @@ def _sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Pat
             kind = detect_format(path)
         if suffix == ".mat" or (kind == "fif" and _is_later_or_other_fif(path)):
             continue
-        if kind == "edf" and holds_only_annotations(path):
+        is_edf = kind == "edf" or (not kind and suffix in (".edf", ".bdf"))
+        if is_edf and is_label_edf(path):
             label_files.append(path)
         elif kind or suffix in _RECORDING_SUFFIXES:
-            is_damaged_sidecar = not kind and is_named_as_labels(path)
-            (label_files if is_damaged_sidecar else recordings).append(path)
+            recordings.append(path)
         elif suffix in TABLE_SUFFIXES:
             label_files.append(path)
         elif suffix in _HEADER_OF_PART:
             parts.append(path)
         elif suffix in _UNSUPPORTED_SUFFIXES:
             found.notes.append(f"{path.name} was left: Wakeful does not read {suffix} files.")
-    # A part may have been renamed apart from its header, which then still names it.
-    headers = {(path.parent, path.suffix.lower()) for path in recordings}
+    stems = {(path.parent, path.stem.casefold()) for path in recordings}
+    completed = {(path.parent, path.stem.casefold()) for path in parts}
+    # A header that was renamed alone still names its part.
+    wanting = {
+        (path.parent, path.suffix.lower())
+        for path in recordings
+        if (path.parent, path.stem.casefold()) not in completed
+    }
     for path in parts:
         header = _HEADER_OF_PART[path.suffix.lower()]
-        if path.suffix.lower() in (".eeg", ".fdt") and (path.parent, header) not in headers:
+        is_claimed = (path.parent, path.stem.casefold()) in stems or (
+            path.parent,
+            header,
+        ) in wanting
+        if path.suffix.lower() in (".eeg", ".fdt") and not is_claimed:
             found.problems.append((path, f"its {header} file is missing. Put it beside it."))
     return recordings, label_files
 

@@ -5,6 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from wakeful.errors import WakefulError
+from wakeful.recordings.channels import types_by_name
+from wakeful.recordings.formats.edf_header import read_header
+from wakeful.recordings.formats.stored import DUMMY_CHANNEL
+
 TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".xlsx", ".hyp"})
 
 _KIND = (
@@ -26,6 +31,18 @@ _SLEEP_EDF = re.compile(r"(s[ct]\d{4}[a-z])\w(?:-psg)?")
 def is_named_as_labels(path: Path) -> bool:
     stem = path.stem.casefold()
     return bool(_TAIL.search(stem) or _HEAD.match(stem) or _GENERIC.fullmatch(stem))
+
+
+def is_label_edf(path: Path) -> bool:
+    """Whether an EDF or BDF file, even a damaged one, is a hypnogram or a list of events."""
+    is_named = is_named_as_labels(path) and re.search("(?i)hypno|annot|label|event", path.stem)
+    try:
+        signals = read_header(path).signals
+    except (WakefulError, OSError):
+        return bool(is_named)
+    labels = [s.label for s in signals if not s.holds_annotations and s.label != DUMMY_CHANNEL]
+    types = set(types_by_name(labels))
+    return types <= {"hypnogram"} or bool(is_named and len(labels) == 1 and "eeg" not in types)
 
 
 def match_sidecars(

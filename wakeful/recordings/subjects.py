@@ -7,23 +7,26 @@ names can be read in both ways, recordings are put together.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import product, zip_longest
 from pathlib import Path
 
-_PERSON = "subject|subj|sub|sbj|participant|patient|driver|pilot|volunteer|pat|vp|pp|id|s|p"
+_PERSON = "subject|subj|sub|sbj|participant|person|user|patient|driver|pilot|volunteer|pat|vp|pp|id"
 _BIDS = re.compile(r"(?:^|_)(sub-[^\W_]+)(?=_|$)")
 _SLEEP_EDF = re.compile(r"(?i)(SC4\d\d|ST7\d\d)\d[a-z]\w")
 _NUMBERED = re.compile(rf"(?i)(?<![^\W_])(?:{_PERSON})[-_ ]?\d+")
-_VISIT = (
-    r"ses|sess|session|run|day|night|visit|trial|block|part|week|drive|task|rest|resting|baseline"
-    r"|pre|post|before|after|alert|awake|wake|drowsy|sleepy|asleep|sleep|calm|engaged|normal"
-    r"|fatigue|fatigued|tired|rested|deprived|state|eyes|open|closed|eo|ec|morning|evening|am|pm"
-    r"|arithmetic|(?:mon|tues|wednes|thurs|fri|satur|sun)day"
+# Only at the start: in anna_s1, the s1 is more likely a session. P300 is a paradigm.
+_INITIALLED = re.compile(r"(?i)^(?!p300)[sp][-_ ]?\d+")
+_CONDITION = (
+    r"task|rest|resting|baseline|pre|post|before|after|alert|awake|wake|drowsy|sleepy|asleep|sleep"
+    r"|calm|engaged|normal|fatigue|fatigued|tired|rested|deprived|state|eyes|open|closed|eo|ec"
+    r"|morning|evening|am|pm|arithmetic|(?:mon|tues|wednes|thurs|fri|satur|sun)day"
 )
+_VISIT = rf"{_CONDITION}|ses|sess|session|run|day|night|visit|trial|block|part|week|drive"
 _FILING = (
-    r"rec|recording|recordings|eeg|psg|raw|edf|bdf|cnt|data|copy|inbox|train|training|test"
-    r"|control|controls|patients|group|site|batch|export|exports|new|old|downloads"
+    r"rec|recording|recordings|eeg|psg|raw|edf|bdf|cnt|data|copy|inbox|train|training|test|file"
+    r"|control|controls|patients|group|site|batch|export|exports|new|old|downloads|excerpt|case"
 )
+_CONDITION_FIRST = re.compile(rf"(?i)(?:(?:{_CONDITION})[-_ ]+){{1,3}}(\d{{2,3}}|[^\W\d_][^\W_]*)")
 _ONLY_A_VISIT = re.compile(rf"(?i)(?:(?:{_VISIT})[-_ \d]*){{1,4}}")
 _NOT_A_PERSON = re.compile(
     rf"(?i)(?:(?:{_VISIT}|{_FILING})[-_ \d]*){{1,6}}|(?:19|20)\d\d-?\d\d-?\d\d.*"
@@ -78,12 +81,13 @@ def _by_pattern(stem: str, folders: Sequence[str], top: str) -> Owner | None:
     if match := _SLEEP_EDF.match(stem):
         return Owner(match[1].upper(), f"night {stem[5]}", "Sleep-EDF's file names")
     # A folder outranks the name, in which s1 and s2 may be sessions.
-    names = [(name, "folder names") for name in folders] + [(stem, "file names")]
-    for name, where in [*names, (top, "folder names")]:
-        match = _NUMBERED.search(name) if name == stem else _NUMBERED.match(name)
-        # In anna_s1, the s1 is more likely a session.
-        if match and (match.start() == 0 or len(re.sub(r"[\W\d_]", "", match[0])) > 1):
-            return Owner(match[0], _session(folders, stem, match[0]), f"the number in the {where}")
+    names = [*((name, "folder") for name in folders), (stem, "file")]
+    if _NOT_A_PERSON.fullmatch(stem) and not folders:
+        names.append((top, "folder"))
+    for pattern, (name, kind) in product((_NUMBERED, _INITIALLED), names):
+        if match := pattern.search(name):
+            session = _session(folders, stem, match[0])
+            return Owner(match[0], session, f"the number in the {kind} names")
     return None
 
 
@@ -95,14 +99,20 @@ def _by_place(stem: str, folders: Sequence[str], top: str, forks: set[int]) -> O
         )
         if not is_wrapper and not _NOT_A_PERSON.fullmatch(name):
             return Owner(name, _session(folders[depth + 1 :], stem, name), "the folder names")
+    match = _CONDITION_FIRST.fullmatch(stem)
+    if match and not _NOT_A_PERSON.fullmatch(match[1]):
+        return Owner(match[1], _session(folders, stem, match[1]), "the last part of the file names")
     if _ONLY_A_VISIT.fullmatch(stem):
         return Owner(top or stem, _session(folders, stem, top), "the folder names")
     words = re.split(r"[-_ .]+", stem.strip("-_ ."))
     for count in range(1, len(words)):
         head, word = words[:count], words[count]
-        is_visit = _NOT_A_PERSON.fullmatch(word) or re.fullmatch(r"(?i)[srv]\d+|\(\d\)", word)
-        # After a code such as 04M, a bare number counts visits; after a word it counts people.
-        is_visit = is_visit or re.search(r"\d", head[-1])
+        # After a code such as 04M any word names a visit; after a word, 01 counts people.
+        is_visit = (
+            _NOT_A_PERSON.fullmatch(word)
+            or re.fullmatch(r"(?i)[srv]\d+|\(\d\)|\d", word)
+            or re.fullmatch(r"(?!(?:19|20)\d\d)\D*\d.*", head[0])
+        )
         if is_visit and not _NOT_A_PERSON.fullmatch("_".join(head)):
             subject = re.match(r"[-_ .]*" + r"[-_ .]+".join(map(re.escape, head)), stem)
             name = subject[0] if subject else stem

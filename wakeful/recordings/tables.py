@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -65,24 +65,25 @@ def read_table(path: Path, is_header: HeaderTest) -> Table | None:
     """The table under the first row whose keys pass `is_header`, or None if no row does."""
     found = []
     for delimiter, rows in readings(path):
-        for line, cells in islice(rows, _HEADER_WITHIN_ROWS):
-            if len(cells) <= MAX_COLUMNS and is_header([column_key(cell) for cell in cells]):
-                below = list(islice(rows, 20))
-                found.append((_fit(cells, below, delimiter), delimiter, line, cells, below, rows))
-                # A title can hold a header's words too, so the same reading gets a second chance.
-                for at, (line, cells) in enumerate(below[:5]):
-                    if is_header([column_key(cell) for cell in cells]):
-                        rest = below[at + 1 :]
-                        found.append(
-                            (_fit(cells, rest, delimiter), delimiter, line, cells, rest, rows)
-                        )
-                break
+        head: list[Row] = []
+        fault = None
+        try:
+            head.extend(islice(rows, _HEADER_WITHIN_ROWS))
+        except WakefulError as error:  # The wrong delimiter can make quotes seem unclosed.
+            fault = error
+        # A title can hold a header's words too, so every such row is weighed.
+        for at, (_, cells) in enumerate(head):
+            below = head[at + 1 :]
+            is_candidate = len(cells) <= MAX_COLUMNS and is_header(list(map(column_key, cells)))
+            if is_candidate and _heads(cells, below, delimiter):
+                rank = (len(cells) > 1 and delimiter != " ", sum(map(bool, cells)))
+                found.append((rank, Table(path, cells, [], delimiter), chain(below, rows), fault))
     if not found:
         return None
-    _, delimiter, _, names, below, rows = max(found, key=lambda candidate: candidate[0])
-    table = Table(path, names, [], delimiter)
-    for part in (below, rows):
-        _fill(table, part)
+    _, table, body, fault = max(found, key=lambda candidate: candidate[0])
+    if fault:
+        raise fault
+    _fill(table, body)
     return table
 
 
@@ -115,11 +116,12 @@ def trim(cell: str) -> str:
     return cell.strip() if cell.isascii() else cell.translate(_INVISIBLE).strip()
 
 
-def _fit(header: list[str], below: list[Row], delimiter: str) -> tuple[bool, bool, int]:
-    """How much a row looks like the header of those below it."""
-    n_named = sum(map(bool, header))
-    split = sum(len(cells) > 1 for _, cells in below) * 2 >= len(below)
-    return n_named > 1 and split and delimiter != " ", n_named == 1 or split, n_named
+def _heads(header: list[str], below: list[Row], delimiter: str) -> bool:
+    """Whether the rows below split as the header does."""
+    widths = [len(cells) for _, cells in below if any(cells)]
+    if delimiter == " ":  # Spaces also part the words of a title or a label.
+        return widths.count(len(header)) * 2 > len(widths)
+    return len(header) == 1 or sum(width > 1 for width in widths) * 2 >= len(widths)
 
 
 def _fill(table: Table, rows: Iterable[Row]) -> None:
@@ -144,7 +146,7 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        text = re.sub(r"(?m)^ +", "", text)
+        text = "\n".join(line.strip(" ") for line in text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:

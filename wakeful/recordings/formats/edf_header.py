@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import (
     ANONYMOUS_DATE,
-    DUMMY_CHANNEL,
     check_channel_count,
     damaged,
 )
@@ -97,15 +95,6 @@ def read_header(path: Path) -> Header:
         start=_start(_text(fixed[168:176]), _text(fixed[176:184])),
         signals=signals,
     )
-
-
-def holds_only_annotations(path: Path) -> bool:
-    """Whether the file is a hypnogram or a list of events. A damaged one is not."""
-    try:
-        signals = read_header(path).signals
-    except WakefulError:
-        return False
-    return all(signal.holds_annotations or signal.label == DUMMY_CHANNEL for signal in signals)
 
 
 def _text(field: bytes) -> str:

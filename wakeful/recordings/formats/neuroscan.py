@@ -152,7 +152,7 @@ def _choose_layout(body: _Body, bits: int | None) -> tuple[Layout, str]:
 def _cost(body: _Body, layout: Layout) -> float:
     """The bits that steps between samples take, for each four bytes: least when read rightly."""
     n_bytes = body.n_bytes
-    if body.claimed_samples >= 256:  # What follows the claimed samples may not be signal.
+    if body.claimed_samples >= 2048:  # What follows the claimed samples may not be signal.
         n_bytes = min(n_bytes, body.claimed_samples * body.n_channels * 2)
     n_samples = min(n_bytes // (layout.width * body.n_channels), body.n_samples(layout))
     length = min(n_samples, max(_PROBE_BYTES // (layout.width * body.n_channels), 2))
@@ -177,7 +177,7 @@ def _count_samples(body: _Body, layout: Layout, decisions: list[str], warnings: 
     elif claimed < held and _signal_goes_on(body, layout, held):
         warnings.append(f"The header claims {claimed} samples, but the signal goes on to {held}.")
     elif claimed < held:
-        decisions.append(f"What follows the header's {claimed} samples is no signal; left out.")
+        warnings.append(f"What follows the header's {claimed} samples is no signal; left out.")
         return claimed
     return held
 
@@ -191,7 +191,9 @@ def _signal_goes_on(body: _Body, layout: Layout, held: int) -> bool:
     before = _step_bits(layout.read(channels, max(claimed - 1000, 0), claimed))
     after = _step_bits(layout.read(channels, claimed - 1, min(claimed + 1000, held)))
     joins = np.median(after[:, 0] - before.max(axis=1)) < 1
-    return bool(joins and abs(after.mean() - before.mean()) < min(1.5, before.mean() / 2))
+    change = abs(after.mean() - before.mean())
+    # An artefact changes the steps' size too, but it grows out of the signal before it.
+    return bool(change < 1 or (joins and change < 4 and after[:, 1:].any()))
 
 
 def _events(

@@ -78,8 +78,10 @@ def epoch_length(
                 f"{path}: {counts} fit no usual epoch length, since {lasts}. Check that the two "
                 "belong together, then set labels.epoch_s in params.yaml."
             )
-        if fitting != USUAL_EPOCHS_S[0]:
-            warnings.append(f"{path.name}: epochs were read as {fitting:g} s, which alone fits.")
+        if fitting != USUAL_EPOCHS_S[0] or abs(n_epochs * fitting - end_s) >= fitting:
+            warnings.append(
+                f"{path.name}: {counts} were read as {fitting:g} s each, since {lasts}."
+            )
         return fitting
     covered_s = n_epochs * settings.epoch_s
     if abs(covered_s - end_s) >= settings.epoch_s:

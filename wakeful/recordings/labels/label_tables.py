@@ -92,7 +92,7 @@ def is_event_file(path: Path) -> bool:
 def _is_header(keys: Sequence[str]) -> bool:
     named = [key for key in keys if key]
     if _time_column(keys, _ONSET) is not None or set(keys) & set(_EPOCH):
-        return len(named) > 1
+        return len(named) > 1 or named == ["onset"]
     # Without times, a column that is not understood might be the one that holds them.
     labels = [key for key in named if key in _LABELS + _SCALES or _RATER.fullmatch(key)]
     return bool(labels) and set(named) - _ASIDES == set(labels) and len(keys) > 1

@@ -9,7 +9,7 @@ from wakeful.recordings.labels.label_tables import is_event_file
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.sources import file_tracks, own_tracks
 from wakeful.recordings.labels.states import to_intervals
-from wakeful.recordings.labels.tracks import TOLERANCE_S, Interval, Labels, Track, end_of
+from wakeful.recordings.labels.tracks import REJECTED, TOLERANCE_S, Interval, Labels, Track, end_of
 from wakeful.recordings.labels.voting import vote
 from wakeful.recordings.recording import Annotation, Recording
 
@@ -73,7 +73,9 @@ def _combine(
 def _report_outside(
     name: str, intervals: Sequence[Interval], end_s: float, warnings: list[str]
 ) -> None:
-    labelled = [one for one in intervals if one.state is not None or one.value is not None]
+    labelled = [
+        one for one in intervals if one.state not in (None, REJECTED) or one.value is not None
+    ]
     n_outside = sum(one.onset_s >= end_s or one.end_s < 0 for one in labelled)
     # A label may end a little late, since recorders stop on a whole record.
     n_cut = sum(one.onset_s < -1 or one.end_s > end_s + 1 for one in labelled)
@@ -100,7 +102,7 @@ def _without_rejected(
     intervals: list[Interval], recording: Recording, warnings: list[str]
 ) -> list[Interval]:
     rejected = [
-        Interval(one.onset_s, one.duration_s, None)
+        Interval(one.onset_s, one.duration_s, REJECTED)
         for one in recording.annotations
         if one.duration_s and one.text.casefold().startswith("bad_")
     ]

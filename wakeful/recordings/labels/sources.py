@@ -18,7 +18,7 @@ from wakeful.recordings.labels.label_tables import (
     table_events,
     table_tracks,
 )
-from wakeful.recordings.labels.settings import LabelSettings, label_key
+from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.states import is_bookkeeping
 from wakeful.recordings.labels.tracks import NeedsSetting, Track, end_of
 from wakeful.recordings.reading import open_recording
@@ -52,9 +52,7 @@ def own_tracks(
         yield _channel_track(recording, _find_channel(recording, settings.channel), warnings)
         return
     annotations = Track(recording.path.name, _with_marks(recording), only_labels=False)
-    spans = any(
-        one.duration_s and not is_bookkeeping(label_key(one.text)) for one in annotations.items
-    )
+    spans = any(one.duration_s and not is_bookkeeping(one.text) for one in annotations.items)
     order = {
         "auto": ("annotations", "hypnogram", "trigger")
         if spans
@@ -91,7 +89,7 @@ def read_events(recording: Recording, files: Sequence[Path] = ()) -> tuple[Annot
                 seen = {(round(one.onset_s * rate_hz), one.text) for one in events}
                 triggers = read_triggers(recording, index, [])
                 events += [t for t in triggers if (round(t.onset_s * rate_hz), t.text) not in seen]
-    return _in_order([one for one in events if not is_bookkeeping(label_key(one.text))])
+    return _in_order([one for one in events if not is_bookkeeping(one.text)])
 
 
 def read_event_table(path: Path) -> tuple[Annotation, ...]:
@@ -144,7 +142,12 @@ def _annotation_file(
 ) -> list[Annotation]:
     source = open_recording(path)
     if not source.annotations:
-        raise WakefulError(f"{path}: it holds no annotations. Check that it is the right file.")
+        stages = next((i for i, c in enumerate(source.channels) if c.type == "hypnogram"), None)
+        if stages is None and any(channel.type == "eeg" for channel in source.channels):
+            raise WakefulError(f"{path}: it holds no annotations. Check that it is the right file.")
+        if stages is None:
+            return []
+        source = replace(source, annotations=tuple(_channel_track(source, stages, warnings).items))
     warnings += [f"{path.name}: {warning}" for warning in source.warnings]
     shift_s = _shift_s(source, recording, warnings) if recording else 0.0
     if abs(shift_s) >= 1:

@@ -8,24 +8,25 @@ from dataclasses import replace
 
 from wakeful.recordings.labels.cells import EMPTY
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
-from wakeful.recordings.labels.tracks import Interval, Track
+from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
 
 _BOOKKEEPING = re.compile(
-    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
+    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*"
     r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
-    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)"
+    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|bad_.*"
 )
+_ARTEFACT = re.compile(r"mt|movement(?:[ _]time)?|art[ei]facts?|art|bad(?:[ _].*)?")
 _NO_STATE = re.compile(
-    r"(?:sleep[ _])?(?:stage[ _])?(?:\?+|-[12]|mt|movement(?:[ _]time)?|arte?i?facts?|art|uns"
-    r"|unscored|not scored|unknown|undefined|unlabell?ed|indeterminate|bad(?: .*)?|end|stop)"
+    rf"(?:sleep[ _])?(?:stage[ _])?(?:{_ARTEFACT.pattern}|\?+|-[12]|uns|unscored|not scored"
+    r"|unknown|undefined|unlabell?ed|indeterminate|end|stop)"
 )
-_TIME_STAMP = re.compile(r"\+\d+\.\d+")
+_TIME_STAMP = re.compile(r"\+\d+\.\d{6}")
 _MOST_CODES = 20
 
 
-def is_bookkeeping(key: str) -> bool:
+def is_bookkeeping(text: str) -> bool:
     """Whether an annotation is about the recording, and not about the person."""
-    return _BOOKKEEPING.fullmatch(key) is not None
+    return bool(_TIME_STAMP.fullmatch(text) or _BOOKKEEPING.fullmatch(label_key(text)))
 
 
 def to_intervals(
@@ -33,12 +34,12 @@ def to_intervals(
 ) -> list[Interval]:
     """Intervals that may overlap. One with neither state nor value is scored as 'no state'."""
     known = settings.known_labels
+    keys = {text: _key(text, known) for text in {item.text for item in track.items}}
     keys = {
-        text: _key(text, known)
-        for text in {item.text for item in track.items}
-        if track.only_labels or not _TIME_STAMP.fullmatch(text)
+        text: key
+        for text, key in keys.items()
+        if key in known or not is_bookkeeping(text) or (track.only_labels and key[:4] == "bad_")
     }
-    keys = {text: key for text, key in keys.items() if key in known or not is_bookkeeping(key)}
     items = sorted((item for item in track.items if item.text in keys), key=lambda i: i.onset_s)
     numbers = [n for n in map(label_number, set(keys.values())) if n is not None]
     is_scale = (
@@ -57,6 +58,10 @@ def to_intervals(
         meaning = None if marks_are_remarks and not item.duration_s else meanings[key]
         if meaning is None:
             unmapped[key] += 1
+        if item.duration_s and key in EMPTY and not any(meaning or ()):
+            continue  # A rater who left a cell empty has no vote there.
+        if item.duration_s and _ARTEFACT.fullmatch(key) and not any(meaning or ()):
+            meaning = REJECTED, None
         if meaning or track.only_labels or _NO_STATE.fullmatch(key):
             intervals.append(Interval(item.onset_s, item.duration_s, *(meaning or (None, None))))
     spans = [interval for interval in intervals if interval.duration_s]

@@ -8,6 +8,8 @@ from wakeful.recordings.recording import Annotation, Recording
 
 TOLERANCE_S = 1e-3
 """Times this close are one time: files round them."""
+REJECTED = "\0rejected"
+"""Stands for a state in a span of artefact, which overrides the labels that it overlaps."""
 
 
 class NeedsSetting(WakefulError):

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from statistics import fmean
 
-from wakeful.recordings.labels.tracks import TOLERANCE_S, Interval
+from wakeful.recordings.labels.tracks import REJECTED, TOLERANCE_S, Interval
 
 Opinion = tuple[str | None, float | None]
 
@@ -78,12 +78,13 @@ def _stretches(
 
 
 def _own_opinion(said: Counter[Opinion]) -> Opinion | None:
-    """One rater's view, or None if it contradicts itself. 'No state' overrides a state."""
-    if (None, None) in said:
+    """One rater's view, or None if it contradicts itself."""
+    if (REJECTED, None) in said:
         return None, None
-    if len(said) > _MOST_AT_ONCE or len(states := {state for state, _ in said}) > 1:
+    opinions = [opinion for opinion in islice(said, _MOST_AT_ONCE + 1) if opinion != (None, None)]
+    if len(said) > _MOST_AT_ONCE or len(states := {state for state, _ in opinions}) > 1:
         return None
-    return states.pop(), _mean([value for _, value in said])
+    return states.pop() if states else None, _mean([value for _, value in opinions])
 
 
 def _mean(values: Sequence[float | None]) -> float | None:
