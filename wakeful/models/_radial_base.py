@@ -51,8 +51,10 @@ class RuleBase:
         return offsets
 
     def norm(self, offsets: Floats) -> Floats:
-        squares = offsets**2
-        norms: Floats = np.sqrt(squares.sum(axis=-1) if self.gaussian else squares.max(axis=-1))
+        if self.gaussian:
+            norms: Floats = np.sqrt(np.einsum("...i,...i->...", offsets, offsets))
+        else:
+            norms = np.abs(offsets).max(axis=-1)
         return norms
 
     def distances(self, X: Floats) -> Floats:
@@ -74,12 +76,15 @@ class RuleBase:
         apart = np.where(self.columns[here] == other.columns[there], np.maximum(apart, 0.0), 0.0)
         width, other_width = self.widths[here], other.widths[there]
         if self.gaussian:
-            bounds = [
-                (apart**2 / (width**2 / t + other_width**2 / (1 - t))).sum(axis=(2, 3))
-                for t in _MIXES
-            ]
-            mix = _MIXES[np.argmax(bounds, axis=0)][..., None, None]
-            gaps = np.sqrt(np.max(bounds, axis=0))
+            mixes = _MIXES[:, None]
+            # Few pairs of conditions share a column, so only those are worked.
+            pairs = np.nonzero(apart)
+            spreads = self.widths[pairs[0], pairs[2]] ** 2 / mixes
+            spreads += other.widths[pairs[1], pairs[3]] ** 2 / (1 - mixes)
+            bounds = np.zeros((len(mixes), *apart.shape[:2]))
+            np.add.at(bounds, (slice(None), *pairs[:2]), apart[pairs] ** 2 / spreads)
+            mix = _MIXES[bounds.argmax(axis=0)][..., None, None]
+            gaps = np.sqrt(bounds.max(axis=0))
             own = width**2 / mix
             spread = own + other_width**2 / (1 - mix)
             by_apart = apart / spread / np.maximum(gaps, 1e-300)[..., None, None]

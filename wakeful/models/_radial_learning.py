@@ -1,186 +1,128 @@
-"""Making a rule base from GUHA's hypotheses: which to keep, and Levenberg-Marquardt tuning."""
+"""Choosing a rule base from GUHA's hypotheses.
 
-from dataclasses import replace
+Strength alone is a poor guide. Rules for different states that can both hold fully must permit
+each other's state to stay coherent, and then they decide nothing. And since ties go to the largest
+sum of consequents, the number of rules that each state has settles which states are preferred.
+"""
+
+from itertools import permutations
 
 import numpy as np
-from numba import njit
-from scipy.special import expit
 
-from wakeful.models._fitting import Floats, Indices
-from wakeful.models._labelled import balanced_weights
-from wakeful.models._radial_base import RuleBase, coherent_radii
+from wakeful.models._fitting import Floats, Indices, sample_rows
+from wakeful.models._labelled import balanced_weights, class_wise_accuracy
+from wakeful.models._radial_base import RuleBase
+from wakeful.models._radial_tuning import tune_sets
 
-# The balanced accuracy that a further rule must add.
-_LEAST_GAIN = 0.002
-_SWEEPS = 2
-
-
-def softness(base: RuleBase) -> float:
-    """The distance over which the edge of a ruled-out region is blurred to give it a slope."""
-    return 0.2 if base.gaussian else 0.1
+_STARTS = 12
+_SWEEPS = 3
+_TRIAL_ROWS_PER_STATE = 400
+_TRIAL_STEPS = 20
+# The balanced accuracy that a further rule for each state must add.
+_LEAST_GAIN = 0.005
 
 
-def choose_rules(pool: RuleBase, X: Floats, states: Indices, max_rules: int) -> RuleBase:
-    """The rules of `pool` that classify best together, found by adding and swapping one at a time.
-
-    Strength alone is a poor guide. Rules for different states that can fire together must permit
-    each other's state to stay coherent, and then they decide nothing.
-    """
-    distances = np.stack([pool.take([rule]).distances(X)[:, 0] for rule in range(len(pool.states))])
-    weights = balanced_weights(states) / len(states)
-    gaps = np.zeros((len(distances), len(distances)))
-    measured: set[int] = set()
-
-    def best_addition(kept: list[int], candidates: Indices) -> tuple[int, float]:
-        for rule in set(kept) - measured:
-            gaps[rule] = gaps[:, rule] = pool.take([rule]).gaps(pool)[0][0]
-            measured.add(rule)
-        trials = np.column_stack([np.tile(kept, (len(candidates), 1)), candidates])
-        radii = coherent_radii(gaps[trials[:, :, None], trials[:, None, :]], pool.states[trials])
-        accuracies = _accuracies(distances, trials, radii, pool.preference(radii), states, weights)
-        return int(candidates[accuracies.argmax()]), float(accuracies.max())
-
-    def swap_each() -> float:
-        for place, rule in enumerate(chosen):
-            kept = chosen[:place] + chosen[place + 1 :]
-            alike = np.setdiff1d(np.flatnonzero(pool.states == pool.states[rule]), kept)
-            chosen[place], accuracy = best_addition(kept, alike)
-        return accuracy
-
-    chosen: list[int] = np.unique(pool.states, return_index=True)[1].tolist()
-    for _ in range(_SWEEPS):
-        accuracy = swap_each()
-    while len(chosen) < min(max_rules, len(distances)):
-        rule, with_rule = best_addition(chosen, np.setdiff1d(np.arange(len(distances)), chosen))
-        if with_rule < accuracy + _LEAST_GAIN:
-            break
-        chosen.append(rule)
-        accuracy = swap_each()
-    return pool.take(sorted(chosen))
-
-
-@njit(nogil=True, cache=True)
-def _accuracies(
-    distances: Floats,
-    trials: Indices,
-    radii: Floats,
-    preferences: Indices,
+def learn_base(
+    pool: RuleBase,
+    X: Floats,
     states: Indices,
-    weights: Floats,
-) -> Floats:
-    """The weighted accuracy of each trial base, a row of rule numbers."""
-    n_rows = len(states)
-    accuracies = np.zeros(len(trials))
-    for trial in range(len(trials)):
-        undecided = np.ones(n_rows, dtype=np.bool_)
-        right = np.zeros(n_rows, dtype=np.bool_)
-        for state in preferences[trial]:
-            permitted = undecided.copy()
-            for place in range(trials.shape[1]):
-                radius, distance = radii[trial, place, state], distances[trials[trial, place]]
-                if radius > 0:
-                    for row in range(n_rows):
-                        permitted[row] &= distance[row] >= radius
-            for row in range(n_rows):
-                undecided[row] ^= permitted[row]
-                right[row] |= permitted[row] & (states[row] == state)
-        for row in range(n_rows):
-            accuracies[trial] += right[row] * weights[row]
-    return accuracies
-
-
-def moved(start: RuleBase, change: Floats) -> RuleBase:
-    """`change` is, for each rule, its centres' moves in starting widths and its log widths'."""
-    moves = change.reshape(len(start.states), 2, -1)
-    return replace(
-        start,
-        centres=start.centres + moves[:, 0] * start.widths,
-        widths=start.widths * np.exp(np.clip(moves[:, 1], -10, 10)),
-    )
-
-
-def soft_outputs(base: RuleBase, X: Floats) -> tuple[Floats, Floats]:
-    """A smooth stand-in for the decision, rows × states, and the rows × rules × states permits.
-
-    A state's output is the degree to which it is permitted and no preferred state is. The last
-    takes what is left, since a coherent base always permits one.
-    """
-    radii = base.radii()
-    permits = np.where(radii > 0, expit((base.distances(X)[..., None] - radii) / softness(base)), 1)
-    permitted = permits.prod(axis=1)
-    *preferred, last = base.preference(radii)
-    outputs, left = np.empty_like(permitted), np.ones(len(X))
-    for state in preferred:
-        outputs[:, state] = left * permitted[:, state]
-        left = left - outputs[:, state]
-    outputs[:, last] = left
-    return outputs, permits
-
-
-def jacobian(start: RuleBase, change: Floats, X: Floats) -> Floats:
-    """Rows × states × parameters: the derivatives of `soft_outputs` by `change`."""
-    base = moved(start, change)
-    outputs, permits = soft_outputs(base, X)
-    offsets = base.offsets(X)
-    distances = base.norm(offsets)[..., None]
-    if base.gaussian:
-        by_offset = offsets / np.maximum(distances, 1e-300)
-    else:
-        by_offset = np.sign(offsets) * (np.abs(offsets) >= distances * (1 - 1e-12))
-    distance_slopes = -np.stack([by_offset / base.widths, by_offset * offsets], axis=2)
-
-    gaps, gap_slopes = base.gaps(base)
-    rules = np.arange(len(gaps))
-    *preferred, last = base.preference(base.radii())
-    slopes = np.empty((*outputs.shape, *distance_slopes.shape[1:]))
-    left_slopes = np.zeros_like(distance_slopes)
-    for state in preferred:
-        # A radius follows the gap to the nearest rule for the state, so both rules move it.
-        partners = np.where(base.states == state, gaps, np.inf).argmin(axis=1)
-        radius_slopes = np.zeros_like(gap_slopes)
-        radius_slopes[rules, rules] += gap_slopes[rules, partners]
-        radius_slopes[rules, partners] += gap_slopes[partners, rules]
-        pulls = outputs[:, state, None] * (1 - permits[:, :, state]) / softness(base)
-        slopes[:, state] = (
-            pulls[..., None, None] * distance_slopes
-            - np.tensordot(pulls, radius_slopes, axes=1)
-            + permits[:, :, state].prod(axis=1)[:, None, None, None] * left_slopes
-        )
-        left_slopes -= slopes[:, state]
-    slopes[:, last] = left_slopes
-    slopes[..., 0, :] *= start.widths
-    return slopes.reshape(*outputs.shape, -1)
-
-
-def tune_sets(
-    start: RuleBase, X: Floats, states: Indices, n_steps: int, stiffness: float
+    *,
+    max_rules: int,
+    n_steps: int,
+    stiffness: float,
+    random: np.random.RandomState,
 ) -> tuple[RuleBase, list[float]]:
-    """The base after at most `n_steps` Levenberg-Marquardt trials, and its error as it fell.
+    """The tuned base, and its error as it fell. Each order of preference gets a short trial."""
+    rows = rows_of_each_state(states, _TRIAL_ROWS_PER_STATE, random)
+    sample = X[rows], states[rows]
+    chooser = _Chooser(pool, *sample)
+    core = chooser.one_for_each_state(random)
 
-    A trial base is judged with its consequents lifted until it is coherent, so no step that is
-    accepted can leave it otherwise. `stiffness` weighs the squared change of the sets.
+    def accuracy_in_trial(start: tuple[RuleBase, Indices]) -> float:
+        base, _ = tune_sets(*start, *sample, min(n_steps, _TRIAL_STEPS), stiffness)
+        return class_wise_accuracy(sample[1], base.scores(sample[0], base.radii()).argmax(axis=1))
+
+    starts = [(pool.take(chooser.extended(core, o, max_rules)), o) for o in _orders(len(core))]
+    return tune_sets(*max(starts, key=accuracy_in_trial), X, states, n_steps, stiffness)
+
+
+def rows_of_each_state(states: Indices, most: int, random: np.random.RandomState) -> Indices:
+    groups = [np.flatnonzero(states == state) for state in range(states.max() + 1)]
+    return np.concatenate([group[sample_rows(len(group), most, random)] for group in groups])
+
+
+def _orders(n_states: int) -> list[Indices]:
+    """Every order of up to three states; of more, one that starts with each."""
+    if n_states <= 3:
+        return [np.array(order) for order in permutations(range(n_states))]
+    return [np.roll(np.arange(n_states), -first) for first in range(n_states)]
+
+
+class _Chooser:
+    """Rates rules by the accuracy of the nearest one's state, which a coherent base always permits.
+
+    Each pair of rules for different states that no column keeps apart costs a whole point.
     """
-    targets = np.eye(states.max() + 1)[states]
-    roots = np.sqrt(balanced_weights(states) / len(states))[:, None]
 
-    def assess(change: Floats) -> tuple[Floats, float]:
-        misses = (roots * (soft_outputs(moved(start, change), X)[0] - targets)).ravel()
-        return misses, float(misses @ misses + stiffness * change @ change)
+    def __init__(self, pool: RuleBase, X: Floats, states: Indices) -> None:
+        self.pool = pool
+        self.distances = np.hstack([pool.take([r]).distances(X) for r in range(len(pool.states))]).T
+        self.states = states
+        self.weights = balanced_weights(states) / len(states)
+        self._clashes: dict[int, Indices] = {}
 
-    change = np.zeros(2 * start.centres.size)
-    misses, error = assess(change)
-    errors, damping, fresh = [error], 0.01, True
-    for _ in range(n_steps):
-        if fresh:
-            slopes = (roots[..., None] * jacobian(start, change, X)).reshape(len(misses), -1)
-            curvature, gradient = slopes.T @ slopes, slopes.T @ misses + stiffness * change
-        damped = curvature + (stiffness + damping) * np.eye(len(change))
-        trial = change - np.linalg.solve(damped, gradient)
-        trial_misses, error = assess(trial)
-        if fresh := error < errors[-1]:
-            change, misses = trial, trial_misses
-            errors.append(error)
-        damping = max(damping / 3, 1e-9) if fresh else damping * 4
-        if damping > 1e3:
-            break
-    return moved(start, change), errors
+    def one_for_each_state(self, random: np.random.RandomState) -> list[int]:
+        """The best of several climbs, the first of them from each state's strongest hypothesis."""
+        offers = [np.flatnonzero(self.pool.states == k) for k in np.unique(self.pool.states)]
+        climbs = []
+        for start in range(_STARTS):
+            chosen = [int(random.choice(offer) if start else offer[0]) for offer in offers]
+            for state in list(range(len(offers))) * _SWEEPS:
+                chosen[state], merit = self._best(chosen[:state] + chosen[state + 1 :], state)
+            climbs.append((merit, chosen))
+        return max(climbs)[1]
+
+    def extended(self, core: list[int], order: Indices, max_rules: int) -> list[int]:
+        """More rules: one more for each state than for the next, then for all while that helps."""
+        chosen = list(core)
+        for n_served in range(1, max_rules):
+            trial = list(chosen)
+            for state in order[:n_served]:
+                rule, _ = self._best(trial, state)
+                if len(trial) < max_rules and rule not in trial:
+                    added = self._n_clashes([*trial, rule]) - self._n_clashes(trial)
+                    trial += [] if added else [rule]
+            if (
+                n_served >= len(order)
+                and self._accuracy(trial) < self._accuracy(chosen) + _LEAST_GAIN
+            ):
+                break
+            chosen = trial
+        return sorted(chosen)
+
+    def _best(self, kept: list[int], state: int) -> tuple[int, float]:
+        """The best rule for `state` to join `kept`, and the merit of them all."""
+        offers = np.flatnonzero(self.pool.states == state)
+        stakes = self.weights * ((self.states == state).astype(int) - self._right(kept))
+        merits = (self.distances[offers] < self.distances[kept].min(axis=0)) @ stakes
+        merits -= sum(self._clashes_with(rule)[offers] for rule in kept)
+        merits[np.isin(offers, kept)] = -np.inf
+        best = merits.argmax()
+        return int(offers[best]), float(merits[best]) + self._accuracy(kept) - self._n_clashes(kept)
+
+    def _right(self, rules: list[int]) -> Indices:
+        nearest = self.pool.states[rules][self.distances[rules].argmin(axis=0)]
+        return np.asarray(nearest == self.states, dtype=np.intp)
+
+    def _accuracy(self, rules: list[int]) -> float:
+        return float(self.weights @ self._right(rules))
+
+    def _clashes_with(self, rule: int) -> Indices:
+        if rule not in self._clashes:
+            touching = self.pool.take([rule]).gaps(self.pool)[0][0] == 0
+            rivals = self.pool.states != self.pool.states[rule]
+            self._clashes[rule] = (touching & rivals).astype(np.intp)
+        return self._clashes[rule]
+
+    def _n_clashes(self, rules: list[int]) -> int:
+        return sum(int(self._clashes_with(rule)[rules].sum()) for rule in rules) // 2

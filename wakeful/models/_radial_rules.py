@@ -17,7 +17,6 @@ from wakeful.models._fitting import (
     Indices,
     ScoringClassifier,
     range_scaling,
-    sample_rows,
     scaled,
     softmax,
     telling_columns,
@@ -32,18 +31,17 @@ from wakeful.models._labelled import (
 )
 from wakeful.models._options import Count, NonNegative, Seed, Share
 from wakeful.models._radial_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
-from wakeful.models._radial_learning import choose_rules, softness, tune_sets
+from wakeful.models._radial_hypotheses import candidate_rules, find_hypotheses
+from wakeful.models._radial_learning import learn_base, rows_of_each_state
+from wakeful.models._radial_tuning import softness
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
-
-# Low and high end at these quantiles rather than at the extremes, which are often artefacts.
-_OUTER_ENDS = (0.025, 0.975)
 
 
 class RadialImplicativeClassifier(ScoringClassifier):
     """At most `max_rules` implications, each of which rules out other states where it fires.
 
     GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with
-    `base` and `min_equivalence`; the rules are chosen from each state's `n_hypotheses` strongest.
+    `base` and `min_equivalence`; the rules are chosen from each state's `max_hypotheses` strongest.
     If there are over `max_antecedents`, it searches the most telling columns only. The `product`
     `t_norm` uses Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high
     are radial too. `n_steps` Levenberg-Marquardt trials then tune the sets, held back by
@@ -57,12 +55,13 @@ class RadialImplicativeClassifier(ScoringClassifier):
         antecedent_length: Annotated[int, Field(ge=1, le=8)] = 4,
         base: Share = 0.1,
         min_equivalence: Share = 0.5,
-        n_hypotheses: Annotated[int, Field(ge=1, le=2000)] = 200,
+        min_hypotheses: Count = 200,
+        max_hypotheses: Annotated[int, Field(ge=1, le=2000)] = 500,
         max_antecedents: Count = 10_000_000,
         t_norm: Literal["product", "minimum"] = "product",
         s_shaped: bool = True,
         n_steps: Annotated[int, Field(ge=0)] = 60,
-        stiffness: NonNegative = 0.001,
+        stiffness: NonNegative = 0.0001,
         max_rows_per_state: Count = 2000,
         random_state: Seed = None,
     ) -> None:
@@ -70,7 +69,8 @@ class RadialImplicativeClassifier(ScoringClassifier):
         self.antecedent_length = antecedent_length
         self.base = base
         self.min_equivalence = min_equivalence
-        self.n_hypotheses = n_hypotheses
+        self.min_hypotheses = min_hypotheses
+        self.max_hypotheses = max_hypotheses
         self.max_antecedents = max_antecedents
         self.t_norm = t_norm
         self.s_shaped = s_shaped
@@ -87,14 +87,21 @@ class RadialImplicativeClassifier(ScoringClassifier):
                 f"but max_rules is {self.max_rules}. Raise it."
             )
         self.notes_: list[str] = []
-        rows = self._training_rows(states)
+        random = check_random_state(self.random_state)
+        rows = self._training_rows(states, random)
         self.columns_ = self._searched_columns(X[rows], states[rows])
         self.scaling_ = range_scaling(X[np.ix_(rows, self.columns_)])
         inputs = self._inputs(X)
         sample = inputs[rows], states[rows]
 
-        base = choose_rules(self._candidates(*sample), *sample, self.max_rules)
-        base, self.errors_ = tune_sets(base, *sample, self.n_steps, self.stiffness)
+        base, self.errors_ = learn_base(
+            self._candidates(*sample),
+            *sample,
+            max_rules=self.max_rules,
+            n_steps=self.n_steps,
+            stiffness=self.stiffness,
+            random=random,
+        )
         self.base_, self.radii_ = asdict(base), base.radii()
         self.n_conditions_ = int((base.shapes != ABSENT).sum())
         deciding = self._deciding_rule(inputs)
@@ -122,12 +129,8 @@ class RadialImplicativeClassifier(ScoringClassifier):
     def _inputs(self, X: Floats) -> Floats:
         return scaled(X[:, self.columns_], self.scaling_)
 
-    def _training_rows(self, states: Indices) -> Indices:
-        random = check_random_state(self.random_state)
-        groups = [np.flatnonzero(states == state) for state in range(len(self.classes_))]
-        rows = np.concatenate(
-            [group[sample_rows(len(group), self.max_rows_per_state, random)] for group in groups]
-        )
+    def _training_rows(self, states: Indices, random: np.random.RandomState) -> Indices:
+        rows = rows_of_each_state(states, self.max_rows_per_state, random)
         if len(rows) < len(states):
             self.notes_.append(
                 f"The rules were learned from {len(rows):,} of the {len(states):,} windows, drawn "
@@ -153,67 +156,24 @@ class RadialImplicativeClassifier(ScoringClassifier):
         return varying[telling_columns(X[:, varying], states, most)]
 
     def _candidates(self, X: Floats, states: Indices) -> RuleBase:
-        """The strongest hypotheses, with a set in the middle of each category's interval."""
         weights = balanced_weights(states)
-        cuts = np.array([guha.cut_points(values, weights) for values in X.T])
-        found = self._hypotheses(guha.categorise(X, cuts), states)
-        length = max(len(hypothesis.columns) for hypothesis in found)
-        columns, terms = np.zeros((2, len(found), length), dtype=np.intp)
-        shapes = np.full_like(columns, ABSENT)
-        for rule, hypothesis in enumerate(found):
-            used = np.s_[rule, : len(hypothesis.columns)]
-            columns[used], terms[used] = hypothesis.columns, hypothesis.terms
-            shapes[used] = hypothesis.terms if self.s_shaped else RADIAL
-
-        lowest, highest = np.quantile(X, _OUTER_ENDS, axis=0)
-        # Where a tail is rarer than those quantiles, its interval runs to the extreme.
-        lowest = np.where(lowest < cuts[:, 0], lowest, 0.0)
-        highest = np.where(highest > cuts[:, 1], highest, 1.0)
-        edges = np.column_stack([lowest, cuts, highest])
-        self.cuts_ = cuts
-        starts, ends = edges[columns, terms], edges[columns, terms + 1]
-        return RuleBase(
-            columns,
-            shapes,
-            centres=(starts + ends) / 2,
-            widths=np.maximum((ends - starts) / 2, 1e-12),
-            states=np.array([hypothesis.state for hypothesis in found], dtype=np.intp),
-            gaussian=self.t_norm == "product",
+        self.cuts_ = np.array([guha.cut_points(values, weights) for values in X.T])
+        length = min(self.antecedent_length, X.shape[1])
+        if length < self.antecedent_length:
+            self.notes_.append(f"Antecedents have length {length}, the number of usable columns.")
+        found, fallbacks = find_hypotheses(
+            guha.categorise(X, self.cuts_),
+            states,
+            [str(name) for name in self.classes_],
+            length=length,
+            base=self.base,
+            min_equivalence=self.min_equivalence,
+            least=self.min_hypotheses,
+            most=self.max_hypotheses,
         )
-
-    def _hypotheses(self, categories: Indices, states: Indices) -> list[guha.Hypothesis]:
-        """Valid hypotheses for each state; failing that shorter ones, and at last invalid ones."""
-        longest = min(self.antecedent_length, categories.shape[1])
-        if longest < self.antecedent_length:
-            self.notes_.append(f"Antecedents have length {longest}, the number of usable columns.")
-        attempts = [(length, self.base, self.min_equivalence) for length in range(longest, 0, -1)]
-        found: list[guha.Hypothesis] = []
-        lacking = set(range(len(self.classes_)))
-        for attempt in [*attempts, (1, 0.0, 0.0)]:
-            length, base, min_equivalence = attempt
-            mined = guha.mine(
-                categories,
-                states,
-                1 / np.bincount(states),
-                length=length,
-                base=base,
-                min_equivalence=min_equivalence,
-                most=self.n_hypotheses,
-            )
-            found += [hypothesis for hypothesis in mined if hypothesis.state in lacking]
-            served = lacking & {hypothesis.state for hypothesis in mined}
-            if served and attempt != attempts[0]:
-                names = ", ".join(str(self.classes_[state]) for state in sorted(served))
-                self.notes_.append(
-                    f"No hypothesis of length {longest} was valid for {names}; length {length} "
-                    "was used."
-                    if attempt in attempts
-                    else f"No hypothesis of any length was valid for {names}; single conditions "
-                    "that fail the test were used. Do not rely on those rules."
-                )
-            if not (lacking := lacking - served):
-                break
-        return sorted(found, key=lambda hypothesis: hypothesis.state)
+        self.notes_ += fallbacks
+        gaussian = self.t_norm == "product"
+        return candidate_rules(found, X, self.cuts_, gaussian=gaussian, s_shaped=self.s_shaped)
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
         base = self._base()
