@@ -8,6 +8,10 @@ class WakefulError(ValueError):
     """A mistake in the user's input. The message names the file or key, the cause and the fix."""
 
 
+class TransientError(WakefulError):
+    """A fault that may pass by itself, such as a server that does not answer."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or lists them when none is near."""
     by_folded = {name.casefold(): name for name in known}
@@ -29,3 +33,20 @@ def check_format_version(source: object, found: object, supported: int) -> None:
             f"{source}: it has format version {found}, and this release reads up to {supported}. "
             "Upgrade Wakeful to open it."
         )
+
+
+def explain(error: BaseException) -> str | None:
+    """The message for a fault that is the user's or the machine's; None for a bug of ours."""
+    if isinstance(error, WakefulError):
+        return str(error)
+    cause: BaseException | None = error
+    while cause is not None:
+        # SQLite, DuckDB and Arrow each wrap the system's error in words of their own.
+        if any(
+            words in str(cause) for words in ("No space left", "disk is full", "quota exceeded")
+        ):
+            return "The disk is full. Free some space and run the command again; nothing is lost."
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'A file'}: {error.strerror}. Put that right and try again."
+    return None

@@ -9,9 +9,14 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, check_format_version
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+Stored = TypeVar("Stored", bound="BaseModel")
 
 PARTIAL_SUFFIX = ".partial"
 MAX_JSON_BYTES = 1 << 30
@@ -58,6 +63,19 @@ def read_json(path: Path) -> dict[str, Any]:
     return value
 
 
+def read_versioned(path: Path, schema: type[Stored], supported: int) -> Stored:
+    """A stored JSON file with a `format_version`, checked against its schema."""
+    document = read_json(path)
+    check_format_version(path, document.get("format_version"), supported)
+    try:
+        return schema.model_validate(document)
+    except ValueError as error:
+        cause = " ".join(line.strip() for line in str(error).splitlines()[1:3]).split(" [type")[0]
+        raise WakefulError(
+            f"{path}: it is damaged ({cause}). Restore it from a backup, or make it again."
+        ) from error
+
+
 def digest(*values: Any) -> str:
     """A stable hash of JSON values."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
@@ -72,3 +90,8 @@ def safe_name(text: str) -> str:
     """A user's text as a harmless part of a file name. Different texts can give the same."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^A-Za-z0-9]+", "-", plain).strip("-")[:40] or "x"
+
+
+def derive_seed(seed: int, *identity: Any) -> int:
+    """A seed that depends on what a task is, and never on when it runs."""
+    return int(digest(seed, *identity)[:7], 16)

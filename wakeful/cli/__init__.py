@@ -1,0 +1,88 @@
+"""The `wakeful` command. Each command imports the library when it runs, for a quick start."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wakeful import __version__
+from wakeful.cli import inspect, results, running, stages, study, versions
+from wakeful.errors import explain
+
+app = typer.Typer(
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    running.demo,
+    study.init,
+    study.add,
+    study.fetch,
+    inspect.inspect,
+    running.run,
+    study.status,
+    results.rules,
+    results.compare,
+    results.sql,
+    results.ui,
+    versions.versions,
+    versions.promote,
+    running.schedule,
+    running.audit,
+    study.remove,
+):
+    app.command()(command)
+app.add_typer(stages.app, name="stage", hidden=True)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wakeful {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def wakeful(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Readable alertness models from EEG, with honest cross-subject scores.
+
+    \b
+    Examples:
+      wakeful demo first-look
+      wakeful init study && cd study && wakeful add ../recordings.csv && wakeful run
+    """
+
+
+def main() -> None:
+    # Prefect's tasks are the parallelism, and a threaded sum would differ between machines.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # A legacy code page has no µ or ×.
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except Exception as error:
+        if (message := explain(error)) is None:
+            raise
+        _report(message)
+        sys.exit(1)
+
+
+def _report(message: str) -> None:
+    """A stage hands its message to the command that started it, so that it is shown once."""
+    if error_file := os.environ.get("WAKEFUL_ERROR_FILE"):
+        with suppress(OSError):
+            Path(error_file).write_text(message, encoding="utf-8")
+            return
+    print(f"Error: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Splits, calibration, fitting inside a fold, metrics and statistics over subjects."""

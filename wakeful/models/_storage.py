@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wakeful.columns import Feature
 from wakeful.errors import WakefulError, check_format_version
 from wakeful.files import read_json, write_text
 from wakeful.models._catalogue import ESTIMATOR_MODULES, estimator_class
@@ -17,11 +19,13 @@ FORMAT_VERSION = 1
 _ARRAY_KINDS = "biufUO"
 
 
-def save_estimator(estimator: Any, path: str | PathLike[str]) -> None:
-    """Write a fitted Wakeful estimator, with its rules in words if it has any."""
+def save_estimator(
+    estimator: Any, path: str | PathLike[str], features: Mapping[str, Feature] | None = None
+) -> None:
+    """Write a fitted Wakeful estimator, with any rules in words, in the units of `features`."""
     document: dict[str, Any] = {"format": "wakeful-estimator", "format_version": FORMAT_VERSION}
     if isinstance(estimator, RuleModel):
-        document["rules"] = [rule.sentence() for rule in estimator.rules()]
+        document["rules"] = [rule.sentence() for rule in estimator.rules(features)]
     document["estimator"] = encode(estimator)
     write_text(Path(path), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
 

@@ -1,0 +1,56 @@
+"""Where commands and the schedule enter the flows: under the run lock, with a Prefect server.
+
+Prefect takes seconds to import, so it is imported only if there is work, while its server starts.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from wakeful.errors import WakefulError
+from wakeful.progress import say
+from wakeful.study.intake import Decision
+from wakeful.study.layout import Study
+from wakeful.study.params_file import load_params
+from wakeful.study.prefect_server import prefect_server
+from wakeful.study.run_lock import exclusive, recorded_run
+from wakeful.study.sources import Offer
+from wakeful.study.work import find_work
+
+
+@contextmanager
+def serving(study: Study, flow_module: str) -> Iterator[None]:
+    with prefect_server(study, meanwhile=lambda: import_module(f"wakeful.flows.{flow_module}")):
+        yield
+
+
+def add(study: Study, offer: Offer) -> list[Decision]:
+    with exclusive(study):
+        params = load_params(study, tidy=True)
+        offer.announce(study)
+        if not offer.entries:
+            raise WakefulError(
+                "No recording was found to add. Give a manifest, a recording (EDF, BDF, CNT, "
+                "BrainVision, EEGLAB or FIF), or a folder that holds some."
+            )
+        with serving(study, "intake"):
+            from wakeful.flows.intake import run_intake
+
+            return run_intake(study, params, offer.entries)
+
+
+def run(study: Study, extra_source: Path | None = None) -> bool:
+    """Intake, `dvc repro`, promotion, commit, tracking and push. False if nothing needed doing."""
+    with exclusive(study), recorded_run(study):
+        work = find_work(study, extra_source)
+        if work.due:
+            with serving(study, "run"):
+                from wakeful.flows.run import run_study
+
+                run_study(study, work)
+        else:
+            say("Everything is up to date.")
+        if work.offer.unreachable:
+            raise WakefulError(" ".join(work.offer.unreachable))
+    return work.due

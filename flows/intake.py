@@ -1,0 +1,40 @@
+"""Intake: examine every offered recording, then copy the good ones into `data/raw`."""
+
+from collections import Counter
+
+from prefect.utilities.annotations import quote
+
+from wakeful.flows.fan_out import fan_out, run_as_flow, threads
+from wakeful.progress import counted, say, warn
+from wakeful.recordings.manifest import Entry
+from wakeful.study.intake import Decision
+from wakeful.study.layout import Study
+from wakeful.study.params import Params
+from wakeful.study.raw import read_cards
+from wakeful.tasks.intake import examine_recording, take_in_recordings
+
+
+def run_intake(study: Study, params: Params, entries: list[Entry]) -> list[Decision]:
+    def intake() -> list[Decision]:
+        calls = [(entry, params.reading) for entry in entries]
+        examined = fan_out(examine_recording, calls, "Checking recordings")
+        return take_in_recordings(study, quote(examined), params.reading)  # type: ignore[arg-type]
+
+    # Always on this machine, since a cluster need not see where the files come from.
+    decisions = run_as_flow(study, intake, threads(params.operations))
+    _announce(study, decisions)
+    return decisions
+
+
+def _announce(study: Study, decisions: list[Decision]) -> None:
+    for decision in decisions:
+        if decision.reason:
+            warn(f"{decision.fate}: {decision.reason}")
+        for warning in decision.warnings:
+            warn(f"{decision.path.name}: {warning}")
+    fates, cards = Counter(decision.fate for decision in decisions), read_cards(study.raw)
+    say(
+        f"Recordings: {', '.join(f'{count} {fate}' for fate, count in fates.items())}. The study "
+        f"has {counted(len(cards), 'recording')} of "
+        f"{counted(len({card.subject for card in cards}), 'subject')}."
+    )

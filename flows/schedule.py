@@ -1,0 +1,80 @@
+"""Retraining on a schedule, as a Prefect deployment that this process serves."""
+
+import asyncio
+import os
+from datetime import timedelta
+from pathlib import Path
+
+from prefect import flow
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments import run_deployment
+from prefect.runner import Runner
+from prefect.schedules import Cron, Interval, Schedule
+from prefect.states import Completed, State
+from prefect.types.entrypoint import EntrypointType
+
+from wakeful.errors import WakefulError
+from wakeful.flows import commands
+from wakeful.flows.history import close_abandoned_runs, study_tag
+from wakeful.progress import say, warn
+from wakeful.study.layout import Study
+from wakeful.study.processes import PARENT_VARIABLE, exit_with_parent
+from wakeful.study.run_lock import BusyError, exclusive
+
+POLL_S = 2
+
+
+@flow(name="retrain", persist_result=False)
+def retrain(root: str, source: str | None = None) -> State[None]:
+    exit_with_parent()
+    try:
+        worked = commands.run(Study(Path(root)), Path(source) if source else None)
+    except BusyError as error:
+        say(str(error))
+        return Completed(name="Skipped", message="Another run was under way.")
+    except WakefulError as error:
+        warn(f"This run failed, and the next will try again. {error}")
+        raise
+    return Completed() if worked else Completed(name="Idle", message="Nothing was new.")
+
+
+def make_schedule(cron: str | None, every_s: float | None, timezone: str | None) -> Schedule:
+    try:
+        if cron:
+            return Cron(cron, timezone=timezone)
+        return Interval(timedelta(seconds=every_s or 0), timezone=timezone)
+    except ValueError as error:
+        raise WakefulError(
+            f'--cron: {error}. Give minute, hour, day, month and weekday, such as "0 2 * * *".'
+        ) from error
+
+
+def serve(study: Study, schedule: Schedule, source: Path | None, *, now: bool) -> None:
+    """Until interrupted."""
+    os.environ[PARENT_VARIABLE] = str(os.getpid())
+    # Room for a second run, so that Prefect cancels a tick that meets a long run, not queues it.
+    runner = Runner(name=study_tag(study), query_seconds=POLL_S, limit=2)
+    deployment = retrain.to_deployment(
+        study_tag(study),
+        schedules=[schedule],
+        parameters={"root": str(study.root), "source": source and str(source)},
+        tags=[study_tag(study)],
+        concurrency_limit=ConcurrencyLimitConfig(
+            limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+        ),
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    deployment_id = runner.add_deployment(deployment)
+    try:
+        with exclusive(study), get_client(sync_client=True) as client:
+            close_abandoned_runs(study)
+            # A killed tick never gave its slot back.
+            released = GlobalConcurrencyLimitUpdate(active_slots=0)
+            client.update_global_concurrency_limit(f"deployment:{deployment_id}", released)
+    except BusyError:
+        say("Another run is under way, so the first tick may be skipped.")
+    if now:
+        run_deployment(deployment_id, timeout=0)
+    asyncio.run(runner.start())

@@ -1,0 +1,26 @@
+"""Tasks of the training flow. Each names its fit by an index into `Design.fits`."""
+
+from typing import Any
+
+from wakeful.evaluation import fitting, selection
+from wakeful.evaluation.selection import Regions
+from wakeful.study.training import Job
+from wakeful.tasks.common import plain_task
+
+
+@plain_task
+def score_regions(job: Job, fit: int, chosen: Regions, candidates: Regions) -> dict[str, float]:
+    design = job.design()
+    return selection.region_scores(design, design.fits[fit], chosen, candidates)
+
+
+@plain_task
+def search_rules(job: Job, fit: int, regions: Regions, runs: list[int]) -> list[Any]:
+    design = job.design()
+    return fitting.search_runs(design, design.fits[fit], regions, runs)
+
+
+@plain_task
+def fit_and_score(job: Job, fit: int, regions: Regions, runs: list[Any]) -> fitting.Outcome:
+    design = job.design()
+    return fitting.fit_fold(design, design.fits[fit], regions, runs)

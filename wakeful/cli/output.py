@@ -1,0 +1,35 @@
+"""Printing results."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+PIPED_WIDTH = 1000
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=str))
+
+
+def print_table(rows: Sequence[Mapping[str, Any]], shared: Sequence[str] = ()) -> None:
+    """A `shared` column that is the same in every row goes under the table, once."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    alike = [name for name in shared if len({row.get(name) for row in rows}) == 1]
+    columns = [name for name in columns if name not in alike]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*("" if row.get(name) is None else str(row[name]) for name in columns))
+    width = None if sys.stdout.isatty() else PIPED_WIDTH
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+    if alike:
+        print("; ".join(f"{name}: {rows[0][name]}" for name in alike))

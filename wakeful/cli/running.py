@@ -1,0 +1,151 @@
+"""Commands that compute."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wakeful.cli.output import JsonFlag, print_json
+from wakeful.cli.results import print_overview
+from wakeful.cli.study import PresetOption
+from wakeful.errors import WakefulError
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+MIN_INTERVAL_S = 5
+
+_NEXT = """
+This cohort is simulated: its scores show that the pipeline works, and say nothing of real EEG.
+Try next, in {folder}:
+  wakeful report    the results as one HTML page
+  wakeful ui        compare the runs in MLflow
+  wakeful sql "SELECT state, count(*) FROM windows GROUP BY state"
+  edit params.yaml, then `wakeful run`: only what changed is computed again
+For your own recordings, start another study: wakeful init DIR"""
+
+
+def demo(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="A new study; by default the current one."),
+    ] = None,
+    preset: PresetOption = "default",
+) -> None:
+    """Run the whole job on a simulated cohort.
+
+    \b
+    Examples:
+      wakeful demo first-look
+      wakeful demo packets --preset wavelet-packets
+    """
+    from wakeful.flows import commands
+    from wakeful.study.demo import demo_study
+
+    study = demo_study(folder, preset)
+    commands.run(study)
+    print_overview(study)
+    print(_NEXT.format(folder=folder or "this folder"))
+
+
+def run() -> None:
+    """Take in new recordings, retrain what is stale, promote, commit, log and push.
+
+    \b
+    Example:
+      cp new/*.edf data/inbox && wakeful run
+    """
+    from wakeful.flows import commands
+    from wakeful.study.layout import Study
+
+    study = Study.find()
+    commands.run(study)
+    print_overview(study)
+
+
+def schedule(
+    cron: Annotated[str | None, typer.Option(help='Five cron fields, such as "0 2 * * *".')] = None,
+    every: Annotated[
+        str | None, typer.Option(help="An interval, such as 30s, 15m, 6h or 1d.")
+    ] = None,
+    source: Annotated[
+        Path | None, typer.Option(help="A folder to take in, besides those in params.yaml.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="For --cron, such as Europe/Oslo; by default this machine's.")
+    ] = None,
+) -> None:
+    """Run on a schedule, as a Prefect deployment, until stopped.
+
+    \b
+    Examples:
+      wakeful schedule --cron "0 2 * * *"
+      wakeful schedule --every 15m --source /mnt/eeg/exports
+    """
+    from wakeful.progress import say
+    from wakeful.study.layout import Study
+    from wakeful.study.params_file import load_params
+    from wakeful.study.prefect_server import prefect_server
+
+    if (cron is None) == (every is None):
+        raise WakefulError('Give either --cron or --every, such as --cron "0 2 * * *".')
+    every_s = None if every is None else _seconds(every)
+    study = Study.find()
+    load_params(study)
+    with prefect_server(study, ui=True) as url:
+        from wakeful.flows.schedule import make_schedule, serve
+
+        times = make_schedule(cron, every_s, timezone)
+        say(f"Scheduled. The Prefect UI is at {url.removesuffix('/api')}. Ctrl-C stops it.")
+        serve(study, times, source and source.resolve(), now=every is not None)
+
+
+def _seconds(interval: str) -> float:
+    match = re.fullmatch(r"(\d{1,7}(?:\.\d+)?)\s*(s|sec|m|min|h|d|)", interval.strip().lower())
+    if not match or (seconds := float(match[1]) * _SECONDS[match[2][:1] or "s"]) < MIN_INTERVAL_S:
+        raise WakefulError(
+            f"--every: '{interval}' is not an interval of at least {MIN_INTERVAL_S} s. Write it "
+            "as 30s, 15m, 6h or 1d."
+        )
+    return seconds
+
+
+def audit(
+    revision: Annotated[
+        str | None,
+        typer.Argument(metavar="[REV]", help="A commit; by default the study as it stands."),
+    ] = None,
+    json_output: JsonFlag = False,
+) -> None:
+    """Recompute a record in a clean clone, and compare. The study is not touched.
+
+    \b
+    Example:
+      wakeful audit HEAD~1
+    """
+    from dataclasses import asdict
+    from tempfile import TemporaryDirectory
+
+    from wakeful.progress import counted
+    from wakeful.study.audit import audit_clone, make_clone
+    from wakeful.study.layout import Study
+    from wakeful.study.prefect_server import prefect_server
+
+    study = Study.find()
+    with TemporaryDirectory(prefix="wakeful-audit-") as scratch:
+        clone, audited = make_clone(study, revision, Path(scratch).resolve())
+        with prefect_server(clone):
+            found = audit_clone(study, clone, audited, with_workspace=revision is None)
+    if json_output:
+        print_json({"passed": not found.differences, **asdict(found)})
+    else:
+        for change in found.package_changes:
+            print(f"Package version: {change}.")
+        for difference in found.differences:
+            print(f"Mismatch: {difference}")
+        print(
+            f"The audit of {audited} failed."
+            if found.differences
+            else f"The audit of {audited} passed: the raw data, and the metrics, rules and "
+            f"predictions of {counted(found.n_experiments, 'experiment')}, match the record."
+        )
+    raise typer.Exit(1 if found.differences else 0)

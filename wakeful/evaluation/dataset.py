@@ -1,0 +1,78 @@
+"""The table that an experiment learns from."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wakeful.columns import Feature
+
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Windows with a usable signal, labelled or not, by subject and then in time order."""
+
+    windows: pd.DataFrame
+    """`subject`, `session`, `recording`, `content`, `device`, `window_index`, `onset_s`,
+    `duration_s`, `state` and `target`."""
+    values: NDArray[np.float32]
+    features: tuple[Feature, ...]
+    states: tuple[str, ...] = ()
+    """Empty when the task is regression."""
+    ordered: bool = False
+    """Whether the states run from most to least alert."""
+    reach_s: float = 0.0
+    """How long before its onset a window's features begin to draw on the signal."""
+
+    @property
+    def names(self) -> list[str]:
+        return [feature.name for feature in self.features]
+
+    @property
+    def label_column(self) -> str:
+        return "state" if self.states else "target"
+
+    def labelled(self) -> Rows:
+        return np.flatnonzero(self.windows[self.label_column].notna().to_numpy())
+
+    def column(self, name: str, rows: Rows) -> NDArray[Any]:
+        return np.asarray(self.windows[name].iloc[rows])
+
+    def labels(self, rows: Rows) -> NDArray[Any]:
+        return self.column(self.label_column, rows).astype(str if self.states else float)
+
+    def frame(self, rows: Rows, names: list[str]) -> pd.DataFrame:
+        position = {name: column for column, name in enumerate(self.names)}
+        block = self.values[np.ix_(rows, [position[name] for name in names])]
+        return pd.DataFrame(block.astype(np.float64), columns=names)
+
+    def take(self, rows: Rows) -> Self:
+        windows = self.windows.iloc[rows].reset_index(drop=True)
+        return replace(self, windows=windows, values=self.values[rows])
+
+
+def rows_by(windows: pd.DataFrame, column: str, rows: Rows | None = None) -> dict[str, Rows]:
+    """The positions of each value of `column`, in order of first appearance."""
+    rows = np.arange(len(windows)) if rows is None else rows
+    groups = windows.iloc[rows].groupby(column, sort=False).indices
+    return {name: rows[at] for name, at in sorted(groups.items(), key=lambda item: item[1][0])}
+
+
+def overlaps(dataset: Dataset, rows: Rows, others: Rows) -> NDArray[np.bool_]:
+    """Which of `rows` share any signal with one of `others`."""
+    found = np.zeros(len(dataset.windows), dtype=bool)
+    onsets = dataset.windows["onset_s"].to_numpy()
+    # Windows that only touch share no sample, whatever the rounding of their onsets.
+    span = float(dataset.windows["duration_s"].max()) + dataset.reach_s - 1e-6
+    others_in = rows_by(dataset.windows, "recording", others)
+    for recording, own in rows_by(dataset.windows, "recording", rows).items():
+        if recording in others_in:
+            theirs = np.sort(onsets[others_in[recording]])
+            found[own] = np.searchsorted(theirs, onsets[own] + span) > np.searchsorted(
+                theirs, onsets[own] - span
+            )
+    return found[rows]

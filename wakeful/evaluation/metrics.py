@@ -1,0 +1,100 @@
+"""Scores of held-out predictions, for one subject or pooled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+CALIBRATION_BINS = 10
+
+
+def codes(labels: Any, states: Sequence[str]) -> NDArray[np.intp]:
+    return np.asarray(pd.Index(states).get_indexer(np.asarray(labels)), dtype=np.intp)
+
+
+def confusion(true: NDArray[np.intp], predicted: NDArray[np.intp], size: int) -> NDArray[np.intp]:
+    """Counts, with a row for each true state."""
+    return np.bincount(true * size + predicted, minlength=size * size).reshape(size, size)
+
+
+def balanced_accuracy(counts: NDArray[np.intp]) -> float:
+    """The mean recall of the states that occur. A state that a subject lacks is not scored."""
+    present = counts.sum(axis=1) > 0
+    return float(np.mean(np.diag(counts)[present] / counts.sum(axis=1)[present]))
+
+
+def macro_f1(counts: NDArray[np.intp]) -> float:
+    present = counts.sum(axis=1) > 0
+    totals = counts.sum(axis=0) + counts.sum(axis=1)
+    return float(np.mean(2 * np.diag(counts)[present] / totals[present]))
+
+
+def kappa(counts: NDArray[np.intp]) -> float | None:
+    """Cohen's kappa, which says nothing of a subject who has a single state."""
+    if np.count_nonzero(counts.sum(axis=1)) < 2:
+        return None
+    shares = counts / counts.sum()
+    expected = shares.sum(axis=0) @ shares.sum(axis=1)
+    return float((np.trace(shares) - expected) / (1 - expected))
+
+
+def calibration_error(
+    true: NDArray[np.intp], predicted: NDArray[np.intp], confidence: NDArray[np.float64]
+) -> float:
+    """Expected calibration error, with states weighted equally as they are in training."""
+    weights = 1 / np.bincount(true)[true]
+    bins = np.minimum((confidence * CALIBRATION_BINS).astype(np.intp), CALIBRATION_BINS - 1)
+    gaps = np.bincount(bins, weights * ((true == predicted) - confidence))
+    return float(np.abs(gaps).sum() / weights.sum())
+
+
+def pearson_r(true: NDArray[np.float64], predicted: NDArray[np.float64]) -> float:
+    """A constant on either side explains nothing, and scores 0."""
+    if np.ptp(true) < 1e-12 or np.ptp(predicted) < 1e-12:
+        return 0.0
+    return float(np.corrcoef(true, predicted)[0, 1])
+
+
+def classification_scores(rows: pd.DataFrame, states: Sequence[str]) -> dict[str, Any]:
+    true, predicted = codes(rows["state"], states), codes(rows["predicted_state"], states)
+    counts = confusion(true, predicted, len(states))
+    return {
+        "balanced_accuracy": balanced_accuracy(counts),
+        "macro_f1": macro_f1(counts),
+        "kappa": kappa(counts),
+        "calibration_error": calibration_error(true, predicted, rows["confidence"].to_numpy()),
+        "recall": {
+            state: float(row[index] / row.sum())
+            for index, (state, row) in enumerate(zip(states, counts, strict=True))
+            if row.sum()
+        },
+        "n_windows": len(rows),
+    }
+
+
+def regression_scores(rows: pd.DataFrame) -> dict[str, Any]:
+    true, predicted = rows["target"].to_numpy(), rows["predicted_target"].to_numpy()
+    return {
+        "pearson_r": pearson_r(true, predicted),
+        "rmse_s": float(np.sqrt(np.mean((true - predicted) ** 2))),
+        "n_windows": len(rows),
+    }
+
+
+def scored(predictions: pd.DataFrame, states: Sequence[str]) -> pd.DataFrame:
+    """Unlabelled windows get a prediction, as they would live, but no score."""
+    return predictions[predictions["state" if states else "target"].notna()]
+
+
+def subject_scores(predictions: pd.DataFrame, states: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {
+        subject: classification_scores(rows, states) if states else regression_scores(rows)
+        for subject, rows in scored(predictions, states).groupby("subject")
+    }
+
+
+def headline(states: Sequence[str]) -> str:
+    """The name of the score that experiments are ranked by."""
+    return "balanced_accuracy" if states else "pearson_r"

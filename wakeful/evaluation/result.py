@@ -1,0 +1,70 @@
+"""What an experiment found, in the form that is stored and shown."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel
+
+from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.metrics import headline
+from wakeful.files import read_versioned, write_json
+
+FORMAT_VERSION = 1
+
+
+class Fit(BaseModel):
+    """What one fold chose."""
+
+    name: str
+    n_training_windows: int
+    regions: dict[str, tuple[str, ...]]
+    region_scores: list[dict[str, float]]
+    """For each step of region selection, the validation score of every candidate's centre."""
+    tuned: dict[str, Any]
+    scores: dict[str, Any]
+
+
+class Recurrence(BaseModel):
+    outcome: str
+    feature: str
+    term: str
+    share: float
+    """Of the folds, or of the search runs."""
+
+
+class CurvePoint(BaseModel):
+    size: int
+    score: float
+    interval: tuple[float, float]
+
+
+class Result(BaseModel):
+    format_version: int = FORMAT_VERSION
+    name: str
+    experiment: Experiment
+    states: tuple[str, ...]
+    metrics: dict[str, Any]
+    subjects: dict[str, dict[str, Any]]
+    confusion: list[list[int]]
+    """Pooled counts, with a row for each true state."""
+    folds: list[Fit]
+    final: Fit
+    recurrence: list[Recurrence]
+    agreement: list[Recurrence]
+    """Among the final model's search runs."""
+    size_curve: list[CurvePoint]
+    """The held-out score by number of conditions."""
+    learning_curve: list[CurvePoint]
+    """The held-out score by number of training subjects."""
+    warnings: list[str]
+
+    @property
+    def headline(self) -> str:
+        return headline(self.states)
+
+    def save(self, path: Path) -> None:
+        write_json(path, self.model_dump(mode="json"))
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return read_versioned(path, cls, FORMAT_VERSION)

@@ -1,0 +1,56 @@
+"""Choosing columns, from the training side of a fold alone."""
+
+from collections.abc import Mapping
+
+from wakeful.evaluation.design import Design
+from wakeful.evaluation.splits import Fold, validation_groups
+from wakeful.models._regions import candidate_regions, score_regions
+
+Regions = dict[str, tuple[str, ...]]
+"""The channels of each region, by its centre, in the order chosen."""
+
+
+def all_regions(design: Design) -> Regions:
+    channels = [feature.channel for feature in design.dataset.features]
+    return candidate_regions([channel for channel in dict.fromkeys(channels) if channel])
+
+
+def open_regions(regions: Regions, chosen: Regions) -> list[str]:
+    """The centres of the regions that would add a channel."""
+    taken = set(_channels(chosen))
+    return [centre for centre, channels in regions.items() if not taken.issuperset(channels)]
+
+
+def region_scores(
+    design: Design, fold: Fold, chosen: Regions, candidates: Regions
+) -> dict[str, float]:
+    dataset = design.dataset
+    return score_regions(
+        dataset.values[fold.train],
+        dataset.labels(fold.train),
+        validation_groups(dataset, fold.train),
+        [feature.channel for feature in dataset.features],
+        _channels(chosen),
+        candidates,
+    )
+
+
+def best_region(scores: Mapping[str, float]) -> str:
+    return max(sorted(scores), key=scores.__getitem__)
+
+
+def selected_columns(design: Design, fold: Fold, regions: Regions) -> list[str]:
+    dataset, selection = design.dataset, design.experiment.selection
+    if selection.kind == "packet_basis":
+        from wakeful.models._packet_basis import select_basis
+
+        values, labels = dataset.values[fold.train], dataset.labels(fold.train)
+        return select_basis(values, labels, dataset.names, selection.criterion)
+    if not regions:
+        return dataset.names
+    kept = {None, *_channels(regions)}
+    return [feature.name for feature in dataset.features if feature.channel in kept]
+
+
+def _channels(regions: Regions) -> list[str]:
+    return list(dict.fromkeys(channel for region in regions.values() for channel in region))

@@ -1,0 +1,98 @@
+"""A trained model with its whole recipe, as one JSON file."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, SerializeAsAny
+
+from wakeful.columns import Feature
+from wakeful.errors import suggest
+from wakeful.evaluation.dataset import Dataset
+from wakeful.evaluation.experiment import AlarmSettings, Experiment
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets import FEATURE_SETS, FeatureSet
+from wakeful.files import read_versioned, write_text
+from wakeful.models._rules import Rule, RuleModel, rules_text
+from wakeful.models._storage import decode_estimator
+from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.trials import TrialSettings
+
+FORMAT_VERSION = 1
+
+
+def _feature_set(value: Any) -> Any:
+    block = {"kind": value} if isinstance(value, str) else value
+    if not isinstance(block, dict):
+        return value
+    kind = str(block.get("kind", ""))
+    if kind not in FEATURE_SETS:
+        raise ValueError(f"there is no feature set of kind '{kind}'. {suggest(kind, FEATURE_SETS)}")
+    return FEATURE_SETS[kind].model_validate(block)
+
+
+AnyFeatureSet = Annotated[SerializeAsAny[FeatureSet], BeforeValidator(_feature_set)]
+
+
+class ModelFile(BaseModel):
+    """It names no subject, so that it can leave the lab."""
+
+    format: Literal["wakeful-model"] = "wakeful-model"
+    format_version: int = FORMAT_VERSION
+    name: str
+    product_version: str
+    data_hash: str
+    metrics: dict[str, Any]
+    """The experiment's held-out scores, as in `results/metrics.json`."""
+    reading: ReadingSettings
+    trials: TrialSettings | None
+    recipe: Recipe
+    feature_set: AnyFeatureSet
+    experiment: Experiment
+    alarm: AlarmSettings
+    seed: int
+    states: tuple[str, ...]
+    """Empty for a regressor."""
+    ordered: bool
+    """Whether the states run from most to least alert."""
+    features: tuple[Feature, ...]
+    """The estimator's columns, after calibration and context."""
+    feature_means: tuple[float, ...]
+    feature_deviations: tuple[float, ...]
+    """Over the training windows, for measuring drift."""
+    stored_estimator: dict[str, Any]
+
+    @cached_property
+    def estimator(self) -> Any:
+        return decode_estimator(self.stored_estimator, f"Model {self.name}")
+
+    def dataset(self, windows: pd.DataFrame, values: NDArray[np.float32]) -> Dataset:
+        """Windows with good signal and their feature set's values, before calibration."""
+        columns = tuple(self.feature_set.columns(self.recipe))
+        return Dataset(windows, values, columns, self.states, self.ordered)
+
+    def rules(self) -> list[Rule]:
+        """The rules in the user's units; none for a model that is not made of rules."""
+        return self.estimator.rules(self._units) if isinstance(self.estimator, RuleModel) else []
+
+    def rules_text(self) -> str:
+        if not isinstance(self.estimator, RuleModel):
+            return ""
+        text, smoothing_s = rules_text(self.estimator, self._units), self.experiment.smoothing_s
+        if smoothing_s:
+            text += f"\nThe output is then averaged over the last {smoothing_s:g} s."
+        return text
+
+    @property
+    def _units(self) -> dict[str, Feature]:
+        return {feature.name: feature for feature in self.features}
+
+    def save(self, path: Path) -> None:
+        write_text(path, self.model_dump_json() + "\n")
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return read_versioned(path, cls, FORMAT_VERSION)

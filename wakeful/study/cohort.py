@@ -1,0 +1,227 @@
+"""The features stage before and after its fan-out: one recipe for all, and the cohort's record."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+from pydantic import BaseModel
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.features.cohort import CohortPlan, plan_cohort
+from wakeful.features.recipe import Recipe
+from wakeful.files import digest, read_versioned, write_json
+from wakeful.inference.model import AnyFeatureSet
+from wakeful.models._states import natural_order
+from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.recording import Recording
+from wakeful.recordings.trials import TrialSettings
+from wakeful.study.feature_files import Computed, table_folder, table_path
+from wakeful.study.layout import Study
+from wakeful.study.parquet import write_table
+from wakeful.study.plan import FeaturePlan, feature_plan
+from wakeful.study.raw import NO_RECORDINGS, Card, data_hash, read_cards, verify
+from wakeful.study.withdrawal import read_withdrawn
+
+FORMAT_VERSION = 1
+
+_RECORDINGS = pa.schema(
+    [
+        *((name, pa.string()) for name in ("recording", "subject", "session")),
+        ("position", pa.int32()),
+        *((name, pa.string()) for name in ("file", "format", "device")),
+        ("sampling_rate_hz", pa.float64()),
+        ("n_channels", pa.int32()),
+        ("duration_s", pa.float64()),
+        ("content", pa.string()),
+        ("simulated", pa.bool_()),
+        ("left_out", pa.string()),
+        ("rater_agreement", pa.float64()),
+        ("warnings", pa.list_(pa.string())),
+    ]
+)
+
+
+class Cohort(BaseModel):
+    format_version: int = FORMAT_VERSION
+    data_hash: str
+    simulated: bool
+    reading: ReadingSettings
+    trials: TrialSettings | None
+    recipe: Recipe
+    states: tuple[str, ...]
+    ordered: bool
+    warnings: list[str]
+
+
+class SetRecord(BaseModel):
+    format_version: int = FORMAT_VERSION
+    settings: AnyFeatureSet
+    columns: tuple[Feature, ...]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Roll:
+    """Who takes part in a features stage, and with which recipe."""
+
+    plan: FeaturePlan
+    cards: list[Card]
+    facts: dict[str, dict[str, Any]]
+    cohort: CohortPlan
+
+    @property
+    def included(self) -> list[Card]:
+        return [card for card in self.cards if card.id not in self.cohort.left_out]
+
+
+def call_roll(study: Study) -> Roll:
+    plan, withdrawn = feature_plan(study), read_withdrawn(study)
+    cards = [card for card in read_cards(study.raw) if not withdrawn.covers(card.subject)]
+    if not cards:
+        raise WakefulError(NO_RECORDINGS)
+    verify(study, cards)
+    settings, layouts, facts = plan.settings, {}, {}
+    for card in cards:
+        recording = card.open(study, settings.reading)
+        facts[card.id] = _facts(recording)
+        working = set(range(len(recording.channels))).difference(card.dead_channels)
+        layouts[card.id] = [recording.channels[index] for index in sorted(working)]
+    cohort = plan_cohort(
+        layouts,
+        signal=settings.signal,
+        windows=settings.windows,
+        quality=settings.quality,
+        feature_sets=settings.features.values(),
+    )
+    for feature_set in settings.features.values():
+        feature_set.columns(cohort.recipe)  # Refuses what the recipe cannot give, before any work.
+    (study.features / "index.json").unlink(missing_ok=True)
+    return Roll(plan, cards, facts, cohort)
+
+
+def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohort:
+    """Write the cohort's files, delete those that no longer belong, and mark the whole complete."""
+    settings, recipe = roll.plan.settings, roll.cohort.recipe
+    outcomes = {
+        name: Computed(left_out=why) for name, why in roll.cohort.left_out.items()
+    } | computed
+    included = [name for name, outcome in computed.items() if not outcome.left_out]
+    if not included:
+        raise WakefulError(f"No recording gives features. {next(iter(computed.values())).left_out}")
+    found = sorted({state for outcome in computed.values() for state in outcome.states})
+    listed = None if settings.labels.states == "auto" or settings.trials else settings.labels.states
+    order = [state for state in listed if state in found] if listed else natural_order(found)
+    cohort = Cohort(
+        data_hash=data_hash(roll.cards),
+        simulated=any(card.simulated for card in roll.cards),
+        reading=settings.reading,
+        trials=settings.trials,
+        recipe=recipe,
+        states=tuple(order or found),
+        ordered=bool(order),
+        warnings=[
+            *roll.cohort.warnings,
+            *(
+                f"State {state} has no usable window."
+                for state in listed or ()
+                if state not in found
+            ),
+            *_recording_warnings(outcomes),
+        ],
+    )
+    rows = [_row(card, roll.facts[card.id], outcomes[card.id]) for card in roll.cards]
+    folder = table_folder(study, "cohort")
+    write_table(folder / "recordings.parquet", pa.Table.from_pylist(rows, _RECORDINGS))
+    write_json(folder / "cohort.json", cohort.model_dump(mode="json"))
+    kept = {folder / "recordings.parquet", folder / "cohort.json"}
+    for name, each in settings.features.items():
+        record = SetRecord(settings=each, columns=each.columns(recipe), notes=each.notes(recipe))
+        kept.add(table_folder(study, f"sets/{name}") / "set.json")
+        write_json(table_folder(study, f"sets/{name}") / "set.json", record.model_dump(mode="json"))
+    tables = ["grid", "quality", "cohort/windows", *(f"sets/{name}" for name in settings.features)]
+    kept |= {table_path(study, table, name) for table in tables for name in included}
+    for path in sorted(study.features.rglob("*"), reverse=True):
+        if path.is_file() and path not in kept:
+            path.unlink()
+        elif path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
+    stamp = digest(rows, list(settings.features), [computed[name].keys for name in included])
+    write_json(study.features / "index.json", {"format_version": FORMAT_VERSION, "stamp": stamp})
+    return cohort
+
+
+def check_labelled(cohort: Cohort, computed: dict[str, Computed]) -> None:
+    if cohort.states or any(outcome.has_targets for outcome in computed.values()):
+        return
+    if unmapped := _unmapped(computed):
+        fix = f"These labels are not mapped to a state: {unmapped}. List them under labels.map."
+    elif rejected := sum(outcome.n_rejected for outcome in computed.values()):
+        fix = (
+            f"{rejected:,} windows have a bad signal (see `wakeful status`), and the others have "
+            "no label. Check the recordings, and the manifest's label or labels column."
+        )
+    else:
+        fix = (
+            "The recordings have no labels, or none that covers a whole window. Give the manifest "
+            "a label column (one state for a recording) or a labels column (a table of "
+            "intervals), and add it again."
+        )
+    raise WakefulError(f"No window has both a label and a usable signal. {fix}")
+
+
+def read_cohort(study: Study) -> Cohort:
+    return read_versioned(table_folder(study, "cohort") / "cohort.json", Cohort, FORMAT_VERSION)
+
+
+def read_set(study: Study, name: str) -> SetRecord:
+    path = table_folder(study, f"sets/{name}") / "set.json"
+    return read_versioned(path, SetRecord, FORMAT_VERSION)
+
+
+def _facts(recording: Recording) -> dict[str, Any]:
+    rate_hz = max(channel.sampling_rate_hz for channel in recording.channels)
+    return {
+        "format": recording.format,
+        "device": f"{recording.format}, {len(recording.channels)} channels at {rate_hz:g} Hz",
+        "sampling_rate_hz": rate_hz,
+        "n_channels": len(recording.channels),
+        "duration_s": sum(segment.duration_s for segment in recording.segments),
+    }
+
+
+def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]:
+    return {
+        "recording": card.id,
+        **card.model_dump(
+            include={"subject", "session", "position", "file", "content", "simulated"}
+        ),
+        **facts,
+        "left_out": outcome.left_out,
+        "rater_agreement": outcome.rater_agreement,
+        "warnings": outcome.warnings,
+    }
+
+
+def _unmapped(outcomes: dict[str, Computed]) -> str:
+    counts = sum((Counter(outcome.unmapped) for outcome in outcomes.values()), Counter[str]())
+    listed = [f"'{label}' ({count:,})" for label, count in counts.most_common(20)]
+    return ", ".join(listed) + (", and more" if len(counts) > len(listed) else "")
+
+
+def _recording_warnings(outcomes: dict[str, Computed]) -> list[str]:
+    """Each warning once, with the recordings that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, outcome in sorted(outcomes.items()):
+        unlabelled = not (outcome.states or outcome.has_targets)
+        own = [*outcome.warnings, *["No labelled window is usable."] * unlabelled]
+        for warning in [f"Left out: {outcome.left_out}"] if outcome.left_out else own:
+            about.setdefault(warning, []).append(name)
+    warnings = [
+        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if names[3:] else ''}: {warning}"
+        for warning, names in about.items()
+    ]
+    if unmapped := _unmapped(outcomes):
+        warnings.append(f"Labels that labels.map does not mention are left out: {unmapped}.")
+    return warnings

@@ -1,0 +1,36 @@
+"""A study with a simulated cohort in its inbox."""
+
+from pathlib import Path
+
+from wakeful.errors import WakefulError
+from wakeful.progress import say
+from wakeful.recordings.simulation import simulate_cohort, simulate_drives
+from wakeful.study.creation import create_study
+from wakeful.study.layout import Study
+from wakeful.study.params_file import load_params
+from wakeful.study.raw import read_cards
+
+
+def demo_study(folder: Path | None, preset: str) -> Study:
+    is_new = folder is not None and not (folder / "dvc.yaml").exists()
+    study = create_study(folder, preset) if folder and is_new else Study.find(folder)
+    if not is_new and preset != "default":
+        raise WakefulError(
+            f"{study.root} is a study already, with params of its own. Name a new folder for "
+            f"--preset {preset}."
+        )
+    if any(not card.simulated for card in read_cards(study.raw)):
+        raise WakefulError(
+            f"{study.root} holds real recordings, which simulated ones must not join. Name a "
+            "new folder: wakeful demo DIR."
+        )
+    params, cohort = load_params(study), study.inbox / "simulated"
+    if not (cohort / "recordings.csv").exists():
+        say("Simulating a cohort.")
+        if params.trials:
+            simulate_drives(cohort)
+        elif params.labels.states == "auto":
+            simulate_cohort(cohort)
+        else:
+            simulate_cohort(cohort, states=params.labels.states)
+    return study

@@ -1,0 +1,114 @@
+"""What `params.yaml` may hold."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from wakeful.errors import suggest
+from wakeful.evaluation.experiment import AlarmSettings, Experiment
+from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
+from wakeful.inference.model import AnyFeatureSet
+from wakeful.recordings.labels import LabelSettings
+from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.trials import TrialSettings
+from wakeful.settings import Settings, as_list
+
+FORMAT_VERSION = 1
+
+
+def _check_name(name: str) -> str:
+    # These names become folders, SQL tables and words of DVC's commands.
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,59}", name):
+        raise ValueError(
+            f"'{name}' cannot be a name. Use up to 60 plain letters, digits, _ and -, "
+            "beginning with a letter."
+        )
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+
+
+class Promotion(Settings):
+    experiment: str | None = None
+    """The experiment whose final model challenges the champion; by default the first."""
+    min_gain: float = 0.0
+    """The least mean gain over the champion, on the same held-out subjects."""
+    max_loss: float = Field(0.02, ge=0)
+    """The largest loss that the gain's one-sided 95% bound may leave open."""
+
+
+class Operations(Settings):
+    sources: Annotated[list[str], BeforeValidator(as_list)] = []
+    """Folders, or `remote://NAME/FOLDER` on a DVC remote, that every run takes in."""
+    settle_s: float = Field(5.0, ge=0, le=3600)
+    """How long an arriving file must stay unchanged to count as fully copied."""
+    executor: str = "threads"
+    """`threads`, `dask` for a local cluster, or a Dask scheduler's address."""
+    workers: int | None = Field(None, ge=1, le=4096)
+    """How many tasks run at once on this machine; by default one for each core."""
+    tracking_uri: str | None = None
+    commit: bool = True
+    push: bool = True
+    webhook: str | None = None
+    """A URL that is sent a JSON message when a run fails."""
+
+    @model_validator(mode="after")
+    def _check_addresses(self) -> Self:
+        if not re.fullmatch(r"threads|dask|(tcp|tls)://\S+", self.executor):
+            raise ValueError(
+                f"executor should be threads, dask or tcp://HOST:PORT; got '{self.executor}'."
+            )
+        if self.webhook and not self.webhook.startswith(("http://", "https://")):
+            raise ValueError("webhook should begin with http:// or https://.")
+        return self
+
+
+class FeatureSettings(Settings):
+    """The blocks that the features stage reads."""
+
+    seed: int = Field(0, ge=0)
+    reading: ReadingSettings = ReadingSettings()
+    labels: LabelSettings = LabelSettings()
+    trials: TrialSettings | None = None
+    signal: SignalSettings = SignalSettings()
+    windows: WindowSettings = WindowSettings()
+    quality: QualitySettings = QualitySettings()
+    features: dict[Name, AnyFeatureSet] = Field(min_length=1, max_length=100)
+
+
+class Params(FeatureSettings):
+    format_version: int = FORMAT_VERSION
+    name: Name = "study"
+    """The name of the experiment and of the registered model in MLflow."""
+    experiments: dict[Name, Experiment] = Field(min_length=1, max_length=1000)
+    alarm: AlarmSettings = AlarmSettings()
+    promotion: Promotion = Promotion()
+    operations: Operations = Operations()
+
+    @property
+    def challenger(self) -> str:
+        return self.promotion.experiment or next(iter(self.experiments))
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        for name, experiment in self.experiments.items():
+            _check_known(f"experiments.{name}.features", experiment.features, self.features)
+            kind = self.features[experiment.features].kind
+            needs = _NEEDS.get(experiment.model.kind) or _NEEDS.get(experiment.selection.kind)
+            if needs and needs != kind:
+                raise ValueError(
+                    f"experiments.{name} needs a feature set of kind {needs}, and "
+                    f"'{experiment.features}' is {kind}. Add one under features, and name it here."
+                )
+        _check_known("promotion.experiment", self.challenger, self.experiments)
+        return self
+
+
+_NEEDS = {"tangent_space": "covariance", "packet_basis": "wavelet_packets"}
+
+
+def _check_known(key: str, name: str, known: dict[str, Any]) -> None:
+    if name not in known:
+        raise ValueError(f"{key} names '{name}', which is not defined. {suggest(name, known)}")

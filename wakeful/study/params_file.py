@@ -1,0 +1,251 @@
+"""Reading `params.yaml` as people save it, with errors that give the line and the fix."""
+
+import re
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel, ValidationError
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLError
+
+from wakeful.errors import WakefulError, check_format_version, suggest
+from wakeful.evaluation.experiment import Choice, Model
+from wakeful.features.sets import FEATURE_SETS, FeatureSet
+from wakeful.files import write_text
+from wakeful.models._catalogue import MODELS, model_class
+from wakeful.study.layout import Study
+from wakeful.study.params import FORMAT_VERSION, Params
+from wakeful.text import read_text
+
+MAX_CHARACTERS = 1_000_000
+MAX_VALUES = 100_000
+MAX_DEPTH = 12
+
+Location = tuple[str | int, ...]
+
+
+def load_params(study: Study, *, tidy: bool = False) -> Params:
+    """The checked params. With `tidy`, a file that DVC would not read alike is saved again."""
+    params, tidied = parse_params(study.params)
+    saved = study.params.read_bytes().removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+    if tidy and saved != tidied.encode():
+        from wakeful.progress import say
+
+        original = study.local / "params-as-saved.yaml"
+        original.parent.mkdir(exist_ok=True)
+        shutil.copyfile(study.params, original)
+        write_text(study.params, tidied)
+        say(
+            "Saved params.yaml as UTF-8 with standard spellings, which DVC needs. "
+            f"The original is {study.relative(original)}."
+        )
+    return params
+
+
+def parse_params(path: Path) -> tuple[Params, str]:
+    """The params, and their text with keys and keywords in standard spelling."""
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    if len(text) > MAX_CHARACTERS:
+        raise WakefulError(f"{path.name}: it is over 1 MB, so it is no params file. Restore it.")
+    reader = _Reader(path.name)
+    try:
+        root = reader.yaml.compose(text)
+        if not isinstance(root, MappingNode):
+            raise reader.error((), "it should hold blocks such as features: and experiments:.")
+        for key, value in root.value:
+            if _fold(key.value) == "format_version":
+                check_format_version(path.name, reader.read(value, int, ()), FORMAT_VERSION)
+        data = reader.read(root, Params, ())
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise WakefulError(
+            f"{path.name}{f', line {mark.line + 1}' if mark else ''}: it is not valid YAML "
+            f"({getattr(error, 'problem', None) or error}). Indent with spaces, and put a space "
+            "after each colon."
+        ) from error
+    except RecursionError:
+        raise reader.error((), f"it nests deeper than {MAX_DEPTH} levels. Flatten it.") from None
+    reader.match_feature_names(data)
+    try:
+        return Params.model_validate(data), reader.respelt(text)
+    except ValidationError as error:
+        raise reader.explain(error) from None
+
+
+@dataclass
+class _Reader:
+    """Walks the YAML beside the schema, since only the schema knows a key from a user's name."""
+
+    file: str
+    yaml: YAML = field(default_factory=lambda: YAML(typ="safe", pure=True))
+    nodes: dict[Location, Node] = field(default_factory=dict)
+    lines: dict[Location, int] = field(default_factory=dict)
+    edits: dict[tuple[int, int], str] = field(default_factory=dict)
+
+    def read(self, node: Node, annotation: Any, where: Location) -> Any:
+        self.nodes[where] = node
+        self.lines.setdefault(where, node.start_mark.line + 1)
+        if len(where) > MAX_DEPTH or len(self.nodes) > MAX_VALUES:
+            limits = f"{MAX_DEPTH} levels or {MAX_VALUES:,} values"
+            raise self.error(where[:2], f"it has more than {limits}. Use fewer aliases.")
+        if isinstance(node, MappingNode):
+            return self._mapping(node, annotation, where)
+        if isinstance(node, SequenceNode):
+            inner = _inside(annotation, list) or _inside(annotation, tuple)
+            return [self.read(item, inner, (*where, at)) for at, item in enumerate(node.value)]
+        return self._scalar(node, annotation)
+
+    def _mapping(self, node: MappingNode, annotation: Any, where: Location) -> dict[str, Any]:
+        pairs = self._pairs(node, where)
+        kind = next((_fold(value.value) for key, value in pairs if _fold(key.value) == "kind"), "")
+        fields = _fields(annotation, kind)
+        data: dict[str, Any] = {}
+        for key, value in pairs:
+            name = key.value.strip()
+            self.lines[*where, name] = key.start_mark.line + 1
+            if fields is not None:
+                known = {_fold(option): option for option in fields}
+                if _fold(name) not in known:
+                    problem = f"there is no such key. {suggest(name, fields)}"
+                    raise self.error((*where, name), problem)
+                name = self._respell(key, known[_fold(name)])
+                self.lines[*where, name] = key.start_mark.line + 1
+            inner = _inside(annotation, dict) if fields is None else fields[name]
+            data[name] = self.read(value, inner, (*where, name))
+            if data[name] is None and fields is not None and _is_optional_block(inner):
+                del data[name]
+        return data
+
+    def _pairs(self, node: MappingNode, where: Location, depth: int = 0) -> list[tuple[Node, Node]]:
+        merged: dict[str, tuple[Node, Node]] = {}
+        own: dict[str, tuple[Node, Node]] = {}
+        for key, value in node.value:
+            if not isinstance(key, ScalarNode) or depth > 3:
+                raise self.error(where, "a key is not a plain word, or merges nest too deeply.")
+            name = key.value.strip().casefold()
+            if name == "<<":
+                for source in value.value if isinstance(value, SequenceNode) else [value]:
+                    if not isinstance(source, MappingNode):
+                        raise self.error(where, "<< should name a block.")
+                    for pair in self._pairs(source, where, depth + 1):
+                        merged.setdefault(pair[0].value.strip().casefold(), pair)
+            elif name in own:
+                self.lines[*where, key.value] = key.start_mark.line + 1
+                raise self.error((*where, key.value), "it is given twice. Remove one.")
+            else:
+                own[name] = key, value
+        return list((merged | own).values())
+
+    def _scalar(self, node: Node, annotation: Any) -> Any:
+        parts, text = _parts(annotation), node.value.strip()
+        if text and (word := _keywords(annotation).get(_fold(text))):
+            return self._respell(node, word)
+        if str(node.tag).endswith(":null"):
+            return None
+        if str in parts or str in _parts(_inside(annotation, list)):
+            return text
+        # "50,60" could be two numbers where a list is allowed, and "1,000" a thousand anywhere.
+        takes_list = _inside(annotation, list) or _inside(annotation, tuple)
+        if float in parts and not takes_list and re.fullmatch(r"-?(0,\d+|\d+,\d{1,2})", text):
+            return float(self._respell(node, text.replace(",", ".")))
+        try:
+            return self.yaml.constructor.construct_object(node)
+        except ValueError:
+            return text
+
+    def _respell(self, node: Node, spelling: str) -> str:
+        if node.value != spelling:
+            self.edits[node.start_mark.index, node.end_mark.index] = spelling
+        return spelling
+
+    def match_feature_names(self, data: dict[str, Any]) -> None:
+        """DVC builds a path from an experiment's `features`, so it must be spelt as defined."""
+        sets, experiments = data.get("features"), data.get("experiments")
+        if isinstance(sets, dict) and isinstance(experiments, dict):
+            names = {name.casefold(): name for name in sets}
+            for name, block in experiments.items():
+                given = block.get("features") if isinstance(block, dict) else None
+                if isinstance(given, str) and given.casefold() in names:
+                    node = self.nodes["experiments", name, "features"]
+                    block["features"] = self._respell(node, names[given.casefold()])
+
+    def respelt(self, text: str) -> str:
+        for (start, stop), spelling in sorted(self.edits.items(), reverse=True):
+            text = text[:start] + spelling + text[stop:]
+        return text
+
+    def explain(self, error: ValidationError) -> WakefulError:
+        first = error.errors()[0]
+        where: Location = ()
+        for step in first["loc"]:
+            if (*where, step) in self.lines:
+                where = (*where, step)
+        if first["type"] == "missing":
+            return self.error(where, f"{first['loc'][-1]} is missing. Add it.")
+        if first["type"] == "value_error":
+            return self.error(where, first["msg"].removeprefix("Value error, "))
+        problem = re.sub(r"^\w+ should", "it should", first["msg"])
+        problem = re.sub(r"a valid dictionary.*", "a block of keys", problem)
+        words = re.findall(r"'(\w+)'", problem) if first["type"] == "literal_error" else []
+        hint = suggest(str(first["input"]), words) if words else ""
+        hint = hint if hint.startswith("Did") else "Correct the value."
+        return self.error(where, f"{problem}; got {first['input']!r:.80}. {hint}")
+
+    def error(self, where: Location, problem: str) -> WakefulError:
+        if not where:
+            return WakefulError(f"{self.file}: {problem}")
+        key = ".".join(map(str, where))
+        return WakefulError(f"{self.file}, line {self.lines[where]}, {key}: {problem}")
+
+
+def _fold(text: Any) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().casefold()) if isinstance(text, str) else ""
+
+
+def _parts(annotation: Any) -> list[Any]:
+    """The alternatives of a type, without unions and annotations."""
+    if get_origin(annotation) in (None, Literal, list, dict, tuple):
+        return [annotation]
+    return [part for argument in get_args(annotation) for part in _parts(argument)]
+
+
+def _inside(annotation: Any, container: type) -> Any:
+    for part in _parts(annotation):
+        if get_origin(part) is container:
+            return get_args(part)[-1 if container is dict else 0]
+    return None
+
+
+def _block(annotation: Any) -> type[BaseModel] | None:
+    blocks = (part for part in _parts(annotation) if isinstance(part, type))
+    return next((block for block in blocks if issubclass(block, BaseModel)), None)
+
+
+def _is_optional_block(annotation: Any) -> bool:
+    """A block or a map with nothing under it means its defaults."""
+    block = _block(annotation)
+    return bool(_inside(annotation, dict) or (block and not issubclass(block, Choice)))
+
+
+def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
+    """The keys of a block with their types, or None where the keys are the user's own."""
+    block = _block(annotation)
+    if block is Model:
+        if kind not in MODELS:
+            return None
+        options = get_type_hints(model_class(kind).__init__)
+        return {"kind": Model, **{name: hint for name, hint in options.items() if name != "return"}}
+    if block is FeatureSet:
+        block = FEATURE_SETS.get(kind)
+    return block and {name: info.annotation for name, info in block.model_fields.items()}
+
+
+def _keywords(annotation: Any) -> dict[str, str]:
+    block = _block(annotation)
+    if block is Model or block is FeatureSet:
+        return {kind: kind for kind in (MODELS if block is Model else FEATURE_SETS)}
+    if block and issubclass(block, Choice):
+        return _keywords(block.model_fields["kind"].annotation)
+    literals = [get_args(part) for part in _parts(annotation) if get_origin(part) is Literal]
+    return {_fold(word): word for words in literals for word in words if isinstance(word, str)}

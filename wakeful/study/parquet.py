@@ -1,0 +1,33 @@
+"""Parquet files that carry a format version and a few facts about themselves."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wakeful.errors import check_format_version
+from wakeful.files import replacing
+
+FORMAT_VERSION = 1
+
+
+def write_table(path: Path, table: pa.Table, **facts: Any) -> None:
+    metadata = {"wakeful": json.dumps({"format_version": FORMAT_VERSION, **facts}, sort_keys=True)}
+    # Dictionaries make floats several times slower to write, and no smaller.
+    text_columns = [field.name for field in table.schema if pa.types.is_string(field.type)]
+    with replacing(path) as partial:
+        pq.write_table(
+            table.replace_schema_metadata(metadata), partial, use_dictionary=text_columns
+        )
+
+
+def read_facts(path: Path) -> dict[str, Any]:
+    """Nothing for a file that is absent or damaged, since it is then computed again."""
+    try:
+        facts: dict[str, Any] = json.loads(pq.read_schema(path).metadata[b"wakeful"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    check_format_version(path, facts.get("format_version"), FORMAT_VERSION)
+    return facts

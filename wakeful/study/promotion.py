@@ -1,0 +1,165 @@
+"""Whether a newly trained model replaces the champion."""
+
+import shutil
+
+import numpy as np
+
+from wakeful.errors import WakefulError
+from wakeful.evaluation.statistics import bootstrap_interval
+from wakeful.files import file_digest, replacing
+from wakeful.inference.model import ModelFile
+from wakeful.progress import counted
+from wakeful.study import versioning
+from wakeful.study.layout import Study
+from wakeful.study.params import Params, Promotion
+from wakeful.study.raw import read_cards
+from wakeful.study.results import describe_score, experiment_folder, read_results
+from wakeful.study.run_lock import now
+from wakeful.study.versions import (
+    Event,
+    History,
+    Scored,
+    Version,
+    by_subject,
+    read_history,
+    subject_data,
+    version_path,
+)
+from wakeful.study.withdrawal import Withdrawn, read_withdrawn
+
+MIN_PAIRED_SUBJECTS = 2
+
+
+def consider_challenger(study: Study, params: Params) -> str | None:
+    """Record the challenger as a version, and decide. None if it has been considered before."""
+    history = read_history(study)
+    source = experiment_folder(study, params.challenger) / "model.json"
+    withdrawn = read_withdrawn(study)
+    known = next((v for v in history.versions if v.checksum == file_digest(source)), None)
+    if known and not _holds_withdrawn(history.version(history.champion), withdrawn):
+        return None
+    challenger = known or _new_version(study, params.challenger, len(history.versions) + 1)
+    if not known:
+        with replacing(version_path(study, challenger.number)) as partial:
+            shutil.copyfile(source, partial)
+        versioning.add(study, version_path(study, challenger.number))
+        history.versions.append(challenger)
+    if history.champion is None:
+        promoted, reason = True, "It is the first model."
+    elif _holds_withdrawn(history.version(history.champion), withdrawn):
+        promoted, reason = True, "The champion was trained on a subject who has withdrawn."
+    else:
+        promoted, reason = judge(history.version(history.champion), challenger, params.promotion)
+    return _decide(study, history, challenger, promoted, reason)
+
+
+def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool, str]:
+    """A paired comparison over the subjects that both scored unseen, on the same recordings."""
+    by_hand = f"Promote it by hand if you want it: `wakeful promote {challenger.number}`."
+    if set(champion.states) != set(challenger.states):
+        return False, f"It predicts something else than the champion does. {by_hand}"
+    if not (champion.holds_out_subjects and challenger.holds_out_subjects):
+        return False, f"One of the two was not scored on held-out subjects. {by_hand}"
+    theirs = champion.subjects | champion.newcomers
+    gains = [
+        own.score - other.score
+        for subject, own in challenger.subjects.items()
+        if (other := theirs.get(subject)) and other.data == own.data
+        if own.score is not None and other.score is not None
+    ]
+    if len(gains) < MIN_PAIRED_SUBJECTS:
+        return False, f"Too few subjects were scored by both to compare them. {by_hand}"
+    mean, (bound, _) = float(np.mean(gains)), bootstrap_interval(gains, level=0.90)
+    return mean >= rule.min_gain and bound >= -rule.max_loss, (
+        f"Over the same {len(gains)} held-out subjects it differs from version {champion.number} "
+        f"by {mean:+.3f} (needed: {rule.min_gain:+g}), with a one-sided 95% bound of "
+        f"{bound:+.3f} (needed: {-rule.max_loss:+g})."
+    )
+
+
+def promote_by_hand(study: Study, number: int | None, reason: str, *, rollback: bool) -> str:
+    """`number` is by default the challenger, or with `rollback` the champion before this one."""
+    history = read_history(study)
+    current = history.version(history.champion).number
+    if rollback:
+        reigns = [event.version for event in history.events if event.promoted]
+        earlier = reigns[: reigns.index(current)]
+        if not earlier:
+            raise WakefulError(f"Version {current} was the first champion. Name a version instead.")
+        number = earlier[-1]
+    elif number is None and (number := history.challenger) is None:
+        raise WakefulError("There is no challenger. Name a version; `wakeful versions` lists them.")
+    version = history.version(number)
+    if _holds_withdrawn(version, read_withdrawn(study)):
+        raise WakefulError(
+            f"Version {number} was trained on a subject who has withdrawn. Choose a later one."
+        )
+    how = "Rolled back" if rollback else "Promoted"
+    return _decide(study, history, version, True, f"{how} by hand. {reason}".strip())
+
+
+def version_rows(study: Study) -> list[dict[str, str]]:
+    history = read_history(study)
+    aliases = {history.challenger: "challenger", history.champion: "champion"}
+    decisions = {event.version: event.reason for event in history.events}
+    return [
+        {
+            "version": str(version.number),
+            "alias": aliases.get(version.number, ""),
+            "created": version.created,
+            "experiment": version.experiment,
+            "held out": version.description,
+            "on newcomers": _on_newcomers(version),
+            "decision": decisions[version.number],
+        }
+        for version in history.versions
+    ]
+
+
+def _on_newcomers(version: Version) -> str:
+    scores = [each.score for each in version.newcomers.values() if each.score is not None]
+    return f"{np.mean(scores):.3f} over {counted(len(scores), 'subject')}" if scores else ""
+
+
+def _holds_withdrawn(version: Version, withdrawn: Withdrawn) -> bool:
+    return any(withdrawn.covers(subject) for subject in version.subjects)
+
+
+def _decide(study: Study, history: History, version: Version, promoted: bool, reason: str) -> str:
+    if promoted:
+        history.champion = version.number
+    newest = len(history.versions)
+    history.challenger = None if history.champion == newest else newest
+    history.events.append(
+        Event(time=now(), version=version.number, promoted=promoted, reason=reason)
+    )
+    history.save(study)
+    verdict = "is now the champion" if promoted else f"does not replace version {history.champion}"
+    return f"Model version {version.number} ({version.experiment}) {verdict}. {reason}"
+
+
+def _new_version(study: Study, experiment: str, number: int) -> Version:
+    (result,) = read_results(study, [experiment])
+    path = experiment_folder(study, experiment) / "model.json"
+    conditions = [
+        (rule.outcome, f"{condition.feature} {condition.term}", condition.text)
+        for rule in ModelFile.load(path).rules()
+        for condition in rule.conditions
+    ]
+    return Version(
+        number=number,
+        experiment=experiment,
+        checksum=file_digest(path),
+        created=now(),
+        states=result.states,
+        holds_out_subjects=result.experiment.protocol.holds_out_subjects,
+        description=describe_score(result),
+        subjects={
+            subject: Scored(
+                data=subject_data(cards),
+                score=result.subjects.get(subject, {}).get(result.headline),
+            )
+            for subject, cards in by_subject(read_cards(study.raw)).items()
+        },
+        conditions=conditions,
+    )

@@ -1,0 +1,54 @@
+"""What `wakeful status` shows."""
+
+from contextlib import suppress
+from typing import Any
+
+from wakeful.errors import WakefulError
+from wakeful.study import quarantine, versioning
+from wakeful.study.cohort import read_cohort
+from wakeful.study.layout import Study
+from wakeful.study.raw import read_cards
+from wakeful.study.results import experiment_names, read_results
+from wakeful.study.run_lock import last_run
+from wakeful.study.store import open_store
+from wakeful.study.versions import read_history
+
+_WINDOWS = """
+    SELECT subject, state, dropped, count(*) FROM windows
+    GROUP BY ALL ORDER BY subject, state, dropped NULLS FIRST
+"""
+
+
+def study_status(study: Study) -> dict[str, Any]:
+    cards, history, run = read_cards(study.raw), read_history(study), last_run(study)
+    has_features = (study.features / "index.json").exists()
+    results = read_results(study) if experiment_names(study) else []
+    up_to_date = None
+    if run.get("status") != "running":
+        with suppress(WakefulError):
+            up_to_date = bool(results) and not versioning.is_stale(study)
+    warnings = read_cohort(study).warnings if has_features else []
+    return {
+        "n_recordings": len(cards),
+        "n_subjects": len({card.subject for card in cards}),
+        "up_to_date": up_to_date,
+        "last_run": run or None,
+        "champion": history.champion,
+        "challenger": history.challenger,
+        "windows": _windows(study) if has_features else [],
+        "set_aside": quarantine.reasons(study),
+        "warnings": list(dict.fromkeys([*warnings, *(w for r in results for w in r.warnings)])),
+    }
+
+
+def _windows(study: Study) -> list[dict[str, Any]]:
+    rows: dict[tuple[str, str | None], dict[str, Any]] = {}
+    with open_store(study, predictions=False) as store:
+        for subject, state, reason, count in store.sql(_WINDOWS).fetchall():
+            blank = {"subject": subject, "state": state, "used": 0, "dropped": {}}
+            row = rows.setdefault((subject, state), blank)
+            if reason is None:
+                row["used"] = count
+            else:
+                row["dropped"][reason] = count
+    return list(rows.values())
