@@ -142,9 +142,7 @@ class _Cohort:
             first = min(found, key=lambda channel: channel.name)
             of_type: SignalType = first.type if first.type in ("eog", "ecg") else "eeg"
             chosen[first.name] = RecipeChannel(name=first.name, type=of_type)
-        self._leave_out_lacking(
-            list(chosen), f"which {key} lists", f"{key}: no recording has all of them. List fewer."
-        )
+        self._leave_out_lacking(list(chosen), f"which {key} lists")
         return list(chosen.values())
 
     def shared_eeg(self, without: Sequence[str]) -> list[RecipeChannel]:
@@ -217,18 +215,19 @@ class _Cohort:
         return lowest
 
     def _shed_poor_recordings(self, caps: Mapping[str, set[str]], usual: list[str]) -> list[str]:
-        """Leave out the poorest recordings until the rest share enough of the usual channels."""
-        poorest_first = sorted(caps, key=lambda name: len(caps[name].intersection(usual)))
-        complete = [name for name in caps if caps[name].issuperset(usual)]
+        """Leave out who lacks a usual channel, or some of them if that would be over half."""
+        held = sorted(
+            ([name for name in usual if name in cap] for cap in caps.values()),
+            key=lambda own: (len(own), own),
+        )
         kept = usual
-        # Where most recordings each lack some channel, insisting on all would empty the cohort.
-        if 2 * len(complete) < len(caps):
-            for count in range(len(caps)):
-                shared = set.intersection(*(caps[name] for name in poorest_first[count:]))
-                kept = [name for name in usual if name in shared]
-                if len(kept) >= (1 - _ACCEPTABLE_LOSS) * len(usual):
-                    break
-        self._leave_out_lacking(kept, "which most recordings have", "")
+        if 2 * held.count(usual) < len(held):
+            # Keep as much as can be kept, counted as recordings times channels.
+            rests = [held[count:] for count in range(len(held) // 2 + 1)]
+            choices = [(len(rest), set(usual).intersection(*rest)) for rest in rests]
+            _, shared = max(choices, key=lambda choice: choice[0] * len(choice[1]))
+            kept = [name for name in usual if name in shared]
+        self._leave_out_lacking(kept, "which most recordings have")
         return kept
 
     def _named(self, name: str) -> list[Channel]:
@@ -244,13 +243,13 @@ class _Cohort:
             for name, each in self._layouts.items()
         }
 
-    def _leave_out_lacking(self, names: Sequence[str], why: str, if_none_remain: str) -> None:
+    def _leave_out_lacking(self, names: Sequence[str], why: str) -> None:
         reasons = {
             recording: f"it has no working {listed(missing)}, {why}"
             for recording, channels in self._layouts.items()
             if (missing := [name for name in names if index_of(name, channels) is None])
         }
-        self._leave_out(reasons, if_none_remain)
+        self._leave_out(reasons, f"No recording has all of {listed(names)}, {why}. List fewer.")
 
     def _leave_out(self, reasons: dict[str, str], if_none_remain: str) -> None:
         if len(reasons) == len(self._layouts):

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from wakeful.features.recipe import Recipe
-from wakeful.features.resampling import Resampler
+from wakeful.features.resampling import HALF_WIDTH_PERIODS, Resampler
 
 MAINS_HZ = (50.0, 60.0)
 # Ten volts: no EEG, and small enough that its square is safe in single precision.
@@ -21,7 +21,7 @@ class Conditioner:
 
     def __init__(self, recipe: Recipe, rate_hz: float, n_channels: int) -> None:
         self._raw_rate_hz = rate_hz
-        self._lead_in = round(_LEAD_IN_S * rate_hz)
+        self._lead_in = round(max(_LEAD_IN_S * rate_hz, 2 * HALF_WIDTH_PERIODS))
         self._resampler = Resampler(rate_hz, recipe.rate_hz, n_channels, origin=self._lead_in)
         self.rate_hz = self._resampler.rate_hz
         self._sections = filter_sections(recipe)

@@ -34,7 +34,8 @@ class Inspector:
     def __init__(self, recipe: Recipe, channels: Sequence[Channel]) -> None:
         rate_hz = channels[0].sampling_rate_hz
         self._limits = limits = recipe.quality
-        self.length = max(1, round(recipe.windows.length_s * rate_hz))
+        # Rounded down, so that a window never needs a sample beyond the end of its time.
+        self.length = max(1, int(recipe.windows.length_s * rate_hz + 1e-6))
         self._is_eeg = np.array([channel.type not in ("eog", "ecg") for channel in channels])
         flat_s = np.where(self._is_eeg, limits.flat_s, max(limits.flat_s, _RESTING_S))
         self._flat_run = np.minimum(np.maximum(flat_s * rate_hz, 3), self.length)

@@ -9,7 +9,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 # Flat within 0.01 dB up to 0.45 of the lower rate, and 60 dB down from 0.55 of it.
-_HALF_WIDTH_PERIODS = 20
+HALF_WIDTH_PERIODS = 20
 _KAISER_BETA = 6.0
 _MAX_PHASES = 4096
 
@@ -54,7 +54,7 @@ def _taps(up: int, down: int) -> NDArray[np.float64]:
     if up == down:
         return np.ones((1, 1))
     period = max(1.0, down / up)
-    reach = math.ceil(_HALF_WIDTH_PERIODS * period)
+    reach = math.ceil(HALF_WIDTH_PERIODS * period)
     distance = np.arange(-reach, reach + 1) - np.arange(up)[:, None] / up
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (distance / (reach + 1)) ** 2))
     taps: NDArray[np.float64] = np.sinc(distance / period) * window

@@ -60,6 +60,10 @@ class WindowCutter:
             lane.finish()
         return self._cut()
 
+    @property
+    def is_done(self) -> bool:
+        return len(self._upcoming()) == 0
+
     def _upcoming(self) -> NDArray[np.float64]:
         if self._offsets_s is not None:
             return self._offsets_s[self._n_cut : self._n_cut + self._batch]
@@ -116,6 +120,8 @@ def cut_segment(
                 recording.read(lane.indices, segment, start, stop) if stop > start else nothing
             )
         yield from cutter.push(blocks)
+        if cutter.is_done:
+            return
     yield from cutter.finish()
 
 

@@ -6,7 +6,7 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import Calculator, FeatureSet, Samples, Values, energy, log_energy
-from wakeful.features.sets.spectra import RHYTHMS, Bands, Periodogram, band_notes, usable_bands
+from wakeful.features.sets.spectra import RHYTHMS, Bands, band_notes, usable_bands
 
 
 class BandEnergy(FeatureSet):
@@ -35,6 +35,8 @@ class BandEnergy(FeatureSet):
         return max((high for _, high in usable_bands(self.bands, recipe).values()), default=0.0)
 
     def calculator(self, recipe: Recipe) -> Calculator:
+        from wakeful.features.sets.periodogram import Periodogram
+
         bands = usable_bands(self.bands, recipe).values()
         periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))
         eeg = recipe.rows("eeg")

@@ -29,6 +29,8 @@ _N_FFT = 256
 # At 0.98 Hz a bin, each of these is also the number of its nearest bin.
 _FREQUENCIES_HZ = range(4, 13)
 
+# Of the components that score within this of the best, the strongest is chosen.
+_EQUAL_SCORES = 0.05
 _FEWEST_CHANNELS = 8
 _PIECE_S = 2.0
 _FEWEST_PIECES = 15
@@ -48,7 +50,7 @@ class OccipitalSpectrum(FeatureSet):
     """How many components to find, or fewer if the recording's rank is lower."""
     max_iterations: int = Field(default=500, ge=1, le=100_000)
     """An ICA that has not converged by then is not used."""
-    min_score: float = Field(default=0.7, gt=0, le=1)
+    min_score: float = Field(default=0.8, gt=0, le=1)
     """How well a scalp map must correlate with a patch around Oz to count as occipital."""
     components: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Choice] = Field(
         default_factory=dict
@@ -91,7 +93,8 @@ class OccipitalSpectrum(FeatureSet):
             if scores.max() < self.min_score:
                 why = f"No component is occipital (the best scores {scores.max():.2f})"
                 return self._fall_back(recipe, details, why)
-            choice = int(np.argmax(np.where(scores >= self.min_score, sizes, -1)))
+            as_good = scores >= max(self.min_score, scores.max() - _EQUAL_SCORES)
+            choice = int(np.argmax(np.where(as_good, sizes, -1)))
         elif choice >= len(scores):
             raise WakefulError(
                 f"{recording.names[0]}: components asks for number {choice}, and its ICA has "
@@ -126,15 +129,15 @@ class OccipitalSpectrum(FeatureSet):
         n_components = min(occipital_source.rank(signal), self.max_components)
         if n_components < 2:
             return "The channels all carry one signal, which ICA cannot split"
-        found = occipital_source.decompose(
-            signal, n_components, self.max_iterations, recording.seed
+        # Near-Gaussian components never settle, and a smaller ICA has fewer of them.
+        for size in (n_components, max(2, 2 * n_components // 3)):
+            found = occipital_source.decompose(signal, size, self.max_iterations, recording.seed)
+            if found.converged:
+                return found
+        return (
+            f"ICA did not converge in {self.max_iterations} iterations (raise max_iterations, or "
+            "lower max_components)"
         )
-        if not found.converged:
-            return (
-                f"ICA did not converge in {self.max_iterations} iterations (raise max_iterations, "
-                "or lower max_components)"
-            )
-        return found
 
     def _fall_back(self, recipe: Recipe, details: dict[str, Any], why: str) -> Fit:
         electrodes = ", ".join(recipe.channels[row].name for row in self._occipital_rows(recipe))

@@ -17,7 +17,7 @@ from wakeful.features.sets.base import (
     Values,
     mean_by_place,
 )
-from wakeful.features.sets.spectra import RHYTHMS, Periodogram, band_notes, usable_bands
+from wakeful.features.sets.spectra import RHYTHMS, band_notes, usable_bands
 from wakeful.features.sets.spectral_measures import SpectralMeasure, Spectrum, spectral_measures
 from wakeful.settings import as_list
 
@@ -84,6 +84,7 @@ class Portable(FeatureSet):
         return min(recipe.max_frequency_hz, _BANDS["gamma"][1])
 
     def calculator(self, recipe: Recipe) -> Calculator:
+        from wakeful.features.sets.periodogram import Periodogram
         from wakeful.features.sets.pulses import blink_rates, heart_rates
 
         periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))

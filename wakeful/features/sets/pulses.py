@@ -8,8 +8,10 @@ from wakeful.features.sets.base import Values
 
 _BLINK_UV = 60.0
 _BLINK_WIDTH_S = (0.08, 0.4)
-_SLOWEST_BPM = 30.0
+_ORDINARY_BPM = 70.0
 _FASTEST_BPM = 200.0
+# Beats of a working ECG are this many times the level between them.
+_BEAT_CONTRAST = 4.0
 
 
 def blink_rates(signals: Values, rate_hz: float) -> Values:
@@ -26,15 +28,19 @@ def blink_rates(signals: Values, rate_hz: float) -> Values:
 
 
 def heart_rates(signals: Values, rate_hz: float) -> Values:
-    """Beats a minute from the median time between QRS complexes; 30 where there are not two."""
+    """Beats a minute from the median time between QRS complexes.
+
+    Where no beats stand out the rate is 70, so that a loose lead does not read as a racing heart.
+    """
     # The QRS complex is the sharpest bend of an ECG, whatever its size and direction.
     narrow, wide = (gaussian_filter1d(signals, s * rate_hz, axis=-1) for s in (0.008, 0.02))
     envelopes = gaussian_filter1d(np.abs(narrow - wide), 0.025 * rate_hz, axis=-1)
-    rates = np.full(len(signals), _SLOWEST_BPM)
+    rates = np.full(len(signals), _ORDINARY_BPM)
     for window, envelope in enumerate(envelopes):
         peaks = find_peaks(envelope, distance=max(1, 60 * rate_hz / _FASTEST_BPM))[0]
         if len(peaks) > 1:
             # The second tallest sets the bar, so that one artefact does not hide every beat.
             beats = peaks[envelope[peaks] >= 0.55 * np.sort(envelope[peaks])[-2]]
-            rates[window] = max(60 * rate_hz / np.median(np.diff(beats)), _SLOWEST_BPM)
+            if np.median(envelope[beats]) > _BEAT_CONTRAST * np.percentile(envelope, 25):
+                rates[window] = 60 * rate_hz / np.median(np.diff(beats))
     return rates

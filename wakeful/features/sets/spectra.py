@@ -1,7 +1,7 @@
-"""Frequency bands, and the spectrum of a window, for the sets that share them."""
+"""Frequency bands, Welch spectra and resampling, for the sets that share them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from wakeful.features.recipe import Recipe
-from wakeful.features.sets.base import Samples, Values
+from wakeful.features.sets.base import Values
 
 Band = tuple[float, float]
 
@@ -24,8 +24,6 @@ RHYTHMS: dict[str, Band] = {
 }
 
 _NARROWEST_CUT_HZ = 1.0
-# Tapering only the outer quarters leaks little, and is less noisy than a Hann window.
-_TAPERED_SHARE = 0.5
 
 
 def check_bands(bands: dict[str, Band]) -> dict[str, Band]:
@@ -60,43 +58,6 @@ def band_notes(bands: Mapping[str, Band], recipe: Recipe) -> list[str]:
         for name, (low, high) in bands.items()
         if usable.get(name) != (low, high)
     ]
-
-
-class Periodogram:
-    """The power in each frequency bin of a window, in µV², in single precision."""
-
-    def __init__(self, recipe: Recipe, top_hz: float) -> None:
-        from scipy import fft, signal
-
-        length = recipe.window_samples
-        self.top_hz = top_hz
-        self._transform = fft.rfft
-        self._bin_hz = recipe.rate_hz / length
-        self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
-        taper = signal.get_window(("tukey", _TAPERED_SHARE), length)
-        self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
-
-    def bins(self, band: Band) -> slice:
-        """From the band's lower edge up to, but without, its upper edge."""
-        low, high = (math.ceil(hz / self._bin_hz - 1e-9) for hz in band)
-        return slice(low, high)
-
-    def power(self, windows: Samples) -> NDArray[np.float32]:
-        power = np.empty((*windows.shape[:2], len(self.frequencies_hz)), np.float32)
-        # A few rows at a time stay in the processor's cache.
-        step = max(1, (1 << 16) // windows[0].size)
-        for start in range(0, len(windows), step):
-            some = windows[start : start + step]
-            tapered = some - np.einsum("wcs->wc", some)[..., None] / np.float32(some.shape[2])
-            tapered *= self._taper
-            parts = self._transform(tapered)[..., : power.shape[2]].view(np.float32)
-            parts *= parts
-            np.add(parts[..., 0::2], parts[..., 1::2], out=power[start : start + step])
-        return power
-
-    def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
-        """Sums over the last axis, which becomes one of bands."""
-        return np.stack([power[..., self.bins(band)].sum(axis=-1) for band in bands], axis=-1)
 
 
 def welch(signal: Values, rate_hz: float, taper: NDArray[np.float64], n_fft: int) -> Values:

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wakeful.columns import Feature
 from wakeful.features.sets.base import Samples, Values, energy, log_energy
-from wakeful.features.sets.spectra import Periodogram
+
+if TYPE_CHECKING:
+    from wakeful.features.sets.periodogram import Periodogram
 
 _RATIOS = {
     "theta/alpha": (("theta",), "alpha"),
@@ -24,7 +27,7 @@ _HJORTH_FROM_HZ = 0.5
 
 @dataclass(frozen=True)
 class Spectrum:
-    periodogram: Periodogram
+    periodogram: "Periodogram"
     power: Samples
     """Windows × channels × bins, all above zero."""
     bands: dict[str, Values]
