@@ -23,7 +23,7 @@ def run_as_flow(
     study: Study, work: Callable[[], Value], runner: TaskRunner[Any], run_name: str | None = None
 ) -> Value:
     """Run `work` as a flow of the same name, tagged with the study."""
-    as_flow = flow(work, name=work.__name__, flow_run_name=run_name, persist_result=False)
+    as_flow = flow(name=work.__name__, flow_run_name=run_name, persist_result=False)(work)
     with tags(study_tag(study)):
         return as_flow.with_options(task_runner=runner)()
 

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-from prefect.utilities.annotations import quote
-
 from wakeful.flows.fan_out import fan_out, run_as_flow, threads
 from wakeful.progress import counted, say, warn
 from wakeful.recordings.manifest import Entry
@@ -18,7 +16,7 @@ def run_intake(study: Study, params: Params, entries: list[Entry]) -> list[Decis
     def intake() -> list[Decision]:
         calls = [(entry, params.reading) for entry in entries]
         examined = fan_out(examine_recording, calls, "Checking recordings")
-        return take_in_recordings(study, quote(examined), params.reading)  # type: ignore[arg-type]
+        return take_in_recordings(study, examined, params.reading)
 
     # Always on this machine, since a cluster need not see where the files come from.
     decisions = run_as_flow(study, intake, threads(params.operations))

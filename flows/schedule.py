@@ -4,15 +4,18 @@ import asyncio
 import os
 from datetime import timedelta
 from pathlib import Path
+from typing import cast
+from uuid import UUID
 
 from prefect import flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy, State
 from prefect.deployments import run_deployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
-from prefect.states import Completed, State
+from prefect.states import Completed
 from prefect.types.entrypoint import EntrypointType
 
 from wakeful.errors import WakefulError
@@ -66,7 +69,7 @@ def serve(study: Study, schedule: Schedule, source: Path | None, *, now: bool) -
         ),
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    deployment_id = runner.add_deployment(deployment)
+    deployment_id = cast(UUID, runner.add_deployment(cast(RunnerDeployment, deployment)))
     try:
         with exclusive(study), get_client(sync_client=True) as client:
             close_abandoned_runs(study)

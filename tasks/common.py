@@ -27,14 +27,13 @@ def plain_task(work: Callable[Arguments, Value]) -> Task[Arguments, Value]:
         return work(*args, **kwargs)
 
     return task(
-        on_one_thread,
         name=work.__name__.replace("_", " "),
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_DELAYS_S),
         retry_delay_seconds=RETRY_DELAYS_S,
         retry_condition_fn=_is_transient,
-    )
+    )(on_one_thread)
 
 
 def _is_transient(task: Any, task_run: Any, state: Any) -> bool:

@@ -22,7 +22,7 @@ class Choice(Settings):
 
 class Selection(Choice):
     kind: Literal["none", "regions", "packet_basis"] = "none"
-    n_regions: int = Field(2, ge=1, le=20)
+    n_regions: int = Field(default=2, ge=1, le=20)
     """For `regions`: how many to choose."""
     criterion: Literal["fuzzy_mi", "histogram_mi", "davies_bouldin", "shannon"] = "fuzzy_mi"
     """For `packet_basis`: how nodes are ranked."""
@@ -38,7 +38,7 @@ class Protocol(Choice):
         "leaking_shuffled_halves",
         "leaking_shuffled_kfold",
     ] = "leave_one_subject_out"
-    n_folds: int = Field(10, ge=2, le=1000)
+    n_folds: int = Field(default=10, ge=2, le=1000)
     """For `grouped_kfold`, `within_subject` and `leaking_shuffled_kfold`."""
 
     @property
@@ -52,7 +52,7 @@ class Protocol(Choice):
 
 class Calibration(Choice):
     kind: Literal["none", "baseline", "whole_recording", "labelled"] = "none"
-    seconds: float = Field(60.0, gt=0)
+    seconds: float = Field(default=60.0, gt=0)
     """The length of the baseline, or of the labelled stretch of each state."""
     per: Literal["subject", "recording"] = "subject"
 
@@ -103,9 +103,9 @@ class Model(Choice):
 class AlarmSettings(Settings):
     states: Annotated[list[str], BeforeValidator(as_list)] = ["drowsy", "asleep", "microsleep"]
     """The states that call for an alarm."""
-    raise_after_s: float = Field(4.0, ge=0)
+    raise_after_s: float = Field(default=4.0, ge=0)
     """How long those states must last before the alarm is raised."""
-    clear_after_s: float = Field(10.0, ge=0)
+    clear_after_s: float = Field(default=10.0, ge=0)
     """How long they must be absent before it clears."""
 
 
@@ -120,7 +120,7 @@ class Experiment(Settings):
     calibration: Calibration = Calibration()
     context_s: Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(as_list)] = []
     """Add each feature's trailing mean over each of these spans."""
-    smoothing_s: float = Field(0.0, ge=0)
+    smoothing_s: float = Field(default=0.0, ge=0)
     """Average the model's output over this trailing span."""
     tune: bool = True
     """Choose among the model's settings by nested validation, if it has any to choose from."""

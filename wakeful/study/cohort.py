@@ -58,7 +58,7 @@ class Cohort(BaseModel):
 class SetRecord(BaseModel):
     format_version: int = FORMAT_VERSION
     settings: AnyFeatureSet
-    columns: tuple[Feature, ...]
+    columns: list[Feature]
     notes: list[str]
 
 

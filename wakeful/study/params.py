@@ -35,18 +35,18 @@ class Promotion(Settings):
     """The experiment whose final model challenges the champion; by default the first."""
     min_gain: float = 0.0
     """The least mean gain over the champion, on the same held-out subjects."""
-    max_loss: float = Field(0.02, ge=0)
+    max_loss: float = Field(default=0.02, ge=0)
     """The largest loss that the gain's one-sided 95% bound may leave open."""
 
 
 class Operations(Settings):
     sources: Annotated[list[str], BeforeValidator(as_list)] = []
     """Folders, or `remote://NAME/FOLDER` on a DVC remote, that every run takes in."""
-    settle_s: float = Field(5.0, ge=0, le=3600)
+    settle_s: float = Field(default=5.0, ge=0, le=3600)
     """How long an arriving file must stay unchanged to count as fully copied."""
     executor: str = "threads"
     """`threads`, `dask` for a local cluster, or a Dask scheduler's address."""
-    workers: int | None = Field(None, ge=1, le=4096)
+    workers: int | None = Field(default=None, ge=1, le=4096)
     """How many tasks run at once on this machine; by default one for each core."""
     tracking_uri: str | None = None
     commit: bool = True
@@ -68,7 +68,7 @@ class Operations(Settings):
 class FeatureSettings(Settings):
     """The blocks that the features stage reads."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     reading: ReadingSettings = ReadingSettings()
     labels: LabelSettings = LabelSettings()
     trials: TrialSettings | None = None

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLError
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.error import YAMLError
 
 from wakeful.errors import WakefulError, check_format_version, suggest
 from wakeful.evaluation.experiment import Choice, Model
@@ -238,7 +239,7 @@ def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
         return {"kind": Model, **{name: hint for name, hint in options.items() if name != "return"}}
     if block is FeatureSet:
         block = FEATURE_SETS.get(kind)
-    return block and {name: info.annotation for name, info in block.model_fields.items()}
+    return {name: info.annotation for name, info in block.model_fields.items()} if block else None
 
 
 def _keywords(annotation: Any) -> dict[str, str]:

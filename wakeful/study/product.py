@@ -31,7 +31,9 @@ def link_product(study: Study) -> None:
             _winapi.CreateJunction(str(PACKAGE), str(link))  # A symlink would need privileges.
         else:
             link.symlink_to(PACKAGE, target_is_directory=True)
-    (study.local / "linked").touch()
+    (study.local / "linked").write_bytes(
+        b"The link beside this file leads to the installed Wakeful."
+    )
 
 
 def code_digest(parts: Iterable[str]) -> str:

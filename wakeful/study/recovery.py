@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 
 import psutil
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from wakeful.files import PARTIAL_SUFFIX
 from wakeful.study.git import git

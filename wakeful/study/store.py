@@ -80,8 +80,7 @@ def refresh_store(study: Study, *, predictions: bool = True) -> Path:
 
 
 def _connect(path: Path, *, read_only: bool) -> duckdb.DuckDBPyConnection:
-    offline = {"autoinstall_known_extensions": False}
-    return duckdb.connect(str(path), read_only=read_only, config=offline)
+    return duckdb.connect(str(path), read_only, config={"autoinstall_known_extensions": False})
 
 
 def _stamps(path: Path) -> tuple[str, str] | None:

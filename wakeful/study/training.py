@@ -90,7 +90,7 @@ def load_dataset(study: Study, experiment: Experiment) -> Dataset:
             names = ", ".join(f"f.{quoted(each.name)}" for each in columns[start : start + 64])
             values[:, start : start + 64] = store.sql(f"SELECT {names} {joined}").df()
     states = () if experiment.model.is_regressor else cohort.states
-    dataset = Dataset(windows, values, columns, states, cohort.ordered)
+    dataset = Dataset(windows, values, tuple(columns), states, cohort.ordered)
     types = {channel.name: channel.type for channel in cohort.recipe.channels}
     return keep_channels(dataset, experiment.channels, types)
 

@@ -1,0 +1,75 @@
+"""A study's work as plain library calls on threads, with no Prefect, DVC or MLflow.
+
+It is what the platform's overhead is measured against, and the tests' reference for its results.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from wakeful.evaluation import selection
+from wakeful.evaluation.design import Design
+from wakeful.evaluation.fitting import Outcome, fit_fold
+from wakeful.evaluation.splits import Fold
+from wakeful.evaluation.summary import Findings
+from wakeful.recordings.manifest import read_manifest
+from wakeful.study.cohort import call_roll, check_labelled, close_roll
+from wakeful.study.examination import examine
+from wakeful.study.feature_files import compute_recording
+from wakeful.study.intake import Decision, take_in
+from wakeful.study.layout import Study
+from wakeful.study.params_file import load_params
+from wakeful.study.plan import write_plan
+from wakeful.study.summary import write_summary
+from wakeful.study.training import Job, write_results
+
+N_THREADS = 2
+
+
+def add(study: Study, manifest: Path) -> list[Decision]:
+    reading = load_params(study).reading
+    return take_in(study, [examine(entry, reading) for entry in read_manifest(manifest)], reading)
+
+
+def compute_features(study: Study) -> list[str]:
+    """Gives the recordings that had to be computed."""
+    write_plan(study, load_params(study))
+    roll = call_roll(study)
+    work = partial(compute_recording, study, plan=roll.plan, recipe=roll.cohort.recipe)
+    with ThreadPoolExecutor(N_THREADS) as pool:
+        outcomes = pool.map(work, roll.included)
+        computed = {card.id: each for card, each in zip(roll.included, outcomes, strict=True)}
+    check_labelled(close_roll(study, roll, computed), computed)
+    return [name for name, outcome in computed.items() if outcome.computed]
+
+
+def train(study: Study, name: str, n_threads: int = N_THREADS) -> None:
+    job = Job.of(study, name)
+    design = job.design()
+    with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
+        regions, scores, outcomes = zip(*pool.map(partial(_fit, design), design.fits), strict=True)
+    write_results(job, Findings(list(regions), list(scores), list(outcomes)))
+
+
+def run(study: Study, *, summary: bool = True) -> None:
+    compute_features(study)
+    for name in load_params(study).experiments:
+        train(study, name)
+    if summary:
+        write_summary(study)
+
+
+def _fit(design: Design, fold: Fold) -> tuple[selection.Regions, list[dict[str, float]], Outcome]:
+    chosen: selection.Regions = {}
+    steps = []
+    if design.experiment.selection.kind == "regions":
+        regions = selection.all_regions(design)
+        for _ in range(design.experiment.selection.n_regions):
+            if centres := selection.open_regions(regions, chosen):
+                candidates = {centre: regions[centre] for centre in sorted(centres)}
+                steps.append(selection.region_scores(design, fold, chosen, candidates))
+                best = selection.best_region(steps[-1])
+                chosen[best] = regions[best]
+    return chosen, steps, fit_fold(design, fold, chosen, [])
