@@ -159,7 +159,7 @@ def _search(
 
 @njit(nogil=True, cache=True)
 def _insert(best: Indices, strengths: Floats, literals: Indices, strength: float) -> None:
-    """Put a hypothesis in its place in a list that runs from strongest to weakest, if it has one."""
+    """Put a hypothesis in its place, if it has one, in a list from strongest to weakest."""
     place = len(strengths)
     while place > 0 and strength > strengths[place - 1] + 1e-13:
         place -= 1

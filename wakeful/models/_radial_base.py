@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from wakeful.models._fitting import Floats, Indices
+from wakeful.models._fitting import Floats, Indices, softmax
 
 # The first three are the places of low, medium and high in GUHA's terms.
 Z_SHAPED, RADIAL, S_SHAPED, ABSENT = range(4)
@@ -18,6 +18,8 @@ Z_SHAPED, RADIAL, S_SHAPED, ABSENT = range(4)
 _MIXES = np.linspace(0.05, 0.95, 19)
 # Regions that would touch are drawn back, so that rounding cannot make them overlap.
 _CLEARANCE = 1 - 1e-6
+# Added to every firing, so that the plain sums of consequents decide where no rule fires.
+LEAST_FIRING = 1e-200
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,13 @@ class RuleBase:
     """The state that each rule concludes. Every state has a rule."""
     gaussian: bool
     """Gaussian sets joined by the product, or else triangular ones joined by the minimum."""
+    weighted: bool
+    """Whether firing weights the sums of consequents that choose among the permitted states."""
+
+    @property
+    def softness(self) -> float:
+        """The distance over which the edge of a ruled-out region is blurred to give it a slope."""
+        return 0.2 if self.gaussian else 0.1
 
     def take(self, rules: Indices | list[int]) -> Self:
         arrays = ("columns", "shapes", "centres", "widths", "states")
@@ -112,17 +121,20 @@ class RuleBase:
         margins: Floats = room.min(axis=1)
         return margins
 
-    def scores(self, X: Floats, radii: Floats) -> Floats:
-        """Rows × states: positive for the most preferred of the permitted states, and no other.
-
-        The size of a score is how far a distance would have to move to change its sign.
-        """
+    def outputs(self, X: Floats, radii: Floats) -> Floats:
+        """Rows × states, summing to 1, and largest for the permitted state that is chosen."""
+        margins = self.margins(X, radii)
+        if self.weighted:
+            sums = (self.activation(self.distances(X)) + LEAST_FIRING) @ self.activation(radii)
+            sums[margins < 0] = 0.0
+            shares: Floats = sums / sums.sum(axis=1, keepdims=True)
+            return shares
+        # Only the first permitted state keeps a positive margin: how far it is from losing.
         order = self.preference(radii)
-        margins = self.margins(X, radii)[:, order]
-        margins += np.where(margins >= 0, 1e-9, -1e-9)
+        margins = (margins + np.where(margins >= 0, 1e-9, -1e-9))[:, order]
         earlier = np.maximum.accumulate(margins, axis=1)[:, :-1]
         margins[:, 1:] = np.minimum(margins[:, 1:], -earlier)
-        return margins[:, np.argsort(order)]
+        return softmax(np.clip(margins[:, np.argsort(order)] / (2 * self.softness), -20, 20))
 
 
 def coherent_radii(gaps: Floats, states: Indices) -> Floats:

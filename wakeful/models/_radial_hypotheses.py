@@ -65,7 +65,13 @@ def find_hypotheses(
 
 
 def candidate_rules(
-    found: list[Hypothesis], X: Floats, cuts: Floats, *, gaussian: bool, s_shaped: bool
+    found: list[Hypothesis],
+    X: Floats,
+    cuts: Floats,
+    *,
+    gaussian: bool,
+    s_shaped: bool,
+    weighted: bool,
 ) -> RuleBase:
     """A set in the middle of each category's interval, half as wide as it. X is in [0, 1]."""
     length = max(len(hypothesis.columns) for hypothesis in found)
@@ -89,4 +95,5 @@ def candidate_rules(
         widths=np.maximum((ends - starts) / 2, 1e-12),
         states=np.array([hypothesis.state for hypothesis in found], dtype=np.intp),
         gaussian=gaussian,
+        weighted=weighted,
     )

@@ -1,8 +1,8 @@
 """Choosing a rule base from GUHA's hypotheses.
 
 Strength alone is a poor guide. Rules for different states that can both hold fully must permit
-each other's state to stay coherent, and then they decide nothing. And since ties go to the largest
-sum of consequents, the number of rules that each state has settles which states are preferred.
+each other's state to stay coherent, and then they decide nothing. And where ties go to the plain
+sums of consequents, the number of rules that each state has settles which states are preferred.
 """
 
 from itertools import permutations
@@ -18,8 +18,8 @@ _STARTS = 12
 _SWEEPS = 3
 _TRIAL_ROWS_PER_STATE = 400
 _TRIAL_STEPS = 20
-# The balanced accuracy that a further rule for each state must add.
-_LEAST_GAIN = 0.005
+# The balanced accuracy that further rules must add.
+_LEAST_GAIN = 0.003
 
 
 def learn_base(
@@ -32,17 +32,21 @@ def learn_base(
     stiffness: float,
     random: np.random.RandomState,
 ) -> tuple[RuleBase, list[float]]:
-    """The tuned base, and its error as it fell. Each order of preference gets a short trial."""
+    """The tuned base, and its error as it fell."""
     rows = rows_of_each_state(states, _TRIAL_ROWS_PER_STATE, random)
     sample = X[rows], states[rows]
     chooser = _Chooser(pool, *sample)
     core = chooser.one_for_each_state(random)
+    if pool.weighted:
+        start = pool.take(chooser.extended(core, max_rules))
+        return tune_sets(start, None, X, states, n_steps, stiffness)
 
     def accuracy_in_trial(start: tuple[RuleBase, Indices]) -> float:
         base, _ = tune_sets(*start, *sample, min(n_steps, _TRIAL_STEPS), stiffness)
-        return class_wise_accuracy(sample[1], base.scores(sample[0], base.radii()).argmax(axis=1))
+        return class_wise_accuracy(sample[1], base.outputs(sample[0], base.radii()).argmax(axis=1))
 
-    starts = [(pool.take(chooser.extended(core, o, max_rules)), o) for o in _orders(len(core))]
+    # Each order of preference gets a short trial.
+    starts = [(pool.take(chooser.ranked(core, o, max_rules)), o) for o in _orders(len(core))]
     return tune_sets(*max(starts, key=accuracy_in_trial), X, states, n_steps, stiffness)
 
 
@@ -82,23 +86,34 @@ class _Chooser:
             climbs.append((merit, chosen))
         return max(climbs)[1]
 
-    def extended(self, core: list[int], order: Indices, max_rules: int) -> list[int]:
+    def extended(self, core: list[int], max_rules: int) -> list[int]:
+        """More rules, the most useful first, while they help."""
+        chosen = list(core)
+        while len(chosen) < max_rules:
+            trials = [self._with_rule(chosen, state) for state in range(len(core))]
+            best = max(trials, key=self._accuracy)
+            if self._accuracy(best) < self._accuracy(chosen) + _LEAST_GAIN:
+                break
+            chosen = best
+        return sorted(chosen)
+
+    def ranked(self, core: list[int], order: Indices, max_rules: int) -> list[int]:
         """More rules: one more for each state than for the next, then for all while that helps."""
         chosen = list(core)
         for n_served in range(1, max_rules):
-            trial = list(chosen)
-            for state in order[:n_served]:
-                rule, _ = self._best(trial, state)
-                if len(trial) < max_rules and rule not in trial:
-                    added = self._n_clashes([*trial, rule]) - self._n_clashes(trial)
-                    trial += [] if added else [rule]
-            if (
-                n_served >= len(order)
-                and self._accuracy(trial) < self._accuracy(chosen) + _LEAST_GAIN
-            ):
+            trial = chosen
+            for state in order[: min(n_served, max_rules - len(chosen))]:
+                trial = self._with_rule(trial, state)
+            gain = self._accuracy(trial) - self._accuracy(chosen)
+            if n_served >= len(order) and gain < _LEAST_GAIN:
                 break
             chosen = trial
         return sorted(chosen)
+
+    def _with_rule(self, kept: list[int], state: int) -> list[int]:
+        """`kept` and the best further rule for `state`, if there is one that clashes with none."""
+        rule, _ = self._best(kept, state)
+        return kept if rule in kept or self._clashes_with(rule)[kept].any() else [*kept, rule]
 
     def _best(self, kept: list[int], state: int) -> tuple[int, float]:
         """The best rule for `state` to join `kept`, and the merit of them all."""

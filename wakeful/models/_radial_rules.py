@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -18,7 +19,6 @@ from wakeful.models._fitting import (
     ScoringClassifier,
     range_scaling,
     scaled,
-    softmax,
     telling_columns,
     unscaled,
     varies,
@@ -33,7 +33,6 @@ from wakeful.models._options import Count, NonNegative, Seed, Share
 from wakeful.models._radial_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
 from wakeful.models._radial_hypotheses import candidate_rules, find_hypotheses
 from wakeful.models._radial_learning import learn_base, rows_of_each_state
-from wakeful.models._radial_tuning import softness
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
 
 
@@ -41,11 +40,14 @@ class RadialImplicativeClassifier(ScoringClassifier):
     """At most `max_rules` implications, each of which rules out other states where it fires.
 
     GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with
-    `base` and `min_equivalence`; the rules are chosen from each state's `max_hypotheses` strongest.
-    If there are over `max_antecedents`, it searches the most telling columns only. The `product`
-    `t_norm` uses Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high
-    are radial too. `n_steps` Levenberg-Marquardt trials then tune the sets, held back by
-    `stiffness`. `random_state` draws `max_rows_per_state` rows of a state that has more.
+    `base` and `min_equivalence`, lowering the base for a state with fewer than `min_hypotheses`.
+    The rules are chosen from each state's `max_hypotheses` strongest. If there are over
+    `max_antecedents`, it searches the most telling columns only. The `product` `t_norm` uses
+    Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high are radial too.
+    `ties` among the permitted states go to the largest `sum` of consequents, as in the paper, or
+    to that sum weighted by firing. `n_steps` Levenberg-Marquardt trials tune the sets, held back
+    by `stiffness`. `random_state` starts the choice of rules, and draws `max_rows_per_state` rows
+    of a state that has more.
     """
 
     def __init__(
@@ -60,8 +62,9 @@ class RadialImplicativeClassifier(ScoringClassifier):
         max_antecedents: Count = 10_000_000,
         t_norm: Literal["product", "minimum"] = "product",
         s_shaped: bool = True,
-        n_steps: Annotated[int, Field(ge=0)] = 60,
-        stiffness: NonNegative = 0.0001,
+        ties: Literal["weighted_sum", "sum"] = "weighted_sum",
+        n_steps: Annotated[int, Field(ge=0)] = 40,
+        stiffness: NonNegative = 0.001,
         max_rows_per_state: Count = 2000,
         random_state: Seed = None,
     ) -> None:
@@ -74,6 +77,7 @@ class RadialImplicativeClassifier(ScoringClassifier):
         self.max_antecedents = max_antecedents
         self.t_norm = t_norm
         self.s_shaped = s_shaped
+        self.ties = ties
         self.n_steps = n_steps
         self.stiffness = stiffness
         self.max_rows_per_state = max_rows_per_state
@@ -112,12 +116,10 @@ class RadialImplicativeClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """A softmax of how near each state is to being the decision. It is not calibrated."""
-        base = self._base()
-        scores = base.scores(self._inputs(rows_to_predict(self, X)), self.radii_)
-        return softmax(np.clip(scores / (2 * softness(base)), -20, 20))
+        """A score that is largest for the chosen state. It is not calibrated."""
+        return self._base().outputs(self._inputs(rows_to_predict(self, X)), self.radii_)
 
-    def permitted_states(self, X: Any) -> Any:
+    def permitted_states(self, X: Any) -> NDArray[np.bool_]:
         """Rows × `classes_`: whether every rule permits the state. No row is all false."""
         base = self._base()
         return base.margins(self._inputs(rows_to_predict(self, X)), self.radii_) >= 0
@@ -172,8 +174,14 @@ class RadialImplicativeClassifier(ScoringClassifier):
             most=self.max_hypotheses,
         )
         self.notes_ += fallbacks
-        gaussian = self.t_norm == "product"
-        return candidate_rules(found, X, self.cuts_, gaussian=gaussian, s_shaped=self.s_shaped)
+        return candidate_rules(
+            found,
+            X,
+            self.cuts_,
+            gaussian=self.t_norm == "product",
+            s_shaped=self.s_shaped,
+            weighted=self.ties == "weighted_sum",
+        )
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
         base = self._base()
@@ -217,14 +225,22 @@ class RadialImplicativeClassifier(ScoringClassifier):
     def rule_notes(self) -> list[str]:
         base = self._base()
         sets, joint = ("Gaussian", "product") if base.gaussian else ("triangular", "minimum")
-        order = ", then ".join(str(name) for name in self.classes_[base.preference(self.radii_)])
+        preference = base.preference(self.radii_)
+        order = ", then ".join(str(name) for name in self.classes_[preference])
         notes = [
             f"The sets are {sets}, and a rule fires by the {joint} of its conditions.",
-            f"Of the states that no rule rules out, the first is chosen from: {order}. One is "
-            "always left, and where no rule fires, all are.",
+            "Whatever the input, some state is ruled out by no rule.",
         ]
-        if not self.radii_[:, base.preference(self.radii_)[0]].any():
-            notes.append("No rule rules out the first state, so every window gets it.")
+        if base.weighted:
+            notes.append(
+                "Of the states left, the one with most support is chosen. A rule supports a state "
+                "by its firing, times the limit above which it rules that state out (1 if none). "
+                f"Where no rule fires, the state is {self.classes_[preference[0]]}."
+            )
+        else:
+            notes.append(f"Of the states left, the first is chosen from: {order}.")
+        if idle := int((~self.radii_.any(axis=1)).sum()):
+            notes.append(f"Rules that can rule nothing out, and so decide nothing: {idle}.")
         return [*notes, *self.notes_]
 
     def condition_strengths(self, X: Any) -> list[Floats]:
@@ -238,7 +254,7 @@ class RadialImplicativeClassifier(ScoringClassifier):
 
     def _deciding_rule(self, X: Floats) -> Indices:
         base = self._base()
-        predicted = base.scores(X, self.radii_).argmax(axis=1)
+        predicted = base.outputs(X, self.radii_).argmax(axis=1)
         firing = base.activation(base.distances(X)) * (base.states == predicted[:, None])
         return np.where(firing.any(axis=1), firing.argmax(axis=1), -1)
 

@@ -1,5 +1,9 @@
-"""Levenberg-Marquardt tuning of the sets of a radial implicative base, which stays coherent."""
+"""Levenberg-Marquardt tuning of the sets of a radial implicative base, which stays coherent.
 
+The decision is a step function, so each way of breaking ties has a smooth stand-in for it.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -7,16 +11,12 @@ from scipy.special import expit
 
 from wakeful.models._fitting import Floats, Indices
 from wakeful.models._labelled import balanced_weights
-from wakeful.models._radial_base import RuleBase, coherent_radii
+from wakeful.models._radial_base import LEAST_FIRING, RuleBase, coherent_radii
 
 # The lead in the sum of consequents that each state is asked to keep over the next.
 _LEAD = 0.1
-_LEAD_WEIGHT = 1.0
-
-
-def softness(base: RuleBase) -> float:
-    """The distance over which the edge of a ruled-out region is blurred to give it a slope."""
-    return 0.2 if base.gaussian else 0.1
+# A triangle ends abruptly; this much firing everywhere smooths the step to no rule at all.
+_TRIANGLE_FLOOR = 0.02
 
 
 def moved(start: RuleBase, change: Floats) -> RuleBase:
@@ -29,91 +29,142 @@ def moved(start: RuleBase, change: Floats) -> RuleBase:
     )
 
 
-class Errors:
-    """The errors of a base whose sets have moved by `change`, and their Jacobian.
+class Errors(ABC):
+    """The errors of the base `start` after `change`, with the states weighted equally."""
 
-    First come, for each row and state, those of a smooth stand-in for the decision: the degree to
-    which the state is permitted and none before it in `order` is. Then comes each state's shortfall
-    in its lead over the next, which holds the base's own preference to that order.
-    """
+    values: Floats
 
-    def __init__(
-        self, start: RuleBase, change: Floats, order: Indices, X: Floats, states: Indices
-    ) -> None:
-        self.start, self.order = start, order
+    def __init__(self, start: RuleBase, change: Floats, X: Floats, states: Indices) -> None:
+        self.start = start
         self.base = base = moved(start, change)
         self.gaps, self.gap_slopes = base.gaps(base)
         self.radii = coherent_radii(self.gaps, base.states)
         self.offsets = base.offsets(X)
-        self.distances = base.norm(self.offsets)[..., None]
-        blurred = expit((self.distances - self.radii) / softness(base))
+        self.distances = base.norm(self.offsets)
+        self.targets = np.eye(self.radii.shape[1])[states]
+        self.roots = np.sqrt(balanced_weights(states) / len(states))[:, None]
+
+    @abstractmethod
+    def jacobian(self) -> Floats:
+        """The derivatives of `values` by `change`."""
+
+    def _misses(self, outputs: Floats) -> Floats:
+        misses: Floats = self.roots * (outputs - self.targets)
+        return misses.ravel()
+
+    def _miss_slopes(self, by_distance: Floats, by_radius: Floats) -> Floats:
+        """From the outputs' derivatives: rows × states × rules, and the same × states."""
+        base, offsets, distances = self.base, self.offsets, self.distances[..., None]
+        if base.gaussian:
+            by_offset = offsets / np.maximum(distances, 1e-300)
+        else:
+            by_offset = np.sign(offsets) * (np.abs(offsets) == distances)
+        by_centre = by_offset * (self.start.widths / base.widths)
+        distance_slopes = np.concatenate([by_centre, by_offset * offsets], axis=2)
+        roots = self.roots[..., None]
+        slopes: Floats = (-roots * by_distance)[..., None] * distance_slopes[:, None]
+        through_radii = (roots[..., None] * by_radius).reshape(self.targets.size, -1)
+        return slopes.reshape(self.targets.size, -1) + through_radii @ self._radius_slopes()
+
+    def _radius_slopes(self) -> Floats:
+        """A radius follows the gap to the nearest rule for its state, so both rules move it."""
+        rules = np.arange(len(self.gaps))
+        slopes = np.zeros((*self.radii.shape, *self.gap_slopes.shape[1:]))
+        for state in range(self.radii.shape[1]):
+            partners = np.where(self.base.states == state, self.gaps, np.inf).argmin(axis=1)
+            slopes[rules, state, rules] += self.gap_slopes[rules, partners]
+            slopes[rules, state, partners] += self.gap_slopes[partners, rules]
+        slopes[..., 0, :] *= self.start.widths
+        return slopes.reshape(self.radii.size, -1)
+
+    def _activation_slope(self, distances: Floats) -> Floats:
+        if self.base.gaussian:
+            return -2 * distances * self.base.activation(distances)
+        return -1.0 * (distances < 1)
+
+
+class WeightedErrors(Errors):
+    """The output is the mean of the consequents, weighted by firing."""
+
+    def __init__(self, start: RuleBase, change: Floats, X: Floats, states: Indices) -> None:
+        super().__init__(start, change, X, states)
+        floor = LEAST_FIRING if start.gaussian else _TRIANGLE_FLOOR
+        firing = self.base.activation(self.distances) + floor
+        self.totals = firing.sum(axis=1, keepdims=True)
+        self.shares = firing / self.totals
+        self.consequents = self.base.activation(self.radii)
+        self.outputs = self.shares @ self.consequents
+        self.values = self._misses(self.outputs)
+
+    def jacobian(self) -> Floats:
+        by_share = self.consequents.T - self.outputs[..., None]
+        by_distance = by_share * (self._activation_slope(self.distances) / self.totals)[:, None]
+        own_state = np.eye(self.radii.shape[1])[:, None] * self._activation_slope(self.radii)
+        return self._miss_slopes(by_distance, self.shares[:, None, :, None] * own_state)
+
+
+class OrderedErrors(Errors):
+    """The output is the degree to which a state is permitted and none before it in `order` is.
+
+    Each state's shortfall in its lead over the next is an error too, which holds the plain sums of
+    consequents to that order. Left free, they stall the search wherever two of them meet.
+    """
+
+    def __init__(
+        self, start: RuleBase, change: Floats, X: Floats, states: Indices, order: Indices
+    ) -> None:
+        super().__init__(start, change, X, states)
+        self.order = order
+        blurred = expit((self.distances[..., None] - self.radii) / start.softness)
         self.permits = np.where(self.radii > 0, blurred, 1.0)
         self.permitted = self.permits.prod(axis=1)
-
         self.outputs, left = np.empty_like(self.permitted), np.ones(len(X))
         for state in order[:-1]:
             self.outputs[:, state] = left * self.permitted[:, state]
             left = left - self.outputs[:, state]
         self.outputs[:, order[-1]] = left  # A coherent base always permits some state.
-
-        self.roots = np.sqrt(balanced_weights(states) / len(states))[:, None]
-        misses = self.roots * (self.outputs - np.eye(len(order))[states])
-        sums = base.activation(self.radii).sum(axis=0)
+        sums = self.base.activation(self.radii).sum(axis=0)
         self.shortfalls = np.maximum(np.diff(sums[order]) + _LEAD, 0.0)
-        self.values = np.concatenate([misses.ravel(), _LEAD_WEIGHT * self.shortfalls])
+        self.values = np.concatenate([self._misses(self.outputs), self.shortfalls])
 
     def jacobian(self) -> Floats:
-        """Errors × parameters."""
-        base, offsets = self.base, self.offsets
-        if base.gaussian:
-            by_offset = offsets / np.maximum(self.distances, 1e-300)
-            by_radius = -2 * self.radii * base.activation(self.radii)
-        else:
-            by_offset = np.sign(offsets) * (np.abs(offsets) >= self.distances * (1 - 1e-12))
-            by_radius = -np.ones_like(self.radii)
-        distance_slopes = -np.stack([by_offset / base.widths, by_offset * offsets], axis=2)
-        radius_slopes = [self._radius_slopes(state) for state in range(len(self.order))]
-
-        slopes = np.empty((*self.outputs.shape, *distance_slopes.shape[1:]))
-        left_slopes = np.zeros_like(distance_slopes)
+        pulls = self.outputs[:, None] * (1 - self.permits) / self.base.softness
+        by_margin = np.zeros((*self.outputs.shape, *self.radii.shape))
+        left_slopes = np.zeros_like(pulls)
         for state in self.order[:-1]:
-            pulls = self.outputs[:, state, None] * (1 - self.permits[:, :, state]) / softness(base)
-            slopes[:, state] = (
-                pulls[..., None, None] * distance_slopes
-                - np.tensordot(pulls, radius_slopes[state], axes=1)
-                + self.permitted[:, state, None, None, None] * left_slopes
-            )
-            left_slopes -= slopes[:, state]
-        slopes[:, self.order[-1]] = left_slopes
-        slopes *= self.roots[..., None, None, None]
+            by_margin[:, state] = self.permitted[:, state, None, None] * left_slopes
+            by_margin[:, state, :, state] += pulls[:, :, state]
+            left_slopes -= by_margin[:, state]
+        by_margin[:, self.order[-1]] = left_slopes
 
-        sum_slopes = np.einsum("js,sj...->s...", by_radius, radius_slopes)
-        lead_slopes = _LEAD_WEIGHT * np.diff(sum_slopes[self.order], axis=0)
-        lead_slopes[self.shortfalls == 0] = 0.0
-        both = np.concatenate([slopes.reshape(-1, *slopes.shape[2:]), lead_slopes])
-        both[:, :, 0] *= self.start.widths
-        return both.reshape(len(both), -1)
-
-    def _radius_slopes(self, state: int) -> Floats:
-        """A radius follows the gap to the nearest rule for `state`, so both rules move it."""
-        rules = np.arange(len(self.gaps))
-        partners = np.where(self.base.states == state, self.gaps, np.inf).argmin(axis=1)
-        slopes = np.zeros_like(self.gap_slopes)
-        slopes[rules, rules] += self.gap_slopes[rules, partners]
-        slopes[rules, partners] += self.gap_slopes[partners, rules]
-        return slopes
+        radius_slopes = self._radius_slopes().reshape(*self.radii.shape, -1)
+        sum_slopes = np.einsum("js,jsp->sp", self._activation_slope(self.radii), radius_slopes)
+        lead_slopes = np.diff(sum_slopes[self.order], axis=0) * (self.shortfalls > 0)[:, None]
+        return np.vstack([self._miss_slopes(by_margin.sum(axis=3), -by_margin), lead_slopes])
 
 
 def tune_sets(
-    start: RuleBase, order: Indices, X: Floats, states: Indices, n_steps: int, stiffness: float
+    start: RuleBase,
+    order: Indices | None,
+    X: Floats,
+    states: Indices,
+    n_steps: int,
+    stiffness: float,
 ) -> tuple[RuleBase, list[float]]:
     """The base after at most `n_steps` trial steps, and its error after each that was accepted.
 
     A trial base is judged with its consequents lifted until it is coherent, so no step that is
-    accepted can leave it otherwise. `stiffness` weighs the squared change of the sets.
+    accepted can leave it otherwise. `stiffness` weighs the squared change of the sets. `order` is
+    the preference that a base with unweighted sums is held to.
     """
+
+    def errors_after(change: Floats) -> Errors:
+        if order is None:
+            return WeightedErrors(start, change, X, states)
+        return OrderedErrors(start, change, X, states, order)
+
     change = np.zeros(2 * start.centres.size)
-    errors = Errors(start, change, order, X, states)
+    errors = errors_after(change)
     history, damping, accepted = [float(errors.values @ errors.values)], 0.01, True
     for _ in range(n_steps):
         if accepted:
@@ -121,7 +172,7 @@ def tune_sets(
             curvature, gradient = slopes.T @ slopes, errors.values @ slopes + stiffness * change
         damped = curvature + (stiffness + damping) * np.eye(len(change))
         trial = change - np.linalg.solve(damped, gradient)
-        trial_errors = Errors(start, trial, order, X, states)
+        trial_errors = errors_after(trial)
         error = float(trial_errors.values @ trial_errors.values + stiffness * trial @ trial)
         if accepted := error < history[-1]:
             change, errors = trial, trial_errors

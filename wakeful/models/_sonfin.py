@@ -128,7 +128,7 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         self.sets_, self.anchors_ = np.empty((0, 2)), np.empty((0, 2))
         self.premises_ = np.empty((0, X.shape[1]), dtype=np.intp)
         self.consequents_ = np.empty((0, 1 + X.shape[1] * (self.consequents == "linear")))
-        self.information_ = np.empty((0, 0))
+        self.gram_, self.moments_, self.squared_error_ = np.empty((0, 0)), np.empty(0), 0.0
         self.decided_ = np.empty(0, dtype=np.intp)
         self.n_rows_seen_ = 0
         rates = self.learning_rate * np.linspace(1, 0, self.n_epochs, endpoint=False)
@@ -140,11 +140,9 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         """Grow rules on standardised rows, then make a pass at each rate, shuffled by `random`."""
         self._grow(X)
         self.n_rows_seen_ += len(X)
-        before = self.consequents_.ravel()
         batch_rows = max(_LEAST_BATCH_ROWS, len(X) // _BATCHES)
         for rate in rates:
-            design = self._regressors(X)
-            noise = self._fit_consequents(design, y, before)
+            noise = self._fit_consequents(self._regressors(X), y)
             order = np.arange(len(X)) if random is None else random.permutation(len(X))
             self.sets_ = tune_sets(
                 X[order],
@@ -153,13 +151,13 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
                 self.premises_,
                 self.consequents_,
                 self.anchors_,
-                self.stiffness * noise / self.n_rows_seen_,
+                self.stiffness * _noise_to_signal(noise) / self.n_rows_seen_,
                 rate,
                 batch_rows,
             )
         design = self._regressors(X)
-        self._fit_consequents(design, y, before)
-        self.information_ = self.information_ + design.T @ design
+        self.squared_error_ = self._fit_consequents(design, y) * self.n_rows_seen_
+        self.gram_, self.moments_ = self.gram_ + design.T @ design, self.moments_ + y @ design
         winners = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
         self.decided_ = self.decided_ + np.bincount(winners, minlength=self.n_rules_)
 
@@ -179,21 +177,22 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         born = self.n_rules_ - len(self.consequents_)
         self.anchors_ = np.vstack([self.anchors_, self.sets_[len(self.anchors_) :]])
         self.consequents_ = np.pad(self.consequents_, [(0, born), (0, 0)])
-        self.information_ = np.pad(self.information_, (0, born * self.consequents_.shape[1]))
+        room = (0, born * self.consequents_.shape[1])
+        self.gram_, self.moments_ = np.pad(self.gram_, room), np.pad(self.moments_, room)
         self.decided_ = np.pad(self.decided_, (0, born))
 
-    def _fit_consequents(self, design: Floats, y: Floats, before: Floats) -> float:
-        """One block of recursive least squares from `before`. Returns the mean squared error.
+    def _fit_consequents(self, design: Floats, y: Floats) -> float:
+        """Least squares over these rows and the sums kept of earlier ones. Returns the mean error.
 
         The ridge follows the error: it keeps a rule that few noisy rows reach near the mean, and
         fades on a clean target.
         """
-        gram = design.T @ design + self.information_
-        moments = design.T @ y + self.information_ @ before
-        noise = 1.0
-        for _ in range(2):
-            solved = np.linalg.solve(gram + (noise + 1e-6) * np.eye(len(gram)), moments)
-            noise = float(np.mean((design @ solved - y) ** 2))
+        gram, moments = self.gram_ + design.T @ design, self.moments_ + y @ design
+        noise = 0.5
+        for _ in range(3):
+            solved = np.linalg.solve(gram + _noise_to_signal(noise) * np.eye(len(gram)), moments)
+            misses = design @ solved - y
+            noise = float(self.squared_error_ + misses @ misses) / self.n_rows_seen_
         self.consequents_ = solved.reshape(self.consequents_.shape)
         return noise
 
@@ -273,6 +272,11 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
 
     def __str__(self) -> str:
         return rules_text(self) if hasattr(self, "sets_") else repr(self)
+
+
+def _noise_to_signal(noise: float) -> float:
+    """From the share of the target's variance that is left unexplained."""
+    return noise / max(1 - noise, 0.05) + 1e-6
 
 
 def _correlated_columns(X: Floats, y: Floats, most: int) -> Indices:
