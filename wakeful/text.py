@@ -44,9 +44,15 @@ def read_text(path: Path) -> str:
         )
     # DOS programs end a file with Ctrl-Z, and joined files keep their byte-order marks.
     text = _decode(data, path).rstrip("\x00\x1a").replace("\ufeff", "")
-    if _CONTROL.search(text):
-        raise WakefulError(f"{path}: it is not a text file. Save it as UTF-8 text.")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+    # Fixed-width exports pad their cells with NUL.
+    text = re.sub(r"(?<!\x00)\x00++(?=[,;\t\r\n])", "", text)
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise WakefulError(
+            f"{path}, line {line}: it holds a control character, so it is not a text file. "
+            "Save it as UTF-8 text."
+        )
+    return unicodedata.normalize("NFC", re.sub(r"\r{1,2}\n|\r", "\n", text))
 
 
 def decode_field(data: bytes) -> str:

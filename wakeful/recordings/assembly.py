@@ -96,7 +96,8 @@ def _types(
 ) -> list[ChannelType]:
     by_name = types_by_name([channel.label for channel in stored.channels])
     given = {canonical_name(name).casefold(): kind for name, kind in overrides.items()}
-    has_named_eeg = "eeg" in by_name
+    # A cap with a naming scheme of its own can still have one Cz.
+    has_named_eeg = "eeg" in by_name and by_name.count(None) < 16 * by_name.count("eeg")
     has_scaled_eeg = any(
         kind == "eeg" and voltage_unit(channel.unit)
         for channel, kind in zip(stored.channels, by_name, strict=True)

@@ -39,7 +39,7 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     (
         "misc",
         re.compile(
-            r"s[ap]o2|resp|pleth|pulse|temp|flow|thor|abd|chest|snor|nasal|therm|position|vehicle"
+            r"s[ap]o2|resp|pleth|pulse|temp(?!oral)|flow|thor|abd|chest|snor|nasal|therm|position|vehicle"
             r"|steer|speed|accel|gyro|photic|perclos|batter|counter|timestamp|sound|audio|light"
         ),
     ),

@@ -54,12 +54,18 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
         return _in_folder(path, subject)
     if not path.is_file():
         raise WakefulError(f"{path}: there is no such file or folder. Check the path.")
-    if path.suffix.lower() in {*TABLE_SUFFIXES, ".xls"} and not detect_format(path):
+    is_table = path.suffix.lower() in {*TABLE_SUFFIXES, ".xls"} and not detect_format(path)
+    if is_table and is_manifest(path):
         return Found(read_manifest(path))
     # The neighbours decide which label files are this recording's, and complete a part.
     beside = sorted(one for one in path.parent.iterdir() if _is_wanted(one.name) and one.is_file())
-    recordings, label_files = _sort_out(beside, Found())
-    if path in label_files and detect_format(path):
+    # Opening every neighbour would make adding a whole folder file by file slow.
+    plain = {one for one in beside if _is_plainly_a_recording(one) and one.stem != path.stem}
+    recordings, label_files = _sort_out([one for one in beside if one not in plain], Found())
+    recordings = sorted({*recordings, *plain})
+    if is_table and not match_sidecars(recordings, [path]):
+        return Found(read_manifest(path))
+    if path in label_files:
         return Found(notes=[f"{path.name} holds only labels; it comes in with its recording."])
     if _header_of(path, recordings):
         return Found(notes=[f"{path.name} is a part of a recording; it comes in with its header."])
@@ -137,6 +143,10 @@ def _add_entries(
             f"{len(pairs)}, subjects: {len({name for _, name in pairs})}). If that is wrong, list "
             "the files in a manifest."
         )
+
+
+def _is_plainly_a_recording(path: Path) -> bool:
+    return path.suffix.lower() in _RECORDING_SUFFIXES and not is_named_as_labels(path)
 
 
 def _is_notes(path: Path, found: Found) -> bool:

@@ -86,13 +86,15 @@ def read_manifest(path: Path) -> list[Entry]:
         for needed in ("path", "subject"):
             if not row[needed]:
                 raise table.error(line, f"the {needed} is empty. Fill it in, or remove the row.")
-        subject = " ".join(row["subject"].split())
+        subject = " ".join(unicodedata.normalize("NFKC", row["subject"]).split())
+        # Spreadsheets and pandas write 12 as 12.0.
+        subject, session = (re.sub(r"^(\d+)\.0$", r"\1", one) for one in (subject, row["session"]))
         entries.append(
             Entry(
                 _locate(path.parent, row["path"]),
                 # S01 and s01 are one person; as two, they would leak between folds.
                 spellings.setdefault(subject.casefold(), subject),
-                row["session"],
+                session,
                 row["label"] or None,
                 _label_files(path.parent, row["labels"]),
                 _reading(table, line, row),

@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from wakeful.text import read_text
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1000
+MAX_LINE_CHARACTERS = 100_000
 MAX_UNPACKED_BYTES = 512 << 20
 _HEADER_WITHIN_ROWS = 100
 _DELIMITERS = "\t;,| "
@@ -37,7 +39,7 @@ class Table:
     delimiter: str
     """Empty for a workbook."""
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         return [column_key(name) for name in self.names]
 
@@ -96,6 +98,11 @@ def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
     text = read_text(path)
     if text.count("\n") > 2 * MAX_ROWS:
         raise _too_long(path)
+    if max(map(len, text.split("\n"))) > MAX_LINE_CHARACTERS:
+        raise WakefulError(
+            f"{path}: it has a line of over {MAX_LINE_CHARACTERS:,} characters, the limit. "
+            "Check that it is the right file."
+        )
     stated = re.match(r'"?sep=(.)"?\n', text)
     for delimiter in stated[1] if stated else [d for d in _DELIMITERS if d in text] or ",":
         yield delimiter, _split(path, text, delimiter)

@@ -3,7 +3,6 @@
 from datetime import datetime, timedelta
 from functools import partial
 from importlib.util import find_spec
-from itertools import pairwise
 from pathlib import Path
 
 from wakeful.errors import WakefulError
@@ -14,12 +13,13 @@ from wakeful.recordings.formats.stored import (
     Timeline,
     check_channel_count,
     check_rate,
-    companion,
     damaged,
 )
 from wakeful.text import read_text
 
 _DAY_ZERO = datetime(1899, 12, 30)
+# antio never frees the samples that it hands over.
+_LEAK_ALLOWANCE_BYTES = 256 << 20
 
 
 def read_ant(path: Path) -> Stored:
@@ -28,30 +28,30 @@ def read_ant(path: Path) -> Stored:
             f"{path}: it is an ANT Neuro recording, which needs the antio package. "
             "Install it with: pip install 'wakeful[ant]'"
         )
-    reader = IsolatedReader("ant", path)
+    reader = IsolatedReader("ant", path, restart_after_bytes=_LEAK_ALLOWANCE_BYTES)
     found = reader.description
     rate_hz, n_samples = float(found["rate_hz"]), found["n_samples"]
     check_channel_count(path, len(found["labels"]))
     check_rate(path, rate_hz)
     start = datetime.fromisoformat(found["start"]) if found["start"] else None
-    events, pauses = (companion(path, path.stem + suffix) for suffix in (".evt", ".seg"))
+    # The library looks for exactly these names.
+    events, pauses = path.with_suffix(".evt"), path.with_suffix(".seg")
     warnings = []
-    if events is None or not path.with_suffix(".evt").is_file():
+    if not events.is_file():
         warnings.append(
-            f"{path.stem}.evt is missing, so annotations are lost. Copy it beside the recording, "
+            f"{events.name} is missing, so annotations are lost. Copy it beside the recording, "
             "with the .seg file if the recording was paused."
         )
-    if pauses:
-        breaks = _read_pauses(pauses, start, n_samples)
-    else:
-        # The amplifier measures impedance as each stretch ends, and again as the next begins.
-        checks = sorted(sample for sample, _, text in found["events"] if text == "impedance")
-        breaks = {b: None for a, b in pairwise(checks) if b - a < rate_hz / 10 and 0 < a < b}
-        if breaks:
-            warnings.append(
-                f"{path.stem}.seg is missing, so the lengths of the pauses are unknown. "
-                "Copy it beside the recording."
-            )
+    # The amplifier measures impedance as each stretch begins and ends.
+    checks = sorted(sample for sample, _, text in found["events"] if text == "impedance")
+    breaks = _read_pauses(pauses, start, n_samples) if pauses.is_file() else {}
+    if not pauses.is_file() and len(checks) > 1 and checks[1] < n_samples - rate_hz:
+        breaks = {checks[1]: None}
+        warnings.append(
+            f"{pauses.name} is missing, and the recording seems paused at {checks[1] / rate_hz:g} "
+            "s. Later pauses are unknown, and later annotations are lost or misplaced. Copy it "
+            "beside the recording."
+        )
     timeline = Timeline(rate_hz, n_samples, breaks)
     annotations = [timeline.annotation(*event) for event in found["events"]]
     for lost in found["disconnections"]["start"]:
@@ -59,7 +59,7 @@ def read_ant(path: Path) -> Stored:
         annotations.append(timeline.annotation(lost, back - lost, "BAD_disconnection"))
     return Stored(
         "ANT Neuro CNT",
-        [file for file in (path, events, pauses) if file],
+        [file for file in (path, events, pauses) if file.is_file()],
         [
             StoredChannel(label, unit, rate_hz, n_samples)
             for label, unit in zip(found["labels"], found["units"], strict=True)

@@ -30,13 +30,13 @@ def read_fif(path: Path) -> Stored:
         _check_tags(path)
     try:
         raw = mne.io.read_raw_fif(path, verbose="error")
+        later_parts = [path.with_name(Path(name).name) for name in raw.filenames[1:]]
+        return describe_raw(raw, "FIF", [path, *later_parts])
     except Exception as error:  # MNE has no error type for a file that it cannot read.
         raise WakefulError(
             f"{path}: it cannot be read as a continuous FIF recording ({error}). Save it again "
             "with Raw.save, under a name that ends in .fif, and keep its parts together."
         ) from error
-    later_parts = [path.with_name(Path(name).name) for name in raw.filenames[1:]]
-    return describe_raw(raw, "FIF", [path, *later_parts])
 
 
 def describe_raw(raw: Any, format_name: str, files: list[Path]) -> Stored:

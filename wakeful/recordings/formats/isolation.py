@@ -1,6 +1,7 @@
 """Native readers in a process of their own, so that a crash costs one file and not the run."""
 
 import json
+import math
 import subprocess
 import sys
 import threading
@@ -24,24 +25,27 @@ _SLOWEST_BYTES_PER_S = 2e6
 class IsolatedReader:
     """One file open in a child process, which ends when the reader is closed or dropped."""
 
-    def __init__(self, kind: str, path: Path) -> None:
+    def __init__(self, kind: str, path: Path, restart_after_bytes: float = math.inf) -> None:
         self._path = path
+        self._command = [sys.executable, "-P", str(_PROGRAM), kind, str(path.absolute())]
+        self._restart_after_bytes = restart_after_bytes
         self._lock = threading.Lock()
         self._patience_s = _PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
+        self._start()
+
+    def _start(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(_PROGRAM), kind, str(path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
         self.close = weakref.finalize(self, _end, self._process)
         self._requests = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
+        self._served_bytes = 0
         with self._watched():
             self.description: dict[str, Any] = json.loads(self._answers.readline())
         if "error" in self.description:
             self.close()
-            raise damaged(path, f"it cannot be read ({self.description['error']})")
+            raise damaged(self._path, f"it cannot be read ({self.description['error']})")
 
     def read(
         self, n_channels: int, channels: Sequence[int], start: int, stop: int
@@ -50,12 +54,21 @@ class IsolatedReader:
         step = _CHUNK_VALUES // n_channels
         for at in range(start, stop, step):
             n = min(step, stop - at)
-            with self._lock, self._watched():
-                self._requests.write(b"%d %d\n" % (at, at + n))
-                self._requests.flush()
-                data = np.frombuffer(self._answers.read(4 * n * n_channels), "<f4")
-                out[:, at - start : at - start + n] = data.reshape(n_channels, n)[list(channels)]
+            with self._lock:
+                data = self._ask(n_channels, at, at + n)
+            out[:, at - start : at - start + n] = data[list(channels)]
         return out
+
+    def _ask(self, n_channels: int, start: int, stop: int) -> NDArray[np.float32]:
+        if self._served_bytes > self._restart_after_bytes:
+            self.close()
+            self._start()
+        with self._watched():
+            self._requests.write(b"%d %d\n" % (start, stop))
+            self._requests.flush()
+            data = self._answers.read(4 * n_channels * (stop - start))
+            self._served_bytes += len(data)
+            return np.frombuffer(data, "<f4").reshape(n_channels, stop - start)
 
     @contextmanager
     def _watched(self) -> Iterator[None]:

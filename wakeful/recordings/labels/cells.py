@@ -1,14 +1,16 @@
 """Numbers and times in the cells of a table, in any country's spelling."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from string import ascii_lowercase
 
 from wakeful.recordings.labels.tracks import end_of
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table
 
-EMPTY = frozenset({"", "n/a", "#n/a", "na", "nan", "null", "none", "-", "–", "—"})
+EMPTY = frozenset({"", "n/a", "#n/a", "na", "nan", "null", "-", "–", "—"})
 SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
@@ -19,6 +21,7 @@ SECONDS_IN = {
 
 _DAY_S = 86_400
 _DIGITS = re.compile(r"[+-]?[\d.,]{1,40}(?:e[+-]?\d{1,2})?", re.ASCII)
+_SIMPLE = re.compile(r"[0-9]{1,15}(?:\.[0-9]{1,20})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
@@ -33,7 +36,9 @@ _TIME = re.compile(
 
 def _plain(cell: str) -> str:
     """Without the spaces and apostrophes that group digits."""
-    text = cell.lower().replace("−", "-").removeprefix("'")
+    if _SIMPLE.fullmatch(cell):
+        return cell
+    text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'")
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text)
 
 
@@ -42,16 +47,18 @@ class Numbers:
 
     def __init__(self, table: Table, columns: Iterable[int]) -> None:
         self._table = table
-        cells = {_plain(row[i]) for i in columns for _, row in table.rows}
-        cells = {re.sub(r"\s*[a-zμ%]+$", "", cell) for cell in cells}
+        written = {row[i] for i in columns for _, row in table.rows}
+        cells = {_plain(cell).rstrip(ascii_lowercase + "μ% ") for cell in written}
         numbers = {cell for cell in cells if _DIGITS.fullmatch(cell)}
         marks = {_decimal_mark(cell) for cell in numbers} - {None}
         self._mark = marks.pop() if len(marks) == 1 else None
         # Thousands are grouped among whole numbers; three decimals are usually written throughout.
-        self._has_whole = any(re.fullmatch(r"\d{2,3}", cell) for cell in numbers)
+        self._has_whole = any(cell.isdigit() for cell in numbers)
 
     def read(self, line: int, cell: str) -> float | None:
         """The cell's number, or None if it holds something else."""
+        if self._mark == "." and _SIMPLE.fullmatch(cell):
+            return float(cell)
         text = _plain(cell)
         if not _DIGITS.fullmatch(text):
             return None
@@ -67,7 +74,8 @@ class Numbers:
         if not _MAYBE_THOUSANDS.fullmatch(text):
             return "."
         mark, delimiter = text[-4], self._table.delimiter
-        if mark == ("," if delimiter == ";" else ".") or not self._has_whole:
+        is_usual = mark == ("," if delimiter == ";" else ".")
+        if is_usual or not (self._has_whole or delimiter == ","):
             return mark
         raise self._table.error(
             line,
@@ -99,7 +107,7 @@ def _seconds(
         return None
     if match := _TIME.fullmatch(text):
         return _time_in_seconds(table, column, line, match)
-    with_unit = re.fullmatch(r"(.*\d)\s*([a-z]+)", text)
+    with_unit = text[-1].isalpha() and re.fullmatch(r"(.{0,40}\d)\s*([a-z]+)", text)
     if with_unit and with_unit[2] in SECONDS_IN:
         text, unit_s = with_unit[1], SECONDS_IN[with_unit[2]]
     number = numbers.read(line, text)

@@ -14,8 +14,13 @@ from wakeful.recordings.tables import MAX_ROWS, is_workbook, readings
 from wakeful.text import read_text
 
 USUAL_EPOCHS_S = (30.0, 20.0, 5.0, 10.0, 60.0, 15.0, 8.0, 4.0, 2.0, 1.0)
-_STAGE = re.compile(r"(?:sleep )?(?:stage )?(?:[wrm?]|wake|awake|n?rem ?\d?|[ns]?\d|mt|uns|art)")
-_TITLE = re.compile(r"^[\[#*%;/]|:$|hypno|scor|epoch|^(?:sleep )?(?:stage|label|state|code)s?$")
+_STAGE = re.compile(
+    r"(?:sleep )?(?:stage )?(?:[a-z?]|wk|wake|awake|n?rem ?\d?|[ns]?\d|mt|movement(?: time)?"
+    r"|uns|unscored|not scored|unknown|art|art[ei]fact)"
+)
+_TITLE = re.compile(
+    r"^[\[#*%;/]|:$|hypno|scor|epoch|^(?:sleep )?(?:stage|label|state|code|kss|perclos)s?$"
+)
 _MAX_CODES = 100
 _MAX_CODE_WORDS = 4
 
@@ -24,10 +29,13 @@ def read_hypnogram(
     path: Path, recording: Recording | None, settings: LabelSettings, warnings: list[str]
 ) -> Track:
     lines = _lines(path)
-    codes = lines[_count_titles(lines, settings) :]
+    n_titles = _count_titles(lines, settings)
+    codes = lines[n_titles:]
     if len(codes) == 1 and all(map(_is_code, words := re.split(r"[\s,;]+", codes[0][1]))):
         codes = [(codes[0][0], word) for word in words]
     _check_codes(path, codes)
+    if n_titles and not _TITLE.search(lines[n_titles - 1][1]):
+        warnings.append(f"{path.name}: line {lines[n_titles - 1][0]} was read as a title.")
     positions = list(range(len(codes)))
     with_blanks = [line - codes[0][0] for line, _ in codes]
     if recording is not None and 0 < with_blanks[-1] - positions[-1] < len(codes) - 1:

@@ -34,6 +34,8 @@ def read_labels(
         tracks = [t for path in used for t in file_tracks(path, recording, settings, warnings)]
         if not any(track.items for track in tracks):
             warnings.append(f"There are no labels in {', '.join(path.name for path in used)}.")
+        if len(used) > 1:
+            warnings.append(f"Read as one rater each: {', '.join(path.name for path in used)}.")
         return _combine(recording, tracks, settings, warnings)
     unmapped: Counter[str] = Counter()
     for track in own_tracks(recording, settings, warnings):

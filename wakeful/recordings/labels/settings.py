@@ -16,8 +16,9 @@ _NUMBER = re.compile(r"[+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,2})?", re.
 
 
 def label_key(label: object) -> str:
-    """A label without its case, stray spaces or a number's spelling: `3.0` is `3`."""
-    text = " ".join(trim(unicodedata.normalize("NFC", str(label))).casefold().split())
+    """A label without its case, stray spaces, full stop or number format: `3.0` is `3`."""
+    text = " ".join(trim(unicodedata.normalize("NFKC", str(label))).casefold().split())
+    text = re.sub(r"(?<=\w)\.$", "", text)
     number = label_number(text)
     return text if number is None else f"{number:.15g}"
 

@@ -159,18 +159,23 @@ def _shift_s(source: Recording, recording: Recording, warnings: list[str]) -> fl
     """How long after the recording the label file starts."""
     if source.start == recording.start:
         return 0.0
-    # Recordings without a date are placed on the anonymous one, and without a time at midnight.
-    if not source.start or not recording.start or ANONYMOUS_DATE in (source.start, recording.start):
-        warnings.append(
-            f"{source.path.name} or its recording has no start time; they were taken to start "
-            "together."
-        )
+    unsure = f"{source.path.name} or its recording may have no true start time"
+    if not source.start or not recording.start:
+        warnings.append(f"{unsure}; they were taken to start together.")
         return 0.0
     by_clock_s = seconds_of_day(source.start) - seconds_of_day(recording.start)
-    if ANONYMOUS_DATE.date() in (source.start.date(), recording.start.date()):
-        return (by_clock_s + 43_200) % 86_400 - 43_200
-    shift_s = (source.start - recording.start).total_seconds()
+    by_clock_s = (by_clock_s + 43_200) % 86_400 - 43_200
     last_s = max(one.onset_s + one.duration_s for one in source.annotations)
+    # Midnight on the anonymous date is what writers put for no time at all, but it can be meant.
+    if ANONYMOUS_DATE in (source.start, recording.start):
+        first_s = source.annotations[0].onset_s
+        fits = first_s + by_clock_s >= -1 and last_s + by_clock_s <= end_of(recording) + 1
+        if not fits or source.start.date() != recording.start.date():
+            warnings.append(f"{unsure}; they were taken to start together.")
+            return 0.0
+    if ANONYMOUS_DATE.date() in (source.start.date(), recording.start.date()):
+        return by_clock_s
+    shift_s = (source.start - recording.start).total_seconds()
     if -last_s <= shift_s <= end_of(recording):
         return shift_s
     if abs(by_clock_s) < 1:

@@ -11,9 +11,9 @@ from wakeful.recordings.labels.settings import LabelSettings, label_key, label_n
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
 
 _BOOKKEEPING = re.compile(
-    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*"
+    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
     r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
-    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|bad_.*"
+    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)"
 )
 _ARTEFACT = re.compile(r"mt|movement(?:[ _]time)?|art[ei]facts?|art|bad(?:[ _].*)?")
 _NO_STATE = re.compile(
@@ -42,9 +42,10 @@ def to_intervals(
     }
     items = sorted((item for item in track.items if item.text in keys), key=lambda i: i.onset_s)
     numbers = [n for n in map(label_number, set(keys.values())) if n is not None]
+    mostly_numbers = len(numbers) * 2 >= len(set(keys.values()))
     is_scale = (
         track.is_scale
-        or not all(number.is_integer() for number in numbers)
+        or (mostly_numbers and not all(number.is_integer() for number in numbers))
         or (track.only_labels and len(numbers) > _MOST_CODES and not settings.map)
     )
     meanings = {key: _meaning(key, settings, is_scale) for key in set(keys.values())}
@@ -84,7 +85,7 @@ def _meaning(
     """A label's state and value, or None if it is unmapped."""
     number = label_number(key)
     if key in settings.map:
-        return settings.map[key], number if settings.map[key] else None
+        return settings.map[key], number if is_scale and settings.map[key] else None
     if key in settings.known_labels or key in settings.thresholds.values():
         return key, number
     if key in EMPTY:
@@ -95,7 +96,7 @@ def _meaning(
         return (settings.thresholds[bounds[rank - 1]], number) if rank else None
     if number is not None and is_scale:
         return None, number
-    if settings.known_labels or settings.thresholds or _NO_STATE.fullmatch(key):
+    if settings.known_labels or settings.thresholds or is_scale or _NO_STATE.fullmatch(key):
         return None
     return key, number
 

@@ -1,6 +1,6 @@
 """One line of intervals from several raters, or from one whose labels overlap."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
@@ -62,10 +62,10 @@ def _stretches(
         if interval.duration_s > 0
     ]
     changes.sort(key=lambda change: change[0])
-    active: dict[int, Counter[Opinion]] = {}
+    active: defaultdict[int, Counter[Opinion]] = defaultdict(Counter)
     onset_s = changes[0][0] if changes else 0.0
     for (_, step, rater, opinion), (next_s, *_) in pairwise(changes):
-        said = active.setdefault(rater, Counter())
+        said = active[rater]
         said[opinion] += step
         if not said[opinion]:
             del said[opinion]
