@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wakeful import __version__
-from wakeful.cli import inspect, results, running, stages, study, versions
+from wakeful.cli import inspect, report, results, running, stages, study, versions
 from wakeful.errors import explain
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     study.status,
     results.rules,
     results.compare,
+    report.report,
     results.sql,
     results.ui,
     versions.versions,

@@ -2,19 +2,18 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, SerializeAsAny
+from pydantic import BaseModel
 
 from wakeful.columns import Feature
-from wakeful.errors import suggest
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.features.recipe import Recipe
-from wakeful.features.sets import FEATURE_SETS, FeatureSet
+from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import read_versioned, write_text
 from wakeful.models._rules import Rule, RuleModel, rules_text
 from wakeful.models._storage import decode_estimator
@@ -22,19 +21,6 @@ from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 
 FORMAT_VERSION = 1
-
-
-def _feature_set(value: Any) -> Any:
-    block = {"kind": value} if isinstance(value, str) else value
-    if not isinstance(block, dict):
-        return value
-    kind = str(block.get("kind", ""))
-    if kind not in FEATURE_SETS:
-        raise ValueError(f"there is no feature set of kind '{kind}'. {suggest(kind, FEATURE_SETS)}")
-    return FEATURE_SETS[kind].model_validate(block)
-
-
-AnyFeatureSet = Annotated[SerializeAsAny[FeatureSet], BeforeValidator(_feature_set)]
 
 
 class ModelFile(BaseModel):

@@ -11,8 +11,8 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import CohortPlan, plan_cohort
 from wakeful.features.recipe import Recipe
+from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_json
-from wakeful.inference.model import AnyFeatureSet
 from wakeful.models._states import natural_order
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Recording

@@ -8,6 +8,7 @@ from wakeful.files import digest
 from wakeful.recordings.labels import check_label_file
 from wakeful.recordings.manifest import Entry
 from wakeful.recordings.reading import ReadingSettings, open_recording, survey
+from wakeful.recordings.simulation.writing import is_simulated
 from wakeful.study.raw import overridden
 
 
@@ -66,8 +67,3 @@ def examine(entry: Entry, reading: ReadingSettings) -> Examined:
         simulated=is_simulated(entry.path),
         warnings=(*recording.warnings, *surveyed.warnings),
     )
-
-
-def is_simulated(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return b"wakeful-simulated" in stream.read(900)

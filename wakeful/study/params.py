@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from wakeful.errors import suggest
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
-from wakeful.inference.model import AnyFeatureSet
+from wakeful.features.sets import AnyFeatureSet
 from wakeful.recordings.labels import LabelSettings
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings

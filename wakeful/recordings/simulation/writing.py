@@ -14,6 +14,7 @@ from wakeful.recordings.positions import position
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.simulation.head import Signal
 
+_MARK = "wakeful-simulated"
 _STEP_UV = 0.1
 _HIGHEST = 32767
 
@@ -21,6 +22,12 @@ _CNT_SETUP_BYTES = 900
 _CNT_ELECTRODE_BYTES = 75
 # Neuroscan's µV per step are sensitivity × calibration / 204.8.
 _CNT_SENSITIVITY = 204.8 * _STEP_UV
+
+
+def is_simulated(path: Path) -> bool:
+    """Whether the simulator wrote this file, so that its figures are always called simulated."""
+    with path.open("rb") as stream:
+        return _MARK.encode() in stream.read(_CNT_SETUP_BYTES)
 
 
 def write_edf(
@@ -41,7 +48,7 @@ def write_edf(
         for name, values in channels.items()
     ]
     notes = [edfio.EdfAnnotation(a.onset_s, a.duration_s or None, a.text) for a in annotations]
-    recording = edfio.Recording(equipment_code="simulated")
+    recording = edfio.Recording(equipment_code=_MARK)
     with replacing(path) as partial:
         edfio.Edf(signals, recording=recording, annotations=notes).write(partial)
 
@@ -51,6 +58,7 @@ def write_cnt(path: Path, channels: Mapping[str, Signal], rate_hz: float) -> Non
     samples = np.stack([_digital(values) for values in channels.values()], axis=1).astype("<i2")
     header = bytearray(_CNT_SETUP_BYTES + _CNT_ELECTRODE_BYTES * len(channels))
     struct.pack_into("12s", header, 0, b"Version 3.0")
+    struct.pack_into("20s", header, 41, _MARK.encode())
     struct.pack_into("10s12s", header, 225, b"01/01/00", b"00:00:00")
     struct.pack_into("<H", header, 370, len(channels))
     struct.pack_into("<H", header, 376, round(rate_hz))
