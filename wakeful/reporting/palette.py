@@ -1,0 +1,28 @@
+"""One colour for each state, the same in every figure, that colour-blind readers can tell apart."""
+
+from collections.abc import Sequence
+
+# Okabe and Ito's palette, cool to warm first, then three of Paul Tol's muted colours.
+_DISTINCT = (
+    "#0072b2",
+    "#56b4e9",
+    "#e69f00",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#332288",
+    "#999933",
+    "#882255",
+    "#f0e442",
+)
+# Few states take the colours that lie furthest apart; the first is always blue.
+_FEW = {2: (0, 3), 3: (0, 2, 3)}
+
+
+def state_colours(states: Sequence[str]) -> dict[str, str]:
+    """A `#rrggbb` colour for each state, by its place in the order. They repeat after ten states."""
+    places = _FEW.get(len(states), range(len(states)))
+    return {
+        state: _DISTINCT[place % len(_DISTINCT)]
+        for state, place in zip(states, places, strict=True)
+    }
