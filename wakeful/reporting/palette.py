@@ -20,7 +20,7 @@ _FEW = {2: (0, 3), 3: (0, 2, 3)}
 
 
 def state_colours(states: Sequence[str]) -> dict[str, str]:
-    """A `#rrggbb` colour for each state, by its place in the order. They repeat after ten states."""
+    """A `#rrggbb` colour for each state, by its place in the order. They repeat after ten."""
     places = _FEW.get(len(states), range(len(states)))
     return {
         state: _DISTINCT[place % len(_DISTINCT)]
