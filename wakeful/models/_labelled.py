@@ -1,4 +1,4 @@
-"""What the linear and rule classifiers share: checked input, class weights and seeds."""
+"""What the linear and rule classifiers share: checked input, weights, seeds and folds."""
 
 import copy
 from typing import Any
@@ -39,15 +39,16 @@ def balanced_weights(labels: NDArray[np.intp]) -> NDArray[np.float64]:
 
 
 def class_wise_accuracy(labels: NDArray[np.intp], predicted: NDArray[np.intp]) -> float:
-    return float(np.mean(balanced_weights(labels) * (predicted == labels)))
+    counts = np.bincount(labels)
+    return float(np.mean(np.bincount(labels, predicted == labels)[counts > 0] / counts[counts > 0]))
 
 
 def coverage_and_precision(
     decided: NDArray[np.bool_], has_state: NDArray[np.bool_]
-) -> tuple[float, float]:
+) -> tuple[float, float | None]:
     """A rule's figures, from the windows that it decides and those that have its state."""
     right = np.count_nonzero(decided & has_state)
-    return float(right / has_state.sum()), float(right / max(decided.sum(), 1))
+    return float(right / has_state.sum()), float(right / decided.sum()) if decided.any() else None
 
 
 def stream(random_state: Seed, index: int) -> np.random.Generator:
@@ -56,3 +57,12 @@ def stream(random_state: Seed, index: int) -> np.random.Generator:
         random_state = int(copy.deepcopy(random_state).randint(2**31 - 1))
     entropy = None if random_state is None else int(random_state) % 2**64
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(index,)))
+
+
+def validation_folds(labels: NDArray[np.intp], groups: Any, most_folds: int) -> NDArray[np.intp]:
+    """Each row's fold. Groups are dealt out by their commonest state, so folds share the states."""
+    names, group_of = np.unique(np.asarray(groups), return_inverse=True)
+    counts = np.zeros((len(names), labels.max() + 1), dtype=np.intp)
+    np.add.at(counts, (group_of, labels), 1)
+    turn = np.argsort(np.argsort(counts.argmax(axis=1), kind="stable"))
+    return np.asarray(turn[group_of] % most_folds)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.models._labelled import balanced_weights, class_wise_accuracy
+from wakeful.models._labelled import balanced_weights, class_wise_accuracy, validation_folds
 from wakeful.models._newton_svm import svm_coefficients
 from wakeful.recordings.positions import neighbours
 
-_MOST_FOLDS = 4
+MOST_FOLDS = 4
 
 
 def candidate_regions(channels: Sequence[str]) -> dict[str, tuple[str, ...]]:
@@ -36,7 +36,12 @@ def score_regions(
     are always included. A candidate's score does not depend on the other candidates.
     """
     labels = np.unique(np.asarray(y), return_inverse=True)[1]
-    fold_of = validation_folds(labels, groups)
+    fold_of = validation_folds(labels, groups, MOST_FOLDS)
+    if not fold_of.any():
+        raise WakefulError(
+            "Regions are chosen by validation across subjects, and the training side has only one. "
+            "Add subjects, or turn region selection off."
+        )
     folds = [fold_of == fold for fold in range(fold_of.max() + 1)]
     scores = {}
     for name, channels in candidates.items():
@@ -50,20 +55,6 @@ def score_regions(
             )
         scores[name] = class_wise_accuracy(labels, _held_out_predictions(values, labels, folds))
     return scores
-
-
-def validation_folds(labels: NDArray[np.intp], groups: Any) -> NDArray[np.intp]:
-    """Each row's fold. Groups are dealt out by their commonest state, so folds share the states."""
-    names, group_of = np.unique(np.asarray(groups), return_inverse=True)
-    if len(names) < 2:
-        raise WakefulError(
-            "Regions are chosen by validation across subjects, and the training side has only one. "
-            "Add subjects, or turn region selection off."
-        )
-    counts = np.zeros((len(names), labels.max() + 1), dtype=np.intp)
-    np.add.at(counts, (group_of, labels), 1)
-    turn = np.argsort(np.argsort(counts.argmax(axis=1), kind="stable"))
-    return np.asarray(turn[group_of] % _MOST_FOLDS)
 
 
 def _held_out_predictions(
