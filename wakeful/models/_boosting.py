@@ -16,7 +16,7 @@ from wakeful.models._fitting import (
     telling_columns,
 )
 from wakeful.models._labelled import rows_to_predict, training_data
-from wakeful.models._options import Count, NonNegative, Positive, Seed
+from wakeful.models._options import Count, NonNegative, Positive
 
 _BLOCK_ROWS = 2048
 
@@ -26,8 +26,7 @@ class BoostedTreesClassifier(ScoringClassifier):
 
     `n_rounds` rounds each add a tree a state (one tree for two states) of at most `max_depth`
     levels. Each column is cut into `n_bins` bins. Of more than `max_columns` columns, those whose
-    means differ most between the states are used. `random_state` draws the rows that place the
-    bins when there are over 200,000.
+    means differ most between the states are used.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
@@ -46,8 +45,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         min_leaf_rows: Count = 20,
         l2_penalty: NonNegative = 1.0,
         n_bins: Annotated[int, Field(ge=2, le=255)] = 64,
-        max_columns: Count = 300,
-        random_state: Seed = None,
+        max_columns: Count = 500,
     ) -> None:
         self.n_rounds = n_rounds
         self.max_depth = max_depth
@@ -56,11 +54,11 @@ class BoostedTreesClassifier(ScoringClassifier):
         self.l2_penalty = l2_penalty
         self.n_bins = n_bins
         self.max_columns = max_columns
-        self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
         X, states = training_data(self, X, y)
         columns = telling_columns(X, states, self.max_columns)
+        cuts, bins = binned(X[:, columns], self.n_bins)
         booster = HistGradientBoostingClassifier(
             max_iter=self.n_rounds,
             max_depth=self.max_depth,
@@ -71,11 +69,11 @@ class BoostedTreesClassifier(ScoringClassifier):
             max_bins=self.n_bins,
             class_weight="balanced",
             early_stopping=False,
-            random_state=self.random_state,
+            random_state=0,
         )
         # Folds already run on threads. An OpenMP limit binds the calling thread alone.
         with _thread_pools().limit(limits=1):
-            booster.fit(X[:, columns], states)
+            booster.fit(bins, states)
 
         # scikit-learn has no public view of these trees.
         trees = [tree.nodes for stage in booster._predictors for tree in stage]
@@ -91,7 +89,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         self.roots_ = roots.reshape(-1, len(self.baseline_))
         self.children_ = children
         self.split_columns_ = columns[nodes["feature_idx"]]
-        self.thresholds_ = nodes["num_threshold"].copy()
+        self.thresholds_ = cuts[nodes["num_threshold"].astype(np.intp), nodes["feature_idx"]]
         self.values_ = nodes["value"].copy()
         self.depth_ = int(nodes["depth"].max())
         return self
@@ -110,6 +108,16 @@ class BoostedTreesClassifier(ScoringClassifier):
             nodes = self.children_[nodes, goes_right.astype(np.intp)]
         scores: Floats = self.baseline_ + self.values_[nodes].sum(axis=1)
         return scores
+
+
+def binned(X: Floats, n_bins: int) -> tuple[Floats, Floats]:
+    """Cuts × columns at equal shares of the rows, and the number of cuts below each value.
+
+    scikit-learn can do this itself, but with class weights it takes ten times as long as the trees.
+    """
+    cuts = np.quantile(X, np.arange(1, n_bins) / n_bins, axis=0)
+    bins = [np.searchsorted(edges, values) for edges, values in zip(cuts.T, X.T, strict=True)]
+    return cuts, np.array(bins, dtype=np.float64).T
 
 
 @cache

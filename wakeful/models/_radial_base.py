@@ -91,7 +91,11 @@ class RuleBase:
             spreads = self.widths[pairs[0], pairs[2]] ** 2 / mixes
             spreads += other.widths[pairs[1], pairs[3]] ** 2 / (1 - mixes)
             bounds = np.zeros((len(mixes), *apart.shape[:2]))
-            np.add.at(bounds, (slice(None), *pairs[:2]), apart[pairs] ** 2 / spreads)
+            np.add.at(
+                bounds,
+                (np.arange(len(mixes))[:, None], pairs[0], pairs[1]),
+                apart[pairs] ** 2 / spreads,
+            )
             mix = _MIXES[bounds.argmax(axis=0)][..., None, None]
             gaps = np.sqrt(bounds.max(axis=0))
             own = width**2 / mix
@@ -113,7 +117,7 @@ class RuleBase:
 
     def preference(self, radii: Floats) -> Indices:
         """The states from the largest sum of consequents to the least."""
-        return np.argsort(-self.activation(radii).sum(axis=-2), axis=-1, kind="stable")
+        return np.argsort(-self.activation(radii).sum(axis=0), kind="stable")
 
     def margins(self, X: Floats, radii: Floats) -> Floats:
         """Rows × states: the distance to being ruled out. A permitted state has at least 0."""
@@ -138,13 +142,11 @@ class RuleBase:
 
 
 def coherent_radii(gaps: Floats, states: Indices) -> Floats:
-    """From the gaps between rules (... × rules × rules) and their states (... × rules).
+    """Rules × states, from the gaps between the rules and the state of each.
 
     No rule reaches a point at which a rule for the state that it rules out is nearer. So the state
     of the nearest rule passes every rule, and the output is never empty.
     """
-    nearest = [
-        np.where((states == state)[..., None, :], gaps, np.inf).min(axis=-1)
-        for state in range(states.max() + 1)
-    ]
-    return _CLEARANCE * np.stack(nearest, axis=-1)
+    nearest = [gaps[:, states == state].min(axis=1) for state in range(states.max() + 1)]
+    radii: Floats = _CLEARANCE * np.column_stack(nearest)
+    return radii

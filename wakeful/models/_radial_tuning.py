@@ -80,7 +80,7 @@ class Errors(ABC):
     def _activation_slope(self, distances: Floats) -> Floats:
         if self.base.gaussian:
             return -2 * distances * self.base.activation(distances)
-        return -1.0 * (distances < 1)
+        return np.where(distances < 1, -1.0, 0.0)
 
 
 class WeightedErrors(Errors):

@@ -32,7 +32,7 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
         {"max_centres": 10, "width": 1.0},
         {"max_centres": 40, "width": 1.0},
         {"max_centres": 40, "width": 0.5},
-        {"max_centres": 300, "width": 0.5},
+        {"max_centres": 300, "width": 0.25},
     )
 
     def __init__(

@@ -78,8 +78,8 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
-        {"hidden": (10, 6, 5), "weight_decay": 10.0},
-        {"hidden": (10, 6, 5), "weight_decay": 1.0},
+        {"hidden": (10, 6, 5), "weight_decay": 20.0},
+        {"hidden": (10, 6, 5), "weight_decay": 5.0},
         {"hidden": (10, 6, 5, 4, 3, 2), "weight_decay": 5.0},
         {"hidden": (10, 6, 5, 4, 3, 2), "weight_decay": 1.0},
     )
@@ -88,7 +88,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         self,
         *,
         hidden: Annotated[Sequence[Count], Field(min_length=1)] = (10, 6, 5),
-        weight_decay: NonNegative = 1.0,
+        weight_decay: NonNegative = 5.0,
         n_steps: Count = 100,
         random_state: Seed = None,
     ) -> None:

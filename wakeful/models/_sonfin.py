@@ -56,12 +56,12 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         self,
         *,
         max_rules: Count = 14,
-        threshold: Annotated[float, Field(gt=0, lt=1)] = 0.3,
+        threshold: Annotated[float, Field(gt=0, lt=1)] = 0.35,
         width_factor: Positive = 0.6,
         share_overlap: Share = 0.9,
         consequents: Literal["constant", "linear"] = "constant",
         n_epochs: Annotated[int, Field(ge=0)] = 40,
-        learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.02,
+        learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05,
         stiffness: NonNegative = 10.0,
         max_inputs: Count = 16,
         random_state: Seed = None,
@@ -125,7 +125,7 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         X = self._inputs(X)
 
         self.first_width_ = _neighbourhood(X[:500])
-        self.sets_, self.anchors_ = np.empty((0, 2)), np.empty((0, 2))
+        self.sets_ = np.empty((0, 2))
         self.premises_ = np.empty((0, X.shape[1]), dtype=np.intp)
         self.consequents_ = np.empty((0, 1 + X.shape[1] * (self.consequents == "linear")))
         self.gram_, self.moments_, self.squared_error_ = np.empty((0, 0)), np.empty(0), 0.0
@@ -140,6 +140,7 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         """Grow rules on standardised rows, then make a pass at each rate, shuffled by `random`."""
         self._grow(X)
         self.n_rows_seen_ += len(X)
+        anchors = self.sets_
         batch_rows = max(_LEAST_BATCH_ROWS, len(X) // _BATCHES)
         for rate in rates:
             noise = self._fit_consequents(self._regressors(X), y)
@@ -150,8 +151,8 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
                 self.sets_,
                 self.premises_,
                 self.consequents_,
-                self.anchors_,
-                self.stiffness * _noise_to_signal(noise) / self.n_rows_seen_,
+                anchors,
+                self.stiffness * noise / self.n_rows_seen_,
                 rate,
                 batch_rows,
             )
@@ -175,7 +176,6 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         )
         self.n_rules_, self.n_conditions_ = len(self.premises_), self.premises_.size
         born = self.n_rules_ - len(self.consequents_)
-        self.anchors_ = np.vstack([self.anchors_, self.sets_[len(self.anchors_) :]])
         self.consequents_ = np.pad(self.consequents_, [(0, born), (0, 0)])
         room = (0, born * self.consequents_.shape[1])
         self.gram_, self.moments_ = np.pad(self.gram_, room), np.pad(self.moments_, room)
@@ -190,7 +190,8 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         gram, moments = self.gram_ + design.T @ design, self.moments_ + y @ design
         noise = 0.5
         for _ in range(3):
-            solved = np.linalg.solve(gram + _noise_to_signal(noise) * np.eye(len(gram)), moments)
+            ridge = self.consequents_.shape[1] * noise / max(1 - noise, 0.05) + 1e-6
+            solved = np.linalg.solve(gram + ridge * np.eye(len(gram)), moments)
             misses = design @ solved - y
             noise = float(self.squared_error_ + misses @ misses) / self.n_rows_seen_
         self.consequents_ = solved.reshape(self.consequents_.shape)
@@ -272,11 +273,6 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
 
     def __str__(self) -> str:
         return rules_text(self) if hasattr(self, "sets_") else repr(self)
-
-
-def _noise_to_signal(noise: float) -> float:
-    """From the share of the target's variance that is left unexplained."""
-    return noise / max(1 - noise, 0.05) + 1e-6
 
 
 def _correlated_columns(X: Floats, y: Floats, most: int) -> Indices:

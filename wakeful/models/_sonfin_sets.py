@@ -130,17 +130,22 @@ def tune_sets(
     rate: float,
     batch_rows: int,
 ) -> Floats:
-    """The sets after one pass of Adam over the rows, with a spring from each to its anchor."""
+    """The sets after one pass of Adam over the rows, with a spring from each to its anchor.
+
+    The springs let all sets widen or narrow together, which only sets how smoothly rules blend.
+    """
     sets = sets.copy()
     mean, square = np.zeros_like(sets), np.zeros_like(sets)
     for step, start in enumerate(range(0, len(X), batch_rows)):
         rows = slice(start, start + batch_rows)
         gradient = error_gradient(X[rows], y[rows], sets, premises, consequents)
+        stretch = sets - anchors
+        stretch[:, 1] -= stretch[:, 1].mean()
         size = rate * len(y[rows]) / batch_rows
         size *= np.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1))
         for s in range(len(sets)):
             for part in range(2):
-                slope = gradient[s, part] + 2 * stiffness * (sets[s, part] - anchors[s, part])
+                slope = gradient[s, part] + 2 * stiffness * stretch[s, part]
                 mean[s, part] += 0.1 * (slope - mean[s, part])
                 square[s, part] += 0.01 * (slope**2 - square[s, part])
                 sets[s, part] -= size * mean[s, part] / (np.sqrt(square[s, part]) + 1e-6)
