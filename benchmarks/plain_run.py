@@ -45,18 +45,17 @@ def compute_features(study: Study) -> list[str]:
     return [name for name, outcome in computed.items() if outcome.computed]
 
 
-def train(study: Study, name: str, n_threads: int = N_THREADS) -> None:
-    job = Job.of(study, name)
-    design = job.design()
+def fit_design(design: Design, n_threads: int = N_THREADS) -> Findings:
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         regions, scores, outcomes = zip(*pool.map(partial(_fit, design), design.fits), strict=True)
-    write_results(job, Findings(list(regions), list(scores), list(outcomes)))
+    return Findings(list(regions), list(scores), list(outcomes))
 
 
 def run(study: Study, *, summary: bool = True) -> None:
     compute_features(study)
     for name in load_params(study).experiments:
-        train(study, name)
+        job = Job.of(study, name)
+        write_results(job, fit_design(job.design()))
     if summary:
         write_summary(study)
 

@@ -44,7 +44,8 @@ def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> 
                 study, decision.path, decision.reason, keep_copy=decision.fate == "set aside"
             )
         else:
-            quarantine.release(study, decision.path)
+            for path in examined.files:
+                quarantine.release(study, path)
         seen[origin] = {"signature": examined.signature, "recording": decision.recording or earlier}
     apply_changes(study)
     write_note(study, "intake", seen)

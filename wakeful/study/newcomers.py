@@ -63,7 +63,7 @@ def score_newcomer(study: Study, params: Params, cards: list[Card]) -> Trial:
         metrics.headline(model.states)
     ]
     means = dataset.frame(dataset.labelled(), [feature.name for feature in model.features]).mean()
-    shifts = (means - model.feature_means) / np.maximum(model.feature_deviations, 1e-12)
+    shifts = (means - np.array(model.feature_means)) / np.maximum(model.feature_deviations, 1e-12)
     return Trial(subject, Scored(data=unscored.data, score=score), shifts.to_dict())
 
 

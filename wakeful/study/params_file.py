@@ -51,6 +51,8 @@ def parse_params(path: Path) -> tuple[Params, str]:
         raise WakefulError(f"{path.name}: it is over 1 MB, so it is no params file. Restore it.")
     reader = _Reader(path.name)
     try:
+        if re.search(r"(?:[\[{][^\]}\[{]*+){50}", text):
+            raise RecursionError  # The parser would take minutes to find that out.
         root = reader.yaml.compose(text)
         if not isinstance(root, MappingNode):
             raise reader.error((), "it should hold blocks such as features: and experiments:.")

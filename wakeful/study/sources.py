@@ -51,6 +51,10 @@ def new_arrivals(study: Study, params: Params, extra_source: Path | None = None)
             offer.add(study, source, study.root)
         except WakefulError as error:
             offer.unreachable.append(f"operations.sources: {error}")
+    troubled = [str(path) for path, _ in offer.problems]
+    for mended in set(read_note(study, "troubled").get("paths", [])).difference(troubled):
+        quarantine.release(study, Path(mended))
+    write_note(study, "troubled", {"paths": troubled})
     seen = read_note(study, "intake")
     fresh = [
         (entry, current)

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.evaluation.tables import make_dataset
+from wakeful.errors import WakefulError
+from wakeful.evaluation.calibration import calibrate
+from wakeful.evaluation.context import add_context, trailing_mean
+from wakeful.evaluation.design import keep_channels
+from wakeful.evaluation.experiment import Calibration
+
+
+def test_a_baseline_is_the_first_seconds_and_is_never_scored():
+    dataset = make_dataset(2)
+    calibrated = calibrate(dataset, Calibration(kind="baseline", seconds=20))
+    # Windows at 0 to 14 s end within 20 s; those at 16 and 18 s still share signal with them.
+    first = calibrated.windows.groupby("recording")["onset_s"].min()
+    assert first.to_dict() == {"s00-calm": 20, "s00-drowsy": 0, "s01-calm": 20, "s01-drowsy": 0}
+    expected = dataset.values[10:60] - dataset.values[:8].mean(axis=0)
+    np.testing.assert_allclose(calibrated.values[:50], expected, atol=1e-6)
+    assert calibrated.features[0].format(np.log10(2)) == "2 × baseline"
+
+
+@pytest.mark.parametrize("kind", ["baseline", "whole_recording"])
+def test_unlabelled_calibration_reads_no_label_and_no_other_person(kind):
+    dataset, calibration = make_dataset(2), Calibration(kind=kind, seconds=20)
+    expected = calibrate(dataset, calibration).values[:50]
+    dataset.windows["state"] = None
+    dataset.values[60:] += 9
+    np.testing.assert_array_equal(calibrate(dataset, calibration).values[:50], expected)
+
+
+def test_labelled_calibration_centres_between_the_states_and_spends_their_windows():
+    dataset = make_dataset(1, effect={"Cz": 4})
+    calibrated = calibrate(dataset, Calibration(kind="labelled", seconds=20))
+    assert calibrated.windows.groupby("recording")["onset_s"].min().tolist() == [20, 20]
+    centre = (dataset.values[:8].mean(axis=0) + dataset.values[30:38].mean(axis=0)) / 2
+    np.testing.assert_allclose(calibrated.values[0], dataset.values[10] - centre, atol=1e-5)
+
+
+def test_a_baseline_shorter_than_a_window_is_refused():
+    with pytest.raises(WakefulError, match=r"subject s00 .* Raise calibration.seconds"):
+        calibrate(make_dataset(), Calibration(kind="baseline", seconds=3))
+
+
+@given(st.sets(st.integers(0, 60), min_size=1), st.integers(1, 30))
+def test_trailing_mean_agrees_with_pandas(onsets, seconds):
+    onsets = np.array(sorted(onsets), dtype=float)
+    values = np.random.default_rng(0).normal(size=(len(onsets), 2))
+    expected = pd.DataFrame(values, pd.to_datetime(onsets, unit="s")).rolling(f"{seconds}s").mean()
+    windows = pd.DataFrame({"recording": "a", "onset_s": onsets})
+    np.testing.assert_allclose(trailing_mean(values, windows, seconds), expected, atol=1e-9)
+
+
+def test_context_sees_neither_the_future_nor_another_recording():
+    dataset = make_dataset(1)
+    before = add_context(dataset, [20]).values
+    dataset.values[15:30] += 5
+    after = add_context(dataset, [20])
+    np.testing.assert_array_equal(after.values[np.r_[:15, 30:60]], before[np.r_[:15, 30:60]])
+    assert after.names[2] == "theta (last 20 s) at Cz"
+
+
+def test_channels_are_chosen_by_name_or_type():
+    dataset, types = make_dataset(channels=("Cz", "O1", "VEOG")), {"VEOG": "eog"}
+    assert keep_channels(dataset, ["EOG", "o1"], types).names[::2] == [
+        "theta at O1",
+        "theta at VEOG",
+    ]
+    with pytest.raises(WakefulError, match="'ecg', which its feature set lacks"):
+        keep_channels(dataset, ["ecg"], types)

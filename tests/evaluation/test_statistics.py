@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn import metrics as reference
+
+from wakeful.evaluation import metrics, statistics
+from wakeful.evaluation.alarms import Alarm, alarm_scores
+from wakeful.evaluation.experiment import AlarmSettings
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=2, max_size=40))
+def test_scores_agree_with_scikit_learn(pairs):
+    true, predicted = np.array(pairs).T
+    counts = metrics.confusion(true, predicted, 4)
+    assert metrics.balanced_accuracy(counts) == pytest.approx(
+        reference.balanced_accuracy_score(true, predicted)
+    )
+    expected_f1 = reference.f1_score(true, predicted, labels=np.unique(true), average="macro")
+    assert metrics.macro_f1(counts) == pytest.approx(expected_f1)
+    if len(set(true)) > 1:
+        assert metrics.kappa(counts) == pytest.approx(reference.cohen_kappa_score(true, predicted))
+    else:
+        assert metrics.kappa(counts) is None
+
+
+def test_calibration_error_by_hand():
+    # State 0 is right once in two at 0.95, and state 1 is right at 0.65: (0.45 + 0.35) / 2.
+    error = metrics.calibration_error(
+        np.array([0, 0, 1]), np.array([0, 1, 1]), np.array([0.95, 0.95, 0.65])
+    )
+    assert error == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("n_subjects", [6, 20])
+def test_paired_test_and_interval_agree_with_scipy(n_subjects):
+    gains = np.random.default_rng(1).normal(0.02, 0.05, n_subjects)
+    expected = stats.permutation_test((gains,), np.mean, permutation_type="samples", rng=0)
+    assert statistics.paired_p_value(gains) == pytest.approx(expected.pvalue, abs=0.015)
+    interval = stats.bootstrap((gains,), np.mean, method="percentile", rng=0).confidence_interval
+    assert statistics.bootstrap_interval(gains) == pytest.approx(tuple(interval), abs=0.002)
+
+
+def test_small_statistics_by_hand():
+    assert statistics.holm([0.04, 0.01, 0.03]) == pytest.approx([0.06, 0.03, 0.06])
+    assert statistics.win_tie_loss([0.1, 0, -0.2, 0.3]) == (2, 1, 1)
+    assert statistics.error_ratio([0.1, 0.8], [0.2, 0.1]) == pytest.approx(2)
+
+
+def test_anova_of_two_experiments_is_the_paired_t_test():
+    scores = np.random.default_rng(0).random((9, 2))
+    expected = stats.ttest_rel(*scores.T)
+    found = statistics.two_way_anova(scores)["experiment"]
+    assert (found["f"], found["p"]) == pytest.approx((expected.statistic**2, expected.pvalue))
+    transposed = statistics.two_way_anova(scores.T)["subject"]
+    assert transposed["f"] == pytest.approx(found["f"])
+
+
+def test_chance_is_rarely_beaten_by_slow_predictions_that_know_nothing():
+    rng, true = np.random.default_rng(0), np.repeat([0, 1], 30)
+    levels = [
+        statistics.chance_level([(true, np.roll(true, rng.integers(60))) for _ in range(5)], 2)
+        for _ in range(40)
+    ]
+    assert np.mean([level["chance_p"] < 0.05 for level in levels]) <= 0.15
+    assert levels[0]["chance"] == pytest.approx(0.5, abs=0.01)
+    assert statistics.chance_level([(true, true)] * 5, 2)["chance_p"] < 0.001
+
+
+def test_the_alarm_ignores_blips_in_both_directions():
+    alarm = Alarm(raise_after_s=2, clear_after_s=3)
+    raised = [alarm.update(time, seen == "x") for time, seen in enumerate("xx.xxx..x.....")]
+    assert "".join(".x"[each] for each in raised) == ".....xxxxxxx.."
+
+
+def test_alarm_scores_by_hand():
+    def states(text):
+        return ["drowsy" if mark == "x" else "calm" for mark in text]
+
+    rows = pd.DataFrame(
+        {"state": states("......xxxx..xx"), "predicted_state": states(".xx....xxx....")}
+    ).assign(recording="a", onset_s=2.0 * np.arange(14), duration_s=5.0)
+    scores = alarm_scores(rows, AlarmSettings(raise_after_s=2, clear_after_s=0), step_s=2)
+    # One false alarm in 16 s; the episode from 12 s is found by the window that ends at 21 s.
+    assert scores == {
+        "false_alarms_per_hour": pytest.approx(225),
+        "detection_delay_s": 9,
+        "episodes": 2,
+        "episodes_detected": 1,
+    }

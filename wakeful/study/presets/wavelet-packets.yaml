@@ -1,0 +1,32 @@
+# Khushaba et al.: wavelet packets chosen by fuzzy mutual information, then spectral regression.
+labels:
+  states: auto             # or a list, from most to least alert
+  map: {}
+
+windows: {length_s: 10, step_s: 2}
+
+features:
+  packets: {kind: wavelet_packets, signals: [eeg, eog, ecg]}
+
+experiments:
+  wavelet_packets:
+    features: packets
+    selection: {kind: packet_basis, criterion: fuzzy_mi}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: leave_one_subject_out
+  packets_eeg_only:
+    features: packets
+    channels: [eeg]
+    selection: {kind: packet_basis, criterion: fuzzy_mi}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: leave_one_subject_out
+  packets_within_subject:
+    features: packets
+    selection: {kind: packet_basis, criterion: fuzzy_mi}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: {kind: within_subject, n_folds: 2}
+  packets_leaking:         # the paper's protocol: overlapping windows on both sides
+    features: packets
+    selection: {kind: packet_basis, criterion: fuzzy_mi}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: leaking_shuffled_halves
