@@ -68,7 +68,7 @@ def test_windows_labels_and_energies_of_a_hand_made_recording(tmp_path):
     plain_run.compute_features(study)
     rows = run_query(
         study,
-        "FROM windows JOIN features_bands USING (recording, subject, window_index) ORDER BY onset_s",
+        "FROM windows NATURAL JOIN features_bands ORDER BY onset_s",
     ).fillna({"state": "", "dropped": ""})
     assert rows["state"].tolist() == ["alert", "alert", "", "drowsy", "drowsy", "drowsy"]
     assert rows["dropped"].tolist() == ["", "", "straddles labels", "", "", "flat"]

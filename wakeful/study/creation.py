@@ -19,10 +19,12 @@ FIXED_FILES = {
     ".gitignore": "gitignore",
     "dvc.yaml": "dvc.yaml",
 }
+# Public data sets that another preset fits as it is.
+_SAME_AS = {"cao2019": "reaction-time", "eegmat": "default", "min2017": "default"}
 
 
 def presets() -> list[str]:
-    return sorted(path.stem for path in _PRESETS.glob("*.yaml"))
+    return sorted([*(path.stem for path in _PRESETS.glob("*.yaml")), *_SAME_AS])
 
 
 def template_text(name: str) -> str:
@@ -34,7 +36,7 @@ def params_text(preset: str, name: str, *, commit: bool = True) -> str:
         raise WakefulError(f"There is no preset '{preset}'. {suggest(preset, presets())}")
     return Template(template_text("params.yaml")).substitute(
         name=name,
-        preset=(_PRESETS / f"{preset}.yaml").read_text(encoding="utf-8"),
+        preset=(_PRESETS / f"{_SAME_AS.get(preset, preset)}.yaml").read_text(encoding="utf-8"),
         commit="true " if commit else "false",
     )
 

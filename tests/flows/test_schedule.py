@@ -1,0 +1,84 @@
+"""A lab's night: real recordings arrive, and the schedule does the rest."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from tests.flows.background import ask, background, processes_in, wait_for
+from tests.studies import QUICK_RULES, call, new_study, wakeful
+from wakeful.study.git import git
+from wakeful.study.versions import read_history
+
+pytestmark = pytest.mark.slow
+
+
+def deliver(source, study, rows, batch, extra=()):
+    """Into the inbox in one move, with a manifest."""
+    staging = study.root.parent / batch
+    staging.mkdir()
+    for row in rows:
+        shutil.copyfile(source / row.split(",")[0], staging / row.split(",")[0])
+    for row in extra:
+        (staging / row.split(",")[0]).write_bytes(b"0       cut short")
+    (staging / "recordings.csv").write_text(
+        "\n".join(["path,subject,session,label", *rows, *extra])
+    )
+    staging.rename(study.inbox / batch)
+
+
+def test_new_subjects_become_a_compared_pushed_and_auditable_version(shared_data, tmp_path):
+    rows = (shared_data / "eegmat" / "recordings.csv").read_text().splitlines()[1:]
+    study = new_study(
+        tmp_path / "study", experiments={"rules": {"features": "bands", "model": QUICK_RULES}}
+    )
+    git(tmp_path, "init", "--bare", "origin.git")
+    git(study.root, "remote", "add", "origin", str(tmp_path / "origin.git"))
+    call(study.root, "dvc", "remote", "add", "--default", "lab", tmp_path / "remote")
+    deliver(shared_data / "eegmat", study, rows[:12], "monday")
+    log = tmp_path / "log"
+
+    def pushes():
+        assert "failed" not in log.read_text(), log.read_text()
+        return log.read_text().count("Pushed the record")
+
+    with background(study.root, log, "wakeful", "schedule", "--every", "20s"):
+        wait_for(lambda: pushes() == 1, log)
+        first = git(study.root, "rev-parse", "HEAD")
+        api = re.search(r"http://127\.0\.0\.1:\d+", log.read_text())[0] + "/api"
+        idle = {"flow_runs": {"state": {"name": {"any_": ["Idle"]}}}}
+        wait_for(lambda: ask(f"{api}/flow_runs/filter", idle).json(), log)
+        assert git(study.root, "rev-parse", "HEAD") == first
+        deliver(
+            shared_data / "eegmat",
+            study,
+            rows[12:16],
+            "tuesday",
+            ["broken.edf,Subject99,rest,calm"],
+        )
+        wait_for(lambda: pushes() == 2, log)
+        (deployment,) = ask(f"{api}/deployments/filter", {}).json()
+        assert deployment["schedules"][0]["schedule"]["interval"] == 20
+        tables = ask(f"{api}/artifacts/latest/filter", {}).json()
+        assert {table["key"] for table in tables} == {"held-out-scores", "model-versions"}
+        assert "<title>Prefect" in ask(api.removesuffix("api"), follow_redirects=True).text
+    wait_for(lambda: processes_in(study.root) == [], log, patience_s=20)
+
+    assert "Computed features for 4 recordings, and reused 12." in log.read_text()
+    status = json.loads(wakeful(study, "status", "--json").stdout)
+    assert status["n_subjects"] == 8 and ["broken.edf" in why for why in status["set_aside"]] == [
+        True
+    ]
+    history = read_history(study)
+    assert len(history.versions) == 2 and len(history.versions[0].newcomers) == 2
+    assert "Over the same 8 held-out subjects" in history.events[-1].reason
+    second = git(study.root, "rev-parse", "HEAD")
+    assert second != first and git(tmp_path / "origin.git", "rev-list", "--all", "-1") == second
+
+    shutil.rmtree(study.root / ".dvc" / "cache")  # So that the data must come from the remote.
+    untouched = study.tracking_store.read_bytes()
+    for commit in (second, first):
+        assert f"commit {commit[:8]} passed" in wakeful(study, "audit", commit).stdout
+    assert study.tracking_store.read_bytes() == untouched
+    assert git(study.root, "status", "--porcelain") == ""
