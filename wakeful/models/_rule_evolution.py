@@ -11,15 +11,19 @@ from numba import njit
 from numpy.typing import NDArray
 
 from wakeful.models._lanes import WIDTH, count_below, filled, greatest, least, load, saturating_sum
-from wakeful.models._pi_sets import HIGH, LOW, NONE
+from wakeful.models._pi_sets import HIGH, LOW, NONE, Terms
 
-WHEEL_START, WHEEL_END = 0.5, 4.5
-GENE_NONE, SWITCH_ON, SWITCH_OFF = 4.0, 1.5, 3.5
+SWITCH_ON, SWITCH_OFF = 1.5, 3.5
 SILENT = 255
-_FIRST_NONE, _FIRST_OFF = 3.5, 2.5
+_WHEEL_START, _WHEEL_END = 0.5, 4.5
+_GENE_NONE, _FIRST_NONE, _FIRST_OFF = 4.0, 3.5, 2.5
 _SPARE_DRAWS = 4096
 
 Genes = NDArray[np.float32]
+Indices = NDArray[np.int32]
+
+# The kernels allocate nothing, so they go without numba's costly counting of references.
+_kernel = njit(nogil=True, cache=True, _nrt=False, error_model="numpy")
 
 
 class Landscape(NamedTuple):
@@ -42,24 +46,23 @@ class Landscape(NamedTuple):
     conflict_penalty: float
 
 
-@njit(nogil=True, cache=True)
-def decode(
-    genome: Genes, switches: NDArray[np.intp], conditions: NDArray[np.intp], ends: NDArray[np.intp]
-) -> None:
+@_kernel
+def _decode(genome: Genes, switches: NDArray[np.intp], conditions: Indices, ends: Indices) -> None:
     """List the conditions (3 × column + term); rule r has those from ends[r] to ends[r + 1]."""
-    n_columns = len(switches)
+    n_columns, n_states = len(switches), len(ends) - 1
     n_conditions = 0
-    for state in range(len(genome)):
+    for state in range(n_states):
+        rule = genome[state * (len(genome) // n_states) :]
         for column in range(n_columns):
-            gene = genome[state, column]
-            if gene < _FIRST_NONE and genome[state, n_columns + switches[column]] < _FIRST_OFF:
-                conditions[n_conditions] = 3 * column + int(gene - WHEEL_START)
+            gene = rule[column]
+            if gene < _FIRST_NONE and rule[n_columns + switches[column]] < _FIRST_OFF:
+                conditions[n_conditions] = 3 * column + int(gene - _WHEEL_START)
                 n_conditions += 1
         ends[state + 1] = n_conditions
 
 
-@njit(nogil=True, cache=True)
-def fitness(landscape: Landscape, conditions: NDArray[np.intp], ends: NDArray[np.intp]) -> float:
+@_kernel
+def fitness(landscape: Landscape, conditions: Indices, ends: Indices) -> float:
     """Class-wise accuracy over the whole training set, less both penalties."""
     shortfalls, starts, counts = landscape.shortfalls, landscape.starts, landscape.counts
     n_states, stride = len(counts), shortfalls.shape[1]
@@ -73,7 +76,7 @@ def fitness(landscape: Landscape, conditions: NDArray[np.intp], ends: NDArray[np
                     continue
                 shortfall = load(shortfalls, conditions[ends[rule]] * stride + block)
                 for index in range(ends[rule] + 1, ends[rule + 1]):
-                    other = load(shortfalls, conditions[np.uintp(index)] * stride + block)
+                    other = load(shortfalls, conditions[index] * stride + block)
                     if landscape.product:
                         shortfall = saturating_sum(shortfall, other)
                     else:
@@ -98,10 +101,8 @@ def fitness(landscape: Landscape, conditions: NDArray[np.intp], ends: NDArray[np
     )
 
 
-@njit(nogil=True, cache=True)
-def _count_conflicts(
-    adjacent: NDArray[np.bool_], conditions: NDArray[np.intp], ends: NDArray[np.intp]
-) -> int:
+@_kernel
+def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Indices, ends: Indices) -> int:
     conflicts = 0
     for rule in range(len(ends) - 1):
         for low in range(ends[rule], ends[rule + 1]):
@@ -112,7 +113,6 @@ def _count_conflicts(
     return conflicts
 
 
-@njit(nogil=True, cache=True)
 def evolve(
     landscape: Landscape,
     population: Genes,
@@ -121,53 +121,76 @@ def evolve(
     none_bias: float,
     switches_fixed: bool,
     rng: np.random.Generator,
-) -> tuple[NDArray[np.float64], int]:
-    """Improve `population` in place. Gives its fitness, and how many rule sets were scored."""
+) -> tuple[Terms, int]:
+    """The rule sets that `population` grows into, fittest first, and how many were scored."""
     size, n_states, n_genes = population.shape
     n_columns = len(landscape.switches)
-    n_free = n_columns if switches_fixed else n_genes
-    # Row `size` is the trial's.
-    conditions = np.zeros((size + 1, n_states * n_columns), dtype=np.intp)
-    ends = np.zeros((size + 1, n_states + 1), dtype=np.intp)
+    # The last member is room for the trial.
+    genes = np.concatenate([population, population[:1]]).reshape(size + 1, -1).astype(np.float32)
+    conditions = np.zeros((size + 1, n_states * n_columns), dtype=np.int32)
+    ends = np.zeros((size + 1, n_states + 1), dtype=np.int32)
     scores = np.empty(size)
-    for member in range(size):
-        decode(population[member], landscape.switches, conditions[member], ends[member])
-        scores[member] = fitness(landscape, conditions[member], ends[member])
-    n_scored = size
-    genes = population.reshape(size, -1)
-    trial = population[0].copy()
-    trial_genes, trial_conditions, trial_ends = trial.reshape(-1), conditions[size], ends[size]
     # A random stretch of these is a trial's crossover mask, which is far cheaper than fresh draws.
-    draws = rng.random(trial.size + _SPARE_DRAWS).astype(np.float32)
+    crossed = rng.random(genes.shape[1] + _SPARE_DRAWS) < crossover
+    n_free = n_columns if switches_fixed else n_genes
+    n_scored = _generations(
+        landscape, genes, conditions, ends, scores, crossed, n_generations, n_free, none_bias, rng
+    )
+    terms = np.full((size, n_states, n_columns), NONE, dtype=np.int8)
+    for rule_set, member in zip(terms, np.argsort(-scores, kind="stable"), strict=True):
+        columns, chosen = np.divmod(conditions[member, : ends[member, -1]], 3)
+        rule_set[np.repeat(np.arange(n_states), np.diff(ends[member])), columns] = chosen
+    return terms, n_scored
+
+
+@_kernel
+def _generations(
+    landscape: Landscape,
+    genes: Genes,
+    conditions: Indices,
+    ends: Indices,
+    scores: NDArray[np.float64],
+    crossed: NDArray[np.bool_],
+    n_generations: int,
+    n_free: int,
+    none_bias: float,
+    rng: np.random.Generator,
+) -> int:
+    """Only the first `n_free` genes of a rule are ever spun afresh."""
+    size, n_states = len(scores), len(landscape.counts)
+    n_genes = genes.shape[1] // n_states
+    for member in range(size):
+        _decode(genes[member], landscape.switches, conditions[member], ends[member])
+        scores[member] = fitness(landscape, conditions[member], ends[member])
+    n_scored, trial = size, genes[size]
     for _ in range(n_generations):
         for member in range(size):
-            _cross(genes, member, draws, crossover, rng, trial_genes)
-            trial[_pick(rng, n_states), _pick(rng, n_free)] = _pick(rng, NONE + 1) + 1
+            _cross(genes[:size], member, crossed[_pick(rng, _SPARE_DRAWS) :], rng, trial)
+            trial[_pick(rng, n_states) * n_genes + _pick(rng, n_free)] = _pick(rng, NONE + 1) + 1
             if rng.random() < none_bias and ends[member, n_states]:
                 dropped = _pick(rng, ends[member, n_states])
                 state = 0
                 while ends[member, state + 1] <= dropped:
                     state += 1
-                trial[state, conditions[member, dropped] // 3] = GENE_NONE
-            decode(trial, landscape.switches, trial_conditions, trial_ends)
+                trial[state * n_genes + conditions[member, dropped] // 3] = _GENE_NONE
+            _decode(trial, landscape.switches, conditions[size], ends[size])
             score = scores[member]
             if not _same_rules(conditions, ends, member, size):
-                score = fitness(landscape, trial_conditions, trial_ends)
+                score = fitness(landscape, conditions[size], ends[size])
                 n_scored += 1
             if score >= scores[member]:
                 scores[member] = score
-                _copy(trial_genes, genes[member], len(trial_genes))
-                _copy(trial_conditions, conditions[member], trial_ends[n_states])
-                _copy(trial_ends, ends[member], n_states + 1)
-    return scores, n_scored
+                _copy(trial, genes[member], len(trial))
+                _copy(conditions[size], conditions[member], ends[size, n_states])
+                _copy(ends[size], ends[member], n_states + 1)
+    return n_scored
 
 
-@njit(nogil=True, cache=True, inline="always")
+@_kernel
 def _cross(
     genes: Genes,
     member: int,
-    draws: Genes,
-    crossover: float,
+    crossed: NDArray[np.bool_],
     rng: np.random.Generator,
     trial: Genes,
 ) -> None:
@@ -179,30 +202,29 @@ def _cross(
         plus = _pick(rng, len(genes))
     while minus in (member, base, plus):
         minus = _pick(rng, len(genes))
-    scale, rate = np.float32(rng.random()), np.float32(crossover)
-    start, end, turn = np.float32(WHEEL_START), np.float32(WHEEL_END), np.float32(4)
-    offset = np.uintp(_pick(rng, _SPARE_DRAWS))
+    scale = np.float32(rng.random())
+    start, end, turn = np.float32(_WHEEL_START), np.float32(_WHEEL_END), np.float32(4)
     for gene in range(len(trial)):
         mutant = genes[base, gene] + scale * (genes[plus, gene] - genes[minus, gene])
         mutant = mutant + turn if mutant < start else mutant
         mutant = mutant - turn if mutant >= end else mutant
         kept = genes[member, gene]
-        trial[gene] = mutant if draws[offset + np.uintp(gene)] < rate else kept
+        trial[gene] = mutant if crossed[gene] else kept
 
 
-@njit(nogil=True, cache=True, inline="always")
+@_kernel
 def _pick(rng: np.random.Generator, n_choices: int) -> int:
     return int(rng.random() * n_choices)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@_kernel
 def _copy(source: NDArray[np.generic], target: NDArray[np.generic], length: int) -> None:
     for index in range(length):
         target[index] = source[index]
 
 
-@njit(nogil=True, cache=True, inline="always")
-def _same_rules(conditions: NDArray[np.intp], ends: NDArray[np.intp], one: int, other: int) -> bool:
+@_kernel
+def _same_rules(conditions: Indices, ends: Indices, one: int, other: int) -> bool:
     differences = 0
     for rule in range(ends.shape[1]):
         differences += ends[one, rule] != ends[other, rule]

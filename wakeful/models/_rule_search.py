@@ -140,31 +140,20 @@ class RuleSearch:
         for member, seed in enumerate(seeds):
             terms[member] = seed
         switches = np.where(on, evolution.SWITCH_ON, evolution.SWITCH_OFF)
-        population = np.ascontiguousarray(np.dstack([terms + 1, switches]), dtype=np.float32)
-        scores, n_scored = evolution.evolve(
+        ranked, n_scored = evolution.evolve(
             self.landscape,
-            population,
+            np.dstack([terms + 1, switches]),
             int(self.n_generations),
             float(self.crossover),
             float(self.none_bias),
             switches_fixed,
             rng,
         )
-        best = [self._terms(population[i]) for i in np.argsort(-scores, kind="stable")[:_FINALISTS]]
         # The seeds stand again, so rounding can never make the result worse than one of them.
-        resolved = [self._without_conflicts(terms) for terms in [*seeds, *best]]
+        resolved = [self._without_conflicts(terms) for terms in [*seeds, *ranked[:_FINALISTS]]]
         finalists = list({terms.tobytes(): terms for terms in resolved}.values())
         exact = [self.exact_fitness(terms) for terms in finalists]
         return Outcome(finalists[np.argmax(exact)], max(exact), n_scored + len(finalists))
-
-    def _terms(self, genome: evolution.Genes) -> Terms:
-        terms = np.full((len(genome), len(self.switches)), NONE, dtype=np.int8)
-        conditions = np.zeros(terms.size, dtype=np.intp)
-        ends = np.zeros(len(genome) + 1, dtype=np.intp)
-        evolution.decode(genome, self.switches, conditions, ends)
-        columns, chosen = np.divmod(conditions[: ends[-1]], 3)
-        terms[np.repeat(np.arange(len(genome)), np.diff(ends)), columns] = chosen
-        return terms
 
     def _without_conflicts(self, terms: Terms) -> Terms:
         """A penalty only discourages conflicts; here the later condition of each is dropped."""
