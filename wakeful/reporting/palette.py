@@ -18,6 +18,9 @@ _DISTINCT = (
 # Few states take the colours that lie furthest apart; the first is always blue.
 _FEW = {2: (0, 3), 3: (0, 2, 3)}
 
+TERM_COLOURS = {"low": "#332288", "medium": "#999933", "high": "#cc6677"}
+"""A regressor's rules have no state, so their curves go by their term."""
+
 
 def state_colours(states: Sequence[str]) -> dict[str, str]:
     """A `#rrggbb` colour for each state, by its place in the order. They repeat after ten."""

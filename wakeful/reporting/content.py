@@ -1,0 +1,89 @@
+"""What the figures and the page are made from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from wakeful.evaluation.result import Result
+from wakeful.inference.model import ModelFile
+from wakeful.models._rules import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One experiment."""
+
+    result: Result
+    model: ModelFile
+    predictions: Callable[[], pd.DataFrame]
+    """Reads the held-out predictions, which are too large to hold for every experiment."""
+
+    @property
+    def name(self) -> str:
+        return self.result.name
+
+    @property
+    def score(self) -> float:
+        return float(self.result.metrics[self.result.headline])
+
+    @property
+    def chance(self) -> float:
+        """For a regressor, no correlation."""
+        return float(self.result.metrics.get("chance", 0.0))
+
+    @property
+    def target_unit(self) -> str:
+        """Reaction times are in seconds. The unit of any other target is not known."""
+        return "s" if self.model.trials else ""
+
+    @cached_property
+    def subject_scores(self) -> dict[str, float]:
+        """Best first."""
+        scores = {who: own[self.result.headline] for who, own in self.result.subjects.items()}
+        return dict(sorted(scores.items(), key=lambda item: (-item[1], item[0])))
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        return self.model.rules() if "n_conditions" in self.result.metrics else []
+
+
+@dataclass(frozen=True)
+class Component:
+    """The independent component chosen for a recording. With no map, its electrodes stood in."""
+
+    recording: str
+    channels: Sequence[str]
+    scalp_map: Sequence[float] | None
+    score: float | None
+
+
+@dataclass(frozen=True)
+class SubjectQuality:
+    subject: str
+    n_recordings: int
+    duration_s: float
+    used: Mapping[str | None, int]
+    """Windows by state. None counts those whose label is a number alone."""
+    dropped: Mapping[str, int]
+    """Windows by reason."""
+
+
+@dataclass(frozen=True)
+class Content:
+    name: str
+    entries: Sequence[Entry]
+    states: Sequence[str]
+    subjects: Sequence[SubjectQuality]
+    faults: Mapping[str, Mapping[str, float]]
+    """By channel and fault, the share of windows that have it."""
+    components: Mapping[str, Sequence[Component]]
+    """By feature set."""
+    warnings: Sequence[str]
+    """About the recordings. Each result has its own as well."""
+    versions: Mapping[str, str]
+
+    @property
+    def simulated(self) -> bool:
+        return any(entry.result.metrics["simulated"] for entry in self.entries)

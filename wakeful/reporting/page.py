@@ -1,0 +1,183 @@
+"""The report: one HTML page with no script, that needs no other file."""
+
+import base64
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from numpy.typing import NDArray
+
+from wakeful.reporting import wording
+from wakeful.reporting.content import Content, Entry
+from wakeful.reporting.figures import Figures
+from wakeful.reporting.memberships import MOST_PANELS, membership_panels
+from wakeful.reporting.palette import state_colours
+from wakeful.reporting.standings import standings
+from wakeful.reporting.strips import STRIP_HEIGHT, STRIP_STEPS, strips
+
+MOST_IN_DETAIL = 12
+_MOST_RECURRING = 16
+
+
+@dataclass(frozen=True)
+class Recurring:
+    outcome: str
+    feature: str
+    term: str
+    folds: float
+    runs: float
+    in_final_model: bool
+
+
+def render_page(content: Content, figures: Figures) -> str:
+    ranking = standings(content.entries)
+    featured = [entry for entry in (ranking.best, ranking.best_with_rules) if entry]
+    detailed = [
+        entry
+        for rank, entry in enumerate(ranking.entries)
+        if rank < MOST_IN_DETAIL or entry in featured
+    ]
+    return (
+        _environment()
+        .get_template("report.html.j2")
+        .render(
+            content=content,
+            standings=ranking,
+            featured=list(dict.fromkeys(featured)),
+            detailed=detailed,
+            figures=figures,
+            colours=state_colours(content.states),
+            used=sum((Counter(each.used) for each in content.subjects), Counter()),
+            dropped=sum((Counter(each.dropped) for each in content.subjects), Counter()),
+            faulty=_faulty_channels(content),
+            warnings=_warnings(content),
+        )
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("wakeful.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "counted": wording.counted,
+        "duration": wording.duration,
+        "percent": wording.percent,
+        "score_name": wording.score_name,
+        "terms": wording.terms,
+        "fixed": _fixed,
+        "thousands": "{:,}".format,
+        "data_uri": lambda png: "data:image/png;base64," + base64.b64encode(png).decode(),
+        "curve_points": _curve_points,
+        "membership_panels": membership_panels,
+        "recurring": _recurring,
+        "scored_alike": _scored_alike,
+        "settings": _settings,
+        "experiment_settings": _experiment_settings,
+        "strips": strips,
+    }
+    environment.globals |= {
+        "MOST_PANELS": MOST_PANELS,
+        "STRIP_HEIGHT": STRIP_HEIGHT,
+        "STRIP_STEPS": STRIP_STEPS,
+    }
+    return environment
+
+
+def _fixed(value: float | None, digits: int = 2) -> str:
+    return "–" if value is None else f"{value:z.{digits}f}".replace("-", "−")
+
+
+def _curve_points(strengths: NDArray[np.float64]) -> str:
+    """In a box of 100 by 100, without the points inside level stretches."""
+    heights = np.round(100 * (1 - strengths), 1)
+    turns = np.r_[True, (heights[1:-1] != heights[:-2]) | (heights[1:-1] != heights[2:]), True]
+    across = np.linspace(0, 100, len(heights))
+    return " ".join(f"{x:.1f},{y:g}" for x, y in zip(across[turns], heights[turns], strict=True))
+
+
+def _scored_alike(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        caption = f"{wording.score_name(entry.result)} · {wording.terms(entry.result)}"
+        groups.setdefault(caption, []).append(entry)
+    return list(groups.items())
+
+
+def _recurring(entry: Entry) -> list[Recurring]:
+    """The final model's conditions, then the commonest others if there is room; commonest first."""
+    result = entry.result
+    folds, runs = (
+        {(each.outcome, each.feature, each.term): each.share for each in found}
+        for found in (result.recurrence, result.agreement)
+    )
+    final = dict.fromkeys(
+        (rule.outcome if result.states else "", condition.feature, condition.term)
+        for rule in entry.rules
+        for condition in rule.conditions
+    )
+    others = [key for key in folds if key not in final][: max(3, _MOST_RECURRING - len(final))]
+    rows = [
+        Recurring(*key, folds.get(key, 0), runs.get(key, 0), key in final)
+        for key in (*final, *others)
+    ]
+    return sorted(rows, key=lambda row: -row.folds)
+
+
+def _faulty_channels(content: Content) -> dict[str, list[str]]:
+    """By their faults in words, the channels that have just those; the worst first."""
+    alike: dict[str, list[str]] = {}
+    for name, shares in sorted(content.faults.items(), key=lambda item: -max(item[1].values())):
+        faults = [f"{fault} {wording.percent(share)}" for fault, share in shares.items() if share]
+        if faults:
+            alike.setdefault(", ".join(faults), []).append(name)
+    return alike
+
+
+def _warnings(content: Content) -> dict[str, list[str]]:
+    """Each warning once, with the experiments that it is about, unless it is about all."""
+    about: dict[str, list[str]] = {warning: [] for warning in content.warnings}
+    for entry in content.entries:
+        for warning in dict.fromkeys(entry.result.warnings):
+            about.setdefault(warning, []).append(entry.name)
+    return {text: names * (len(names) < len(content.entries)) for text, names in about.items()}
+
+
+def _settings(block: Any, *left_out: str) -> Iterator[tuple[str, str]]:
+    for key, value in block.model_dump(mode="json", exclude=set(left_out)).items():
+        if value not in (None, {}):
+            yield key, _flow(value)
+
+
+def _experiment_settings(entry: Entry) -> list[tuple[str, str]]:
+    """The feature set, the model, and whatever else differs from its default."""
+    experiment, protocol = entry.result.experiment, entry.result.experiment.protocol
+    settings = {
+        "feature set": entry.model.feature_set.model_dump(mode="json"),
+        **experiment.model_dump(mode="json", exclude={"features"}, exclude_defaults=True),
+        "protocol": {"kind": protocol.kind} | protocol.model_dump(exclude_defaults=True),
+        "calibration": entry.result.metrics["calibration"],
+    }
+    if entry.result.final.tuned:
+        settings["chosen by tuning"] = entry.result.final.tuned
+    return [(key, _flow(value)) for key, value in settings.items()]
+
+
+def _flow(value: Any) -> str:
+    """A value much as params.yaml would hold it."""
+    if isinstance(value, dict) and list(value) == ["kind"]:
+        return str(value["kind"])
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")

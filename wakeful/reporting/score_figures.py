@@ -1,0 +1,151 @@
+"""Figures of held-out scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from wakeful.evaluation.result import CurvePoint
+from wakeful.reporting.content import Entry
+from wakeful.reporting.sheet import FAINT, INK, LINE, MUTED, Sheet, legible, legible_names
+from wakeful.reporting.wording import counted, percent, score_name, terms
+
+MOST_NAMED_SUBJECTS = 40
+MOST_NUMBERED_STATES = 10
+MOST_POINTS = 5000
+
+
+def confusion_figure(entry: Entry) -> bytes:
+    states, counts = entry.result.states, np.array(entry.result.confusion)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    labels = list(legible_names(states, 14, "state").values())
+    slanted = max(map(len, labels)) * len(labels) > 36
+    side = float(np.clip(0.7 * len(states), 2.0, 3.0))
+    notes = ["Shares of each row, pooled over subjects.", terms(entry.result)]
+    sheet = Sheet("Confusion matrix", entry.name, side + (1.15 if slanted else 0.6), notes)
+    axes = sheet.axes(1.4, 0.05, 3.0, side)
+    axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", interpolation="nearest")
+    if len(states) <= MOST_NUMBERED_STATES:
+        for (row, column), share in np.ndenumerate(shares):
+            count = f"\n{counts[row, column]:,}" if len(states) <= 5 else ""
+            axes.text(
+                column,
+                row,
+                percent(share) + count if counts[row].any() else "–",
+                ha="center",
+                va="center",
+                size=8.5 if count else 6.5,
+                color="white" if share > 0.62 else INK,
+            )
+    places = range(len(states))
+    axes.set_xticks(places, labels, rotation=45 * slanted, ha="right" if slanted else "center")
+    axes.set_yticks(places, labels)
+    axes.tick_params(length=0)
+    axes.set(xlabel="predicted", ylabel="labelled")
+    axes.spines[:].set(visible=True, color=FAINT)
+    return sheet.png()
+
+
+def subjects_figure(entry: Entry) -> bytes:
+    scores, figures = entry.subject_scores, entry.result.metrics
+    named = len(scores) <= MOST_NAMED_SUBJECTS
+    height = max(LINE * len(scores), 0.6) if named else 3.2
+    key = (
+        f"Solid line: the mean, {entry.score:.3f}, in its 95% interval. "
+        f"Dashed: chance, {entry.chance:.2f}."
+    )
+    sheet = Sheet("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
+    axes = sheet.axes(1.4, 0.05, 3.0, height)
+    axes.axvspan(figures["ci_low"], figures["ci_high"], color=FAINT, alpha=0.6, linewidth=0)
+    axes.axvline(entry.score, color=MUTED, linewidth=1)
+    axes.axvline(entry.chance, color=MUTED, linewidth=0.8, linestyle="--")
+    ranks = np.arange(1, len(scores) + 1)
+    axes.plot(list(scores.values()), ranks, "o", color=INK, markersize=4 if named else 2)
+    lowest = min(entry.chance, figures["ci_low"], *scores.values())
+    axes.set(xlim=(lowest - 0.05, 1.03), ylim=(len(scores) + 0.7, 0.3))
+    axes.set_xlabel(score_name(entry.result))
+    if named:
+        labels = legible_names(sorted(scores), 16, "subject")
+        axes.set_yticks([])  # Plain text is several times quicker than ticks.
+        for rank, who in enumerate(scores):
+            middle = 0.05 + height * (rank + 0.7) / (len(scores) + 0.4)
+            sheet.text(1.33, middle, labels[who], size=8, color=MUTED, ha="right")
+    else:
+        axes.set_ylabel(f"{counted(len(scores), 'subject')}, by rank")
+    return sheet.png()
+
+
+def size_figure(entry: Entry) -> bytes:
+    points = entry.result.size_curve
+    notes = ["A size picked from this curve scores a little too well on it.", terms(entry.result)]
+    return _curve_figure(entry, points, "Score against size", "most conditions allowed", notes)
+
+
+def learning_figure(entry: Entry) -> bytes:
+    # This curve has folds of its own, whatever the experiment's protocol.
+    points, notes = entry.result.learning_curve, [terms(entry.result, "grouped_kfold")]
+    return _curve_figure(entry, points, "Learning curve", "subjects trained on", notes)
+
+
+def _curve_figure(
+    entry: Entry, points: Sequence[CurvePoint], title: str, across: str, notes: list[str]
+) -> bytes:
+    key = "Held-out mean and 95% interval. Dashed: chance."
+    sheet = Sheet(title, entry.name, 2.6, [key, *notes])
+    axes = sheet.axes(0.7, 0.1, 3.7, 1.95)
+    sizes = [point.size for point in points]
+    low, high = zip(*(point.interval for point in points), strict=True)
+    axes.vlines(sizes, low, high, color=FAINT, linewidth=4)
+    axes.plot(sizes, [point.score for point in points], "o-", color=INK, markersize=4, linewidth=1)
+    axes.axhline(entry.chance, color=MUTED, linewidth=0.8, linestyle="--")
+    axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True))
+    axes.set(xlabel=across, ylabel=score_name(entry.result), xlim=(0, max(sizes) * 1.05 + 0.5))
+    axes.grid(axis="y")
+    return sheet.png()
+
+
+def predicted_figure(entry: Entry) -> bytes:
+    rows = entry.predictions().dropna(subset="target")
+    shown = rows.iloc[:: -(-len(rows) // MOST_POINTS)]
+    figures, unit = entry.result.metrics, entry.target_unit
+    notes = [
+        f"Means over subjects: r {entry.score:.3f}, RMSE {figures['rmse_s']:.3g} {unit}",
+        f"{len(shown):,} of {counted(len(rows), 'window')} are shown. Dashed: no error.",
+        terms(entry.result),
+    ]
+    sheet = Sheet("Predicted against recorded", entry.name, 3.5, notes)
+    axes = sheet.axes(0.9, 0.05, 2.9, 2.9)
+    opacity = float(np.clip(150 / len(shown), 0.12, 0.6))
+    points = shown[["target", "predicted_target"]].to_numpy()
+    axes.plot(*points.T, "o", color=INK, markersize=3, markeredgewidth=0, alpha=opacity)
+    margin = 0.04 * np.ptp(points) or 0.5
+    ends = points.min() - margin, points.max() + margin
+    axes.plot(ends, ends, color=MUTED, linewidth=0.8, linestyle="--")
+    quantity = f"reaction time ({unit})" if unit else "value"
+    axes.set(xlim=ends, ylim=ends, xlabel=f"recorded {quantity}", ylabel=f"predicted {quantity}")
+    return sheet.png()
+
+
+def box_figure(entries: Sequence[Entry]) -> bytes:
+    """Regressors that share a protocol and a calibration."""
+    height, unit = 0.32 * len(entries) + 0.1, entries[0].target_unit
+    notes = ["Median, quartiles and range over subjects.", terms(entries[0].result)]
+    sheet = Sheet("Scores over subjects", counted(len(entries), "regressor"), height + 0.6, notes)
+    panels = {"pearson_r": "Pearson r", "rmse_s": f"RMSE ({unit})" if unit else "RMSE"}
+    for place, (score, label) in enumerate(panels.items()):
+        axes = sheet.axes(1.3 + 1.65 * place, 0.05, 1.45, height)
+        axes.boxplot(
+            [[own[score] for own in entry.result.subjects.values()] for entry in entries],
+            orientation="horizontal",
+            whis=(0, 100),
+            widths=0.55,
+            tick_labels=["" if place else legible(entry.name, 16) for entry in entries],
+            patch_artist=True,
+            boxprops={"facecolor": FAINT, "edgecolor": MUTED},
+            medianprops={"color": INK, "linewidth": 1.5},
+        )
+        axes.invert_yaxis()
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.set_xlabel(label)
+        axes.grid(axis="x")
+    return sheet.png()
