@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wakeful import __version__
-from wakeful.cli import inspect, report, results, running, stages, study, versions
+from wakeful.cli import inspect, monitor, predict, report, results, running, stages, study, versions
 from wakeful.errors import explain
 
 app = typer.Typer(
@@ -32,6 +32,9 @@ for command in (
     report.report,
     results.sql,
     results.ui,
+    predict.predict,
+    monitor.monitor,
+    predict.export,
     versions.versions,
     versions.promote,
     running.schedule,

@@ -1,5 +1,6 @@
 """A trained model with its whole recipe, as one JSON file."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -7,14 +8,14 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
-from wakeful.files import read_versioned, write_text
+from wakeful.files import digest, read_versioned, write_text
 from wakeful.models._rules import Rule, RuleModel, rules_text
 from wakeful.models._storage import decode_estimator
 from wakeful.recordings.reading import ReadingSettings
@@ -51,14 +52,29 @@ class ModelFile(BaseModel):
     """Over the training windows, for measuring drift."""
     stored_estimator: dict[str, Any]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_unchanged(cls, document: Any) -> Any:
+        if "checksum" in document and document["checksum"] != _checksum(document):
+            raise ValueError("its content does not match its checksum")
+        return document
+
     @cached_property
     def estimator(self) -> Any:
         return decode_estimator(self.stored_estimator, f"Model {self.name}")
 
+    @cached_property
+    def columns(self) -> tuple[Feature, ...]:
+        """The feature set's columns, before calibration and context."""
+        return tuple(self.feature_set.columns(self.recipe))
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.metrics.get("simulated"))
+
     def dataset(self, windows: pd.DataFrame, values: NDArray[np.float32]) -> Dataset:
         """Windows with good signal and their feature set's values, before calibration."""
-        columns = tuple(self.feature_set.columns(self.recipe))
-        return Dataset(windows, values, columns, self.states, self.ordered)
+        return Dataset(windows, values, self.columns, self.states, self.ordered)
 
     def rules(self) -> list[Rule]:
         """The rules in the user's units; none for a model that is not made of rules."""
@@ -77,8 +93,16 @@ class ModelFile(BaseModel):
         return {feature.name: feature for feature in self.features}
 
     def save(self, path: Path) -> None:
-        write_text(path, self.model_dump_json() + "\n")
+        document = json.loads(self.model_dump_json())
+        document["checksum"] = _checksum(document)
+        write_text(path, json.dumps(document, ensure_ascii=False, separators=(",", ":")) + "\n")
 
     @classmethod
     def load(cls, path: Path) -> Self:
         return read_versioned(path, cls, FORMAT_VERSION)
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Of the values alone, so that a tool which reformats JSON, or writes 1.0 as 1, keeps it."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    return digest(json.loads(json.dumps(content), parse_int=float))

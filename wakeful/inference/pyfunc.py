@@ -1,6 +1,7 @@
 """What MLflow's `python_function` flavour loads: a model file applied to a table of features."""
 
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,43 +10,73 @@ import pandas as pd
 from wakeful.errors import WakefulError
 from wakeful.evaluation.design import prepare
 from wakeful.evaluation.prediction import predict_rows
+from wakeful.features.matching import listed
 from wakeful.inference.model import ModelFile
+from wakeful.inference.opening import open_model
 
 
 class TableModel:
+    optional_inputs = MappingProxyType(
+        {"subject": "string", "recording": "string", "window_index": "long", "onset_s": "double"}
+    )
+    """The columns that place a row, with their MLflow types. MLflow drops any not declared."""
+
     def __init__(self, model: ModelFile) -> None:
         self.model = model
-        self.inputs = [feature.name for feature in model.feature_set.columns(model.recipe)]
+        self.inputs = [feature.name for feature in model.columns]
         self.outputs = (
             {"state": "string", "confidence": "double"} if model.states else {"value": "double"}
         )
 
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """Rows are one recording's windows in time order, at `onset_s` or else a step apart.
+        """An answer for each row, in the table's order. Rows that a baseline uses up get none.
 
-        The rows that a baseline uses up get no answer.
+        Rows are placed by `optional_inputs`. Without those, they are one recording, a step apart.
         """
-        model, grid = self.model, self.model.recipe.windows
+        model = self.model
         if model.experiment.calibration.kind == "labelled":
             raise WakefulError(f"Model {model.name} needs labelled minutes. Use `wakeful predict`.")
+        if missing := [name for name in self.inputs if name not in table]:
+            raise WakefulError(f"The table lacks {listed(missing)}. Give the model's feature set.")
         values = table[self.inputs].to_numpy(np.float32)
         if not np.isfinite(values).all():
             raise WakefulError("The features hold a missing or infinite value. Drop those rows.")
-        row = np.arange(len(table))
-        onsets_s = np.asarray(table.get("onset_s", row * grid.step_s), dtype=float)
-        if (np.diff(onsets_s) <= 0).any():
-            raise WakefulError("onset_s does not rise. Give one recording's windows, in order.")
-        windows = pd.DataFrame({"row": row, "onset_s": onsets_s}).assign(
-            subject="", recording="", duration_s=grid.length_s
-        )
-        dataset = prepare(model.dataset(windows, values), model.experiment)
+        windows = self._windows(table)
+        dataset = prepare(model.dataset(windows, values[windows["row"]]), model.experiment)
         if len(dataset.windows) == 0:
             return pd.DataFrame(None, index=table.index, columns=list(self.outputs))
         rows = np.arange(len(dataset.windows))
         answers = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
         answers = answers.rename(columns={"predicted_state": "state", "predicted_target": "value"})
-        return answers.set_index("row").reindex(row)[list(self.outputs)].set_axis(table.index)
+        answers = answers.set_index("row").reindex(np.arange(len(table)))
+        return answers[list(self.outputs)].set_axis(table.index)
+
+    def _windows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """In time order within each recording, and with each one's `row` in the table."""
+        experiment, grid = self.model.experiment, self.model.recipe.windows
+        row, nobody = np.arange(len(table)), pd.Series("", table.index)
+        subject = table.get("subject", table.get("recording", nobody))
+        recording = table.get("recording", subject)
+        onsets_s = table.get("onset_s", table.get("window_index", row) * grid.step_s)
+        windows = pd.DataFrame(
+            {
+                "row": row,
+                "subject": pd.factorize(subject)[0],
+                "recording": pd.factorize(subject.astype(str) + "/" + recording.astype(str))[0],
+                "onset_s": np.asarray(onsets_s, dtype=float),
+                "duration_s": grid.length_s,
+            }
+        ).sort_values(["recording", "onset_s"], ignore_index=True)
+        uses_time = (
+            experiment.context_s or experiment.smoothing_s or experiment.calibration.kind != "none"
+        )
+        unclear = windows.duplicated(["recording", "onset_s"]) | windows["onset_s"].isna()
+        if uses_time and unclear.any():
+            raise WakefulError(
+                "onset_s is missing or repeats. Give one recording's windows, each once."
+            )
+        return windows
 
 
 def _load_pyfunc(path: str) -> TableModel:
-    return TableModel(ModelFile.load(Path(path)))
+    return TableModel(open_model(Path(path)))

@@ -47,7 +47,7 @@ class StudyView:
 
 
 def load_model(name_or_path: str | int | PathLike[str] = CHAMPION) -> Model:
-    """A model file or, in the current study, `champion`, `challenger`, a version or an experiment."""
+    """A model file, or this study's `champion`, `challenger`, version or experiment."""
     return Model(open_model(find_model(name_or_path)))
 
 

@@ -1,0 +1,1 @@
+from tests.inference.trained import trained  # noqa: F401  (a fixture)

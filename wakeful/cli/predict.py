@@ -1,0 +1,227 @@
+"""The `predict` and `export` commands."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakeful.cli.output import print_table
+from wakeful.errors import WakefulError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from wakeful.inference.model import ModelFile
+
+ModelOption = Annotated[
+    str,
+    typer.Option(
+        "--model",
+        metavar="NAME_OR_PATH",
+        help="champion, challenger, a version, an experiment, or a model file.",
+    ),
+]
+BaselineOption = Annotated[
+    Path | None, typer.Option(help="A recording of the same person to calibrate on.")
+]
+RenameOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OLD=NEW", help="A channel's name in the model. Can be repeated."),
+]
+
+_TABLES = (".csv", ".parquet")
+_PLOTS = (".png", ".svg", ".pdf")
+_FORMATS = (*_TABLES, ".tsv", ".edf", *_PLOTS)
+_DECIMALS = 6
+
+
+def predict(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Raw recordings.")],
+    name: ModelOption = "champion",
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="A .csv, .parquet, .tsv (BIDS events), .edf (annotations), or a timeline as "
+            ".png, .svg or .pdf. Can be repeated."
+        ),
+    ] = None,
+    baseline: BaselineOption = None,
+    trials: Annotated[
+        bool, typer.Option("--trials", help="Score the window before each stimulus.")
+    ] = False,
+    events: Annotated[
+        Path | None, typer.Option(help="A table of the trials' events. Implies --trials.")
+    ] = None,
+    rename: RenameOption = None,
+    unit: Annotated[str | None, typer.Option(help="Of channels that state none.")] = None,
+) -> None:
+    """Score recordings: a state for each window, and the rule that decided it.
+
+    \b
+    Example:
+      wakeful predict drive.edf --out drive-states.csv --out drive.png
+    """
+    outputs = out or []
+    _check_formats(outputs, len(files))
+    if events and len(files) > 1:
+        raise WakefulError("--events belongs to one recording. Score the files one at a time.")
+
+    from wakeful.inference.destinations import check_destination
+    from wakeful.inference.offline import as_recording, predict_recording, read_reference
+    from wakeful.inference.opening import describe
+    from wakeful.progress import warn
+
+    model_path, model = chosen_model(name, rename, unit)
+    reference = read_reference(model, baseline)
+    recordings = [as_recording(model, file) for file in dict.fromkeys(files)]
+    event_files = [events] if events else []
+    inputs = [model_path, *reference.files, *event_files, *(f for r in recordings for f in r.files)]
+    for path in outputs:
+        check_destination(path, inputs)
+    tables, warnings = {}, list(reference.warnings)
+    for recording in recordings:
+        prediction = predict_recording(
+            model, recording, reference, event_files if trials or events else None
+        )
+        tables[str(recording.path)] = prediction.table
+        warnings += prediction.warnings
+    for warning in dict.fromkeys(warnings):
+        warn(warning)
+    for path in outputs:
+        _write(path, model, tables)
+    print(f"Model {describe(model)}")
+    for file, table in tables.items():
+        _print_summary(file, model, table)
+    written = f"Wrote {', '.join(map(str, outputs))}."
+    print(
+        f"\n{written if outputs else 'Add --out FILE.csv for every window, or FILE.png to plot.'}"
+    )
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write, such as model.json.")],
+    name: ModelOption = "champion",
+) -> None:
+    """Save a model, with its whole recipe, as one JSON file that needs no study.
+
+    \b
+    Example:
+      wakeful export --out drowsiness.json
+    """
+    import shutil
+
+    from wakeful.files import replacing
+    from wakeful.inference.destinations import check_destination
+    from wakeful.inference.opening import describe
+
+    path, model = chosen_model(name)
+    check_destination(out, [path])
+    with replacing(out) as partial:
+        shutil.copyfile(path, partial)
+    print(f"Model {describe(model)}\nWrote {out}. Use it with `wakeful predict FILE --model PATH`.")
+
+
+def chosen_model(
+    name: str, rename: Sequence[str] | None = None, unit: str | None = None
+) -> tuple[Path, "ModelFile"]:
+    from wakeful.inference.opening import SIMULATED, adapted, open_model
+    from wakeful.progress import warn
+    from wakeful.study.model_lookup import find_model
+
+    names = pairs("--rename", rename)
+    path = find_model(name)
+    model = adapted(open_model(path), names, unit)
+    if model.simulated:
+        warn(SIMULATED)
+    return path, model
+
+
+def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        key, _, value = (part.strip() for part in text.rpartition("="))
+        if not (key and value):
+            raise WakefulError(f"{option}: '{text}' is no pair. Write it as CHANNEL=VALUE.")
+        found[key] = value
+    return found
+
+
+def _check_formats(outputs: Sequence[Path], n_files: int) -> None:
+    for path in outputs:
+        if path.suffix.lower() not in _FORMATS:
+            raise WakefulError(
+                f"{path}: its extension names no format. End it in one of {', '.join(_FORMATS)}."
+            )
+        if n_files > 1 and path.suffix.lower() not in _TABLES:
+            raise WakefulError(
+                f"{path}: this format holds one recording. Score the files one at a time, or "
+                f"write {' or '.join(_TABLES)}."
+            )
+
+
+def _write(path: Path, model: "ModelFile", tables: dict[str, "pd.DataFrame"]) -> None:
+    import pandas as pd
+
+    from wakeful.files import write_text
+    from wakeful.inference.events import bids_events, write_annotations
+    from wakeful.inference.opening import describe
+    from wakeful.reporting.spreadsheet import csv_text
+
+    suffix, (file, first) = path.suffix.lower(), next(iter(tables.items()))
+    whole = pd.concat([each.assign(file=name) for name, each in tables.items()], ignore_index=True)
+    if suffix == ".csv":
+        write_text(path, csv_text(whole.round(_DECIMALS)))
+    elif suffix == ".parquet":
+        import pyarrow as pa
+
+        from wakeful.study.parquet import write_table
+
+        table = pa.Table.from_pandas(whole, preserve_index=False)
+        write_table(path, table, model=describe(model), simulated=model.simulated)
+    elif suffix == ".tsv":
+        write_text(path, csv_text(bids_events(first.round(_DECIMALS)), "\t"))
+    elif suffix == ".edf":
+        write_annotations(first, path)
+    else:
+        from wakeful.reporting.timeline import save_timeline
+
+        save_timeline(path, model, first, Path(file).name)
+
+
+def _print_summary(file: str, model: "ModelFile", table: "pd.DataFrame") -> None:
+    from wakeful.inference.events import stretches
+    from wakeful.progress import counted
+
+    print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")
+    runs = stretches(table)
+    runs["length_s"] = runs["end_s"] - runs["onset_s"]
+    groups = [(state, "state", state) for state in model.states]
+    groups += [(f"none ({why})", "reason", why) for why in table["reason"].dropna().unique()]
+    rows = []
+    for title, column, value in groups:
+        own, count = runs[runs[column].isin([value])], table[column].isin([value]).sum()
+        row = {"state": title, "windows": f"{count:,}", "share": f"{count / len(table):.0%}"}
+        if count:
+            row["first at"] = clock(own["onset_s"].iloc[0])
+            row["longest"] = clock(own["length_s"].max())
+        rows.append(row)
+    if rows:
+        print_table(rows)
+    if not model.states and table["value"].notna().any():
+        low, median, high = table["value"].quantile([0.05, 0.5, 0.95])
+        what = "Predicted reaction time (s)" if model.trials else "Predicted value"
+        print(f"{what}: median {median:.3g}, with 90% between {low:.3g} and {high:.3g}.")
+    if table["reason"].isin(["baseline"]).any():
+        print(
+            f"The first {model.experiment.calibration.seconds:g} s are the baseline, so the person "
+            "should then be as in training. --baseline FILE takes it from another recording."
+        )
+    for rule, count in table["rule"].value_counts().head(3).items():
+        print(f"{counted(count, 'window')}: {rule}")
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(max(time_s, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"

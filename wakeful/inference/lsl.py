@@ -1,0 +1,215 @@
+"""A Lab Streaming Layer stream as chunks: its channels, its dropouts, and finding it again."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.features.matching import listed
+from wakeful.inference.live import LOST_AFTER_S, Chunk
+from wakeful.inference.lsl_setup import load_lsl
+from wakeful.recordings.assembly import assemble
+from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
+from wakeful.recordings.recording import Channel, ChannelType, Segment
+from wakeful.recordings.units import is_unstated, voltage_unit
+
+_POLL_S = 0.05
+_SEARCH_S = 1.0
+_CONNECT_S = 5.0
+_MOST_SAMPLES = 8192
+# mne-lsl writes a unit as a power of ten.
+_POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+
+Description = tuple[float, list[str], list[str], list[str]]
+"""The rate, and each channel's label, type and unit, empty where the stream states none."""
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What takes the place of a stream's own metadata."""
+
+    names: Sequence[str] = ()
+    unit: str | None = None
+    types: Mapping[str, ChannelType] = field(default_factory=dict)
+
+
+def stream_channels(
+    name: str, description: Description, overrides: Overrides
+) -> tuple[tuple[Channel, ...], NDArray[np.float64]]:
+    """Channels, named and typed as a file's would be, and the microvolts in one unit of each."""
+    rate_hz, labels, types, units = description
+    source = f"Stream '{name}'"
+    if rate_hz <= 0:
+        raise WakefulError(f"{source}: it has no regular rate. Choose a stream of EEG.")
+    if overrides.names and len(overrides.names) != len(labels):
+        raise WakefulError(
+            f"{source}: it has {len(labels)} channels, and --channels names "
+            f"{len(overrides.names)}. Name them all, in order."
+        )
+    if not any(labels := list(overrides.names or labels)):
+        raise WakefulError(f"{source}: it names no channels. Name them, in order, with --channels.")
+    units = [_POWERS.get(unit.strip(), unit) for unit in units]
+    if overrides.unit:
+        units = [overrides.unit if voltage_unit(u) or is_unstated(u) else u for u in units]
+    stored = Stored(
+        "LSL",
+        [Path(source)],
+        [
+            StoredChannel(label, unit, rate_hz, 1, type=STATED_TYPES.get(kind.strip().lower()))
+            for label, kind, unit in zip(labels, types, units, strict=True)
+        ],
+        [Segment(0.0, 1 / rate_hz)],
+        lambda indices, start, stop: np.ones((len(indices), stop - start)),
+    )
+    recording = assemble(stored, overrides.unit, overrides.types)
+    unknown = [c.name for c in recording.channels if c.is_voltage and not voltage_unit(c.unit)]
+    if unknown and not overrides.unit:
+        raise WakefulError(
+            f"{source}: it states no unit for {listed(unknown)}. Give one, such as --unit uV."
+        )
+    return recording.channels, recording.read(range(len(labels)), 0, 0, 1)
+
+
+class Timekeeper:
+    """Counts samples for time, and trusts the jittery time stamps only to reveal a gap."""
+
+    def __init__(self, rate_hz: float, gap_s: float) -> None:
+        self._period_s = 1 / rate_hz
+        self._gap_s = max(gap_s, self._period_s / 2)
+        self._last_stamp: float | None = None
+        self._origin_s, self._count = 0.0, 0
+
+    @property
+    def end_s(self) -> float:
+        return self._origin_s + self._count * self._period_s
+
+    def chunks(
+        self, samples_uv: NDArray[np.float64], stamps: NDArray[np.float64], silence_s: float
+    ) -> Iterator[Chunk]:
+        before = stamps[0] - self._period_s if self._last_stamp is None else self._last_stamp
+        self._last_stamp = float(stamps[-1])
+        jumps_s = np.diff(stamps, prepend=before) - self._period_s
+        # Stamps step back a little when a driver sends in bursts, and far when a clock restarts.
+        breaks = (jumps_s > self._gap_s) | (jumps_s < -LOST_AFTER_S)
+        starts = sorted({0, *np.flatnonzero(breaks).tolist()})
+        for start, stop in zip(starts, [*starts[1:], len(stamps)], strict=True):
+            if breaks[start]:
+                gap_s = float(jumps_s[start]) if jumps_s[start] > 0 else silence_s
+                self._origin_s, self._count = self.end_s + gap_s, 0
+            chunk = Chunk(self.end_s, samples_uv[:, start:stop], bool(breaks[start]))
+            self._count += stop - start
+            yield chunk
+
+
+class LiveStream:
+    """The stream called `name` or, without one, the only stream of EEG."""
+
+    def __init__(
+        self, name: str | None, overrides: Overrides, *, network: bool, wait_s: float, gap_s: float
+    ) -> None:
+        self._lsl = load_lsl(network=network)
+        self._info = self._find(name, wait_s, network)
+        self.name = str(self._info.name)
+        try:
+            self._inlet, self._description = self._connect(self._info)
+        except (RuntimeError, TimeoutError) as error:
+            raise WakefulError(
+                f"Stream '{self.name}': it does not answer ({error}). Start it again."
+            ) from error
+        self.channels, self._scales = stream_channels(self.name, self._description, overrides)
+        self._clock = Timekeeper(self._description[0], gap_s)
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Never ends, and never waits for long: silence comes as chunks without samples."""
+        heard = time.monotonic()
+        while True:
+            samples, stamps = self._pull()
+            silence_s = time.monotonic() - heard
+            if len(stamps):
+                heard += silence_s
+                yield from self._clock.chunks(samples.T * self._scales, stamps, silence_s)
+            else:
+                yield Chunk(self._clock.end_s + silence_s)
+                if silence_s >= LOST_AFTER_S:
+                    self._reconnect()
+
+    def _pull(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        if self._inlet is None:
+            time.sleep(_POLL_S)
+        else:
+            try:
+                samples, stamps = self._inlet.pull_chunk(_POLL_S, _MOST_SAMPLES)
+                return samples, stamps
+            except RuntimeError:  # The sender has gone.
+                self._inlet = None
+        return np.empty((0, 0)), np.empty(0)
+
+    def _find(self, name: str | None, wait_s: float, network: bool) -> Any:
+        deadline = time.monotonic() + wait_s
+        while True:
+            seen = self._lsl.resolve_streams(_SEARCH_S)
+            numeric = [info for info in seen if info.dtype != "string"]
+            if name is None:
+                found = [info for info in numeric if info.stype.lower() == "eeg"]
+            else:
+                found = [info for info in numeric if name in (info.name, info.source_id)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise WakefulError(
+                    f"Several streams fit: {_listed(found)}. Give --stream one's name or source id."
+                )
+            if time.monotonic() >= deadline:
+                wanted = "of type EEG" if name is None else f"called '{name}'"
+                hint = "" if network else " For a stream from another computer, add --network."
+                raise WakefulError(
+                    f"No stream {wanted} came within {wait_s:g} s (found: {_listed(seen)}). Start "
+                    f"it, or name one with --stream.{hint}"
+                )
+
+    def _connect(self, info: Any) -> tuple[Any, Description]:
+        inlet = self._lsl.StreamInlet(info, recover=False)
+        inlet.open_stream(_CONNECT_S)
+        full = inlet.get_sinfo(_CONNECT_S)
+        blank = [""] * full.n_channels
+        labels, types, units = (
+            [each or "" for each in stated] if stated and len(stated) == len(blank) else blank
+            for stated in (
+                full.get_channel_names(),
+                full.get_channel_types(),
+                full.get_channel_units(),
+            )
+        )
+        return inlet, (float(full.sfreq), labels, types, units)
+
+    def _reconnect(self) -> None:
+        """Only to the same source: a namesake may be on another person's head."""
+        for info in self._lsl.resolve_streams(_SEARCH_S):
+            is_new = self._inlet is None or info.uid != self._info.uid
+            if is_new and _source(info) == _source(self._info):
+                try:
+                    inlet, description = self._connect(info)
+                except (RuntimeError, TimeoutError):
+                    continue
+                if description != self._description:
+                    raise WakefulError(
+                        f"Stream '{self.name}': it came back with other channels or another rate. "
+                        "Start the monitor again."
+                    )
+                self._info, self._inlet = info, inlet
+                return
+
+
+def _source(info: Any) -> tuple[str, str, str]:
+    return info.name, info.source_id, info.hostname
+
+
+def _listed(streams: Sequence[Any]) -> str:
+    return listed(
+        sorted(f"'{each.name}' ({each.stype}, id '{each.source_id}')" for each in streams)
+    )

@@ -1,0 +1,90 @@
+"""Opening a model file for use: checked, tried once, and described."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wakeful.errors import WakefulError
+from wakeful.evaluation.context import add_context
+from wakeful.inference.model import ModelFile
+from wakeful.models._rules import RuleModel
+from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.units import voltage_unit
+
+NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medical device."
+SIMULATED = "The model was trained on simulated data, so its answers say nothing of a real person."
+
+
+def open_model(path: Path) -> ModelFile:
+    """A model that is known to answer, so that a damaged one fails here and by name."""
+    try:
+        model = ModelFile.load(path)
+    except RecursionError as error:
+        raise _damaged(path, "it is nested too deeply") from error
+    try:
+        _try_out(model)
+    except Exception as error:  # Arrays of any shape can fail in any way.
+        cause = " ".join(f"{error.__cause__ or error}".split())[:200]
+        raise _damaged(path, f"its parts do not fit together: {cause}") from error
+    return model
+
+
+def adapted(model: ModelFile, rename: Mapping[str, str] | None, unit: str | None) -> ModelFile:
+    """The model, for recordings that name their channels otherwise or state no unit."""
+    if unit is not None and voltage_unit(unit) is None:
+        raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
+    names = {**model.recipe.rename, **(rename or {})}
+    reading = model.reading.model_dump() | ({"unit": unit} if unit else {})
+    return model.model_copy(
+        update={
+            "recipe": model.recipe.model_copy(update={"rename": names}),
+            "reading": ReadingSettings.model_validate(reading),
+        }
+    )
+
+
+def describe(model: ModelFile) -> str:
+    """The model's name and held-out score, with all that the score must be read with."""
+    figures = model.metrics
+    headline = "balanced_accuracy" if model.states else "pearson_r"
+    return (
+        f"{model.name}: {headline.replace('_', ' ')} {figures[headline]:.3f} over "
+        f"{figures['n_subjects']} subjects, {figures['protocol']}, calibration "
+        f"{figures['calibration']}{', simulated data' if model.simulated else ''}"
+    )
+
+
+def _damaged(path: Path, cause: str) -> WakefulError:
+    return WakefulError(
+        f"{path}: it is damaged ({cause}). Restore it from a backup, or export it again."
+    )
+
+
+def _try_out(model: ModelFile) -> None:
+    estimator, names = model.estimator, [feature.name for feature in model.features]
+    nothing = model.dataset(
+        pd.DataFrame({"recording": [], "onset_s": []}),
+        np.empty((0, len(model.columns)), np.float32),
+    )
+    offered = set(add_context(nothing, model.experiment.context_s).names)
+    _require(list(estimator.feature_names_in_) == names, "the estimator has other columns")
+    _require(offered.issuperset(names), "the recipe does not give the estimator's columns")
+    typical = pd.DataFrame([model.feature_means] * 2, columns=names)
+    if model.states:
+        _require(set(estimator.classes_) <= set(model.states), "the estimator has other states")
+        answers, shape = estimator.predict_proba(typical), (2, len(estimator.classes_))
+    else:
+        answers, shape = np.asarray(estimator.predict(typical))[:, None], (2, 1)
+    _require(answers.shape == shape and np.isfinite(answers).all(), "it gives no valid answer")
+    if isinstance(estimator, RuleModel):
+        shapes = [strengths.shape for strengths in estimator.condition_strengths(typical)]
+        wanted = [(2, len(rule.conditions)) for rule in model.rules()]
+        _require(shapes == wanted, "its rules and their conditions differ")
+    describe(model)
+
+
+def _require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)

@@ -1,0 +1,55 @@
+"""A recording played as a stream, gaps and all."""
+
+import time
+from collections.abc import Iterator
+
+from wakeful.errors import WakefulError
+from wakeful.features.matching import find_sources
+from wakeful.inference.live import Chunk
+from wakeful.inference.model import ModelFile
+from wakeful.recordings.recording import Recording
+
+_CHUNK_S = 0.25
+_UNPACED_CHUNK_S = 10.0
+
+
+class Replay:
+    """`speed` 1 is real time, and 0 does not wait at all."""
+
+    def __init__(self, model: ModelFile, recording: Recording, speed: float) -> None:
+        self.name = recording.path.name
+        sources = find_sources(
+            model.recipe, [model.feature_set], recording.channels, str(recording.path)
+        )
+        self._indices = sorted({source.index for source in sources})
+        self.channels = [recording.channels[index] for index in self._indices]
+        if len({channel.sampling_rate_hz for channel in self.channels}) > 1:
+            raise WakefulError(
+                f"{recording.path}: the channels in use differ in sampling rate, and a stream has "
+                "one. Score it with `wakeful predict`."
+            )
+        self._recording, self._speed = recording, speed
+
+    def chunks(self) -> Iterator[Chunk]:
+        rate_hz, started = self.channels[0].sampling_rate_hz, time.monotonic()
+        size = max(1, round(rate_hz * (_CHUNK_S * self._speed or _UNPACED_CHUNK_S)))
+        size, end_s = min(size, round(rate_hz * _UNPACED_CHUNK_S)), 0.0
+        for index, segment in enumerate(self._recording.segments):
+            while self._speed and end_s + _CHUNK_S < segment.onset_s:
+                end_s += _CHUNK_S
+                self._wait(started, end_s)
+                yield Chunk(end_s)
+            total = segment.n_samples(rate_hz)
+            for start in range(0, total, size):
+                stop = min(start + size, total)
+                end_s = segment.onset_s + stop / rate_hz
+                self._wait(started, end_s)
+                yield Chunk(
+                    segment.onset_s + start / rate_hz,
+                    self._recording.read(self._indices, index, start, stop),
+                    after_gap=start == 0 and segment.onset_s > 0,
+                )
+
+    def _wait(self, started: float, until_s: float) -> None:
+        if self._speed:
+            time.sleep(max(0.0, started + until_s / self._speed - time.monotonic()))

@@ -1,0 +1,99 @@
+"""A scored recording over time, as a picture."""
+
+import warnings
+from pathlib import Path
+from textwrap import fill
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wakeful.files import replacing
+from wakeful.inference.events import stretches
+from wakeful.inference.model import ModelFile
+from wakeful.inference.opening import NOTICE, describe
+from wakeful.inference.scoring import CALIBRATING
+from wakeful.reporting.palette import state_colours
+
+_INK, _GREY = "#222222", "#9a9a9a"
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def save_timeline(path: Path, model: ModelFile, table: pd.DataFrame, title: str) -> None:
+    kind = path.suffix.lower().lstrip(".")
+    # A $ in a user's text must not start mathematics.
+    with mpl.rc_context({"text.parse_math": False, "svg.hashsalt": "wakeful", "font.size": 9}):
+        figure = timeline(model, table, title)
+        with replacing(path) as partial, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure.savefig(partial, format=kind, dpi=150, metadata=_UNDATED.get(kind))
+
+
+def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
+    end_s = (table["onset_s"] + table["duration_s"]).max()
+    unit, unit_s = ("h", 3600) if end_s > 3 * 3600 else ("min", 60) if end_s > 300 else ("s", 1)
+    lanes = _lanes(model, stretches(table))
+    heights = [0.3 * len(lanes) + 0.1] * bool(lanes) + [1.8, 0.7]
+    figure = Figure(figsize=(10, sum(heights) + 1.4), layout="constrained")
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    if lanes:
+        _draw_lanes(axes[0], lanes, unit_s)
+    curve, quality = axes[-2:]
+    if model.states:
+        column = "alertness" if table["alertness"].notna().any() else "confidence"
+        curve.set(ylabel=column.capitalize(), ylim=(-0.04, 1.04))
+    else:
+        column = "value"
+        curve.set(ylabel="Reaction time (s)" if model.trials else "Predicted value")
+    _draw_curve(curve, table, column, unit_s, model.recipe.windows.step_s)
+    if "reaction_time_s" in table:
+        times = (table["onset_s"] + table["duration_s"] / 2) / unit_s
+        curve.plot(times, table["reaction_time_s"], "x", color=_GREY, label="measured")
+        curve.legend(frameon=False)
+    _draw_curve(quality, table, "signal_quality", unit_s, model.recipe.windows.step_s)
+    quality.set(ylabel="Share of good\nchannels", ylim=(-0.1, 1.1), yticks=[0, 1])
+    quality.set(xlabel=f"Time ({unit})", xlim=(0, max(end_s, 1) / unit_s))
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    figure.align_ylabels()
+    figure.suptitle(title, x=0.01, ha="left", fontsize=12, fontweight="bold")
+    caption = f"{fill(f'Model {describe(model)}.', 160)}\n{NOTICE}"
+    figure.supxlabel(caption, x=0.01, ha="left", fontsize=8, color="#555555")
+    return figure
+
+
+def _lanes(model: ModelFile, runs: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
+    colours = state_colours(model.states)
+    lanes = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
+    calibrating = runs["reason"].isin(CALIBRATING)
+    unanswered = {
+        "(calibrating)": calibrating,
+        "(bad signal)": runs["reason"].notna() & ~calibrating,
+    }
+    return lanes + [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
+
+
+def _draw_lanes(axes: Axes, lanes: list[tuple[str, str, pd.DataFrame]], unit_s: int) -> None:
+    for row, (_, colour, runs) in enumerate(lanes):
+        spans = np.column_stack([runs["onset_s"], runs["end_s"] - runs["onset_s"]]) / unit_s
+        axes.axhline(row, color="#e6e6e6", linewidth=0.6, zorder=0)
+        axes.broken_barh(spans.tolist(), (row - 0.4, 0.8), color=colour, linewidth=0.3)
+    axes.set_yticks(range(len(lanes)), [name for name, _, _ in lanes])
+    axes.set_ylim(len(lanes) - 0.4, -0.6)
+
+
+def _draw_curve(axes: Axes, table: pd.DataFrame, column: str, unit_s: int, step_s: float) -> None:
+    """A dot a window, joined only where no window is missing between two."""
+    times_s = (table["onset_s"] + table["duration_s"] / 2).to_numpy()
+    gaps = np.flatnonzero(np.diff(times_s) > 1.5 * step_s) + 1
+    axes.plot(
+        np.insert(times_s, gaps, np.nan) / unit_s,
+        np.insert(table[column].to_numpy(float), gaps, np.nan),
+        ".-",
+        color=_INK,
+        linewidth=0.9,
+        markersize=5 if "reaction_time_s" in table else 2,
+        label="predicted",
+    )
