@@ -1,6 +1,7 @@
 """GUHA's search against a plain NumPy count, and the accuracy of the rules that it leads to."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +12,7 @@ from sklearn.metrics import balanced_accuracy_score
 
 from benchmarks.measure import SHARED_DATA, Row, seconds, show
 from wakeful.models import RadialImplicativeClassifier
-from wakeful.models._guha import Hypothesis, categorise, cut_points, mine
+from wakeful.models._guha import categorise, cut_points, mine
 
 _MOST = 500
 
@@ -43,20 +44,26 @@ def search_speed() -> Iterator[Row]:
     X, states = simulated_spectra(30)
     categories = categorise(X, np.array([cut_points(values, np.ones(766)) for values in X.T]))
 
-    def search() -> list[Hypothesis]:
-        return mine(
-            categories, states, np.ones(3), length=4, base=0.1, min_equivalence=0.5, most=_MOST
+    for base in (0.1, 0.01):  # The paper's base, and one that prunes far less.
+        search = partial(
+            mine,
+            categories,
+            states,
+            np.ones(3),
+            length=4,
+            base=base,
+            min_equivalence=0.5,
+            most=_MOST,
         )
-
-    expected = plain_count(categories, states, 0.1)
-    np.testing.assert_allclose([hypothesis.equivalence for hypothesis in search()], expected)
-    ours, plain = seconds(search), seconds(lambda: plain_count(categories, states, 0.1))
-    yield Row(
-        "GUHA on 766 simulated records × 30, length 4",
-        f"{ours:.3f} s, {plain / ours:.0f} × as fast as a NumPy count",
-        "under 2 s",
-        ours < 2,
-    )
+        count = partial(plain_count, categories, states, base)
+        np.testing.assert_allclose([hypothesis.equivalence for hypothesis in search()], count())
+        ours, plain = seconds(search), seconds(count)
+        yield Row(
+            f"GUHA on 766 simulated records × 30, length 4, base {base}",
+            f"{ours:.3f} s, {plain / ours:.0f} × as fast as a NumPy count",
+            "under 2 s",
+            ours < 2,
+        )
 
     model = RadialImplicativeClassifier(random_state=0)
     wide = seconds(lambda: model.fit(*simulated_spectra(600)), repeats=1)
@@ -91,7 +98,7 @@ def run() -> Iterator[Row]:
         "0.75, at most 12 rules",
         bool(np.mean(accuracies) >= 0.75 and max(sizes) <= 12),
     )
-    for option, value in {"t_norm": "minimum", "s_shaped": False}.items():
+    for option, value in {"ties": "sum", "t_norm": "minimum", "s_shaped": False}.items():
         accuracy, size = sleep_edf_accuracy(random_state=0, **{option: value})
         yield Row(f"The same with {option}={value!r}", f"{accuracy:.3f}, at most {size} rules")
 

@@ -205,7 +205,8 @@ def test_coverage_and_precision_are_those_of_the_windows_that_a_rule_decides(nam
             assert rule.precision == pytest.approx(has_state[decided].mean())
 
 
-@pytest.mark.parametrize("name", RULE_MODELS)
+# The published fuzzy rules say only low, medium or high.
+@pytest.mark.parametrize("name", sorted(set(RULE_MODELS) - {"FuzzyRuleClassifier"}))
 def test_rules_speak_in_the_units_they_are_given(name):
     features = {column: Feature(*column.split(" at "), unit="µV²") for column in COLUMNS}
     assert "µV²" in rules_text(fitted(name), features)

@@ -150,8 +150,8 @@ def test_partial_fit_adds_rules_for_new_ground_and_keeps_the_old(tmp_path):
     loaded = load_estimator(tmp_path / "model.json").partial_fit(X + 40, y + 3)
     model.partial_fit(X + 40, y + 3)
     assert model.n_rules_ > n_rules
-    assert model.score(X, y) > 0.9
-    assert model.score(X + 40, y + 3) > 0.7
+    assert model.score(X, y) > 0.95
+    assert model.score(X + 40, y + 3) > 0.9
     np.testing.assert_array_equal(loaded.predict(X), model.predict(X))
 
 

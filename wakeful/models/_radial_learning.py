@@ -5,6 +5,7 @@ each other's state to stay coherent, and then they decide nothing. And where tie
 sums of consequents, the number of rules that each state has settles which states are preferred.
 """
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -16,6 +17,7 @@ from wakeful.models._radial_tuning import tune_sets
 
 _STARTS = 12
 _SWEEPS = 3
+_REACHED_SHARE = 0.99
 _TRIAL_ROWS_PER_STATE = 400
 _TRIAL_STEPS = 20
 # The balanced accuracy that further rules must add.
@@ -39,6 +41,10 @@ def learn_base(
     core = chooser.one_for_each_state(random)
     if pool.weighted:
         start = pool.take(chooser.extended(core, max_rules))
+        if not start.gaussian:
+            # A row that no triangle reaches gives the tuning no slope to follow.
+            reach = np.quantile(start.distances(X).min(axis=1), _REACHED_SHARE)
+            start = replace(start, widths=start.widths * max(reach, 1.0))
         return tune_sets(start, None, X, states, n_steps, stiffness)
 
     def accuracy_in_trial(start: tuple[RuleBase, Indices]) -> float:

@@ -155,6 +155,8 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
                 self.stiffness * noise / self.n_rows_seen_,
                 rate,
                 batch_rows,
+                # Later rows may reach only some rules, and must not widen the others.
+                widen_together=len(X) == self.n_rows_seen_,
             )
         design = self._regressors(X)
         self.squared_error_ = self._fit_consequents(design, y) * self.n_rows_seen_

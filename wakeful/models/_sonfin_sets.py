@@ -129,10 +129,11 @@ def tune_sets(
     stiffness: float,
     rate: float,
     batch_rows: int,
+    widen_together: bool,
 ) -> Floats:
     """The sets after one pass of Adam over the rows, with a spring from each to its anchor.
 
-    The springs let all sets widen or narrow together, which only sets how smoothly rules blend.
+    `widen_together` frees the common width of all sets, which is how smoothly the rules blend.
     """
     sets = sets.copy()
     mean, square = np.zeros_like(sets), np.zeros_like(sets)
@@ -140,7 +141,8 @@ def tune_sets(
         rows = slice(start, start + batch_rows)
         gradient = error_gradient(X[rows], y[rows], sets, premises, consequents)
         stretch = sets - anchors
-        stretch[:, 1] -= stretch[:, 1].mean()
+        if widen_together:
+            stretch[:, 1] -= stretch[:, 1].mean()
         size = rate * len(y[rows]) / batch_rows
         size *= np.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1))
         for s in range(len(sets)):
