@@ -5,9 +5,8 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from ruamel.yaml import YAML
-
 from benchmarks import plain_run
+from benchmarks.cohorts import set_params
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.creation import create_study
 
@@ -18,14 +17,6 @@ QUICK_EXPERIMENTS = {
     "linear_svm": {"features": "bands", "model": "linear_svm"},
 }
 SVM_ONLY = {"linear_svm": QUICK_EXPERIMENTS["linear_svm"]}
-
-
-def set_params(study, **blocks):
-    """Replace whole blocks of params.yaml."""
-    yaml = YAML()
-    params = yaml.load(study.params)
-    params.update(blocks)
-    yaml.dump(params, study.params)
 
 
 def new_study(folder, **blocks):

@@ -89,7 +89,10 @@ def test_only_the_record_is_committed(study):
 
 
 def test_prefect_keeps_every_task(study):
-    query = "SELECT substr(name, 1, length(name) - 4), count(*) FROM task_run WHERE state_type = 'COMPLETED' GROUP BY 1"
+    query = """
+        SELECT substr(name, 1, length(name) - 4), count(*) FROM task_run
+        WHERE state_type = 'COMPLETED' GROUP BY 1
+    """
     counts = dict(select(study.local / "prefect" / "prefect.db", query))
     assert (counts["examine"], counts["compute recording"]) == (4, 4)
     assert (counts["search rules"], counts["fit and score"]) == (5 * 3, 5 * 2)

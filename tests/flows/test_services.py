@@ -1,4 +1,4 @@
-"""The services of infra/compose.yaml as local processes, with the commands and settings given there.
+"""The services of infra/compose.yaml as local processes, with its commands and settings.
 
 PostgreSQL is Debian's and the S3 server is moto, in place of their images.
 """
@@ -172,8 +172,9 @@ def test_the_whole_stack_with_a_worker_killed_mid_run(on_threads, tmp_path):
         assert outputs(study) == outputs(on_threads)
         assert not study.tracking_store.exists()
         login = "admin", stack.secret
+        models = f"{stack.url('mlflow')}/api/2.0/mlflow/registered-models"
         flows = f"{stack.url('prefect')}/api/flows/filter"
-        champion = f"{stack.url('mlflow')}/api/2.0/mlflow/registered-models/alias?name=study&alias=champion"
+        champion = f"{models}/alias?name=study&alias=champion"
         assert (ask(flows, {}).status_code, ask(champion).status_code) == (401, 401)
         assert {flow["name"] for flow in ask(flows, {}, auth=login).json()} == {
             "run",

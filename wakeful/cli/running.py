@@ -128,13 +128,11 @@ def audit(
     from wakeful.progress import counted
     from wakeful.study.audit import audit_clone, make_clone
     from wakeful.study.layout import Study
-    from wakeful.study.prefect_server import prefect_server
 
     study = Study.find()
     with TemporaryDirectory(prefix="wakeful-audit-") as scratch:
         clone, audited = make_clone(study, revision, Path(scratch).resolve())
-        with prefect_server(clone):
-            found = audit_clone(study, clone, audited, with_workspace=revision is None)
+        found = audit_clone(study, clone, audited, with_workspace=revision is None)
     if json_output:
         print_json({"passed": not found.differences, **asdict(found)})
     else:

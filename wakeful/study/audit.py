@@ -14,6 +14,7 @@ from wakeful.files import file_digest, read_json
 from wakeful.study import git, versioning
 from wakeful.study.layout import Study
 from wakeful.study.params import Operations
+from wakeful.study.prefect_server import prefect_server
 from wakeful.study.raw import CARD, data_hash, read_cards
 from wakeful.study.raw_changes import remove_tree
 from wakeful.study.summary import versions
@@ -66,7 +67,8 @@ def audit_clone(study: Study, clone: Study, audited: str, *, with_workspace: boo
     if not differences:
         remove_tree(clone.features)
         clone.lock.unlink()
-        versioning.reproduce(clone, {OPERATIONS_VARIABLE: Operations().model_dump_json()})
+        with prefect_server(clone):
+            versioning.reproduce(clone, {OPERATIONS_VARIABLE: Operations().model_dump_json()})
         differences = list(_result_differences(recorded, clone.results))
         if with_workspace and study.experiments.exists():
             differences += _result_differences(study.results, clone.results)

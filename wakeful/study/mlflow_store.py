@@ -11,6 +11,7 @@ from urllib.parse import quote, urlsplit
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.files import replacing
+from wakeful.study.empty_databases import keep_copy, start_from_copy
 from wakeful.study.layout import Study
 from wakeful.study.params import Params
 
@@ -79,8 +80,9 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
 
 
 def _prepare_local(study: Study) -> None:
-    if not study.tracking_store.exists():
+    if not (study.tracking_store.exists() or start_from_copy("mlflow", study.tracking_store)):
         _create(study)
+        keep_copy("mlflow", study.tracking_store)
     here = study.artifacts.as_uri()
     with closing(sqlite3.connect(study.tracking_store, timeout=30)) as database, database:
         query = "SELECT artifact_location FROM experiments WHERE artifact_location LIKE ?"

@@ -4,22 +4,17 @@ Prefect's implicit temporary server starts again in every process and loses hist
 """
 
 import os
-import shutil
-import sqlite3
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from importlib.metadata import version
-from pathlib import Path
+from contextlib import contextmanager, suppress
 
 import httpx
 import psutil
-from platformdirs import user_cache_path
 
 from wakeful.errors import WakefulError
-from wakeful.files import replacing
+from wakeful.study.empty_databases import keep_copy, start_from_copy
 from wakeful.study.layout import Study
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.processes import (
@@ -87,10 +82,7 @@ def _own_server(study: Study, ui: bool, meanwhile: Callable[[], object]) -> Iter
     database, log = home / "prefect.db", home / "server.log"
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
     home.mkdir(parents=True, exist_ok=True)
-    is_new = not database.exists()
-    if is_new and _empty_database().exists():
-        with replacing(database) as partial:
-            shutil.copyfile(_empty_database(), partial)
+    is_new = not (database.exists() or start_from_copy("prefect", database))
     environment = {
         **_SERVER_DEFAULTS,
         **os.environ,
@@ -120,7 +112,7 @@ def _own_server(study: Study, ui: bool, meanwhile: Callable[[], object]) -> Iter
                 )
             time.sleep(0.1)
         if is_new:
-            _keep_empty_database(database)
+            keep_copy("prefect", database)
         if ui:
             write_note(
                 study, "server", {"pid": server.pid, "started": process.create_time(), "url": url}
@@ -146,23 +138,6 @@ def _is_healthy(url: str) -> bool:
             return client.get(f"{url.rstrip('/')}/health").status_code < 500
     except (httpx.HTTPError, httpx.InvalidURL):
         return False
-
-
-def _empty_database() -> Path:
-    return user_cache_path("wakeful") / f"prefect-{version('prefect')}.db"
-
-
-def _keep_empty_database(database: Path) -> None:
-    """Creating Prefect's tables takes two thirds of a first start, so later studies copy them."""
-    if _empty_database().exists():
-        return
-    with (
-        suppress(OSError, sqlite3.Error),
-        replacing(_empty_database()) as partial,
-        closing(sqlite3.connect(database)) as source,
-        closing(sqlite3.connect(partial)) as copy,
-    ):
-        source.backup(copy)
 
 
 def _drain() -> None:

@@ -1,0 +1,77 @@
+"""The real recordings in ../shared/data, as studies and tables. Nothing is kept outside `folder`."""
+
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+import pandas as pd
+from ruamel.yaml import YAML
+
+from benchmarks import plain_run
+from benchmarks.measure import SHARED_DATA
+from wakeful.columns import Feature
+from wakeful.evaluation.dataset import Dataset
+from wakeful.study.creation import create_study
+from wakeful.study.layout import Study
+
+STATES = ("alert", "drowsy", "asleep")
+DREAMS_LABELS = {
+    "states": list(STATES),
+    "map": {5: "alert", 3: "drowsy", 2: "asleep", 1: "asleep", 0: "asleep", 4: None},
+}
+EEGMAT = SHARED_DATA / "eegmat" / "recordings.csv"
+EEGMMIDB = SHARED_DATA / "eegmmidb" / "recordings.csv"
+
+
+def set_params(study: Study, **blocks: Any) -> None:
+    """Replace whole blocks of params.yaml."""
+    yaml = YAML()
+    params = yaml.load(study.params)
+    params.update(blocks)
+    yaml.dump(params, study.params)
+
+
+def study_of(manifest: Path, folder: Path, **blocks: Any) -> Study:
+    """A study that has taken the manifest in and computed its features."""
+    study = create_study(folder)
+    set_params(study, **blocks)
+    plain_run.add(study, manifest)
+    plain_run.compute_features(study)
+    return study
+
+
+def dreams_as_edf(folder: Path) -> Path:
+    """The DREAMS excerpts at their own rates and channel names. Gives their manifest."""
+    source, rows = SHARED_DATA / "dreams", ["path,subject,labels"]
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(1, 9):
+        name, rate_hz = {1: ("C3-A1", 100), 3: ("C3-A1", 50)}.get(number, ("Cz-A1", 200))
+        samples = np.loadtxt(source / f"excerpt{number}.txt.gz", skiprows=1)[: 1800 * rate_hz]
+        signal = edfio.EdfSignal(samples, rate_hz, label=name, physical_dimension="uV")
+        edfio.Edf([signal]).write(folder / f"excerpt{number}.edf")
+        rows.append(f"excerpt{number}.edf,patient{number},{source}/Hypnogram_excerpt{number}.txt")
+    (folder / "recordings.csv").write_text("\n".join(rows), encoding="utf-8")
+    return folder / "recordings.csv"
+
+
+def sleep_edf() -> Dataset:
+    """Band powers of 14 nights: W, N1 and N2+N3. REM is there, unlabelled, as it would be live."""
+    table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
+    table = table.sort_values(["subject", "night", "onset_s"], ignore_index=True)
+    powers = table.filter(regex="^(Fpz-Cz|Pz-Oz)_")
+    night = table["subject"] + "-" + table["night"].astype(str)
+    windows = table[["subject", "onset_s"]].assign(
+        session=night,
+        recording=night,
+        content=night,
+        device="cassette",
+        window_index=table.index,
+        duration_s=30.0,
+        state=table["stage"].map({"W": "alert", "N1": "drowsy", "N2": "asleep", "N3": "asleep"}),
+        target=np.nan,
+    )
+    features = tuple(Feature(*reversed(name.split("_")), "µV²/Hz", log10=True) for name in powers)
+    return Dataset(
+        windows, (powers / np.log(10)).to_numpy(np.float32), features, STATES, ordered=True
+    )
