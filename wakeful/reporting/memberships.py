@@ -40,7 +40,9 @@ class Panel:
 
     @property
     def key(self) -> dict[str, str]:
-        return {curve.label: curve.colour for curve in self.curves}
+        """From left to right."""
+        by_peak = sorted(self.curves, key=lambda curve: curve.strengths.argmax())
+        return {curve.label: curve.colour for curve in by_peak}
 
     def ticks(self) -> list[tuple[float, str]]:
         """Round numbers in the user's unit, each with its place from 0 to 1."""

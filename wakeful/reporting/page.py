@@ -5,6 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ def render_page(content: Content, figures: Figures) -> str:
     )
 
 
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("wakeful.reporting"),
@@ -121,7 +123,7 @@ def _recurring(entry: Entry) -> list[Recurring]:
         for found in (result.recurrence, result.agreement)
     )
     final = dict.fromkeys(
-        (rule.outcome if result.states else "", condition.feature, condition.term)
+        (rule.outcome, condition.feature, condition.term)
         for rule in entry.rules
         for condition in rule.conditions
     )

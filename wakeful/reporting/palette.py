@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-# Okabe and Ito's palette, cool to warm first, then three of Paul Tol's muted colours.
+# From Okabe and Ito's palette and Paul Tol's muted one. The first five run from cool to warm.
 _DISTINCT = (
     "#0072b2",
     "#56b4e9",
     "#e69f00",
     "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#332288",
-    "#999933",
     "#882255",
+    "#332288",
     "#f0e442",
+    "#999933",
+    "#cc79a7",
+    "#cc6677",
 )
 # Few states take the colours that lie furthest apart; the first is always blue.
 _FEW = {2: (0, 3), 3: (0, 2, 3)}

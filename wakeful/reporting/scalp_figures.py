@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +28,7 @@ def regions_figure(entry: Entry) -> bytes:
     scores, placed = final.region_scores[0], _cap(entry)
     in_folds = Counter(centre for fold in folds for centre in fold.regions)
     chosen = ", ".join(
-        f"{centre} (also in {in_folds[centre]} of {counted(len(folds), 'fold')})"
+        f"{centre} (and in {in_folds[centre]} of {counted(len(folds), 'fold')})"
         for centre in final.regions
     )
     notes = [
@@ -54,7 +55,7 @@ def regions_figure(entry: Entry) -> bytes:
     discs = axes.scatter(
         across,
         up,
-        s=400 if few else min(170, 11000 / len(placed)),
+        s=min(1300, 8000 / len(placed)) if few else min(170, 11000 / len(placed)),
         c=values,
         cmap="Purples",
         vmin=low,
@@ -76,7 +77,9 @@ def _region_list(entry: Entry, scores: Mapping[str, float], notes: list[str]) ->
     """Stands in for the map where positions are unknown, or there is only one region."""
     best = sorted(scores, key=lambda centre: -scores[centre])[:MOST_NAMED_SITES]
     height = max(LINE * len(best), 0.4)
-    about = f"The best {len(best)} of {len(scores)}. Too few have a known place for a map."
+    about = "Too few regions have a known place for a map."
+    if len(best) < len(scores):
+        about += f" These are the best {len(best)} of {len(scores)}."
     sheet = Sheet("Regions", entry.name, height + 0.6, [about, *notes])
     axes = sheet.axes(1.3, 0.05, 3.1, height)
     colours = [INK if centre in entry.result.final.regions else FAINT for centre in best]
@@ -123,7 +126,7 @@ def conditions_figure(entry: Entry) -> bytes | None:
 def _mark_places(axes: Axes, placed: Mapping[str, Point], used: list[str], colour: str) -> None:
     if placed:
         axes.plot(*np.transpose(list(placed.values())), ".", color=FAINT, markersize=3, zorder=1)
-    tint = {"facecolor": (colour, 0.3), "edgecolor": colour, "linewidth": 0.9}
+    tint: dict[str, Any] = {"facecolor": (colour, 0.3), "edgecolor": colour, "linewidth": 0.9}
     for name in used:
         if name in placed:
             axes.add_artist(Circle(tuple(placed[name]), 0.165, zorder=2, **tint))

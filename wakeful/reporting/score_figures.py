@@ -50,10 +50,7 @@ def subjects_figure(entry: Entry) -> bytes:
     scores, figures = entry.subject_scores, entry.result.metrics
     named = len(scores) <= MOST_NAMED_SUBJECTS
     height = max(LINE * len(scores), 0.6) if named else 3.2
-    key = (
-        f"Solid line: the mean, {entry.score:.3f}, in its 95% interval. "
-        f"Dashed: chance, {entry.chance:.2f}."
-    )
+    key = f"The mean, {entry.score:.3f}, in its 95% interval. Dashed: chance."
     sheet = Sheet("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
     axes = sheet.axes(1.4, 0.05, 3.0, height)
     axes.axvspan(figures["ci_low"], figures["ci_high"], color=FAINT, alpha=0.6, linewidth=0)

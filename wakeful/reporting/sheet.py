@@ -25,6 +25,7 @@ _STYLE = {
     "font.family": "DejaVu Sans",
     "font.size": 8.5,
     "text.parse_math": False,
+    "text.hinting": "no_hinting",
     "text.color": INK,
     "axes.labelcolor": MUTED,
     "axes.edgecolor": MUTED,
@@ -48,18 +49,20 @@ def house_style() -> AbstractContextManager[None]:
 
 
 def legible(text: str, limit: int, stand_in: str = "") -> str:
-    """A user's text on one line, of at most `limit` characters that the font has.
+    """A user's text on one line, no wider than `limit` ordinary letters.
 
-    Only matplotlib's own font is used, so that every machine draws the same figure.
+    Only matplotlib's own font is used, so that every machine draws the same figure. Text with a
+    character that it lacks gives way to `stand_in`, if there is one.
     """
     text = " ".join(unicodedata.normalize("NFC", text).split())
-    drawn = "".join(each if each.isprintable() and ord(each) in _glyphs() else "?" for each in text)
+    drawn = "".join("?" if _width(each) is None else each for each in text)
     if drawn != text and stand_in:
         return stand_in
-    if len(drawn) <= limit:
-        return drawn
-    tail = (limit - 1) // 2  # Names often differ only at their end.
-    return f"{drawn[: limit - 1 - tail]}…{drawn[-tail:]}"
+    label, kept = drawn, min(len(drawn) // 2, limit)
+    while kept and sum(_width(each) or 0 for each in label) > limit:
+        label = f"{drawn[:kept]}…{drawn[-kept:]}"  # Names often differ only at their end.
+        kept -= 1
+    return label
 
 
 def legible_names(names: Sequence[str], limit: int, noun: str) -> dict[str, str]:
@@ -73,13 +76,20 @@ def legible_names(names: Sequence[str], limit: int, noun: str) -> dict[str, str]
 
 
 @cache
-def _glyphs() -> frozenset[int]:
-    folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
-    regular, bold = (
-        FT2Font(str(folder / name)).get_charmap()
-        for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf")
-    )
-    return frozenset(regular) & frozenset(bold)
+def _width(character: str) -> float | None:
+    """In ordinary letters; None for a character that cannot be drawn."""
+    regular, bold = _font("DejaVuSans.ttf"), _font("DejaVuSans-Bold.ttf")
+    code = ord(character)
+    if not (character.isprintable() and regular.get_char_index(code) and bold.get_char_index(code)):
+        return None
+    return regular.load_char(code).linearHoriAdvance / regular.load_char(ord("k")).linearHoriAdvance
+
+
+@cache
+def _font(name: str) -> FT2Font:
+    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", name)))
+    font.set_size(10, _DPI)
+    return font
 
 
 class Sheet:
