@@ -1,11 +1,12 @@
 """From GUHA's hypotheses to candidate rules, with fallbacks for a state that has too few."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from wakeful.models._fitting import Floats, Indices
-from wakeful.models._guha import Hypothesis, mine
+from wakeful.models._guha import Hypothesis, count_antecedents, mine
 from wakeful.models._radial_base import ABSENT, RADIAL, RuleBase
 
 _HALVINGS = 4
@@ -29,6 +30,8 @@ def find_hypotheses(
     The base is halved for a state with fewer than `least`. One that still has none gets shorter
     antecedents, and at last single conditions that fail the test.
     """
+    # Few columns give few antecedents, and filling the quota would admit any that one row meets.
+    least = min(least, most, math.ceil(count_antecedents(categories.shape[1], length) / 100))
     bases = [base / 2**halvings for halvings in range(_HALVINGS + 1)]
     attempts = [(length, lower, min_equivalence) for lower in bases]
     attempts += [(shorter, bases[-1], min_equivalence) for shorter in range(length - 1, 0, -1)]
@@ -48,7 +51,7 @@ def find_hypotheses(
         served = []
         for state, name in enumerate(names):
             own = [hypothesis for hypothesis in mined if hypothesis.state == state]
-            if state not in found and len(own) >= (min(least, most) if number < _HALVINGS else 1):
+            if state not in found and len(own) >= (least if number < _HALVINGS else 1):
                 found[state] = own
                 served.append(name)
         if served and number:

@@ -11,12 +11,13 @@ from scipy.special import expit
 
 from wakeful.models._fitting import Floats, Indices
 from wakeful.models._labelled import balanced_weights
-from wakeful.models._radial_base import LEAST_FIRING, RuleBase, coherent_radii
+from wakeful.models._radial_base import RuleBase, coherent_radii
 
 # The lead in the sum of consequents that each state is asked to keep over the next.
 _LEAD = 0.1
-# A triangle ends abruptly; this much firing everywhere smooths the step to no rule at all.
-_TRIANGLE_FLOOR = 0.02
+# Added to every firing. Without it only ratios of firing would count, and a rule could drift away
+# from the windows that it is meant to describe. A triangle needs more, to smooth its abrupt end.
+_GAUSSIAN_FLOOR, _TRIANGLE_FLOOR = 1e-5, 0.02
 
 
 def moved(start: RuleBase, change: Floats) -> RuleBase:
@@ -88,7 +89,7 @@ class WeightedErrors(Errors):
 
     def __init__(self, start: RuleBase, change: Floats, X: Floats, states: Indices) -> None:
         super().__init__(start, change, X, states)
-        floor = LEAST_FIRING if start.gaussian else _TRIANGLE_FLOOR
+        floor = _GAUSSIAN_FLOOR if start.gaussian else _TRIANGLE_FLOOR
         firing = self.base.activation(self.distances) + floor
         self.totals = firing.sum(axis=1, keepdims=True)
         self.shares = firing / self.totals
