@@ -85,7 +85,7 @@ def score(cohort: str, **options: Any) -> str:
 
 
 def _subjects_with_two_states(data: Dataset) -> Dataset:
-    """With ten windows of each, or one person's own data cannot be split and still teach anything."""
+    """With ten windows of each, so that both halves of a person's data have two states."""
     counts = data.windows.groupby(["subject", "state"]).size()
     enough = (counts >= 10).groupby("subject").sum().loc[lambda states: states >= 2].index
     return data.take(data.windows.index[data.windows["subject"].isin(enough)].to_numpy())

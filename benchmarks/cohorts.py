@@ -1,4 +1,4 @@
-"""The real recordings in ../shared/data, as studies and tables. Nothing is kept outside `folder`."""
+"""The real recordings in ../shared/data, as studies and tables."""
 
 from pathlib import Path
 from typing import Any

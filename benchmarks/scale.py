@@ -76,9 +76,7 @@ def main(n_subjects: int = 10, n_folds: int = 0) -> None:
         set_params(
             study, features={"bands": {"kind": "band_energy"}}, experiments={"rules": experiment}
         )
-        print(
-            f"| stage, {n_subjects} simulated subjects | time | peak memory | disk |\n|---|---|---|---|"
-        )
+        print(f"| {n_subjects} simulated subjects | time | peak memory | disk |\n|---|---|---|---|")
         with prefect_server(study):
             measure(study, "intake", "wakeful", "add", cohort)
             for stage in ("features", "train@rules", "summary"):

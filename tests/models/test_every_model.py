@@ -226,6 +226,7 @@ def test_an_unfitted_rule_model_prints_its_options_and_has_no_rules(name):
         (lambda file: file.update(format_version=99), "Upgrade Wakeful"),
         (lambda file: file.pop("format_version"), "no valid format version"),
         (lambda file: file.pop("estimator"), "damaged"),
+        (lambda file: file["estimator"]["learned"].popitem(), "damaged"),
         (lambda file: file["estimator"].update({"class": "Pipeline"}), "damaged"),
         (lambda file: file["estimator"]["options"].update(unknown=1), "damaged"),
         (lambda file: file["estimator"]["learned"].update(predict=1), "damaged"),

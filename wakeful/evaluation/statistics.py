@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from wakeful.evaluation.metrics import balanced_accuracy, confusion
 
 N_RESAMPLES = 10_000
+N_BATCHES = 20  # All resamples at once would take a gigabyte for 10,000 subjects.
 N_SHIFTS = 200
 MAX_EXACT_SUBJECTS = 13
 TIE_MARGIN = 1e-9
@@ -19,9 +20,8 @@ def bootstrap_interval(scores: ArrayLike, level: float = 0.95) -> tuple[float, f
     """The percentile interval of the mean, resampling subjects."""
     scores = np.asarray(scores, dtype=float)
     generator = np.random.default_rng(0)
-    means = [
-        generator.choice(scores, (N_RESAMPLES // 20, len(scores))).mean(axis=1) for _ in range(20)
-    ]
+    batch = (N_RESAMPLES // N_BATCHES, len(scores))
+    means = [generator.choice(scores, batch).mean(axis=1) for _ in range(N_BATCHES)]
     low, high = np.quantile(means, [(1 - level) / 2, (1 + level) / 2])
     return float(low), float(high)
 
@@ -34,8 +34,9 @@ def paired_p_value(differences: ArrayLike) -> float:
         signs = np.array(list(product((1, -1), repeat=len(differences))))
         return float(np.mean(np.abs(signs @ differences) >= observed))
     generator = np.random.default_rng(0)
-    sums = [generator.choice((1, -1), len(differences)) @ differences for _ in range(N_RESAMPLES)]
-    return _p_value(np.abs(sums), observed)
+    batch = (N_RESAMPLES // N_BATCHES, len(differences))
+    sums = [generator.choice((1, -1), batch) @ differences for _ in range(N_BATCHES)]
+    return _p_value(np.abs(np.concatenate(sums)), observed)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

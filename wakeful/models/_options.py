@@ -29,15 +29,19 @@ def option_types(estimator_class: type) -> dict[str, TypeAdapter[Any]]:
 
 def check_options(estimator: Any) -> None:
     """Refuse an option that is out of range, naming it, what is allowed and what was given."""
-    for name, adapter in option_types(type(estimator)).items():
+    estimator_class: type = type(estimator)
+    for name, adapter in option_types(estimator_class).items():
         value = getattr(estimator, name)
         try:
             accepted = adapter.validate_python(value)
         except ValidationError as error:
             allowed = error.errors()[0]["msg"].replace("Input should", "should")
         else:
-            # pydantic would read "3" as 3, but the estimator keeps the text.
-            if not isinstance(value, str) or isinstance(accepted, str):
+            # pydantic would read "3" or 3.0 as 3, but the estimator keeps what it was given.
+            if isinstance(value, str) and not isinstance(accepted, str):
+                allowed = "should not be text"
+            elif isinstance(value, float) and isinstance(accepted, int):
+                allowed = "should be an integer"
+            else:
                 continue
-            allowed = "should not be text"
         raise WakefulError(f"{type(estimator).__name__}: {name} {allowed}; got {value!r}.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, check_format_version
-from wakeful.files import read_json, write_text
+from wakeful.files import digest, read_json, write_text
 from wakeful.models._catalogue import ESTIMATOR_MODULES, estimator_class
 from wakeful.models._rules import RuleModel
 
@@ -27,6 +27,7 @@ def save_estimator(
     if isinstance(estimator, RuleModel):
         document["rules"] = [rule.sentence() for rule in estimator.rules(features)]
     document["estimator"] = encode(estimator)
+    document["checksum"] = digest(document["estimator"])
     write_text(Path(path), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
 
 
@@ -34,7 +35,12 @@ def load_estimator(path: str | PathLike[str]) -> Any:
     """Read what `save_estimator` wrote. It predicts exactly as the saved estimator did."""
     document = read_json(Path(path))
     check_format_version(path, document.get("format_version"), FORMAT_VERSION)
-    return decode_estimator(document.get("estimator"), path)
+    estimator = decode_estimator(document.get("estimator"), path)
+    if document.get("checksum") != digest(document["estimator"]):
+        raise WakefulError(
+            f"{path}: the model in it is damaged (it does not match its checksum). Save it again."
+        )
+    return estimator
 
 
 def encode(value: Any) -> Any:

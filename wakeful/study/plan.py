@@ -35,7 +35,13 @@ TRAINING_CODE = (
     "flows/training.py",
     "tasks/training.py",
 )
-SUMMARY_CODE = ("evaluation", "reporting", "study/summary.py", "study/report.py")
+SUMMARY_CODE = (
+    "evaluation",
+    "recordings/positions.py",
+    "reporting",
+    "study/summary.py",
+    "study/report.py",
+)
 
 
 class _Plan(BaseModel):

@@ -13,6 +13,10 @@ experiments:
     features: spectrum
     model: {kind: radial_rules, max_rules: 12}
     protocol: leave_one_subject_out
+  paper_ties:              # the paper breaks ties by the plain sum
+    features: spectrum
+    model: {kind: radial_rules, max_rules: 12, ties: sum}
+    protocol: leave_one_subject_out
   pure_radial:             # the paper's comparison, without S- and Z-shaped sets
     features: spectrum
     model: {kind: radial_rules, max_rules: 12, s_shaped: false}
