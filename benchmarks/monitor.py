@@ -4,6 +4,7 @@
 """
 
 import argparse
+import gc
 import json
 import tempfile
 import time
@@ -84,6 +85,7 @@ def _looped(recording: Recording, duration_s: float) -> Recording:
 def _window_costs_ms(model: ModelFile, recording: Recording) -> list[float]:
     """This thread's processor time for all the chunks of each answered window, up to its JSON."""
     monitor = Monitor(model, recording.channels, Trigger.of(model, [], None))
+    gc.freeze()  # As the command does, once its libraries are loaded.
     size, channels = round(CHUNK_S * RATE_HZ), range(len(recording.channels))
     costs_ms, states, spent_s = [], [], 0.0
     for start in range(0, TIMED_S * RATE_HZ, size):

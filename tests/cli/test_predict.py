@@ -13,6 +13,7 @@ from tests.inference.trained import GROUP, table_of, trained  # noqa: F401  (a f
 from tests.studies import set_params
 from wakeful.cli import app
 from wakeful.errors import WakefulError
+from wakeful.inference.model import ModelFile
 from wakeful.study.layout import Study
 from wakeful.study.model_lookup import find_model
 from wakeful.study.params_file import load_params
@@ -81,9 +82,9 @@ def test_several_files_share_one_table(trained, predict):
 
 
 def test_a_users_text_stays_text(trained, tmp_path):
-    text = trained.path("rules").read_text(encoding="utf-8").replace('"checksum"', '"ignored"')
+    text = trained.path("rules").read_text(encoding="utf-8")
     text = text.replace('"calm"', '"=1+1"').replace('"drowsy"', json.dumps(r"<script>$\x$"))
-    (tmp_path / "odd.json").write_text(text, encoding="utf-8")
+    ModelFile(**json.loads(text) | {"checksum": None}).save(tmp_path / "odd.json")
     shutil.copy(trained.file, "=cmd.edf")
     run("predict", "=cmd.edf", "--model", "odd.json", "--out", "x.csv", "--out", "x.svg")
     table = pd.read_csv("x.csv")

@@ -1,48 +1,19 @@
-import json
-from itertools import pairwise
-
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.inference.following import assert_same_as_offline, follow
 from tests.inference.trained import GROUP, pieces_of, table_of
 from wakeful.errors import WakefulError
 from wakeful.inference.live import Chunk, Monitor, Trigger
-from wakeful.inference.offline import read_reference
 from wakeful.inference.replay import Replay
 
 pytestmark = GROUP
 
 
-def crumbs(replay, sizes):
-    """The replay's chunks, cut again into pieces of these sizes in turn."""
-    rate_hz = replay.channels[0].sampling_rate_hz
-    for chunk in replay.chunks():
-        total = chunk.samples_uv.shape[1]
-        edges = np.cumsum([0, *np.resize(sizes, total)])
-        for start, stop in pairwise([*edges[edges < total].tolist(), total]):
-            samples = chunk.samples_uv[:, start:stop]
-            yield Chunk(chunk.time_s + start / rate_hz, samples, chunk.after_gap and not start)
-
-
-def follow(model, recording, sizes=(50,), baseline=None):
-    replay = Replay(model, recording, speed=0)
-    reference = read_reference(model, baseline).parts
-    monitor = Monitor(model, replay.channels, Trigger.of(model, [], None), reference)
-    events = list(monitor.follow(crumbs(replay, sizes)))
-    return json.loads(json.dumps(events, allow_nan=False))
-
-
 def alarms(events, name):
     return [(e["time_s"], e["cause"]) for e in events if e.get("alarm") == name]
-
-
-def assert_same_as_offline(events, offline):
-    live = pd.DataFrame([each for each in events if each["event"] == "window"])
-    live = live.drop(columns="event").astype(offline.dtypes)
-    pd.testing.assert_frame_equal(live, offline, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.inference.following import assert_same_as_offline, follow
 from tests.inference.trained import (
     BASELINE,
     BASELINE_S,
@@ -172,7 +174,7 @@ def _kinds(regressors):
 
 
 @pytest.mark.slow
-def test_every_classifier_answers_as_in_training(tmp_path):
+def test_every_classifier_answers_as_in_training_and_live(tmp_path):
     experiments = {
         kind: LOGISTIC | {"model": QUICK_RULES if kind == "fuzzy_rules" else kind}
         for kind in _kinds(regressors=False)
@@ -186,6 +188,9 @@ def test_every_classifier_answers_as_in_training(tmp_path):
         assert_same_answers(table, as_in_training(trained, kind))
         assert table["alertness"].dropna().between(0, 1 + 1e-9).all()
         assert table["alertness"].count() == table["state"].count()
+        with warnings.catch_warnings(action="error"):
+            live = follow(trained.model(kind), open_recording(trained.file), [1500])
+        assert_same_as_offline(live, table)
 
 
 @pytest.mark.slow
@@ -193,8 +198,17 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
     experiments = {
         kind: {"features": "ica", "model": kind, "tune": False} for kind in _kinds(regressors=True)
     }
+    experiments["causal"] = {
+        "features": "bands",
+        "model": "sonfin",
+        "tune": False,
+        "smoothing_s": 9,
+    }
     manifest = simulate_drives(tmp_path / "cohort", n_subjects=2, duration_s=240)
-    sets = {"ica": {"kind": "occipital_spectrum", "max_components": 6}}
+    sets = {
+        "ica": {"kind": "occipital_spectrum", "max_components": 6},
+        "bands": {"kind": "band_energy", "bands": {"alpha": [8, 13]}},
+    }
     trained = Trained(tmp_path, manifest, experiments=experiments, features=sets, trials={}, seed=5)
     card = read_cards(trained.study.raw)[0]
     recording = open_recording(trained.cohort / card.file)
@@ -205,6 +219,8 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
         np.testing.assert_allclose(
             table["reaction_time_s"][table["reason"].isna()], expected["target"]
         )
+    model = trained.model("causal")
+    assert_same_as_offline(follow(model, recording, [2500]), table_of(model, recording))
     model = trained.model("sonfin")
     grid = table_of(model, recording)
     assert len(grid) == 118 and grid[["value", "rule"]].notna().all(axis=None)

@@ -4,16 +4,18 @@ import pytest
 
 from tests.inference.trained import GROUP
 from wakeful.errors import WakefulError
+from wakeful.inference.model import checksum_of
 from wakeful.inference.opening import open_model
 
 pytestmark = GROUP
 
 
-def edited(trained, tmp_path, edit, name="in_time", checksum=False):
+def edited(trained, tmp_path, edit, name="in_time", resealed=True):
+    """With `resealed` the checksum fits, as if a faulty release had written the file."""
     document = json.loads(trained.path(name).read_bytes())
-    if not checksum:
-        del document["checksum"]
     edit(document)
+    if resealed:
+        document["checksum"] = checksum_of(document)
     path = tmp_path / "mine.json"
     path.write_text(json.dumps(document))
     return path
@@ -31,7 +33,9 @@ def test_one_changed_number_is_noticed(trained, tmp_path):
         document["recipe"]["highpass_hz"] = 0.6
 
     with pytest.raises(WakefulError, match=r"mine\.json: it is damaged.*checksum"):
-        open_model(edited(trained, tmp_path, nudge, checksum=True))
+        open_model(edited(trained, tmp_path, nudge, resealed=False))
+    with pytest.raises(WakefulError, match="no checksum"):
+        open_model(edited(trained, tmp_path, lambda each: each.pop("checksum"), resealed=False))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -42,8 +46,8 @@ def test_a_reformatted_file_is_the_same_model(trained, tmp_path, encoding):
     assert open_model(tmp_path / "m.json").rules_text() == trained.model("rules").rules_text()
 
 
-@pytest.mark.parametrize("name", ["in_time", "rules"])
-def test_any_array_that_is_cut_short_is_refused_by_name(trained, tmp_path, name):
+@pytest.mark.parametrize(("name", "resealed"), [("in_time", True), ("rules", False)])
+def test_any_array_that_is_cut_short_is_refused_by_name(trained, tmp_path, name, resealed):
     stored = arrays(json.loads(trained.path(name).read_bytes()))
     wide = [key for key, each in stored.items() if max(each["shape"]) > 50]
     assert len(wide) >= 2
@@ -56,7 +60,7 @@ def test_any_array_that_is_cut_short_is_refused_by_name(trained, tmp_path, name)
             array["array"] = array["array"][:count]
 
         with pytest.raises(WakefulError, match=r"mine\.json: it is damaged"):
-            open_model(edited(trained, tmp_path, shorten, name))
+            open_model(edited(trained, tmp_path, shorten, name, resealed))
 
 
 @pytest.mark.parametrize(
@@ -76,12 +80,11 @@ def test_a_newer_or_inconsistent_file_is_refused(trained, tmp_path, change, mess
 
 
 @pytest.mark.parametrize("depth", [600, 900, 100_000])
-@pytest.mark.parametrize("checksum", [False, True])
-def test_deep_nesting_is_refused(trained, tmp_path, depth, checksum):
+def test_deep_nesting_is_refused(trained, tmp_path, depth):
     def mark(document):
         document["stored_estimator"]["learned"]["classes_"] = "HERE"
 
-    path = edited(trained, tmp_path, mark, checksum=checksum)
+    path = edited(trained, tmp_path, mark)
     path.write_text(path.read_text().replace('"HERE"', "[" * depth + "]" * depth))
     with pytest.raises(WakefulError, match=r"mine\.json: it is damaged"):
         open_model(path)

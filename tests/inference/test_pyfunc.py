@@ -49,7 +49,7 @@ def test_a_whole_table_from_duckdb_in_any_order_gives_each_files_answers(trained
             table_of(model, trained.cohort / f"{subject}.edf"),
         )
         assert states(own) == states(expected)
-        np.testing.assert_allclose(own["confidence"], expected["confidence"])
+        np.testing.assert_allclose(own["confidence"].astype(float), expected["confidence"])
 
 
 def test_bare_features_are_one_recording_a_step_apart(trained, features):

@@ -1,6 +1,8 @@
 """The `predict` and `export` commands."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,13 +68,13 @@ def predict(
     _check_formats(outputs, len(files))
     if events and len(files) > 1:
         raise WakefulError("--events belongs to one recording. Score the files one at a time.")
+    model_path, model = chosen_model(name, rename, unit)
 
     from wakeful.inference.destinations import check_destination
     from wakeful.inference.offline import as_recording, predict_recording, read_reference
     from wakeful.inference.opening import describe
     from wakeful.progress import warn
 
-    model_path, model = chosen_model(name, rename, unit)
     reference = read_reference(model, baseline)
     recordings = [as_recording(model, file) for file in dict.fromkeys(files)]
     event_files = [events] if events else []
@@ -125,16 +127,28 @@ def export(
 def chosen_model(
     name: str, rename: Sequence[str] | None = None, unit: str | None = None
 ) -> tuple[Path, "ModelFile"]:
-    from wakeful.inference.opening import SIMULATED, adapted, open_model
-    from wakeful.progress import warn
-    from wakeful.study.model_lookup import find_model
-
     names = pairs("--rename", rename)
-    path = find_model(name)
-    model = adapted(open_model(path), names, unit)
+    with _uncollected():
+        from wakeful.inference.opening import SIMULATED, adapted, open_model
+        from wakeful.progress import warn
+        from wakeful.study.model_lookup import find_model
+
+        path = find_model(name)
+        model = adapted(open_model(path), names, unit)
     if model.simulated:
         warn(SIMULATED)
     return path, model
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Libraries stay for good. Searching them for garbage slows the start, and stalls a stream."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:

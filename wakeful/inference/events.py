@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wakeful.files import replacing
-from wakeful.inference.scoring import CALIBRATING
+from wakeful.inference.answers import CALIBRATING
 
 EDF_EQUIPMENT = "Wakeful-predictions"
 

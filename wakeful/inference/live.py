@@ -11,9 +11,11 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.alarms import Alarm
 from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
+from wakeful.inference.answers import CALIBRATING, Presenter
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import NOTICE, describe
-from wakeful.inference.scoring import CALIBRATING, FEATURES, GoodWindows, Scorer
+from wakeful.inference.running import RunningScorer
+from wakeful.inference.scoring import FEATURES, GoodWindows
 from wakeful.recordings.labels.settings import label_key
 from wakeful.recordings.recording import Channel
 
@@ -56,9 +58,9 @@ class Trigger:
         return cls(tuple(state for state in model.states if state in wanted))
 
     def holds(self, window: Event) -> bool:
-        return (
-            window["state"] in self.states if self.above is None else window["value"] > self.above
-        )
+        if self.above is None:
+            return window["state"] in self.states
+        return bool(window["value"] > self.above)
 
 
 def require_causal(model: ModelFile) -> None:
@@ -86,18 +88,16 @@ class Monitor:
     ) -> None:
         require_causal(model)
         self._model, self._channels, self._trigger = model, channels, trigger
-        self._scorer = Scorer(model, reference)
-        self._scorer.trim_reference()
+        self._scorer = RunningScorer(model, reference)
+        self._presenter = Presenter(model)
         experiment, timing = model.experiment, model.alarm
         own_baseline = experiment.calibration.kind == "baseline" and not reference
         self._baseline_s = experiment.calibration.seconds if own_baseline else 0.0
-        self._memory_s = max(experiment.context_s, default=0.0) + experiment.smoothing_s
         self._alarms = {
             name: Alarm(timing.raise_after_s, timing.clear_after_s)
             for name in ("alertness", "signal")
         }
         self._stream = self._new_stream(0.0)
-        self._kept = GoodWindows.of(self._stream.push(np.empty((len(channels), 0))))
         self._signal_end_s = self._window_end_s = 0.0
 
     def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
@@ -146,13 +146,8 @@ class Monitor:
     def _windows(self, extraction: Extraction) -> Iterator[Event]:
         if len(extraction.onset_s) == 0:
             return
-        good = self._kept.followed_by(GoodWindows.of(extraction))
-        columns = self._scorer.rows(extraction, good)
-        onsets_s = good.onset_s
-        self._kept = good.take(
-            (onsets_s < onsets_s[:1] + self._baseline_s)
-            | (onsets_s > onsets_s[-1:] - self._memory_s)
-        )
+        answers = self._scorer.score(GoodWindows.of(extraction))
+        columns = self._presenter.rows(extraction, answers)
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             window = {name: _or_none(cell) for name, cell in zip(columns, row, strict=True)}
             yield {"event": "window", **window}

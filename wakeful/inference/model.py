@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, model_validator
 
 from wakeful.columns import Feature
+from wakeful.evaluation.context import add_context
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.features.recipe import Recipe
@@ -51,11 +52,13 @@ class ModelFile(BaseModel):
     feature_deviations: tuple[float, ...]
     """Over the training windows, for measuring drift."""
     stored_estimator: dict[str, Any]
+    checksum: str | None = None
+    """Of the rest, set on saving. A damaged number would otherwise pass for another model."""
 
     @model_validator(mode="before")
     @classmethod
     def _is_unchanged(cls, document: Any) -> Any:
-        if "checksum" in document and document["checksum"] != _checksum(document):
+        if document.get("checksum") and document["checksum"] != checksum_of(document):
             raise ValueError("its content does not match its checksum")
         return document
 
@@ -76,6 +79,12 @@ class ModelFile(BaseModel):
         """Windows with good signal and their feature set's values, before calibration."""
         return Dataset(windows, values, self.columns, self.states, self.ordered)
 
+    def offered_names(self) -> list[str]:
+        """The columns after context, of which the estimator takes `features`."""
+        no_windows = pd.DataFrame({"recording": [], "onset_s": []})
+        nothing = self.dataset(no_windows, np.empty((0, len(self.columns)), np.float32))
+        return add_context(nothing, self.experiment.context_s).names
+
     def rules(self) -> list[Rule]:
         """The rules in the user's units; none for a model that is not made of rules."""
         return self.estimator.rules(self._units) if isinstance(self.estimator, RuleModel) else []
@@ -94,7 +103,7 @@ class ModelFile(BaseModel):
 
     def save(self, path: Path) -> None:
         document = json.loads(self.model_dump_json())
-        document["checksum"] = _checksum(document)
+        document["checksum"] = checksum_of(document)
         write_text(path, json.dumps(document, ensure_ascii=False, separators=(",", ":")) + "\n")
 
     @classmethod
@@ -102,7 +111,7 @@ class ModelFile(BaseModel):
         return read_versioned(path, cls, FORMAT_VERSION)
 
 
-def _checksum(document: dict[str, Any]) -> str:
+def checksum_of(document: dict[str, Any]) -> str:
     """Of the values alone, so that a tool which reformats JSON, or writes 1.0 as 1, keeps it."""
     content = {key: value for key, value in document.items() if key != "checksum"}
     return digest(json.loads(json.dumps(content), parse_int=float))

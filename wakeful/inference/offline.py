@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import Extraction, extract
 from wakeful.files import derive_seed
+from wakeful.inference.answers import Presenter
 from wakeful.inference.model import ModelFile
-from wakeful.inference.scoring import FEATURES, GoodWindows, Scorer
+from wakeful.inference.scoring import FEATURES, GoodWindows, score
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_events, read_labels
 from wakeful.recordings.manifest import read_manifest
@@ -72,13 +73,14 @@ def predict_recording(
         warnings += trials.warnings
     extraction = features_of(model, recording, onsets_s)
     good = GoodWindows.of(extraction, _identity(recording) if events is None else "")
-    columns = Scorer(model, reference.parts).rows(extraction, good)
-    if len(good.onset_s) and all(columns["reason"]):
+    answers = score(model, good, reference.parts)
+    if len(good.onset_s) and answers is None:
         raise WakefulError(
             f"{recording.path}: it has {_span_s(model, good):g} s of good signal, and calibration "
             f"({model.experiment.calibration.describe()}) uses all of that. Score a longer "
             "recording, or give another of the same person as the baseline (--baseline FILE)."
         )
+    columns = Presenter(model).rows(extraction, answers)
     texts = {name: "string" for name, values in columns.items() if values.dtype == object}
     return Prediction(
         pd.DataFrame(columns | extra).astype(texts),

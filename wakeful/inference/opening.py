@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.context import add_context
 from wakeful.inference.model import ModelFile
 from wakeful.models._rules import RuleModel
 from wakeful.recordings.reading import ReadingSettings
@@ -23,6 +22,8 @@ def open_model(path: Path) -> ModelFile:
         model = ModelFile.load(path)
     except RecursionError as error:
         raise _damaged(path, "it is nested too deeply") from error
+    if not model.checksum:
+        raise _damaged(path, "it has no checksum")
     try:
         _try_out(model)
     except Exception as error:  # Arrays of any shape can fail in any way.
@@ -64,11 +65,7 @@ def _damaged(path: Path, cause: str) -> WakefulError:
 
 def _try_out(model: ModelFile) -> None:
     estimator, names = model.estimator, [feature.name for feature in model.features]
-    nothing = model.dataset(
-        pd.DataFrame({"recording": [], "onset_s": []}),
-        np.empty((0, len(model.columns)), np.float32),
-    )
-    offered = set(add_context(nothing, model.experiment.context_s).names)
+    offered = set(model.offered_names())
     _require(list(estimator.feature_names_in_) == names, "the estimator has other columns")
     _require(offered.issuperset(names), "the recipe does not give the estimator's columns")
     typical = pd.DataFrame([model.feature_means] * 2, columns=names)

@@ -44,12 +44,15 @@ class TableModel:
         windows = self._windows(table)
         dataset = prepare(model.dataset(windows, values[windows["row"]]), model.experiment)
         if len(dataset.windows) == 0:
-            return pd.DataFrame(None, index=table.index, columns=list(self.outputs))
+            return pd.DataFrame(dict.fromkeys(self.outputs), index=table.index)
         rows = np.arange(len(dataset.windows))
         answers = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
         answers = answers.rename(columns={"predicted_state": "state", "predicted_target": "value"})
         answers = answers.set_index("row").reindex(np.arange(len(table)))
-        return answers[list(self.outputs)].set_axis(table.index)
+        answers = answers[list(self.outputs)].set_axis(table.index)
+        # MLflow's server would write NaN, which is not JSON.
+        is_whole = len(rows) == len(table)
+        return answers if is_whole else answers.astype(object).where(answers.notna(), None)
 
     def _windows(self, table: pd.DataFrame) -> pd.DataFrame:
         """In time order within each recording, and with each one's `row` in the table."""

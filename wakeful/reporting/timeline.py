@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wakeful.files import replacing
+from wakeful.inference.answers import CALIBRATING
 from wakeful.inference.events import stretches
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import NOTICE, describe
-from wakeful.inference.scoring import CALIBRATING
 from wakeful.reporting.palette import state_colours
 
 _INK, _GREY = "#222222", "#9a9a9a"
@@ -53,11 +53,12 @@ def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
         curve.plot(times, table["reaction_time_s"], "x", color=_GREY, label="measured")
         curve.legend(frameon=False)
     _draw_curve(quality, table, "signal_quality", unit_s, model.recipe.windows.step_s)
-    quality.set(ylabel="Share of good\nchannels", ylim=(-0.1, 1.1), yticks=[0, 1])
+    quality.set(
+        ylabel="Good\nchannels", ylim=(-0.1, 1.1), yticks=[0, 1], yticklabels=["none", "all"]
+    )
     quality.set(xlabel=f"Time ({unit})", xlim=(0, max(end_s, 1) / unit_s))
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
-    figure.align_ylabels()
     figure.suptitle(title, x=0.01, ha="left", fontsize=12, fontweight="bold")
     caption = f"{fill(f'Model {describe(model)}.', 160)}\n{NOTICE}"
     figure.supxlabel(caption, x=0.01, ha="left", fontsize=8, color="#555555")
