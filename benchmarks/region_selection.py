@@ -1,6 +1,6 @@
 """Choosing two regions of 64 channels, against scikit-learn's LinearSVC per region and fold.
 
-The features are simulated: 13,500 windows of ten subjects in four states, with two planted regions.
+The features are simulated: 4,500 windows of ten subjects in four states, with two planted regions.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +14,7 @@ from wakeful.models._labelled import validation_folds
 from wakeful.models._linear import LinearSVMClassifier
 from wakeful.models._regions import MOST_FOLDS, candidate_regions, score_regions
 
-N_WINDOWS, N_SUBJECTS, N_STATES, N_RHYTHMS = 13_500, 10, 4, 5
+N_WINDOWS, N_SUBJECTS, N_STATES, N_RHYTHMS = 4_500, 10, 4, 5
 CHANNELS = mne.channels.make_standard_montage("biosemi64").ch_names
 REGIONS = candidate_regions(CHANNELS)
 COLUMN_CHANNELS = np.repeat(CHANNELS, N_RHYTHMS).tolist()

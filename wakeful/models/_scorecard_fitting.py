@@ -18,7 +18,6 @@ Floats = NDArray[np.floating[Any]]
 _POINTS_VARIANCE = 2.0
 # What it costs, in units of one window's loss, to move a ramp's end by the ramp's width.
 _RAMP_STIFFNESS = 20.0
-_RIGID = 1e6
 _NARROWEST_RAMP = 0.02
 _MOST_STEPS = 12
 _MOST_HALVINGS = 8
@@ -101,10 +100,8 @@ def fit_weights(
     return _newton(evaluate, start, np.zeros_like(start), ridge, lambda weights: weights)
 
 
-def tune_ramps(
-    card: Scorecard, X: NDArray[np.float64], goal: Goal, movable: NDArray[np.bool_]
-) -> Scorecard:
-    """Move the ends of the ramps on `movable` columns, within the data, and refit all weights."""
+def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Goal) -> Scorecard:
+    """Move both ends of every ramp, within the data, and all weights with them."""
     ramps = [ramp for premise in card.premises for ramp in premise]
     if not ramps:
         return card
@@ -149,8 +146,7 @@ def tune_ramps(
     degrees = np.clip(along, 0, 1)
     fired = np.multiply.reduceat(degrees, firsts)
     variances = np.square(fired) @ goal.shares - np.square(fired @ goal.shares)
-    free = np.tile(movable[[ramp.column for ramp in ramps]], 2)
-    stiffness = np.where(free, _RAMP_STIFFNESS * goal.window_share, _RIGID)
+    stiffness = np.full(2 * len(ramps), _RAMP_STIFFNESS * goal.window_share)
     ridge = np.concatenate([np.zeros(n_states), goal.ridge(n_rules) * variances, stiffness])
     untouched = np.repeat([0.0, 1.0], len(ramps))
     start = np.concatenate([card.starting_points, card.weights, untouched])

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -26,21 +25,26 @@ from wakeful.models._options import Seed
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
 from wakeful.models._scorecard import Ramp, Scorecard
 from wakeful.models._scorecard_search import search
+from wakeful.models._scorecard_validation import validate
+
+Indices = NDArray[np.intp]
 
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_COLUMNS = 5000
-_CALIBRATION_FOLDS = 3
-_STRETCHES = 9
+_VALIDATION_FOLDS = 3
+_VALIDATION_WINDOWS = 4000
+_STRETCHES = 30
 
 
 class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
     """Rules that each give points to a state, with at most `max_conditions` conditions in all.
 
     The printed rules and notes are the whole model. Probabilities are calibrated on held-out
-    subjects, for equally common states. At most `max_windows` windows are used, drawn by
-    `random_state`; below that number nothing is random. See docs/methods/tuned-rules.md.
+    subjects, for equally common states. At most `max_windows` windows are used, from a start
+    drawn by `random_state`; below that number nothing is random. See docs/methods/tuned-rules.md.
 
-    After `fit`: `n_conditions_`, and `sizes_`, the sizes that `at_size` offers.
+    After `fit`: `n_conditions_`; `sizes_`, the sizes that `at_size` offers; and `flexible_`,
+    whether held-out subjects favoured tuned thresholds and rules with AND.
     """
 
     def __init__(
@@ -62,13 +66,17 @@ class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
                 f"TunedRuleClassifier: it takes up to {_MOST_COLUMNS} features; got {X.shape[1]}. "
                 "Choose fewer channels or measures."
             )
-        subjects = _subjects(groups, labels)
-        used = _sample(labels, int(self.max_windows), stream(self.random_state, 0))
-        sample = X[used], labels[used], subjects[used]
+        subjects, folds = _subjects_and_folds(groups, labels)
+        used = _sample(labels, int(self.max_windows), stream(self.random_state, 0).random())
+        few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
         self.sizes_ = [*(n for n in _SIZES if n < self.max_conditions), int(self.max_conditions)]
-        cards, factors = search(*sample, self.sizes_), _calibration(*sample, self.sizes_)
+        self.flexible_, factors = validate(
+            X[few], labels[few], subjects[few], folds[few], self.sizes_
+        )
+        sample = X[used]
+        cards = search(sample, labels[used], subjects[used], self.sizes_, flexible=self.flexible_)
         self.models_ = [
-            _describe(card.scaled(factor).for_reading(sample[0]), X, labels)
+            _describe(card.scaled(factor).for_reading(sample), X, labels)
             for card, factor in zip(cards, factors, strict=True)
         ]
         return self
@@ -127,7 +135,7 @@ class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
         X = rows_to_predict(self, X)
         return [np.column_stack([ramp.degree(X) for ramp in rule]) for rule in self._card.premises]
 
-    def deciding_rule(self, X: Any) -> NDArray[np.intp]:
+    def deciding_rule(self, X: Any) -> Indices:
         """Of the winning state's rules that fire, the one furthest above its usual points."""
         X = rows_to_predict(self, X)
         return _deciding_rule(self._card, self.models_[-1]["usual_points"], X)
@@ -146,7 +154,7 @@ class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
         return Scorecard(premises, model["states"], model["weights"], model["starting_points"])
 
 
-def _subjects(groups: Any, labels: NDArray[np.intp]) -> NDArray[np.intp]:
+def _subjects_and_folds(groups: Any, labels: Indices) -> tuple[Indices, Indices]:
     if groups is not None:
         if np.shape(groups) != labels.shape:
             raise WakefulError(
@@ -155,57 +163,27 @@ def _subjects(groups: Any, labels: NDArray[np.intp]) -> NDArray[np.intp]:
             )
         subjects = np.unique(np.asarray(groups).astype(str), return_inverse=True)[1]
         if subjects.any():
-            return subjects
+            return subjects, validation_folds(labels, subjects, _VALIDATION_FOLDS)
     # Unbroken stretches, since neighbouring windows overlap and would flatter the calibration.
     stretches = np.empty_like(labels)
     for state, count in enumerate(np.bincount(labels)):
         stretches[labels == state] = np.arange(count) * _STRETCHES // count
-    return stretches
+    return stretches, stretches * _VALIDATION_FOLDS // _STRETCHES
 
 
-def _sample(labels: NDArray[np.intp], most: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """At most `most` rows, in order. The commonest states give up theirs first."""
+def _sample(labels: Indices, most: int, offset: float) -> Indices:
+    """At most `most` evenly spaced rows. The commonest states give up theirs first."""
     counts = np.bincount(labels)
     chosen = []
     for done, state in enumerate(np.argsort(counts, kind="stable")):
         n_rows = min(counts[state], max(1, most // (len(counts) - done)))
-        chosen.append(rng.choice(np.flatnonzero(labels == state), n_rows, replace=False))
+        places = (np.arange(n_rows) * counts[state] + int(offset * counts[state])) // n_rows
+        chosen.append(np.flatnonzero(labels == state)[places])
         most -= n_rows
     return np.sort(np.concatenate(chosen))
 
 
-def _calibration(
-    X: NDArray[np.float64], labels: NDArray[np.intp], subjects: NDArray[np.intp], sizes: list[int]
-) -> list[float]:
-    """For each size, the factor on all points that best fits subjects left out of the search."""
-    folds = validation_folds(labels, subjects, _CALIBRATION_FOLDS)
-    points = np.zeros((len(sizes), len(X), labels.max() + 1))
-    scored = np.zeros(len(X), dtype=bool)
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        if len(np.unique(labels[~held_out])) == points.shape[2]:
-            cards = search(X[~held_out], labels[~held_out], subjects[~held_out], sizes)
-            points[:, held_out] = [card.points(X[held_out]) for card in cards]
-            scored |= held_out
-    if not scored.any():
-        return [1.0] * len(sizes)
-    return [_best_factor(of_size[scored], labels[scored]) for of_size in points]
-
-
-def _best_factor(points: NDArray[np.float64], labels: NDArray[np.intp]) -> float:
-    # One window's worth of doubt keeps the factor finite when every window is right.
-    doubt = 1 / (len(labels) + 1)
-    targets = (1 - doubt) * np.eye(points.shape[1])[labels] + doubt / points.shape[1]
-    weighted = np.ascontiguousarray(targets.T * balanced_weights(labels))
-    by_state = np.ascontiguousarray(points.T)
-
-    def loss(log_factor: float) -> float:
-        return float(-np.sum(weighted * log_softmax(np.exp(log_factor) * by_state, axis=0)))
-
-    return float(np.exp(minimize_scalar(loss, bounds=(-3, 3), options={"xatol": 0.01}).x))
-
-
-def _describe(card: Scorecard, X: NDArray[np.float64], labels: NDArray[np.intp]) -> dict[str, Any]:
+def _describe(card: Scorecard, X: NDArray[np.float64], labels: Indices) -> dict[str, Any]:
     """A scorecard as plain values that can be stored, with its figures on the training windows."""
     usual_points = card.contributions(X) @ balanced_weights(labels) / len(X)
     deciding = _deciding_rule(card, usual_points, X)
@@ -221,7 +199,7 @@ def _describe(card: Scorecard, X: NDArray[np.float64], labels: NDArray[np.intp])
 
 def _deciding_rule(
     card: Scorecard, usual_points: NDArray[np.float64], X: NDArray[np.float64]
-) -> NDArray[np.intp]:
+) -> Indices:
     given = card.contributions(X)
     eligible = (given > 0) & (card.states[:, None] == card.points(X).argmax(axis=1))
     surplus = np.where(eligible, given - usual_points[:, None], -np.inf)

@@ -1,0 +1,114 @@
+"""Tuned rules against ex-fuzzy at 16 conditions: accuracy on held-out subjects, and time.
+
+Both get the same log band powers of real recordings, with no calibration. ex-fuzzy has four rules
+of four conditions and its default search. It also runs lightened: on fixed partitions, and on
+windows thinned to equal classes, since it takes no class weights.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import balanced_accuracy_score
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import SHARED_DATA, Row, show
+from wakeful.features.cohort import plan_cohort
+from wakeful.features.extraction import extract
+from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
+from wakeful.features.sets.band_energy import BandEnergy
+from wakeful.models import TunedRuleClassifier
+from wakeful.recordings.reading import open_recording
+
+Data = tuple[np.ndarray, np.ndarray, np.ndarray]
+STATE_OF_STAGE = {"W": 0, "N1": 1, "N2": 2, "N3": 2}
+
+
+def sleep_edf() -> Data:
+    table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
+    table = table[table["stage"].isin(list(STATE_OF_STAGE))]
+    states = np.array([STATE_OF_STAGE[stage] for stage in table["stage"]])
+    return table.filter(regex="^(Fpz|Pz)-").to_numpy(), states, table["subject"].to_numpy()
+
+
+def eegmat() -> Data:
+    manifest = pd.read_csv(SHARED_DATA / "eegmat" / "recordings.csv")
+    recordings = {name: open_recording(SHARED_DATA / "eegmat" / name) for name in manifest["path"]}
+    recipe = plan_cohort(
+        {name: recording.channels for name, recording in recordings.items()},
+        signal=SignalSettings(),
+        windows=WindowSettings(),
+        quality=QualitySettings(),
+        feature_sets=[BandEnergy()],
+    ).recipe
+    results = [extract(each, recipe, {"bands": BandEnergy()}) for each in recordings.values()]
+    parts = [result.features["bands"][~result.rejected.astype(bool)] for result in results]
+    rows = manifest.loc[manifest.index.repeat([len(part) for part in parts])]
+    states = (rows["label"] == "engaged").to_numpy(int)
+    return np.concatenate(parts, dtype=float), states, rows["subject"].to_numpy()
+
+
+def tuned_rules(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
+    return TunedRuleClassifier(random_state=0).fit(X, y, subjects)
+
+
+def ex_fuzzy(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
+    from ex_fuzzy.evolutionary_fit import BaseFuzzyRulesClassifier
+
+    return BaseFuzzyRulesClassifier(nRules=4, nAnts=4).fit(X, y)
+
+
+def ex_fuzzy_lightened(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
+    from ex_fuzzy import evolutionary_fit, utils
+
+    rng, rarest = np.random.default_rng(0), np.bincount(y).min()
+    rows = np.concatenate([rng.permutation(np.flatnonzero(y == k))[:rarest] for k in np.unique(y)])
+    model = evolutionary_fit.BaseFuzzyRulesClassifier(
+        nRules=4, nAnts=4, linguistic_variables=utils.construct_partitions(X[rows])
+    )
+    return model.fit(X[rows], y[rows])
+
+
+def held_out(fit: Callable[..., Any], data: Data, n_folds: int) -> tuple[float, float]:
+    """Mean balanced accuracy over subjects, and the mean seconds of one fit."""
+    X, y, subjects = data
+    scores, times = [], []
+    for fold in np.array_split(np.unique(subjects), n_folds):
+        train = ~np.isin(subjects, fold)
+        with threadpool_limits(1):
+            start = time.process_time()
+            model = fit(X[train], y[train], subjects[train])
+            times.append(time.process_time() - start)
+        for subject in fold:
+            test = subjects == subject
+            scores.append(balanced_accuracy_score(y[test], model.predict(X[test])))
+    return float(np.mean(scores)), float(np.mean(times))
+
+
+def compare(name: str, data: Data, n_folds: int) -> Iterator[Row]:
+    ours, our_s = held_out(tuned_rules, data, n_folds)
+    for peer, fit in (("ex-fuzzy", ex_fuzzy), ("ex-fuzzy lightened", ex_fuzzy_lightened)):
+        theirs, their_s = held_out(fit, data, n_folds)
+        yield Row(
+            f"tuned rules against {peer}, {name}: balanced accuracy",
+            f"{100 * (ours - theirs):+.1f} points ({ours:.3f} against {theirs:.3f})",
+            "+5 points",
+            ours - theirs >= 0.05,
+        )
+        yield Row(
+            f"tuned rules against {peer}, {name}: speed of a fit",
+            f"{their_s / our_s:.1f}× ({our_s:.2f} s against {their_s:.2f} s)",
+            "10×",
+            their_s / our_s >= 10,
+        )
+
+
+def run() -> Iterator[Row]:
+    yield from compare("sleep-edf, one subject out", sleep_edf(), n_folds=7)
+    yield from compare("eegmat, 4 folds of subjects", eegmat(), n_folds=4)
+
+
+if __name__ == "__main__":
+    show(run())
