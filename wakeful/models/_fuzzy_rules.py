@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models import _pi_sets as sets
+from wakeful.models._fitting import ScoringClassifier
 from wakeful.models._labelled import (
     balanced_weights,
     coverage_and_precision,
@@ -48,7 +48,7 @@ class Run:
     data_checksum: int
 
 
-class FuzzyRuleClassifier(ClassifierMixin, BaseEstimator):
+class FuzzyRuleClassifier(ScoringClassifier):
     """One unweighted rule a state, over fixed low, medium and high sets. The strongest wins.
 
     Columns named like `theta at P3` tell the search their rhythm and channel; any other column is
@@ -126,10 +126,6 @@ class FuzzyRuleClassifier(ClassifierMixin, BaseEstimator):
         self._describe_training(search, final.terms)
         return self
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        best = self._strengths_or_fallback(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
-
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Each rule's strength plus 0.05, as a share of the total: a score, not calibrated."""
         strengths = self._strengths_or_fallback(X)
@@ -152,7 +148,8 @@ class FuzzyRuleClassifier(ClassifierMixin, BaseEstimator):
         return [
             Rule(
                 tuple(
-                    self._condition(c, names[c], rule[c]) for c in np.flatnonzero(rule != sets.NONE)
+                    self._condition(int(c), names[c], rule[c])
+                    for c in np.flatnonzero(rule != sets.NONE)
                 ),
                 str(state),
                 *figures,
@@ -196,9 +193,7 @@ class FuzzyRuleClassifier(ClassifierMixin, BaseEstimator):
         first, *_, last = self.breakpoints_[column].tolist()
         margin = (last - first) / 4 or 1.0
         word = sets.TERMS[term]
-        return Condition(
-            int(column), name, word, f"{name} is {word}", (first - margin, last + margin)
-        )
+        return Condition(column, name, word, f"{name} is {word}", (first - margin, last + margin))
 
     def _prepare(self, X: Any, y: Any) -> tuple["RuleSearch", NDArray[np.bool_], list[sets.Terms]]:
         """The search, the columns that it may use, and the rule set to start from, if any."""

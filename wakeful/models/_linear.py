@@ -5,16 +5,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
+from wakeful.models._fitting import ScoringClassifier
 from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
 from wakeful.models._options import Positive
 
 
-class _LinearClassifier(ClassifierMixin, BaseEstimator):
+class _LinearClassifier(ScoringClassifier):
     """Fits on standardised columns, and keeps `coef_` and `intercept_` in the columns' units."""
 
     def __init__(self, *, C: Positive = 1.0) -> None:
@@ -42,10 +42,6 @@ class _LinearClassifier(ClassifierMixin, BaseEstimator):
         if scores.ndim == 1:
             scores = np.column_stack([np.zeros_like(scores), scores])
         return np.asarray(softmax(scores, axis=1))
-
-    def predict(self, X: Any) -> NDArray[Any]:
-        best = self.predict_proba(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
 
 
 class LinearSVMClassifier(_LinearClassifier):

@@ -68,8 +68,8 @@ class Scorecard(NamedTuple):
     premises: list[Premise]
     states: NDArray[np.intp]
     """The state that each rule adds points to."""
-    weights: NDArray[np.float64]
-    starting_points: NDArray[np.float64]
+    weights: NDArray[Any]
+    starting_points: NDArray[Any]
 
     def points(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
         """Windows × states."""

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._fitting import varies
 from wakeful.models._scorecard import Premise, Ramp, Scorecard, strengths
 from wakeful.models._scorecard_fitting import Floats, Goal, fit_dense, tune_ramps
 from wakeful.models._scorecard_pruning import KEPT_A_ROUND, prune
@@ -75,11 +76,17 @@ def _candidate_ramps(X: NDArray[np.float64], *, halves: bool) -> list[Ramp]:
     """For each column, a ramp over its whole range, and with `halves` one over each half of it."""
     ramps = []
     for column, (low, middle, high) in enumerate(np.percentile(X, _RAMP_PERCENTILES, axis=0).T):
-        if low == high:
+        if not _apart(low, high):
             low, high = X[:, column].min(), X[:, column].max()
         spans = dict.fromkeys([(low, high), (low, middle), (middle, high)][: 3 if halves else 1])
-        ramps += [Ramp(column, float(start), float(end)) for start, end in spans if start < end]
+        ramps += [
+            Ramp(column, float(start), float(end)) for start, end in spans if _apart(start, end)
+        ]
     return ramps
+
+
+def _apart(start: float, end: float) -> bool:
+    return bool(varies(np.array([start, end])))
 
 
 def _standardised(premises: list[Premise], X: NDArray[np.float64], goal: Goal) -> Floats:
@@ -130,4 +137,4 @@ def _holds_across(groups: NDArray[np.intp], effects: Floats) -> bool:
 
 def _middle_half(ramp: Ramp, X: NDArray[np.float64]) -> Ramp:
     start, end = np.percentile(X[:, ramp.column], (25, 75)).tolist()
-    return Ramp(ramp.column, start, end) if start < end else ramp
+    return Ramp(ramp.column, start, end) if _apart(start, end) else ramp

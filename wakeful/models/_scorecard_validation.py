@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
+from wakeful.models._fitting import Indices
 from wakeful.models._scorecard_search import search, window_shares
-
-Indices = NDArray[np.intp]
 
 
 class Verdict(NamedTuple):

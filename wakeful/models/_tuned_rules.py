@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
+from wakeful.models._fitting import Indices, ScoringClassifier
 from wakeful.models._labelled import (
     balanced_weights,
     coverage_and_precision,
@@ -27,8 +27,6 @@ from wakeful.models._scorecard import Ramp, Scorecard
 from wakeful.models._scorecard_search import search
 from wakeful.models._scorecard_validation import validate
 
-Indices = NDArray[np.intp]
-
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_COLUMNS = 5000
 _VALIDATION_FOLDS = 3
@@ -36,7 +34,7 @@ _VALIDATION_WINDOWS = 4000
 _STRETCHES = 30
 
 
-class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
+class TunedRuleClassifier(ScoringClassifier):
     """Rules that each give points to a state, with at most `max_conditions` conditions in all.
 
     The printed rules and notes are the whole model. Probabilities are calibrated on held-out
@@ -98,10 +96,6 @@ class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
     def n_conditions_(self) -> int:
         return sum(map(len, self._card.premises))
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        best = self.predict_proba(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
-
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         X = rows_to_predict(self, X)
         return np.asarray(softmax(self._card.points(X), axis=1))
@@ -112,10 +106,11 @@ class TunedRuleClassifier(ClassifierMixin, BaseEstimator):
             Rule(
                 tuple(_condition(ramp, columns[ramp.column]) for ramp in premise),
                 str(self.classes_[state]),
-                *figures,
+                coverage,
+                precision,
                 remark=f"{weight:.12g} points",
             )
-            for premise, state, weight, figures in zip(
+            for premise, state, weight, (coverage, precision) in zip(
                 card.premises, card.states, card.weights, self.models_[-1]["figures"], strict=True
             )
         ]
