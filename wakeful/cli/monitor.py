@@ -139,13 +139,15 @@ def _channel_types(texts: list[str] | None) -> dict[str, Any]:
 @contextmanager
 def _terminal(source: str) -> Iterator[Callable[["Event"], None]]:
     from rich.console import Console
+    from rich.constrain import Constrain
     from rich.live import Live
 
     view, console = View(source), Console(markup=False, highlight=False, emoji=False)
 
     def show(event: "Event") -> None:
         view.update(event)
-        live.update(view.render())
+        # A full last line would wrap when the terminal echoes ^C, and leave a stray border.
+        live.update(Constrain(view.render(), console.width - 3))
         if event.get("raised"):
             console.bell()
 
@@ -198,8 +200,8 @@ class View:
         for title, text in self._lines():
             grid.add_row(title, Text(text, "bold" if title == "state" else ""))
         footer = Text(f"\n{self._start['model']}\n{self._start['notice']} Ctrl-C ends.", "dim")
-        title = Text(f"Wakeful: {self._source}")
-        return Panel(Group(grid, footer), title=title, border_style="red" if raised else "none")
+        heading = Text(f"Wakeful: {self._source}")
+        return Panel(Group(grid, footer), title=heading, border_style="red" if raised else "none")
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         window = self._window
