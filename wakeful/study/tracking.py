@@ -208,8 +208,9 @@ class _Tracker:
 
         table = TableModel(model)
         inputs = [ColSpec("double", name) for name in table.inputs]
+        places = [ColSpec(kind, name, False) for name, kind in table.optional_inputs.items()]
         signature = ModelSignature(
-            Schema([*inputs, ColSpec("double", "onset_s", required=False)]),
+            Schema([*inputs, *places]),
             Schema([ColSpec(kind, name) for name, kind in table.outputs.items()]),
         )
         mlflow.set_experiment(experiment_id=self.experiment_id)

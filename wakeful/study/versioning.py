@@ -4,7 +4,7 @@ import logging
 import os
 import sysconfig
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,8 @@ def repository(study: Study, *, remote: bool = False, config: Any = None) -> Ite
     for logger in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
-        with Repo(str(study.root), config=config) as repo:
+        # DVC resolves some paths against the current folder, whatever root it is given.
+        with chdir(study.root), Repo(str(study.root), config=config) as repo:
             yield repo
     except WakefulError:
         raise
