@@ -1,7 +1,8 @@
 """Tuned rules against ex-fuzzy at 16 conditions: accuracy on held-out subjects, and time.
 
 Both get the same log band powers of real recordings, with no calibration. ex-fuzzy has four rules
-of four conditions and its default search. It also runs lightened: on fixed partitions, and on
+of four conditions and its default search. It also runs adjusted, which is faster and more
+accurate here: fixed partitions, unweighted rules, a larger population that never stops early, and
 windows thinned to equal classes, since it takes no class weights.
 """
 
@@ -60,13 +61,18 @@ def ex_fuzzy(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
     return BaseFuzzyRulesClassifier(nRules=4, nAnts=4).fit(X, y)
 
 
-def ex_fuzzy_lightened(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
+def ex_fuzzy_adjusted(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
     from ex_fuzzy import evolutionary_fit, utils
 
     rng, rarest = np.random.default_rng(0), np.bincount(y).min()
     rows = np.concatenate([rng.permutation(np.flatnonzero(y == k))[:rarest] for k in np.unique(y)])
     model = evolutionary_fit.BaseFuzzyRulesClassifier(
-        nRules=4, nAnts=4, linguistic_variables=utils.construct_partitions(X[rows])
+        nRules=4,
+        nAnts=4,
+        linguistic_variables=utils.construct_partitions(X[rows]),
+        ds_mode="unweighted",
+        pop_size=50,
+        patience=None,
     )
     return model.fit(X[rows], y[rows])
 
@@ -89,7 +95,7 @@ def held_out(fit: Callable[..., Any], data: Data, n_folds: int) -> tuple[float, 
 
 def compare(name: str, data: Data, n_folds: int) -> Iterator[Row]:
     ours, our_s = held_out(tuned_rules, data, n_folds)
-    for peer, fit in (("ex-fuzzy", ex_fuzzy), ("ex-fuzzy lightened", ex_fuzzy_lightened)):
+    for peer, fit in (("ex-fuzzy", ex_fuzzy), ("ex-fuzzy adjusted", ex_fuzzy_adjusted)):
         theirs, their_s = held_out(fit, data, n_folds)
         yield Row(
             f"tuned rules against {peer}, {name}: balanced accuracy",

@@ -28,7 +28,7 @@ class Ramp(NamedTuple):
     def rounded(self) -> "Ramp":
         """The ramp with its middle and both ends on round numbers."""
         half = (self.end - self.start) / 2
-        places = 1 - math.floor(math.log10(abs(half)))
+        places = -math.floor(math.log10(abs(half) / 30))
         middle, half = round(self.start + half, places), round(half, places)
         start, end = round(middle - half, places), round(middle + half, places)
         return self if start == end else Ramp(self.column, start + 0.0, end + 0.0)

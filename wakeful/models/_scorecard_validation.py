@@ -11,17 +11,20 @@ from scipy.special import log_softmax
 from wakeful.models._fitting import Indices
 from wakeful.models._scorecard_search import search, window_shares
 
+# A near tie over subjects goes to the plain search, which varies less.
+_STANDARD_ERRORS_TO_WIN = 0.5
+
 
 class Verdict(NamedTuple):
     flexible: bool
-    factors: list[float]
-    """For each size, the factor on all points that calibrates its probabilities."""
+    factor: float
+    """The factor on all points that calibrates the probabilities."""
 
 
 def validate(
     X: NDArray[np.float64], labels: Indices, subjects: Indices, folds: Indices, sizes: Sequence[int]
-) -> Verdict:
-    """Repeat the whole search without each fold, plain and flexible, and keep the better.
+) -> list[Verdict]:
+    """Repeat the whole search without each fold, plain and flexible, and judge each size.
 
     Bends and tuned thresholds can describe the training subjects and not the states, above all
     when subjects are few or differ widely.
@@ -30,31 +33,41 @@ def validate(
     held_out = [folds == fold for fold in np.unique(folds)]
     held_out = [rows for rows in held_out if len(np.unique(labels[~rows])) == n_states]
     if not held_out:
-        return Verdict(False, [1.0] * len(sizes))
+        return [Verdict(False, 1.0)] * len(sizes)
     scored = np.concatenate([np.flatnonzero(rows) for rows in held_out])
     shares = window_shares(np.unique(labels[scored], return_inverse=True)[1], subjects[scored])
 
-    def trial(flexible: bool) -> tuple[Verdict, float]:
+    def trial(flexible: bool) -> tuple[list[Verdict], NDArray[np.float64]]:
         points = []
         for rows in held_out:
             cards = search(X[~rows], labels[~rows], subjects[~rows], sizes, flexible=flexible)
             points.append([card.points(X[rows]).T for card in cards])
         fits = [_calibrate(each, labels[scored], shares) for each in np.concatenate(points, axis=2)]
-        return Verdict(flexible, [factor for factor, _ in fits]), fits[-1][1]
+        factors, losses = zip(*fits, strict=True)
+        return [Verdict(flexible, factor) for factor in factors], np.array(losses)
 
-    return min(trial(False), trial(True), key=lambda result: result[1])[0]
+    (plain, plain_losses), (flexible, flexible_losses) = trial(False), trial(True)
+    subject_of = np.unique(subjects[scored], return_inverse=True)[1]
+    verdicts = []
+    # The smaller and the larger sizes each vote together, which evens out the luck of pruning.
+    for half in (slice(len(sizes) // 2), slice(len(sizes) // 2, None)):
+        gains = np.bincount(subject_of, (plain_losses - flexible_losses)[half].sum(axis=0))
+        standard_error = gains.std() / np.sqrt(max(len(gains) - 1, 1))
+        wins = gains.mean() > _STANDARD_ERRORS_TO_WIN * standard_error
+        verdicts += (flexible if wins else plain)[half]
+    return verdicts
 
 
 def _calibrate(
     points: NDArray[np.float64], labels: Indices, shares: NDArray[np.floating]
-) -> tuple[float, float]:
-    """The best factor on states × windows of points, and the loss with it."""
+) -> tuple[float, NDArray[np.float64]]:
+    """The best factor on states × windows of points, and each window's weighted loss with it."""
     # One window's worth of doubt keeps the factor finite when every window is right.
     doubt = 1 / (len(labels) + 1)
     targets = ((1 - doubt) * np.eye(len(points))[:, labels] + doubt / len(points)) * shares
 
-    def loss(log_factor: float) -> float:
-        return float(-np.sum(targets * log_softmax(np.exp(log_factor) * points, axis=0)))
+    def losses(log_factor: float) -> NDArray[np.float64]:
+        return np.asarray(-(targets * log_softmax(np.exp(log_factor) * points, axis=0)).sum(axis=0))
 
-    best = minimize_scalar(loss, bounds=(-3, 3), options={"xatol": 0.01})
-    return float(np.exp(best.x)), float(best.fun)
+    best = minimize_scalar(lambda x: losses(x).sum(), bounds=(-3, 3), options={"xatol": 0.01}).x
+    return float(np.exp(best)), losses(best)

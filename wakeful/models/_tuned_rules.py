@@ -68,14 +68,16 @@ class TunedRuleClassifier(ScoringClassifier):
         used = _sample(labels, int(self.max_windows), stream(self.random_state, 0).random())
         few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
         self.sizes_ = [*(n for n in _SIZES if n < self.max_conditions), int(self.max_conditions)]
-        self.flexible_, factors = validate(
-            X[few], labels[few], subjects[few], folds[few], self.sizes_
-        )
+        verdicts = validate(X[few], labels[few], subjects[few], folds[few], self.sizes_)
         sample = X[used]
-        cards = search(sample, labels[used], subjects[used], self.sizes_, flexible=self.flexible_)
+        cards = {
+            flexible: search(sample, labels[used], subjects[used], self.sizes_, flexible=flexible)
+            for flexible in {verdict.flexible for verdict in verdicts}
+        }
         self.models_ = [
-            _describe(card.scaled(factor).for_reading(sample), X, labels)
-            for card, factor in zip(cards, factors, strict=True)
+            _describe(cards[flexible][index].scaled(factor).for_reading(sample), X, labels)
+            | {"flexible": flexible}
+            for index, (flexible, factor) in enumerate(verdicts)
         ]
         return self
 
@@ -95,6 +97,11 @@ class TunedRuleClassifier(ScoringClassifier):
     @property
     def n_conditions_(self) -> int:
         return sum(map(len, self._card.premises))
+
+    @property
+    def flexible_(self) -> bool:
+        check_is_fitted(self)
+        return bool(self.models_[-1]["flexible"])
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         X = rows_to_predict(self, X)
