@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+import httpx
+
 from wakeful.errors import WakefulError
 from wakeful.progress import say
 from wakeful.study.intake import Decision
@@ -22,7 +24,13 @@ from wakeful.study.work import find_work
 @contextmanager
 def serving(study: Study, flow_module: str) -> Iterator[None]:
     with prefect_server(study, meanwhile=lambda: import_module(f"wakeful.flows.{flow_module}")):
-        yield
+        try:
+            yield
+        except httpx.HTTPError as error:
+            raise WakefulError(
+                f"The Prefect server failed during the run ({type(error).__name__}). Check it, "
+                "and run again; finished stages are kept."
+            ) from error
 
 
 def add(study: Study, offer: Offer) -> list[Decision]:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 from prefect import Task, flow, tags
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from wakeful.errors import WakefulError
 from wakeful.flows.history import study_tag
@@ -64,8 +63,7 @@ def fan_out(
     if not calls:
         return []
     with progress_bar(description, len(calls)) as advance:
-        # Quoted, or Prefect would search every argument for futures.
-        futures = [task.submit(*map(quote, arguments)) for arguments in calls]
+        futures = [task.submit(*arguments) for arguments in calls]
         for future in as_completed(list(futures)):
             future.result()
             advance()

@@ -6,6 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import cast
 from uuid import UUID
+from zoneinfo import available_timezones
 
 from prefect import flow
 from prefect.client.orchestration import get_client
@@ -17,6 +18,7 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.states import Completed
 from prefect.types.entrypoint import EntrypointType
+from tzlocal import get_localzone_name
 
 from wakeful.errors import WakefulError
 from wakeful.flows import commands
@@ -44,10 +46,12 @@ def retrain(root: str, source: str | None = None) -> State[None]:
 
 
 def make_schedule(cron: str | None, every_s: float | None, timezone: str | None) -> Schedule:
+    if every_s is not None:
+        return Interval(timedelta(seconds=every_s))
+    if timezone and timezone not in available_timezones():
+        raise WakefulError(f"--timezone: '{timezone}' is unknown. Write it as Europe/Oslo or UTC.")
     try:
-        if cron:
-            return Cron(cron, timezone=timezone)
-        return Interval(timedelta(seconds=every_s or 0), timezone=timezone)
+        return Cron(cron or "", timezone=timezone or get_localzone_name())
     except ValueError as error:
         raise WakefulError(
             f'--cron: {error}. Give minute, hour, day, month and weekday, such as "0 2 * * *".'

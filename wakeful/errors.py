@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+DISK_FULL = "The disk is full. Free some space and run the command again; nothing is lost."
+
 
 class WakefulError(ValueError):
     """A mistake in the user's input. The message names the file or key, the cause and the fix."""
@@ -45,7 +47,7 @@ def explain(error: BaseException) -> str | None:
         if any(
             words in str(cause) for words in ("No space left", "disk is full", "quota exceeded")
         ):
-            return "The disk is full. Free some space and run the command again; nothing is lost."
+            return DISK_FULL
         cause = cause.__cause__ or cause.__context__
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'A file'}: {error.strerror}. Put that right and try again."

@@ -84,6 +84,7 @@ def test_kills_and_an_interrupt_at_every_stage(undisturbed, tmp_path):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
             wait_for(lambda: all_ended(family), log, patience_s=60)  # noqa: B023
+            assert run.wait() != 0
     assert "Traceback" not in log.read_text(), log.read_text()
     assert "Last run: interrupted" in wakeful(study, "status").stdout
     # Two more things that a kill can leave, at moments too brief to hit.

@@ -1,6 +1,7 @@
 """One run at a time, and a note of how the last one ended."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -8,13 +9,14 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from wakeful.errors import WakefulError, explain
+from wakeful.errors import DISK_FULL, WakefulError, explain
 from wakeful.progress import warn
 from wakeful.study.layout import Study
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.recovery import recover
 
 WEBHOOK_TIMEOUT_S = 10
+FULL_BELOW_BYTES = 1 << 20
 
 
 class BusyError(WakefulError):
@@ -60,8 +62,13 @@ def recorded_run(study: Study) -> Iterator[None]:
         yield
         outcome["status"] = "ok"
     except Exception as error:
-        outcome = {"status": "failed", "message": explain(error) or repr(error)}
-        _call_webhook(study, outcome["message"])
+        # A full disk shows as any error at all, from whichever program met it first.
+        is_full = shutil.disk_usage(study.root).free < FULL_BELOW_BYTES
+        message = DISK_FULL if is_full else explain(error) or repr(error)
+        outcome = {"status": "failed", "message": message}
+        _call_webhook(study, message)
+        if is_full:
+            raise WakefulError(message) from error
         raise
     finally:
         with suppress(OSError):  # A full disk must not hide its own message.
