@@ -48,7 +48,7 @@ def rule_strengths(
 ) -> NDArray[np.float64]:
     """Windows × rules, from each rule's conditions × windows. An empty rule never fires."""
     combine = np.min if conjunction == "minimum" else np.prod
-    return np.column_stack(
+    return np.transpose(
         [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
     )
 

@@ -74,7 +74,7 @@ class TunedRuleClassifier(ScoringClassifier):
             flexible: search(sample, labels[used], subjects[used], self.sizes_, flexible=flexible)
             for flexible in {verdict.flexible for verdict in verdicts}
         }
-        self.models_ = [
+        self.models_: list[dict[str, Any]] = [
             _describe(cards[flexible][index].scaled(factor).for_reading(sample), X, labels)
             | {"flexible": flexible}
             for index, (flexible, factor) in enumerate(verdicts)
