@@ -33,7 +33,7 @@ lint: install
 	rm -rf build
 	$(BIN)/uv pip install --quiet --python $(VENV) --no-deps --reinstall --target $(SHIPPED) .
 	cd $(SHIPPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache wakeful
-	cd $(SHIPPED) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd $(SHIPPED) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -47,7 +47,7 @@ class Dataset:
 
     def frame(self, rows: Rows, names: list[str]) -> pd.DataFrame:
         position = {name: column for column, name in enumerate(self.names)}
-        block = self.values[np.ix_(rows, [position[name] for name in names])]
+        block = self.values[np.ix_(rows, np.array([position[name] for name in names], np.intp))]
         return pd.DataFrame(block.astype(np.float64), columns=names)
 
     def take(self, rows: Rows) -> Self:

@@ -38,7 +38,7 @@ def _ring(centre: str, placed: dict[str, NDArray[np.float64]]) -> tuple[str, ...
         distance = float(np.linalg.norm(xyz - placed[centre]))
         if not 0 < distance <= _FARTHEST_NEIGHBOUR_M:
             continue
-        step = _seen_from_above(xyz) - _seen_from_above(placed[centre])
+        step = seen_from_above(xyz) - seen_from_above(placed[centre])
         cosines = _FRONT_LEFT_BACK_RIGHT @ step / np.linalg.norm(step)
         side = int(cosines.argmax())
         # A diagonal electrode counts as farther than one straight along the row or column.
@@ -47,7 +47,7 @@ def _ring(centre: str, placed: dict[str, NDArray[np.float64]]) -> tuple[str, ...
     return tuple(best[side][1] for side in sorted(best))
 
 
-def _seen_from_above(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+def seen_from_above(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
     """The flat map of a scalp plot, where distance from the vertex is kept."""
     right, front, up = xyz - _HEAD_CENTRE_M
     bearing = np.arctan2(front, right)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from wakeful.recordings.positions import _seen_from_above, position
+from wakeful.recordings.positions import position, seen_from_above
 from wakeful.reporting.sheet import MUTED, Sheet
 
 Point = NDArray[np.float64]
@@ -26,7 +26,7 @@ _OUTLINE_FROM_VERTEX = 1.95
 def sites(channels: Sequence[str]) -> dict[str, Point]:
     """The channels whose place is known; none if most are not, as a numbered cap has a C3 too."""
     placed = {
-        name: _seen_from_above(xyz) / _OUTLINE_FROM_VERTEX
+        name: seen_from_above(xyz) / _OUTLINE_FROM_VERTEX
         for name in channels
         if (xyz := position(name)) is not None
     }

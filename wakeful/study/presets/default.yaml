@@ -15,7 +15,7 @@ windows:
 
 features:
   bands: {kind: band_energy}
-  portable: {kind: portable}
+  portable: {kind: portable}   # also uses any EOG and ECG, which its models then need
 
 experiments:
   tuned_rules:             # the first experiment supplies the champion

@@ -1,0 +1,69 @@
+"""What a release stored opens, whole, in this one."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wakeful
+from benchmarks import plain_run
+from tests.released.make import first_recording
+from wakeful.models import load_estimator
+from wakeful.study.git import git
+from wakeful.study.layout import Study
+from wakeful.study.mlflow_store import tracking_client
+from wakeful.study.params_file import load_params
+from wakeful.study.raw import read_cards, verify
+
+pytestmark = pytest.mark.xdist_group("released")
+
+
+@pytest.fixture(scope="module", params=["0.1.0"])
+def release(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
+        archive.extractall(folder, filter="data")
+    for study in folder.iterdir():
+        git(study, "init")
+    return folder
+
+
+@pytest.mark.parametrize(("name", "n_models"), [("states", 9), ("times", 5)])
+def test_every_model_and_rule_set_answers_as_it_did(release, name, n_models):
+    study = Study(release / name)
+    folders = list(study.experiments.iterdir())
+    assert len(folders) == n_models
+    for folder in folders:
+        answers = wakeful.load_model(folder / "model.json").predict(first_recording(study))
+        expected = pd.read_parquet(folder / "expected.parquet")
+        # Strengths are rounded in the text of `conditions`, so another processor can tip one.
+        columns = expected.columns.drop("conditions", errors="ignore")
+        pd.testing.assert_frame_equal(
+            answers[columns], expected[columns], atol=1e-3, check_dtype=False
+        )
+        if (folder / "rules.json").exists():
+            saved = json.loads((folder / "rules.json").read_text("utf-8"))["rules"]
+            rules = load_estimator(folder / "rules.json").rules()
+            assert [len(rule.conditions) for rule in rules] == [
+                text.count(" is ") for text in saved
+            ]
+
+
+def test_the_tables_the_registry_and_the_study_itself_go_on(release):
+    import mlflow
+
+    study = Study(release / "states")
+    verify(study, read_cards(study.raw))
+    view, params = wakeful.open_study(study.root), load_params(study)
+    assert len(view.metrics()) == view.table("predictions")["experiment"].nunique() == 9
+    stored = view.table("features_bands")
+    with tracking_client(study, params):
+        champion = mlflow.pyfunc.load_model(f"models:/{params.name}@champion")
+    expected = view.load_model().predict(first_recording(study))["state"]
+    assert champion.predict(stored)["state"][: len(expected)].tolist() == expected.tolist()
+    plain_run.compute_features(study)
+    recomputed = view.table("features_bands").select_dtypes("float32")
+    np.testing.assert_allclose(recomputed, stored[recomputed.columns], atol=1e-3)
