@@ -14,6 +14,7 @@ $(INSTALLED): pyproject.toml requirements.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV) -r requirements.lock
 	$(BIN)/uv pip install --quiet --python $(VENV) --no-deps --editable .
+	$(BIN)/python -m compileall -q wakeful flows tasks
 	touch $@
 
 demo: install

@@ -4,16 +4,20 @@ Prefect takes seconds to import, so it is imported only if there is work, while 
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import httpx
 
-from wakeful.errors import WakefulError
-from wakeful.progress import say
+from wakeful.errors import TransientError, WakefulError
+from wakeful.flows.stages import FLOW_MODULES, run_stage
+from wakeful.progress import say, warn
+from wakeful.study.handover import reproduce
 from wakeful.study.intake import Decision
 from wakeful.study.layout import Study
+from wakeful.study.params import Operations
 from wakeful.study.params_file import load_params
 from wakeful.study.prefect_server import prefect_server
 from wakeful.study.run_lock import exclusive, recorded_run
@@ -62,3 +66,23 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
         if work.offer.unreachable:
             raise WakefulError(" ".join(work.offer.unreachable))
     return work.due
+
+
+def recompute(study: Study) -> None:
+    """`dvc repro` on this machine, with nothing logged, for an audit."""
+    with serving(study, "training"):
+        reproduce(study, partial(run_stage, study, Operations()))
+
+
+def stage_alone(study: Study, stage: str, experiment: str = "") -> None:
+    """A stage of a plain `dvc repro`, which has no run around it to serve it or to log it."""
+    params = load_params(study)
+    with serving(study, FLOW_MODULES[stage]) if stage in FLOW_MODULES else nullcontext():
+        run_stage(study, params.operations, stage, experiment)
+    if stage == "summary":
+        from wakeful.study.tracking import track_study
+
+        try:
+            track_study(study, params)
+        except TransientError as error:
+            warn(str(error))

@@ -9,7 +9,6 @@ from wakeful.study.results import read_results, score_rows
 from wakeful.tasks.common import plain_task
 
 score_newcomer = plain_task(newcomers.score_newcomer)
-reproduce = plain_task(work.reproduce)
 consider_challenger = plain_task(promotion.consider_challenger)
 commit_record = plain_task(work.commit)
 push = plain_task(work.push)

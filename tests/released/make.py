@@ -1,10 +1,9 @@
-"""Writes the study that later releases must open: `python -m tests.released.make EMPTY_FOLDER`.
+"""Writes the study that later releases must open, from simulated data.
 
-Run it when a format version rises, and keep the earlier archives. The data is simulated. MLflow
-records the folder's path, so give it a plain one.
+Call `main()` when a format version rises, and keep the earlier archives. MLflow records the script
+and the current folder, so call it with `python -c`, in an empty folder that has a plain path.
 """
 
-import sys
 import tarfile
 from pathlib import Path
 
@@ -54,7 +53,8 @@ REGRESSORS = experiments(
 )
 
 
-def main(folder):
+def main():
+    folder = Path.cwd()
     states = new_study(folder / "states", features=FEATURES, experiments=CLASSIFIERS)
     plain_run.add(
         states, small_cohort(folder / "cohort", n_subjects=3, duration_s=80, n_channels=2)
@@ -88,8 +88,4 @@ def first_recording(study):
 def _without_this_machine(member):
     if {".git", ".wakeful", "tmp"} & set(Path(member.name).parts):
         return None
-    return member.replace(uid=0, gid=0, uname="", gname="")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    return member.replace(uid=0, gid=0, uname="", gname="", deep=False)

@@ -18,7 +18,10 @@ from wakeful.study.mlflow_store import tracking_client
 from wakeful.study.params_file import load_params
 from wakeful.study.raw import read_cards, verify
 
-pytestmark = pytest.mark.xdist_group("released")
+pytestmark = [
+    pytest.mark.xdist_group("released"),
+    pytest.mark.filterwarnings("ignore:.*(simulated data|too few channels for ICA)"),
+]
 
 
 @pytest.fixture(scope="module", params=["0.1.0"])

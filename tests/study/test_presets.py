@@ -20,7 +20,7 @@ from wakeful.study.store import run_query
 def test_a_classifier_preset_learns_a_simulated_cohort(tmp_path, preset):
     study = create_study(tmp_path / "study", preset)
     plain_run.add(
-        study, small_cohort(tmp_path / "cohort", n_subjects=3, duration_s=240, n_channels=8)
+        study, small_cohort(tmp_path / "cohort", n_subjects=5, duration_s=160, n_channels=8)
     )
     plain_run.run(study, summary=False)
     assert max(result.metrics["balanced_accuracy"] for result in read_results(study)) > 0.65

@@ -1,10 +1,10 @@
 """The `wakeful` command. Each command imports the library when it runs, for a quick start."""
 
+import gc
 import os
 import signal
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -42,7 +42,7 @@ for command in (
     study.remove,
 ):
     app.command()(command)
-app.add_typer(stages.app, name="stage", hidden=True)
+app.command(hidden=True)(stages.stage)
 
 
 def _print_version(asked: bool) -> None:
@@ -70,6 +70,7 @@ def main() -> None:
     # Prefect's tasks are the parallelism, and a threaded sum would differ between machines.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(50_000)  # Collecting every 700 objects takes a sixth of the import time.
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # A legacy code page has no µ or ×.
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -80,14 +81,5 @@ def main() -> None:
     except Exception as error:
         if (message := explain(error)) is None:
             raise
-        _report(message)
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(1)
-
-
-def _report(message: str) -> None:
-    """A stage hands its message to the command that started it, so that it is shown once."""
-    if error_file := os.environ.get("WAKEFUL_ERROR_FILE"):
-        with suppress(OSError):
-            Path(error_file).write_text(message, encoding="utf-8")
-            return
-    print(f"Error: {message}", file=sys.stderr)

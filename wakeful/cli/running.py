@@ -125,6 +125,7 @@ def audit(
     from dataclasses import asdict
     from tempfile import TemporaryDirectory
 
+    from wakeful.flows.commands import recompute
     from wakeful.progress import counted
     from wakeful.study.audit import audit_clone, make_clone
     from wakeful.study.layout import Study
@@ -132,7 +133,7 @@ def audit(
     study = Study.find()
     with TemporaryDirectory(prefix="wakeful-audit-") as scratch:
         clone, audited = make_clone(study, revision, Path(scratch).resolve())
-        found = audit_clone(study, clone, audited, with_workspace=revision is None)
+        found = audit_clone(study, clone, audited, recompute, with_workspace=revision is None)
     if json_output:
         print_json({"passed": not found.differences, **asdict(found)})
     else:

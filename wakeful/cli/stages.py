@@ -1,77 +1,12 @@
-"""The commands that `dvc.yaml` runs."""
-
-import os
-
-import typer
-
-app = typer.Typer(help="The stages of dvc.yaml. Use `wakeful run` or `dvc repro` instead.")
+"""The command that `dvc.yaml` runs."""
 
 
-@app.callback()
-def stage() -> None:
-    from wakeful.study.processes import exit_with_parent
-
-    exit_with_parent()
-
-
-@app.command()
-def link() -> None:
+def stage(words: list[str]) -> None:
+    """Run one stage of dvc.yaml. Use `wakeful run` or `dvc repro` instead."""
+    from wakeful.study.handover import hand_over
     from wakeful.study.layout import Study
-    from wakeful.study.product import link_product
 
-    link_product(Study.find())
+    if not hand_over(words):
+        from wakeful.flows.commands import stage_alone
 
-
-@app.command()
-def plan() -> None:
-    from wakeful.study.layout import Study
-    from wakeful.study.params_file import load_params
-    from wakeful.study.plan import write_plan
-
-    study = Study.find()
-    write_plan(study, load_params(study))
-
-
-@app.command()
-def features() -> None:
-    from wakeful.flows.commands import serving
-    from wakeful.study.layout import Study
-    from wakeful.study.work import stage_operations
-
-    study = Study.find()
-    with serving(study, "features"):
-        from wakeful.flows.features import run_features
-
-        run_features(study, stage_operations(study))
-
-
-@app.command()
-def train(experiment: str) -> None:
-    from wakeful.flows.commands import serving
-    from wakeful.study.layout import Study
-    from wakeful.study.work import stage_operations
-
-    study = Study.find()
-    with serving(study, "training"):
-        from wakeful.flows.training import run_training
-
-        run_training(study, experiment, stage_operations(study))
-
-
-@app.command()
-def summary() -> None:
-    from wakeful.errors import TransientError
-    from wakeful.progress import warn
-    from wakeful.study.layout import Study
-    from wakeful.study.params_file import load_params
-    from wakeful.study.summary import write_summary
-    from wakeful.study.tracking import track_study
-    from wakeful.study.work import OPERATIONS_VARIABLE
-
-    study = Study.find()
-    write_summary(study)
-    if OPERATIONS_VARIABLE not in os.environ:
-        try:
-            track_study(study, load_params(study))
-        except TransientError as error:
-            warn(str(error))
+        stage_alone(Study.find(), *words[:2])

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,9 @@ from wakeful.errors import WakefulError
 from wakeful.files import file_digest, read_json
 from wakeful.study import git, versioning
 from wakeful.study.layout import Study
-from wakeful.study.params import Operations
-from wakeful.study.prefect_server import prefect_server
 from wakeful.study.raw import CARD, data_hash, read_cards
 from wakeful.study.raw_changes import remove_tree
 from wakeful.study.summary import versions
-from wakeful.study.work import OPERATIONS_VARIABLE
 
 TOLERANCE = 1e-9
 
@@ -52,7 +49,14 @@ def make_clone(study: Study, revision: str | None, folder: Path) -> tuple[Study,
     return clone, audited
 
 
-def audit_clone(study: Study, clone: Study, audited: str, *, with_workspace: bool) -> Audit:
+def audit_clone(
+    study: Study,
+    clone: Study,
+    audited: str,
+    recompute: Callable[[Study], None],
+    *,
+    with_workspace: bool,
+) -> Audit:
     recorded = clone.root.with_name("recorded")
     clone.results.rename(recorded)
     before = read_json(recorded / "environment.json")["versions"]
@@ -67,8 +71,7 @@ def audit_clone(study: Study, clone: Study, audited: str, *, with_workspace: boo
     if not differences:
         remove_tree(clone.features)
         clone.lock.unlink()
-        with prefect_server(clone):
-            versioning.reproduce(clone, {OPERATIONS_VARIABLE: Operations().model_dump_json()})
+        recompute(clone)
         differences = list(_result_differences(recorded, clone.results))
         if with_workspace and study.experiments.exists():
             differences += _result_differences(study.results, clone.results)

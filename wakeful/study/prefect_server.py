@@ -3,6 +3,7 @@
 Prefect's implicit temporary server starts again in every process and loses history at exit.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -162,6 +163,7 @@ def _drain() -> None:
 if __name__ == "__main__":
     import uvicorn
 
+    gc.set_threshold(50_000)  # It starts sooner.
     exit_with_parent()
     uvicorn.run(
         "prefect.server.api.server:create_app",

@@ -10,9 +10,6 @@ from typing import Any
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.study.layout import Study
-from wakeful.study.processes import PARENT_VARIABLE
-
-ERROR_FILE_VARIABLE = "WAKEFUL_ERROR_FILE"
 
 
 @contextmanager
@@ -98,29 +95,8 @@ def push(study: Study) -> bool:
     return True
 
 
-def record_stages(study: Study, stages: list[str]) -> None:
-    """Tell DVC that these stages' outputs are up to date."""
+def reproduce(study: Study, environment: Mapping[str, str]) -> None:
+    # Stages must find this very installation, activated or not.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     with repository(study) as repo:
-        for stage in stages:
-            repo.commit(f"{study.pipeline}:{stage}", force=True)
-
-
-def reproduce(study: Study, environment: Mapping[str, str] | None = None) -> None:
-    """`dvc repro`. A stage's own message is raised here, in place of DVC's."""
-    error_file = study.local / "stage-error.txt"
-    error_file.parent.mkdir(exist_ok=True)
-    error_file.unlink(missing_ok=True)
-    stage_environment = {
-        # Stages must find this very installation, activated or not.
-        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),
-        ERROR_FILE_VARIABLE: str(error_file),
-        PARENT_VARIABLE: str(os.getpid()),
-        **(environment or {}),
-    }
-    try:
-        with repository(study) as repo:
-            repo.reproduce(str(study.pipeline), run_env=stage_environment)
-    except WakefulError:
-        if error_file.exists() and (message := error_file.read_text(encoding="utf-8")):
-            raise WakefulError(message) from None
-        raise
+        repo.reproduce(str(study.pipeline), run_env={"PATH": path, **environment})

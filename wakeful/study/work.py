@@ -10,16 +10,13 @@ from wakeful.progress import counted, say, warn
 from wakeful.study import git, versioning
 from wakeful.study.layout import Study
 from wakeful.study.local_state import read_note, write_note
-from wakeful.study.params import Operations, Params
+from wakeful.study.params import Params
 from wakeful.study.params_file import load_params
 from wakeful.study.plan import write_plan
 from wakeful.study.product import link_product
 from wakeful.study.raw import NO_RECORDINGS, read_cards
 from wakeful.study.raw_changes import apply_changes
 from wakeful.study.sources import Offer, new_arrivals
-
-OPERATIONS_VARIABLE = "WAKEFUL_OPERATIONS"
-"""Set for the stages of `wakeful run` and `wakeful audit`, which then leave tracking to them."""
 
 
 @dataclass(frozen=True)
@@ -49,16 +46,6 @@ def find_work(study: Study, extra_source: Path | None = None) -> Work:
 def check_recordings(study: Study) -> None:
     if not read_cards(study.raw):
         raise WakefulError(NO_RECORDINGS)
-
-
-def reproduce(study: Study, params: Params) -> None:
-    versioning.record_stages(study, ["link", "plan"])  # `find_work` has done their work.
-    versioning.reproduce(study, {OPERATIONS_VARIABLE: params.operations.model_dump_json()})
-
-
-def stage_operations(study: Study) -> Operations:
-    given = os.environ.get(OPERATIONS_VARIABLE)
-    return Operations.model_validate_json(given) if given else load_params(study).operations
 
 
 def commit(study: Study, params: Params) -> str | None:
