@@ -1,6 +1,6 @@
-"""Peak memory for the features of a 10-hour, 64-channel, 500 Hz EDF file.
+"""Peak memory for the intake and features of a 10-hour, 64-channel, 500 Hz EDF file.
 
-It takes 2.3 GB of temporary disk. Give a number of hours as the argument for a shorter run.
+It takes 4.6 GB of temporary disk. Give a number of hours as the argument for a shorter run.
 """
 
 import multiprocessing
@@ -17,15 +17,16 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
+from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
 from wakeful.features.cohort import plan_cohort
-from wakeful.features.extraction import extract
 from wakeful.features.recipe import QualitySettings, Recipe, SignalSettings, WindowSettings
 from wakeful.features.sets.band_energy import BandEnergy
 from wakeful.features.stream import FeatureStream
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.simulation.head import CAP
+from wakeful.study.store import run_query
 
 RATE_HZ = 500
 LIMIT_GB = 1.5
@@ -75,10 +76,12 @@ def measure(path: Path) -> tuple[np.ndarray, float, float]:
     threading.Thread(target=watch, daemon=True).start()
     start = time.process_time()
     with threadpool_limits(1):
-        recording = open_recording(path)
-        features = extract(recording, recipe_for(recording, SignalSettings()), SETS).features
+        manifest = path.with_name("recordings.csv")
+        manifest.write_text(f"path,subject,label\n{path.name},long,calm\n")
+        study = study_of(manifest, path.with_name("study"))
+        features = run_query(study, "FROM features_bands ORDER BY window_index")
     done.set()
-    return features["bands"], peak / 1e9, time.process_time() - start
+    return features.select_dtypes("float32").to_numpy(), peak / 1e9, time.process_time() - start
 
 
 def read_whole(path: Path, name: str) -> np.ndarray:
@@ -99,7 +102,7 @@ def run(hours: float = 10) -> Iterator[Row]:
             features, peak_gb, spent_s = fresh.submit(measure, path).result()
         first, last = read_whole(path, "Fp1"), read_whole(path, "Iz")
     difference = np.abs(np.hstack([first - features[:, :5], last - features[:, -5:]])).max()
-    work = f"band energies of a {hours:g}-hour, 64-channel, 500 Hz EDF file"
+    work = f"intake and the default features of a {hours:g}-hour, 64-channel, 500 Hz EDF file"
     measured = f"{peak_gb:.2f} GB at the peak, {spent_s:.0f} s"
     yield Row(work, measured, f"under {LIMIT_GB} GB", peak_gb < LIMIT_GB)
     work = "the same, against two of its channels read whole"

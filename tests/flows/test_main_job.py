@@ -202,7 +202,6 @@ def test_a_clone_pulls_and_works_without_recomputing(copy, tmp_path, reference):
     call(copy.root, "dvc", "push")
     git(tmp_path, "clone", str(copy.root), "clone")
     clone = Study(tmp_path / "clone")
-    git(clone.root, "remote", "remove", "origin")
     shutil.copy(copy.root / ".dvc" / "config.local", clone.root / ".dvc")
     call(clone.root, "dvc", "pull")
     assert "fitting" not in wakeful(clone, "run").stderr

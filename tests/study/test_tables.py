@@ -179,3 +179,20 @@ def test_a_removed_subject_is_in_no_table(study):
     assert not list((study.root / "data").rglob("*sim02*"))
     plain_run.run(study, summary=False)
     assert list(read_results(study)[0].subjects) == ["sim01", "sim03", "sim04"]
+
+
+def test_a_numeric_label_such_as_perclos_is_a_regression_target(tmp_path):
+    rows, levels = ["path,subject,labels"], np.tile([0.1, 0.45, 0.8], 4)
+    alpha = np.sin(2 * np.pi * 10 * np.arange(12_000) / 100) * levels.repeat(1000)
+    for number in range(3):
+        signal = edfio.EdfSignal(
+            noise(number, 120) + 30 * alpha, 100, label="O1", physical_dimension="uV"
+        )
+        edfio.Edf([signal]).write(tmp_path / f"s{number}.edf")
+        rows.append(f"s{number}.edf,s{number},perclos.csv")
+    (tmp_path / "recordings.csv").write_text("\n".join(rows))
+    scores = [f"{10 * at},10,{level}" for at, level in enumerate(levels)]
+    (tmp_path / "perclos.csv").write_text("\n".join(["onset,duration,perclos", *scores]))
+    experiments = {"sonfin": {"features": "bands", "model": "sonfin", "tune": False}}
+    study = computed_study(tmp_path, tmp_path / "recordings.csv", experiments=experiments)
+    assert read_results(study)[0].metrics["pearson_r"] > 0.9

@@ -89,7 +89,9 @@ def remote(study: Study) -> str | None:
     if not branch:
         return None
     tracked = git(study.root, "config", f"branch.{branch}.remote", check=False)
-    return tracked or ("origin" if "origin" in git(study.root, "remote").split() else None)
+    return tracked.strip(".") or (
+        "origin" if "origin" in git(study.root, "remote").split() else None
+    )
 
 
 def pull(study: Study) -> None:
@@ -99,9 +101,12 @@ def pull(study: Study) -> None:
 
 
 def push(study: Study) -> bool:
-    if name := remote(study):
-        _online(study, "push", "--quiet", "--set-upstream", "--", name, "HEAD")
-    return name is not None
+    """False where there is no remote, or it is another working copy, which git never pushes to."""
+    name = remote(study)
+    if name is None or (study.root / git(study.root, "remote", "get-url", name) / ".git").is_dir():
+        return False
+    _online(study, "push", "--quiet", "--set-upstream", "--", name, "HEAD")
+    return True
 
 
 def _online(study: Study, *arguments: str) -> None:
