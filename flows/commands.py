@@ -26,8 +26,9 @@ from wakeful.study.work import find_work
 
 
 @contextmanager
-def serving(study: Study, flow_module: str) -> Iterator[None]:
-    with prefect_server(study, meanwhile=lambda: import_module(f"wakeful.flows.{flow_module}")):
+def serving(study: Study, *needed: str) -> Iterator[None]:
+    """`needed` are the modules to import while the server starts."""
+    with prefect_server(study, meanwhile=lambda: [import_module(name) for name in needed]):
         try:
             yield
         except httpx.HTTPError as error:
@@ -46,7 +47,7 @@ def add(study: Study, offer: Offer) -> list[Decision]:
                 "No recording was found to add. Give a manifest, a recording (EDF, BDF, CNT, "
                 "BrainVision, EEGLAB or FIF), or a folder that holds some."
             )
-        with serving(study, "intake"):
+        with serving(study, "wakeful.flows.intake"):
             from wakeful.flows.intake import run_intake
 
             return run_intake(study, params, offer.entries)
@@ -57,7 +58,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
     with exclusive(study), recorded_run(study):
         work = find_work(study, extra_source)
         if work.due:
-            with serving(study, "run"):
+            with serving(study, "wakeful.flows.run", "wakeful.flows.training"):
                 from wakeful.flows.run import run_study
 
                 run_study(study, work)
@@ -70,7 +71,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
 
 def recompute(study: Study) -> None:
     """`dvc repro` on this machine, with nothing logged, for an audit."""
-    with serving(study, "training"):
+    with serving(study, "wakeful.flows.training"):
         reproduce(study, partial(run_stage, study, Operations()))
 
 

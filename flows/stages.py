@@ -4,7 +4,7 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.study.layout import Study
 from wakeful.study.params import Operations
 
-FLOW_MODULES = {"features": "features", "train": "training"}
+FLOW_MODULES = {"features": "wakeful.flows.features", "train": "wakeful.flows.training"}
 """The stages that run a flow, and so need a Prefect server."""
 
 

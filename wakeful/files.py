@@ -20,6 +20,8 @@ Stored = TypeVar("Stored", bound="BaseModel")
 
 PARTIAL_SUFFIX = ".partial"
 MAX_JSON_BYTES = 1 << 30
+STORED = "stored"
+"""Validation's context for what was checked when written. Model options take seconds to check."""
 
 
 @contextmanager
@@ -68,7 +70,7 @@ def read_versioned(path: Path, schema: type[Stored], supported: int) -> Stored:
     document = read_json(path)
     check_format_version(path, document.get("format_version"), supported)
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(document, context=STORED)
     except ValueError as error:
         cause = " ".join(line.strip() for line in str(error).splitlines()[1:3]).split(" [type")[0]
         raise WakefulError(

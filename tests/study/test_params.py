@@ -5,6 +5,7 @@ from ruamel.yaml import YAML
 
 from wakeful.errors import WakefulError
 from wakeful.study.creation import create_study, params_text, presets
+from wakeful.study.layout import Study
 from wakeful.study.params_file import load_params, parse_params
 
 CLEAN = """\
@@ -130,5 +131,8 @@ def test_a_mangled_file_gives_params_or_a_message(parse, start, length, inserted
 @pytest.mark.parametrize("preset", presets())
 def test_every_preset_is_valid_and_tidy(tmp_path, preset):
     text = params_text(preset, "study")
-    (tmp_path / "params.yaml").write_text(text, encoding="utf-8")
-    assert parse_params(tmp_path / "params.yaml")[1] == text
+    study = Study(tmp_path)
+    study.params.write_text(text, encoding="utf-8")
+    params, tidied = parse_params(study.params)
+    assert tidied == text
+    assert load_params(study) == params == load_params(study)  # The second is from the note.

@@ -2,9 +2,17 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from wakeful.errors import suggest
+from wakeful.files import STORED
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.settings import Settings, as_list
 
@@ -82,11 +90,13 @@ class Model(Choice):
         return bool(model_class(self.kind)().__sklearn_tags__().estimator_type == "regressor")
 
     @model_validator(mode="after")
-    def _check_options(self) -> Self:
-        from wakeful.models._options import option_types
-
+    def _check_options(self, info: ValidationInfo) -> Self:
         if self.kind not in MODELS:
             raise ValueError(f"there is no model '{self.kind}'. {suggest(self.kind, MODELS)}")
+        if info.context == STORED:
+            return self
+        from wakeful.models._options import option_types
+
         allowed = option_types(model_class(self.kind))
         options = self.model_extra or {}
         for name, value in options.items():
@@ -128,7 +138,9 @@ class Experiment(Settings):
     """Also train on fewer subjects, to show what more of them would bring."""
 
     @model_validator(mode="after")
-    def _check_combination(self) -> Self:
+    def _check_combination(self, info: ValidationInfo) -> Self:
+        if info.context == STORED:
+            return self
         if self.model.is_regressor and self.selection.kind != "none":
             raise ValueError("selection works with classifiers only. Set selection to none.")
         if self.model.is_regressor and self.calibration.kind == "labelled":

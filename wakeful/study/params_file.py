@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -13,10 +14,12 @@ from ruamel.yaml.error import YAMLError
 from wakeful.errors import WakefulError, check_format_version, suggest
 from wakeful.evaluation.experiment import Choice, Model
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
-from wakeful.files import write_text
+from wakeful.files import STORED, digest, write_text
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.study.layout import Study
+from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import FORMAT_VERSION, Params
+from wakeful.study.product import code_digest
 from wakeful.text import read_text
 
 MAX_CHARACTERS = 1_000_000
@@ -28,9 +31,17 @@ Location = tuple[str | int, ...]
 
 def load_params(study: Study, *, tidy: bool = False) -> Params:
     """The checked params. With `tidy`, a file that DVC would not read alike is saved again."""
+    content = study.params.read_bytes()
+    key = digest(
+        content.hex(), code_digest(["evaluation", "features", "models", "recordings", "study"])
+    )
+    if (checked := read_note(study, "params")).get("key") == key:
+        return Params.model_validate(checked["params"], context=STORED)
     params, tidied = parse_params(study.params)
-    saved = study.params.read_bytes().removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
-    if tidy and saved != tidied.encode():
+    if content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n") == tidied.encode():
+        with suppress(OSError):  # It only saves time, and the study may be read-only.
+            write_note(study, "params", {"key": key, "params": params.model_dump(mode="json")})
+    elif tidy:
         from wakeful.progress import say
 
         original = study.local / "params-as-saved.yaml"

@@ -29,6 +29,7 @@ from wakeful.study.processes import (
 
 START_TIMEOUT_S = 300
 DRAIN_TIMEOUT_S = 20
+FLUSH_S = 0.3
 UI_PORT = 4200
 
 _CLIENT_DEFAULTS = {
@@ -43,7 +44,7 @@ _SERVER_DEFAULTS = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "200",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": str(FLUSH_S),
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_READ_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
@@ -90,6 +91,8 @@ def _own_server(study: Study, ui: bool, meanwhile: Callable[[], object]) -> Iter
         **os.environ,
         PARENT_VARIABLE: str(os.getpid()),
         "PREFECT_SERVER_UI_ENABLED": str(ui),
+        # Runs and tasks are stored either way; the feed of events serves only the UI.
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(ui),
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
     with log.open("w") as output:
@@ -157,7 +160,7 @@ def _drain() -> None:
             if count == before:
                 return
             before = count
-            time.sleep(1.1)
+            time.sleep(2 * FLUSH_S)
 
 
 if __name__ == "__main__":
