@@ -22,6 +22,7 @@ experiments:
     protocol: grouped_kfold
 """
 UNTIDY = """\
+format_version: "1"
 Labels:
   MAP: {" w": Éveillé, 007: Drowsy}
 
@@ -110,6 +111,12 @@ def test_an_untidy_file_is_saved_again_for_dvc_with_its_comments(tmp_path):
 def test_a_mistake_is_named_with_its_line_and_fix(parse, old, new, message):
     with pytest.raises(WakefulError, match=f"params.yaml.*({message})"):
         parse(CLEAN.replace(old, new))
+
+
+def test_the_study_s_name_may_have_accents_but_no_quote(parse):
+    assert parse(CLEAN + "name: Étude de nuit").name == "Étude de nuit"
+    with pytest.raises(WakefulError, match="cannot be the name"):
+        parse(CLEAN + "name: it's")
 
 
 def test_experiments_can_share_settings_through_anchors(parse):

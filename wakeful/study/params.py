@@ -27,6 +27,13 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _check_title(title: str) -> str:
+    # It stands in MLflow's queries and in addresses such as models:/NAME@champion.
+    if not re.fullmatch(r"\w[\w .-]{0,99}", title):
+        raise ValueError(f"'{title}' cannot be the name. Use letters, digits, spaces, _ . and -.")
+    return title
+
+
 Name = Annotated[str, AfterValidator(_check_name)]
 
 
@@ -80,7 +87,7 @@ class FeatureSettings(Settings):
 
 class Params(FeatureSettings):
     format_version: int = FORMAT_VERSION
-    name: Name = "study"
+    name: Annotated[str, AfterValidator(_check_title)] = "study"
     """The name of the experiment and of the registered model in MLflow."""
     experiments: dict[Name, Experiment] = Field(min_length=1, max_length=1000)
     alarm: AlarmSettings = AlarmSettings()

@@ -68,8 +68,11 @@ def parse_params(path: Path) -> tuple[Params, str]:
         if not isinstance(root, MappingNode):
             raise reader.error((), "it should hold blocks such as features: and experiments:.")
         for key, value in root.value:
-            if _fold(key.value) == "format_version":
-                check_format_version(path.name, reader.read(value, int, ()), FORMAT_VERSION)
+            number = re.fullmatch(
+                r"\s*(\d{1,9})(\.0*)?\s*", value.value if isinstance(value, ScalarNode) else ""
+            )
+            if number and _fold(key.value) == "format_version":
+                check_format_version(path.name, int(number[1]), FORMAT_VERSION)
         data = reader.read(root, Params, ())
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
