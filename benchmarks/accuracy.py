@@ -1,6 +1,6 @@
 """The tables of docs/results.md: `python -m benchmarks.accuracy [PART...]`.
 
-The parts are `rivals`, `pipelines` and `methods`. Every model has its default options.
+The parts are the keys of `PARTS`. Every model has its default options.
 """
 
 import sys
@@ -99,6 +99,17 @@ def rivals() -> Iterator[list[str]]:
         yield [f"`{model}`", score("sleep-edf", **same), score("eegmat", **same), with_baseline]
 
 
+def portable() -> Iterator[list[str]]:
+    yield ["model", "eegmat, no calibration", "eegmat, baseline 60 s"]
+    for model in ("tuned_rules", "linear_svm", "logistic", "gradient_boosting"):
+        same = {"features": "portable", "model": model}
+        yield [
+            f"`{model}`",
+            score("eegmat", **same),
+            score("eegmat", **same, calibration="baseline"),
+        ]
+
+
 def pipelines() -> Iterator[list[str]]:
     yield [
         "model",
@@ -124,6 +135,24 @@ def pipelines() -> Iterator[list[str]]:
         ]
 
 
+def attempts() -> Iterator[list[str]]:
+    """The other pipelines that were tried for the two targets that are missed."""
+    yield ["data", "experiment", "score"]
+    plain = {"features": "bands", "model": "logistic", "tune": False}
+    first_minutes = {"kind": "baseline", "seconds": 600, "per": "recording"}
+    for cohort, options in (
+        ("sleep-edf", plain | {"context_s": 60}),
+        ("sleep-edf", plain | {"context_s": 120}),
+        ("sleep-edf", plain | {"smoothing_s": 60}),
+        ("sleep-edf", plain | {"context_s": 60, "calibration": first_minutes}),
+        ("sleep-edf", plain | {"model": "gradient_boosting", "context_s": [60, 300]}),
+        ("eegmat", {"features": "bands", "model": "linear_svm", "smoothing_s": 30}),
+        ("eegmat", PACKETS | {"smoothing_s": 30}),
+    ):
+        words = ", ".join(f"{key}: {value}" for key, value in options.items()).replace("'", "")
+        yield [cohort, f"`{words}`", score(cohort, **options)]
+
+
 def methods() -> Iterator[list[str]]:
     yield ["method", "eegmat", "dreams, pooled", "eegmmidb"]
     for name, options in METHODS.items():
@@ -133,7 +162,9 @@ def methods() -> Iterator[list[str]]:
 
 PARTS: dict[str, Callable[[], Iterator[list[str]]]] = {
     "rivals": rivals,
+    "portable": portable,
     "pipelines": pipelines,
+    "attempts": attempts,
     "methods": methods,
 }
 

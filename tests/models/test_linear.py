@@ -3,13 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from sklearn.datasets import load_wine
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 from wakeful.errors import WakefulError
-from wakeful.models._linear import LinearSVMClassifier, LogisticClassifier
+from wakeful.models._linear import LinearSVMClassifier, LogisticClassifier, logistic_regression
 
 X, Y = load_wine(return_X_y=True)
 BOTH = pytest.mark.parametrize("model", [LinearSVMClassifier, LogisticClassifier])
@@ -17,7 +16,7 @@ BOTH = pytest.mark.parametrize("model", [LinearSVMClassifier, LogisticClassifier
 
 @pytest.mark.parametrize("y", [Y, Y == 2], ids=["three states", "two states"])
 def test_logistic_probabilities_are_those_of_scikit_learn(y):
-    reference = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, class_weight="balanced"))
+    reference = make_pipeline(StandardScaler(), logistic_regression(0.1, class_weight="balanced"))
     ours = LogisticClassifier(C=0.1).fit(X, y)
     np.testing.assert_allclose(
         ours.predict_proba(X), reference.fit(X, y).predict_proba(X), atol=1e-6

@@ -3,10 +3,10 @@ import pytest
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from wakeful.errors import WakefulError
+from wakeful.models._linear import logistic_regression
 from wakeful.models._tangent_space import TangentSpaceClassifier, recentre
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -36,7 +36,7 @@ def square(X, n_channels=5):
 
 def test_it_equals_pyriemanns_pipeline():
     matrices = covariances()
-    reference = make_pipeline(TangentSpace(), LogisticRegression(C=0.1, class_weight="balanced"))
+    reference = make_pipeline(TangentSpace(), logistic_regression(0.1, class_weight="balanced"))
     expected = reference.fit(matrices, STATES).predict_proba(matrices)
     found = TangentSpaceClassifier().fit(flat(matrices), STATES).predict_proba(flat(matrices))
     np.testing.assert_allclose(found, expected, atol=2e-3)

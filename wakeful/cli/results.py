@@ -201,6 +201,7 @@ def ui(
       wakeful ui --port 5050 --no-browser
     """
     import webbrowser
+    from urllib.parse import urlencode
 
     from wakeful.study.layout import Study
     from wakeful.study.mlflow_store import remote_uri
@@ -213,8 +214,15 @@ def ui(
     params = load_params(study)
     experiment_id = track_study(study, params)
 
+    score = (
+        "pearson_r"
+        if params.experiments[params.challenger].model.is_regressor
+        else "balanced_accuracy"
+    )
+    view = {"workflowType": "machine_learning", "orderByKey": f"metrics.`{score}`"}
+
     def show(url: str) -> None:
-        page = f"{url.rstrip('/')}/#/experiments/{experiment_id}/runs"
+        page = f"{url.rstrip('/')}/#/experiments/{experiment_id}/runs?{urlencode(view)}"
         print(f"MLflow is at {page}", flush=True)
         if browser and sys.stdout.isatty():
             webbrowser.open(page)

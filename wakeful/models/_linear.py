@@ -14,6 +14,12 @@ from wakeful.models._labelled import balanced_weights, rows_to_predict, training
 from wakeful.models._options import Positive
 
 
+def logistic_regression(C: float, **options: Any) -> Any:
+    """From version 1.10, scikit-learn takes the penalty as `alpha`."""
+    penalty = {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
+    return LogisticRegression(**penalty, **options)
+
+
 class _LinearClassifier(ScoringClassifier):
     """Fits on standardised columns, and keeps `coef_` and `intercept_` in the columns' units."""
 
@@ -64,4 +70,4 @@ class LogisticClassifier(_LinearClassifier):
     )
 
     def _solver(self) -> Any:
-        return LogisticRegression(C=self.C, max_iter=2000)
+        return logistic_regression(self.C, max_iter=2000)

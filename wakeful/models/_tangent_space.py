@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_logeuclid, mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
-from sklearn.linear_model import LogisticRegression
 
 from wakeful.errors import WakefulError
 from wakeful.models._fitting import (
@@ -18,6 +17,7 @@ from wakeful.models._fitting import (
     softmax,
 )
 from wakeful.models._labelled import rows_to_predict, training_data
+from wakeful.models._linear import logistic_regression
 from wakeful.models._options import Positive
 
 # Variance below this share of the largest is rounding: features may be stored in 32 bits.
@@ -46,7 +46,7 @@ class TangentSpaceClassifier(ScoringClassifier):
     def fit(self, X: Any, y: Any) -> Self:
         X, states = training_data(self, X, y)
         self.subspace_, self.floor_, self.mean_ = _geometry(X)
-        regression = LogisticRegression(C=self.C, class_weight="balanced", max_iter=1000)
+        regression = logistic_regression(self.C, class_weight="balanced", max_iter=1000)
         regression.fit(self._tangent_vectors(X), states)
         self.weights_, self.intercepts_ = regression.coef_.T.copy(), regression.intercept_
         return self
