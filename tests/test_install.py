@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.studies import SCRIPTS
-from wakeful.study.creation import FIXED_FILES, params_text, template_text
+from tests.studies import SCRIPTS, call
+from wakeful.study.creation import FIXED_FILES, create_study, params_text, template_text
 
 ROOT = Path(__file__).parents[1]
 
@@ -21,6 +21,14 @@ def test_the_checkout_is_a_study_from_the_template():
     assert (ROOT / "params.yaml").read_text("utf-8") == params_text("default", "demo", commit=False)
     for path, source in FIXED_FILES.items():
         assert (ROOT / path).read_text("utf-8").endswith(template_text(source)), path
+
+
+def test_dvc_finds_only_the_study_s_own_stages_in_a_checkout(tmp_path):
+    for name in ("wakeful", "flows", "tasks"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    create_study(tmp_path)
+    stages = call(tmp_path, "dvc", "stage", "list", "--all", "--name-only")
+    assert len(stages.stdout.split()) == 7 and stages.stderr == ""
 
 
 def test_help_imports_nothing_heavy_and_telemetry_is_off():

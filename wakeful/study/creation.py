@@ -10,14 +10,14 @@ from wakeful.study.layout import Study
 
 _TEMPLATE = Path(__file__).with_name("template")
 _PRESETS = Path(__file__).with_name("presets")
-# Packaging drops dotfiles, so the template holds them under plain names.
+# Under other names, since packaging drops dotfiles, and DVC would run any dvc.yaml in a checkout.
 FIXED_FILES = {
     ".dvc/.gitignore": "dvc-gitignore",
     ".dvc/config": "dvc-config",
     ".dvcignore": "dvcignore",
     ".gitattributes": "gitattributes",
     ".gitignore": "gitignore",
-    "dvc.yaml": "dvc.yaml",
+    "dvc.yaml": "dvc-pipeline",
 }
 # Public data sets that another preset fits as it is.
 _SAME_AS = {"cao2019": "reaction-time", "eegmat": "default", "min2017": "default"}
@@ -34,7 +34,7 @@ def template_text(name: str) -> str:
 def params_text(preset: str, name: str, *, commit: bool = True) -> str:
     if preset not in presets():
         raise WakefulError(f"There is no preset '{preset}'. {suggest(preset, presets())}")
-    return Template(template_text("params.yaml")).substitute(
+    return Template(template_text("params")).substitute(
         name=name,
         preset=(_PRESETS / f"{_SAME_AS.get(preset, preset)}.yaml").read_text(encoding="utf-8"),
         commit="true " if commit else "false",
