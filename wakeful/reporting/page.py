@@ -12,6 +12,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from numpy.typing import NDArray
 
+from wakeful.progress import counted
 from wakeful.reporting import wording
 from wakeful.reporting.content import Content, Entry
 from wakeful.reporting.figures import Figures
@@ -71,7 +72,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {
-        "counted": wording.counted,
+        "counted": counted,
         "duration": wording.duration,
         "percent": wording.percent,
         "score_name": wording.score_name,

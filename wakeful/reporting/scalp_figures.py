@@ -10,11 +10,12 @@ from matplotlib.patches import Circle, Ellipse
 from matplotlib.ticker import MaxNLocator
 
 from wakeful.columns import Feature
+from wakeful.progress import counted
 from wakeful.reporting.content import Component, Entry
 from wakeful.reporting.head import AREA_PATCHES, Point, draw_head, sites
 from wakeful.reporting.palette import state_colours
 from wakeful.reporting.sheet import FAINT, INK, LINE, MARGIN, MUTED, Sheet, legible, legible_names
-from wakeful.reporting.wording import SIMULATED, counted, final_model_notes, terms
+from wakeful.reporting.wording import SIMULATED, final_model_notes, terms
 
 MOST_NAMED_SITES = 32
 MOST_LISTED = 14

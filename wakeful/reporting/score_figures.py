@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from wakeful.evaluation.result import CurvePoint
+from wakeful.progress import counted
 from wakeful.reporting.content import Entry
 from wakeful.reporting.sheet import FAINT, INK, LINE, MUTED, Sheet, legible, legible_names
-from wakeful.reporting.wording import counted, percent, score_name, terms
+from wakeful.reporting.wording import percent, score_name, terms
 
 MOST_NAMED_SUBJECTS = 40
 MOST_NUMBERED_STATES = 10

@@ -28,10 +28,6 @@ def terms(result: Result, protocol: str = "") -> str:
     return " · ".join([*parts, "simulated data"] if result.metrics["simulated"] else parts)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
