@@ -1,4 +1,4 @@
-"""The errors that a user can fix."""
+"""The errors that a user can fix, and the wording that their messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -21,6 +21,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """`a, b, c and 4 more`, or `none`."""
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more or "none"
 
 
 def check_format_version(source: object, found: object, supported: int) -> None:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.dataset import Dataset, overlaps, rows_by
 from wakeful.evaluation.experiment import Protocol
 from wakeful.evaluation.splits import Fold
@@ -75,7 +75,7 @@ def check_training_states(dataset: Dataset, folds: list[Fold]) -> list[str]:
             for state in np.setdiff1d(dataset.labels(fold.test), seen):
                 missing_in[str(state)].append(fold.name)
     return [
-        f"State {state} is missing from the training side when {_some(names)} is held out, so "
+        f"State {state} is missing from the training side with {listed(names, 3)} held out, so "
         "its windows there count as errors. Add subjects who have it, or merge it in labels.map."
         for state, names in missing_in.items()
     ]
@@ -115,7 +115,3 @@ def _device_confounds(windows: pd.DataFrame) -> list[str]:
         for first, second in combinations(shares.columns, 2)
         if shares[[first, second]].max(axis=1).sum() / 2 >= CONFOUNDED_SHARE
     ]
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" or {len(names) - 3} more" if len(names) > 3 else "")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wakeful.errors import listed
 from wakeful.evaluation import metrics
 from wakeful.evaluation.design import Design
 from wakeful.evaluation.fitting import Outcome
@@ -177,5 +178,8 @@ def _scoring_warnings(design: Design, subjects: dict[str, dict[str, Any]]) -> li
             "they have. See also pooled_balanced_accuracy."
         )
     if unscored := sorted(set(design.dataset.windows["subject"]) - set(subjects)):
-        warnings.append(f"Not scored, for want of labelled windows: {', '.join(unscored)}.")
+        warnings.append(
+            f"Not scored, since the protocol holds out no labelled window of theirs: "
+            f"{listed(unscored)}."
+        )
     return warnings

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from wakeful.errors import WakefulError, suggest
-from wakeful.features.matching import index_of, listed, renamed
+from wakeful.errors import WakefulError, listed, suggest
+from wakeful.features.matching import index_of, renamed
 from wakeful.features.recipe import (
     USABLE_SHARE_OF_RATE,
     QualitySettings,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
 from wakeful.features.sets.base import FeatureSet
 from wakeful.recordings.channels import canonical_name, types_by_name
@@ -84,12 +84,6 @@ def find_sources(
     ]
     _require_rate(sources, max((s.top_frequency_hz(recipe) for s in sets), default=0.0), source)
     return sources
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more or "none"
 
 
 def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> list[int | None]:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.errors import WakefulError
-from wakeful.features.matching import listed
+from wakeful.errors import WakefulError, listed
 from wakeful.inference.live import LOST_AFTER_S, Chunk
 from wakeful.inference.lsl_setup import load_lsl
 from wakeful.recordings.assembly import assemble

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.design import prepare
 from wakeful.evaluation.prediction import predict_rows
-from wakeful.features.matching import listed
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import open_model
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.recordings.recording import Annotation
 from wakeful.settings import Settings, as_list
 
@@ -133,11 +133,10 @@ def _times_of(events: Sequence[Annotation], codes: Sequence[str], key: str, sour
     times_s = np.unique([float(event.onset_s) for event in events if _code(event.text) in wanted])
     if not len(times_s):
         counts = Counter(event.text.strip() for event in events)
-        found = [f"'{text}' ({count:,})" for text, count in counts.most_common(_MOST_CODES_LISTED)]
+        found = [f"'{text}' ({count:,})" for text, count in counts.most_common()]
         raise WakefulError(
             f"{source}: no event has a {key} code ({', '.join(codes)}). Its codes are "
-            f"{', '.join(found)}{' and more' if len(counts) > len(found) else ''}. List the right "
-            f"ones under trials.{key}."
+            f"{listed(found, _MOST_CODES_LISTED)}. List the right ones under trials.{key}."
         )
     return times_s
 
