@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 _JOINT = " at "
+_PAIR, _BETWEEN = "covariance", " and "
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,19 @@ class Feature:
     @property
     def name(self) -> str:
         return self.measure if self.channel is None else f"{self.measure}{_JOINT}{self.channel}"
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels or areas that the column draws on."""
+        if self.channel is None:
+            return []
+        return self.channel.split(_BETWEEN) if self.measure == _PAIR else [self.channel]
+
+    @classmethod
+    def covariance(cls, first: str, second: str, unit: str) -> "Feature":
+        if first == second:
+            return cls("variance", first, unit)
+        return cls(_PAIR, f"{first}{_BETWEEN}{second}", unit)
 
     @classmethod
     def from_name(cls, name: str) -> "Feature":

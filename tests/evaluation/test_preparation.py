@@ -1,15 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ValidationError
 
-from tests.evaluation.tables import make_dataset
+from tests.evaluation.tables import experiment, make_dataset
+from tests.features.made import layout, plan
 from wakeful.errors import WakefulError
 from wakeful.evaluation.calibration import calibrate
 from wakeful.evaluation.context import add_context, trailing_mean
 from wakeful.evaluation.design import keep_channels
 from wakeful.evaluation.experiment import Calibration
+from wakeful.features.sets.covariance import Covariance
 
 
 def test_a_baseline_is_the_first_seconds_and_is_never_scored():
@@ -71,3 +76,35 @@ def test_channels_are_chosen_by_name_or_type():
     ]
     with pytest.raises(WakefulError, match="'ecg', which its feature set lacks"):
         keep_channels(dataset, ["ecg"], types)
+
+
+def test_chosen_channels_keep_their_whole_covariance():
+    recipe = plan({"a": layout("Fz Cz Pz Oz")}).recipe
+    signal = np.random.default_rng(0).normal(size=(60, 4, recipe.window_samples))
+    dataset = replace(
+        make_dataset(1),
+        values=Covariance().calculator(recipe)(signal),
+        features=tuple(Covariance().columns(recipe)),
+    )
+    kept = keep_channels(dataset, ["oz", "Fz", "Pz"], {})
+    np.testing.assert_allclose(kept.values[0], np.cov(signal[0, [0, 2, 3]])[np.triu_indices(3)])
+    assert keep_channels(dataset, ["eeg"], {}).names == dataset.names
+
+
+@pytest.mark.parametrize("other_columns", [{"context_s": 30}, {"selection": "regions"}])
+def test_the_tangent_space_is_never_given_other_columns(other_columns):
+    with pytest.raises(ValidationError, match="whole covariance alone"):
+        experiment(model="tangent_space", **other_columns)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        {"calibration": {"seconds": 30}},
+        {"protocol": {"n_folds": 5}},
+        {"selection": {"n_regions": 3}},
+    ],
+)
+def test_options_without_a_kind_are_refused_and_not_ignored(block):
+    with pytest.raises(ValidationError, match="kind is missing"):
+        experiment(**block)

@@ -103,7 +103,7 @@ def test_a_state_that_one_subject_alone_has():
     dataset.windows.loc[:3, "state"] = "asleep"
     three_states = replace(dataset, states=(*dataset.states, "asleep"))
     (warning,) = check_training_states(three_states, make_folds(three_states, Protocol(), 0))
-    assert "asleep is missing from the training side when s00" in warning
+    assert "asleep is missing from the training side with s00 held out" in warning
 
 
 def test_confounds_with_time_and_device_are_named():

@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation import guards
 from wakeful.evaluation.calibration import calibrate
@@ -59,7 +56,7 @@ def make_design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
 
 def prepare(dataset: Dataset, experiment: Experiment) -> Dataset:
     """Calibration, then context. Neither draws on another person, so both precede the split."""
-    covariances = experiment.model.kind == "tangent_space"
+    covariances = experiment.model.takes_covariances
     calibrated = calibrate(dataset, experiment.calibration, covariances=covariances)
     return add_context(calibrated, experiment.context_s)
 
@@ -69,17 +66,22 @@ def keep_channels(dataset: Dataset, wanted: list[str], types: Mapping[str, str])
     if not wanted:
         return dataset
 
-    def answers_to(feature: Feature) -> set[str]:
-        channel = feature.channel or ""
-        return {channel.casefold(), types.get(channel, "eeg")} if channel else set()
+    def answers_to(channel: str) -> set[str]:
+        return {channel.casefold(), types.get(channel, "eeg")}
 
-    known = sorted(set().union(*map(answers_to, dataset.features)))
+    channels = {channel for feature in dataset.features for channel in feature.channels}
+    known = sorted(set().union(*map(answers_to, channels)))
     folded = {name.casefold() for name in wanted}
     if unknown := sorted(folded.difference(known)):
         raise WakefulError(
             f"channels names '{unknown[0]}', which its feature set lacks. "
             f"{suggest(unknown[0], known)}"
         )
-    columns = np.flatnonzero([bool(answers_to(feature) & folded) for feature in dataset.features])
+    kept = {channel for channel in channels if answers_to(channel) & folded}
+    columns = [
+        column
+        for column, feature in enumerate(dataset.features)
+        if feature.channels and kept.issuperset(feature.channels)
+    ]
     features = tuple(dataset.features[column] for column in columns)
     return replace(dataset, values=dataset.values[:, columns], features=features)

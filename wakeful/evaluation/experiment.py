@@ -25,6 +25,9 @@ class Choice(Settings):
     def _expand_shorthand(cls, value: Any) -> Any:
         if value is None or isinstance(value, str):
             return {"kind": value or "none"}
+        if isinstance(value, dict) and value and "kind" not in value:
+            # The default kind would ignore the other keys.
+            raise ValueError("kind is missing. Add it.")
         return value
 
 
@@ -89,6 +92,11 @@ class Model(Choice):
     def is_regressor(self) -> bool:
         return bool(model_class(self.kind)().__sklearn_tags__().estimator_type == "regressor")
 
+    @property
+    def takes_covariances(self) -> bool:
+        """Whether it reads each row as the triangle of a matrix."""
+        return self.kind == "tangent_space"
+
     @model_validator(mode="after")
     def _check_options(self, info: ValidationInfo) -> Self:
         if self.kind not in MODELS:
@@ -147,4 +155,10 @@ class Experiment(Settings):
             raise ValueError("labelled calibration needs states. Use baseline for a regressor.")
         if self.selection.kind == "packet_basis" and self.context_s:
             raise ValueError("packet_basis takes the packet energies alone. Remove context_s.")
+        # With more or fewer columns, a row can still pass for the triangle of some other matrix.
+        if self.model.takes_covariances and (self.context_s or self.selection.kind != "none"):
+            raise ValueError(
+                f"{self.model.kind} takes each window's whole covariance alone. Remove context_s "
+                "and selection; smoothing_s and channels work with it."
+            )
         return self

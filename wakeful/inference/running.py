@@ -40,7 +40,7 @@ class RunningScorer:
         if len(onsets_s) == 0:
             return None
         if self._reference is not None:
-            covariances = self._model.experiment.model.kind == "tangent_space"
+            covariances = self._model.experiment.model.takes_covariances
             values = relative_to(values, self._reference, covariances=covariances)
         means = [context.after(onsets_s, values) for context in self._contexts]
         inputs = np.hstack([values, *means], dtype=np.float32)[:, self._columns].astype(np.float64)

@@ -30,9 +30,7 @@ class Covariance(FeatureSet):
             self._require_window(recipe, 1 / (band[1] - band[0]), "band_hz", "widen the band")
         names = recipe.names("eeg")
         return [
-            Feature("variance", first, ENERGY_UNIT)
-            if first == second
-            else Feature("covariance", f"{first} and {second}", ENERGY_UNIT)
+            Feature.covariance(first, second, ENERGY_UNIT)
             for row, first in enumerate(names)
             for second in names[row:]
         ]
