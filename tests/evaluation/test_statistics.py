@@ -91,3 +91,10 @@ def test_alarm_scores_by_hand():
         "episodes": 2,
         "episodes_detected": 1,
     }
+
+
+@pytest.mark.parametrize(("state", "written"), [("very drowsy", "Very  Drowsy"), ("8", "8.0")])
+def test_alarm_states_are_spelt_as_freely_as_labels(state, written):
+    rows = pd.DataFrame({"state": [state] * 4, "predicted_state": state, "onset_s": range(0, 8, 2)})
+    rows = rows.assign(recording="a", duration_s=5.0)
+    assert alarm_scores(rows, AlarmSettings(states=[written]), step_s=2)["episodes_detected"] == 1

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wakeful.evaluation.experiment import AlarmSettings
+from wakeful.recordings.labels.settings import label_key
 
 
 @dataclass
@@ -37,7 +38,7 @@ def alarm_scores(
     An episode is a run of windows labelled with an alarm state. An alarm counts from the end of
     the window that raised it.
     """
-    alarming = [state.casefold() for state in settings.states]
+    alarming = [label_key(state) for state in settings.states]
     if not predictions["state"].isin(alarming).any():
         return {}
     false_alarms, alert_windows, episodes = 0, 0, 0
