@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy import signal
 
-from tests.features.made import layout, noise, plan, tone
+from tests.features.made import layout, noise, plan, recipe_for, recording, tone
 from wakeful.errors import WakefulError
+from wakeful.features.extraction import extract
 from wakeful.features.sets import FEATURE_SETS
 
 
@@ -38,7 +39,11 @@ def test_a_tone_puts_half_its_squared_amplitude_in_its_band():
     assert 10 ** found["delta at P3"] < 0.01
 
 
-@given(st.integers(250, 1500), st.floats(1, 40), st.floats(1.01, 40))
+@given(
+    st.integers(250, 1500) | st.sampled_from([500, 750, 1250]),
+    st.floats(1, 40),
+    st.floats(1.01, 40),
+)
 def test_band_energy_equals_scipys_periodogram(length, low, width):
     raw = noise(length / 250, seed=length)
     hz, density = signal.periodogram(raw, 250, ("tukey", 0.5))
@@ -196,6 +201,19 @@ def test_heart_rate_is_not_fooled_by_t_waves_or_one_artefact(sign, bpm):
 def test_an_ecg_without_beats_reads_as_an_ordinary_rate():
     signals = {"Cz": noise(10), "ECG": noise(10)}
     assert values("portable", signals, measures="heart_rate") == {"heart rate": 70}
+
+
+def test_a_recording_that_loses_its_heartbeat_gets_a_warning():
+    def doubts(beats_until_s):
+        ecg = pulses(np.arange(0.3, beats_until_s, 0.75), 900, 0.012, 40) + noise(40, seed=1)
+        made = recording({"Cz": noise(40), "ECG": ecg})
+        sets = {kind: FEATURE_SETS[kind]() for kind in ("portable", "band_energy")}
+        result = extract(made, recipe_for(made, *sets.values(), step_s=5), sets)
+        assert result.warnings == result.doubts["portable"]
+        return result.warnings
+
+    assert doubts(40) == []
+    assert "No heartbeat stands out in 2 of its 8 good windows" in doubts(29.7)[0]
 
 
 def test_portable_drops_what_the_cap_cannot_give_and_says_so():

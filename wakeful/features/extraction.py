@@ -59,7 +59,11 @@ def extract(
     return replace(
         result,
         details={key: fit.details for key, fit in fits.items() if fit.details},
-        warnings=[*_losses(result, recipe), *(w for fit in fits.values() for w in fit.warnings)],
+        losses=_losses(result, recipe),
+        doubts={
+            key: [*fits[key].warnings, *each.doubts(recipe, result.features[key], result.good)]
+            for key, each in sets.items()
+        },
     )
 
 

@@ -28,7 +28,18 @@ class Extraction:
     """Windows × columns for each set. Always finite, and all 0 for a window that is outside."""
     details: dict[str, Any] = field(default_factory=dict)
     """JSON values from the sets that fit something to the recording."""
-    warnings: list[str] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)
+    """Warnings about rejected windows, which are the same whichever sets are extracted."""
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    """Each set's own warnings."""
+
+    @property
+    def good(self) -> NDArray[np.bool_]:
+        return ~self.rejected.astype(bool)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.losses, *(doubt for own in self.doubts.values() for doubt in own)]
 
 
 class Tabulator:

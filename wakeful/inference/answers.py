@@ -54,7 +54,7 @@ class Presenter:
             "rule": np.full(count, None, object),
             "conditions": np.full(count, None, object),
         }
-        spent = ~extraction.rejected.astype(bool)
+        spent = extraction.good
         if answers is not None:
             answered = np.searchsorted(extraction.onset_s, answers.onset_s)
             spent[answered] = False

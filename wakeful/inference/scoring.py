@@ -32,7 +32,7 @@ class GoodWindows:
 
     @classmethod
     def of(cls, extraction: Extraction, recording: str = "") -> Self:
-        good = ~extraction.rejected.astype(bool)
+        good = extraction.good
         values = extraction.features[FEATURES][good]
         return cls(recording, extraction.onset_s[good], values, np.full(len(values), None, object))
 

@@ -62,6 +62,10 @@ class FeatureSet(Settings):
         """What the recipe forces the set to cut or drop."""
         return []
 
+    def doubts(self, recipe: Recipe, values: Values, good: NDArray[np.bool_]) -> list[str]:
+        """Warnings about one recording, from its windows × columns and which windows are good."""
+        return []
+
     def signal_types(self) -> tuple[SignalType, ...]:
         """The types of channel that the set uses if the cohort has them."""
         return ("eeg",)

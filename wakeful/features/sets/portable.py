@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from wakeful.columns import Feature
@@ -29,6 +30,8 @@ Measure = Literal[
 _BANDS = RHYTHMS | {"gamma": (30.0, 45.0)}
 _NEEDS_UP_TO_HZ = {"ratios": 14.0, "slope": 18.0, "peak_alpha": 13.0, "relative_power": 8.0}
 _SHORTEST_FOR_HEART_S = 4.0
+_WARN_FROM_BEATLESS_SHARE = 0.05
+_HEART_RATE = Feature("heart rate", unit="per minute")
 _FOREHEAD = ("fp1", "fp2", "fpz")
 
 
@@ -60,7 +63,7 @@ class Portable(FeatureSet):
         if self._has("blink_rate", recipe):
             columns.append(Feature("blink rate", unit="per minute"))
         if self._has("heart_rate", recipe):
-            columns.append(Feature("heart rate", unit="per minute"))
+            columns.append(_HEART_RATE)
         if not columns:
             raise WakefulError(
                 f"Feature set {self.kind}: no measure is left. {' '.join(self.notes(recipe))} "
@@ -75,6 +78,20 @@ class Portable(FeatureSet):
             if (need := _unmet_need(measure, recipe))
         ]
         return band_notes(_BANDS, recipe) + dropped
+
+    def doubts(self, recipe: Recipe, values: Values, good: NDArray[np.bool_]) -> list[str]:
+        from wakeful.features.sets.pulses import NO_BEATS_BPM
+
+        if not (self._has("heart_rate", recipe) and good.any()):
+            return []
+        beatless = values[good, self.columns(recipe).index(_HEART_RATE)] == NO_BEATS_BPM
+        if beatless.mean() < _WARN_FROM_BEATLESS_SHARE:
+            return []
+        return [
+            f"No heartbeat stands out in {beatless.sum():,} of its {good.sum():,} good windows, "
+            f"so their heart rate reads {NO_BEATS_BPM:g}. Check the ECG, or leave heart_rate out "
+            "of measures."
+        ]
 
     def signal_types(self) -> tuple[SignalType, ...]:
         leads: dict[Measure, SignalType] = {"blink_rate": "eog", "heart_rate": "ecg"}

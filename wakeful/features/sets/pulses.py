@@ -8,7 +8,7 @@ from wakeful.features.sets.base import Values
 
 _BLINK_UV = 60.0
 _BLINK_WIDTH_S = (0.08, 0.4)
-_ORDINARY_BPM = 70.0
+NO_BEATS_BPM = 70.0
 _FASTEST_BPM = 200.0
 # Beats of a working ECG are this many times the level between them.
 _BEAT_CONTRAST = 4.0
@@ -35,7 +35,7 @@ def heart_rates(signals: Values, rate_hz: float) -> Values:
     # The QRS complex is the sharpest bend of an ECG, whatever its size and direction.
     narrow, wide = (gaussian_filter1d(signals, s * rate_hz, axis=-1) for s in (0.008, 0.02))
     envelopes = gaussian_filter1d(np.abs(narrow - wide), 0.025 * rate_hz, axis=-1)
-    rates = np.full(len(signals), _ORDINARY_BPM)
+    rates = np.full(len(signals), NO_BEATS_BPM)
     for window, envelope in enumerate(envelopes):
         peaks = find_peaks(envelope, distance=max(1, 60 * rate_hz / _FASTEST_BPM))[0]
         if len(peaks) > 1:
