@@ -96,13 +96,13 @@ def test_the_survey_equals_numpy_across_blocks(tmp_path, monkeypatch):
     assert "Pz (25.0%)" in found.warnings[0] and found.warnings[1] == "Flat throughout: Cz."
 
 
-def test_samples_that_are_not_finite_are_counted(tmp_path):
+def test_samples_that_are_not_finite_are_reported(tmp_path):
     samples = DATA.T.astype("<f4")
     samples[:100, 0] = np.nan
     put(tmp_path / "a.eeg", samples.tobytes())
     header = HEADER.format("[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32")
     found = survey(open_recording(put(tmp_path / "a.vhdr", header)))
-    assert found.not_finite == (0.25, 0)
+    assert "Some samples are not finite in: " in found.warnings[0]
     assert found.std_uv[0] == pytest.approx(DATA[0, 100:].std() / 2)
 
 

@@ -11,7 +11,8 @@ from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
 from wakeful.features.sets import FEATURE_SETS
 from wakeful.recordings.reading import open_recording
-from wakeful.recordings.simulation import PLANTED_SITE, simulate_cohort, simulate_drives
+from wakeful.recordings.simulation import simulate_cohort, simulate_drives
+from wakeful.recordings.simulation.states import PLANTED_SITE
 from wakeful.recordings.trials import TrialSettings, find_trials
 
 

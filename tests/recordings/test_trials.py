@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from tests.recordings.builders import blank
 from wakeful.errors import WakefulError
-from wakeful.recordings.labels import read_event_table
+from wakeful.recordings.labels import read_events
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.trials import TrialSettings, find_trials
@@ -87,7 +88,7 @@ def test_the_real_drives_give_the_published_trials(shared_data):
     assert np.median(times_s) == pytest.approx(0.956)
     rejected = np.concatenate([find_trials(e, TrialSettings(), "").rejected for e in events])
     assert np.sum(rejected == "too_fast") == 678
-    first = find_trials(read_event_table(tables[0]), unfiltered, "").reaction_time_s
+    first = find_trials(read_events(blank(10_000), tables[:1]), unfiltered, "").reaction_time_s
     np.testing.assert_array_equal(first, times_s[:199])
 
 

@@ -24,8 +24,6 @@ class Survey:
     """Of each channel's finite samples, unfiltered. None for a channel that is no voltage."""
     at_rails: tuple[float, ...]
     """The share of each channel's samples at the lowest or highest value that the file holds."""
-    not_finite: tuple[float, ...]
-    """The share of each channel's samples that are NaN or infinite."""
     warnings: tuple[str, ...]
     """Clipped, flat and implausibly scaled EEG, in words."""
 
@@ -83,7 +81,6 @@ def survey(recording: Recording) -> Survey:
         digest(content),
         tuple(tally.std_uv for tally in tallies),
         tuple(tally.n_at_rails / tally.channel.n_samples for tally in tallies),
-        tuple(1 - tally.n / tally.channel.n_samples for tally in tallies),
         tuple(_warnings([tally for tally in tallies if tally.channel.type == "eeg"])),
     )
 

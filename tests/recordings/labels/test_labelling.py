@@ -9,14 +9,13 @@ from pydantic import ValidationError
 
 from tests.recordings.builders import blank, edf_bytes, put, spans, stamps, triples, wave
 from wakeful.recordings.labels import (
-    Interval,
     Labels,
     LabelSettings,
     label_windows,
-    read_event_table,
     read_events,
     read_labels,
 )
+from wakeful.recordings.labels.tracks import Interval
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Annotation
 
@@ -233,7 +232,7 @@ def test_a_real_event_table_equals_pandas(shared_data):
     path = shared_data / "driving-events/sub-01_ses-01_task-driving_events.tsv"
     table = pd.read_csv(path, sep="\t")
     expected = list(zip(table.onset.round(6), table.duration, table.value.astype(str), strict=True))
-    assert triples(read_event_table(path)) == expected
+    assert triples(read_events(blank(10_000), [path])) == expected
 
 
 @given(

@@ -68,7 +68,7 @@ def table_tracks(
     return tracks
 
 
-def table_events(table: Table, recording: Recording | None) -> list[Annotation]:
+def table_events(table: Table, recording: Recording) -> list[Annotation]:
     """Each row with its code, or with its name where it has no code."""
     table = _rows_of(table, recording)
     columns = [table.keys.index(key) for key in (*_CODES, *_LABELS) if key in table.keys]
@@ -239,9 +239,9 @@ def _label_columns(table: Table, settings: LabelSettings) -> list[int]:
 def _rows_of(table: Table, recording: Recording | None) -> Table:
     """The rows of one recording, from a table that may cover several."""
     column = table.find(*_OWNERS)
-    if column is None or len({cells[column].casefold() for _, cells in table.rows}) < 2:
+    if column is None or recording is None:
         return table
-    if recording is None:
+    if len({cells[column].casefold() for _, cells in table.rows}) < 2:
         return table
     stem = recording.path.stem.casefold()
     rows = [row for row in table.rows if PureWindowsPath(row[1][column]).stem.casefold() == stem]

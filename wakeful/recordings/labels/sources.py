@@ -89,18 +89,7 @@ def read_events(recording: Recording, files: Sequence[Path] = ()) -> tuple[Annot
                 seen = {(round(one.onset_s * rate_hz), one.text) for one in events}
                 triggers = read_triggers(recording, index, [])
                 events += [t for t in triggers if (round(t.onset_s * rate_hz), t.text) not in seen]
-    return _in_order([one for one in events if not is_bookkeeping(one.text)])
-
-
-def read_event_table(path: Path) -> tuple[Annotation, ...]:
-    """The events of a table such as BIDS `events.tsv`, each with its code if it has one."""
-    table = find_label_table(Path(path))
-    if table is None or not has_times(table):
-        raise WakefulError(f"{path}: it has no 'onset' column. Add a header with onset and value.")
-    return _in_order(table_events(table, None))
-
-
-def _in_order(events: list[Annotation]) -> tuple[Annotation, ...]:
+    events = [one for one in events if not is_bookkeeping(one.text)]
     return tuple(sorted(events, key=lambda event: event.onset_s))
 
 
