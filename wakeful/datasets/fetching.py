@@ -1,7 +1,5 @@
 """A public data set on disk, with its manifest."""
 
-import csv
-import io
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +9,9 @@ from wakeful.datasets.archives import extract
 from wakeful.datasets.catalogue import DATASETS, Item
 from wakeful.datasets.download import Downloader, Progress
 from wakeful.errors import WakefulError, suggest
-from wakeful.files import write_text
+from wakeful.recordings.tables import write_table
+
+_MANIFEST_HEADER = ("path", "subject", "session", "label", "labels")
 
 
 def fetch(
@@ -45,9 +45,8 @@ def fetch(
         try:
             destination.mkdir(parents=True, exist_ok=True)
             with FileLock(destination / ".fetch.lock", timeout=0):
-                return _write_manifest(
-                    destination, [_bring(item, destination, downloader) for item in items]
-                )
+                rows = [_bring(item, destination, downloader) for item in items]
+                return write_table(destination / "recordings.csv", _MANIFEST_HEADER, rows)
         except Timeout as error:
             raise WakefulError(
                 f"{destination}: another download is writing here. Wait until it ends."
@@ -74,11 +73,3 @@ def _bring(item: Item, destination: Path, downloader: Downloader) -> list[str]:
         downloader.save(item.label_file, destination / item.label_file.name)
     labels = item.label_file.name if item.label_file else ""
     return [path, item.subject, item.session, item.label, labels]
-
-
-def _write_manifest(destination: Path, rows: list[list[str]]) -> Path:
-    text = io.StringIO()
-    header = ["path", "subject", "session", "label", "labels"]
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    write_text(destination / "recordings.csv", text.getvalue())
-    return destination / "recordings.csv"

@@ -1,6 +1,6 @@
 """Scores of held-out predictions, for one subject or pooled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -98,3 +98,13 @@ def subject_scores(predictions: pd.DataFrame, states: Sequence[str]) -> dict[str
 def headline(states: Sequence[str]) -> str:
     """The name of the score that experiments are ranked by."""
     return "balanced_accuracy" if states else "pearson_r"
+
+
+def describe_score(figures: Mapping[str, Any], states: Sequence[str]) -> str:
+    """An experiment's headline score, with all that it must be read with."""
+    name = headline(states)
+    return (
+        f"{name.replace('_', ' ')} {figures[name]:.3f} over {figures['n_subjects']} subjects, "
+        f"{figures['protocol']}, calibration {figures['calibration']}"
+        f"{', simulated data' if figures.get('simulated') else ''}"
+    )

@@ -67,7 +67,7 @@ class Inspector:
 
 def rejections(quality: Mapping[str, NDArray[Any]], recipe: Recipe) -> NDArray[np.object_]:
     """Why each window is rejected, or None."""
-    counted = [fault for fault in FAULTS if fault in recipe.quality.reject]
+    counted = recipe.quality.counted_faults
     bad = np.zeros(quality[PEAK_TO_PEAK].shape, bool)
     for fault in counted:
         bad |= quality[fault]

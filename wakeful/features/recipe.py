@@ -83,6 +83,11 @@ class QualitySettings(Settings):
     mains_uv: float = Field(default=50.0, gt=0)
     """The largest acceptable RMS amplitude at 50 or 60 Hz."""
 
+    @property
+    def counted_faults(self) -> list[Fault]:
+        """`reject`, in the order of `FAULTS`."""
+        return [fault for fault in FAULTS if fault in self.reject]
+
 
 class RecipeChannel(Settings):
     """One row of the signal that feature sets see."""

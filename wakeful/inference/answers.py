@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.recipe import FAULTS
 from wakeful.features.result import OUTSIDE, Extraction
 from wakeful.inference.model import ModelFile
 
@@ -95,7 +94,7 @@ class Presenter:
 
     def _quality(self, extraction: Extraction) -> Columns:
         recipe = self.model.recipe
-        counted = [fault for fault in FAULTS if fault in recipe.quality.reject]
+        counted = recipe.quality.counted_faults
         faults = np.full((len(extraction.onset_s), len(recipe.channels)), -1, np.int8)
         for number, fault in reversed(list(enumerate(counted))):
             faults[extraction.quality[fault]] = number

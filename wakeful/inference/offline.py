@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.features.extraction import Extraction, extract
+from wakeful.features.extraction import extract
+from wakeful.features.result import Extraction
 from wakeful.files import derive_seed
 from wakeful.inference.answers import Presenter
 from wakeful.inference.model import ModelFile
@@ -19,8 +20,9 @@ from wakeful.inference.scoring import FEATURES, GoodWindows, score
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_events, read_labels
 from wakeful.recordings.manifest import read_manifest
-from wakeful.recordings.reading import ReadingSettings, from_mne, open_recording, survey
+from wakeful.recordings.reading import from_mne, open_recording
 from wakeful.recordings.recording import Recording
+from wakeful.recordings.surveying import survey
 from wakeful.recordings.trials import find_trials
 
 
@@ -144,7 +146,7 @@ def _labelled_reference(model: ModelFile, source: Any) -> Reference:
             )
         reference.files.append(Path(source))
         for entry in entries:
-            reading = ReadingSettings.model_validate(model.reading.model_dump() | entry.reading)
+            reading = model.reading.overridden(entry.reading)
             sources.append((open_recording(entry.path, reading), entry.label, entry.label_files))
     else:
         sources.append((as_recording(model, source), None, ()))

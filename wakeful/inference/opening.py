@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
+from wakeful.evaluation.metrics import describe_score
 from wakeful.inference.model import ModelFile
 from wakeful.models._rules import RuleModel
-from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.units import voltage_unit
 
 NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medical device."
@@ -37,24 +37,16 @@ def adapted(model: ModelFile, rename: Mapping[str, str] | None, unit: str | None
     if unit is not None and voltage_unit(unit) is None:
         raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
     names = {**model.recipe.rename, **(rename or {})}
-    reading = model.reading.model_dump() | ({"unit": unit} if unit else {})
     return model.model_copy(
         update={
             "recipe": model.recipe.model_copy(update={"rename": names}),
-            "reading": ReadingSettings.model_validate(reading),
+            "reading": model.reading.overridden({"unit": unit} if unit else {}),
         }
     )
 
 
 def describe(model: ModelFile) -> str:
-    """The model's name and held-out score, with all that the score must be read with."""
-    figures = model.metrics
-    headline = "balanced_accuracy" if model.states else "pearson_r"
-    return (
-        f"{model.name}: {headline.replace('_', ' ')} {figures[headline]:.3f} over "
-        f"{figures['n_subjects']} subjects, {figures['protocol']}, calibration "
-        f"{figures['calibration']}{', simulated data' if model.simulated else ''}"
-    )
+    return f"{model.name}: {describe_score(model.metrics, model.states)}"
 
 
 def _damaged(path: Path, cause: str) -> WakefulError:

@@ -73,9 +73,8 @@ def score(model: ModelFile, good: GoodWindows, reference: Sequence[GoodWindows])
     )
     alertness, has_rules = None, "rule" in predicted
     if has_own_alertness(model):
-        alertness = trailing_mean(estimator.alertness(inputs)[:, None], predicted, smoothing_s)[
-            :, 0
-        ]
+        unsmoothed = estimator.alertness(inputs)[:, None]
+        alertness = trailing_mean(unsmoothed, predicted, smoothing_s)[:, 0]
     return Answers(
         predicted["onset_s"].to_numpy(),
         predicted[outputs].to_numpy(),

@@ -12,9 +12,10 @@ from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.settings import LabelSettings, label_key
 from wakeful.recordings.labels.sources import file_tracks
 from wakeful.recordings.manifest import is_manifest
-from wakeful.recordings.reading import ReadingSettings, open_recording, survey
+from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.sidecars import TABLE_SUFFIXES
+from wakeful.recordings.surveying import survey
 
 FORMAT_VERSION = 1
 

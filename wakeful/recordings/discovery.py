@@ -193,10 +193,8 @@ def _sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Pat
     }
     for path in parts:
         header = _HEADER_OF_PART[path.suffix.lower()]
-        is_claimed = (path.parent, path.stem.casefold()) in stems or (
-            path.parent,
-            header,
-        ) in wanting
+        has_namesake = (path.parent, path.stem.casefold()) in stems
+        is_claimed = has_namesake or (path.parent, header) in wanting
         if path.suffix.lower() in (".eeg", ".fdt") and not is_claimed:
             found.problems.append((path, f"its {header} file is missing. Put it beside it."))
     return recordings, label_files

@@ -1,8 +1,9 @@
 """Opening a recording of any supported format."""
 
 import struct
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import field_validator
 
@@ -18,11 +19,11 @@ from wakeful.recordings.formats.fif import describe_raw, read_fif
 from wakeful.recordings.formats.neuroscan import read_neuroscan
 from wakeful.recordings.formats.stored import damaged
 from wakeful.recordings.recording import ChannelType, Recording
-from wakeful.recordings.surveying import Survey, survey
+from wakeful.recordings.surveying import survey
 from wakeful.recordings.units import voltage_unit
 from wakeful.settings import Settings
 
-__all__ = ["ReadingSettings", "Survey", "from_mne", "open_recording", "survey"]
+__all__ = ["ReadingSettings", "from_mne", "open_recording", "survey"]
 
 _OTHER_FILES = {
     b"version https://git-lfs": "it is a Git LFS pointer. Run 'git lfs pull' to get the data",
@@ -54,6 +55,10 @@ class ReadingSettings(Settings):
         if not isinstance(types, dict):
             return types
         return {str(name): str(kind).strip().lower() for name, kind in types.items()}
+
+    def overridden(self, overrides: Mapping[str, Any]) -> Self:
+        """These settings, with one recording's own in their place."""
+        return self.model_validate({**self.model_dump(), **overrides})
 
 
 def open_recording(path: Path, settings: ReadingSettings | None = None) -> Recording:

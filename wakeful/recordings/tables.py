@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from wakeful.errors import WakefulError
+from wakeful.files import write_text
 from wakeful.text import read_text
 
 MAX_ROWS = 1_000_000
@@ -87,6 +88,13 @@ def read_table(path: Path, is_header: HeaderTest) -> Table | None:
         raise fault
     _fill(table, body)
     return table
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Path:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    write_text(path, text.getvalue())
+    return path
 
 
 def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:

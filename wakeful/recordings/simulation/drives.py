@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.simulation.head import Head, Signal, check_size, subject_name
-from wakeful.recordings.simulation.writing import write_edf, write_table
+from wakeful.recordings.simulation.writing import write_edf
+from wakeful.recordings.tables import write_table
 
 _N_CHANNELS = 30
 _RATE_HZ = 250

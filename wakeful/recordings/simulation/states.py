@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.simulation.head import Head, Signal, check_size, subject_name
-from wakeful.recordings.simulation.writing import write_cnt, write_edf, write_table
+from wakeful.recordings.simulation.writing import write_cnt, write_edf
+from wakeful.recordings.tables import write_table
 
 PLANTED_SITE = "P3"
 """The rhythms under this electrode follow the state much more closely than any others."""

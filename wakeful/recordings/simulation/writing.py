@@ -1,15 +1,13 @@
 """Simulated signals as the files that amplifiers write."""
 
-import csv
-import io
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.files import replacing, write_text
+from wakeful.files import replacing
 from wakeful.recordings.positions import position
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.simulation.head import Signal
@@ -76,13 +74,6 @@ def write_cnt(path: Path, channels: Mapping[str, Signal], rate_hz: float) -> Non
         struct.pack_into("<f", header, start + 71, 1.0)
     with replacing(path) as partial, partial.open("wb") as stream:
         stream.writelines([header, samples.data, struct.pack("<Bii", 2, 0, 0)])
-
-
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Path:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    write_text(path, text.getvalue())
-    return path
 
 
 def _digital(values_uv: Signal) -> NDArray[np.int16]:
