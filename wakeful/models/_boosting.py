@@ -8,14 +8,9 @@ from pydantic import Field
 from sklearn.ensemble import HistGradientBoostingClassifier
 from threadpoolctl import ThreadpoolController
 
-from wakeful.models._fitting import (
-    Floats,
-    ScoringClassifier,
-    score_per_state,
-    softmax,
-    telling_columns,
-)
-from wakeful.models._labelled import rows_to_predict, training_data
+from wakeful.models._base import Floats, ScoringClassifier, score_per_state, softmax
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import telling_columns
 from wakeful.models._options import Count, NonNegative, Positive
 
 _BLOCK_ROWS = 2048

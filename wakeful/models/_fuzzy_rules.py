@@ -14,17 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models import _pi_sets as sets
-from wakeful.models._fitting import ScoringClassifier
-from wakeful.models._labelled import (
-    balanced_weights,
-    coverage_and_precision,
-    rows_to_predict,
-    stream,
-    training_data,
-)
+from wakeful.models._base import ScoringClassifier
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights, coverage_and_precision
 from wakeful.models._options import Count, NonNegative, Seed, Share
 from wakeful.models._rule_layout import UNUSED, adjacent_columns, column_switches, named_terms
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
+from wakeful.models._sampling import random_stream
 from wakeful.models._states import alertness_order
 
 if TYPE_CHECKING:
@@ -115,7 +111,7 @@ class FuzzyRuleClassifier(ScoringClassifier):
                 "search on the same windows and options. Search again, or pass no runs."
             )
         found = [run.outcome.terms for run in runs]
-        rng = stream(self.random_state, self.n_runs)
+        rng = random_stream(self.random_state, self.n_runs)
         final = search.reoptimise(self.final_population, found, rng)
         self.terms_ = np.full((len(self.classes_), len(used)), sets.NONE, dtype=np.int8)
         self.terms_[:, used] = final.terms
@@ -233,7 +229,7 @@ class FuzzyRuleClassifier(ScoringClassifier):
         return search, used, [named_terms(start, self.classes_.tolist(), names)]
 
     def _run(self, search: "RuleSearch", seeds: list[sets.Terms], index: int) -> Run:
-        outcome = search.run(self.population, seeds, stream(self.random_state, index))
+        outcome = search.run(self.population, seeds, random_stream(self.random_state, index))
         return Run(index, outcome, search.checksum)
 
     def _agreement(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wakeful.models._fitting import Floats
+from wakeful.models._base import Floats
 
 _BLOCK_CELLS = 4_000_000
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from wakeful.models._fitting import Floats, Indices
+from wakeful.models._base import Floats, Indices
 
 TERMS = ("low", "medium", "high")
 

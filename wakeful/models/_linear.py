@@ -4,13 +4,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
-from wakeful.models._fitting import ScoringClassifier
-from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
+from wakeful.models._base import ScoringClassifier, score_per_state, softmax
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights
 from wakeful.models._options import Positive
 
 
@@ -40,14 +40,14 @@ class _LinearClassifier(ScoringClassifier):
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
         """A score for each state; with two states, one score that is positive for the second."""
-        scores = rows_to_predict(self, X) @ self.coef_.T + self.intercept_
-        return np.asarray(scores[:, 0] if len(self.classes_) == 2 else scores)
+        scores = self._scores(X)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        scores = self.decision_function(X)
-        if scores.ndim == 1:
-            scores = np.column_stack([np.zeros_like(scores), scores])
-        return np.asarray(softmax(scores, axis=1))
+        return softmax(score_per_state(self._scores(X)))
+
+    def _scores(self, X: Any) -> NDArray[np.float64]:
+        return np.asarray(rows_to_predict(self, X) @ self.coef_.T + self.intercept_)
 
 
 class LinearSVMClassifier(_LinearClassifier):

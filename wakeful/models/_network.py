@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from wakeful.models._fitting import Floats
+from wakeful.models._base import Floats
 
 # A layer is (inputs + 1) × units: its weights, then a row of biases.
 Layers = list[Floats]

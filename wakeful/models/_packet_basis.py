@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.models._fitting import Floats, Indices, scaled, softmax, standard_scaling, varies
+from wakeful.models._base import Floats, Indices, softmax
+from wakeful.models._scaling import scaled, standard_scaling, varies
 
 Criterion = Literal["fuzzy_mi", "histogram_mi", "davies_bouldin", "shannon"]
 

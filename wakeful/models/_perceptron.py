@@ -5,15 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from wakeful.models._fitting import (
-    Floats,
-    ScoringClassifier,
-    range_scaling,
-    scaled,
-)
-from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
+from wakeful.models._base import Floats, ScoringClassifier
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights
 from wakeful.models._network import activations, train_network
 from wakeful.models._options import Count, NonNegative, Seed
+from wakeful.models._scaling import range_scaling, scaled
 
 
 class PerceptronClassifier(ScoringClassifier):

@@ -6,18 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.svm import SVC, LinearSVC
 
-from wakeful.models._fitting import (
-    Floats,
-    Indices,
-    ScoringClassifier,
-    scaled,
-    score_per_state,
-    softmax,
-    standard_scaling,
-)
+from wakeful.models._base import Floats, Indices, ScoringClassifier, score_per_state, softmax
 from wakeful.models._gaussian_kernel import kernel_sum, libsvm_gamma
-from wakeful.models._labelled import balanced_weights, rows_to_predict, training_data
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights
 from wakeful.models._options import Count, Positive, Seed
+from wakeful.models._scaling import scaled, standard_scaling
 from wakeful.models._spectral_regression import Kernel, SpectralRegression
 
 # A kernel, or more columns than rows, can project all of a state's windows onto one point.

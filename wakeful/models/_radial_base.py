@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from wakeful.models._fitting import Floats, Indices, softmax
+from wakeful.models._base import Floats, Indices, softmax
 
 # The first three are the places of low, medium and high in GUHA's terms.
 Z_SHAPED, RADIAL, S_SHAPED, ABSENT = range(4)

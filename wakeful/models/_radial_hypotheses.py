@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wakeful.models._fitting import Floats, Indices
+from wakeful.models._base import Floats, Indices
 from wakeful.models._guha import Hypothesis, count_antecedents, mine
 from wakeful.models._radial_base import ABSENT, RADIAL, RuleBase
 

@@ -10,10 +10,11 @@ from itertools import permutations
 
 import numpy as np
 
-from wakeful.models._fitting import Floats, Indices, sample_rows
+from wakeful.models._base import Floats, Indices
 from wakeful.models._labelled import balanced_weights, class_wise_accuracy
 from wakeful.models._radial_base import RuleBase
 from wakeful.models._radial_tuning import tune_sets
+from wakeful.models._sampling import sample_rows
 
 _STARTS = 12
 _SWEEPS = 3

@@ -13,27 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models import _guha as guha
-from wakeful.models._fitting import (
-    Floats,
-    Indices,
-    ScoringClassifier,
-    range_scaling,
-    scaled,
-    telling_columns,
-    unscaled,
-    varies,
-)
-from wakeful.models._labelled import (
-    balanced_weights,
-    coverage_and_precision,
-    rows_to_predict,
-    training_data,
-)
+from wakeful.models._base import Floats, Indices, ScoringClassifier
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights, coverage_and_precision, telling_columns
 from wakeful.models._options import Count, NonNegative, Seed, Share
 from wakeful.models._radial_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
 from wakeful.models._radial_hypotheses import candidate_rules, find_hypotheses
 from wakeful.models._radial_learning import learn_base, rows_of_each_state
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
+from wakeful.models._scaling import range_scaling, scaled, unscaled, varies
 
 
 class RadialImplicativeClassifier(ScoringClassifier):

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from wakeful.models._fitting import Floats, Indices
+from wakeful.models._base import Floats, Indices
 from wakeful.models._labelled import balanced_weights
 from wakeful.models._radial_base import RuleBase, coherent_radii
 

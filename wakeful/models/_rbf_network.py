@@ -6,16 +6,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 
-from wakeful.models._fitting import (
-    Floats,
-    regression_data,
-    sample_rows,
-    scaled,
-    standard_scaling,
-)
+from wakeful.models._base import Floats
 from wakeful.models._gaussian_kernel import kernel_blocks, kernel_sum, mean_distance
-from wakeful.models._labelled import rows_to_predict
+from wakeful.models._inputs import regression_data, rows_to_predict
 from wakeful.models._options import Count, Positive, Seed
+from wakeful.models._sampling import sample_rows
+from wakeful.models._scaling import scaled, standard_scaling
 
 # Keeps the weights of near-identical units finite.
 _RIDGE = 1e-3
@@ -52,9 +48,8 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
         X, y = regression_data(self, X, y)
         self.scaling_ = standard_scaling(X)
         X = scaled(X, self.scaling_)
-        candidates = X[
-            sample_rows(len(X), self.n_candidates, check_random_state(self.random_state))
-        ]
+        random = check_random_state(self.random_state)
+        candidates = X[sample_rows(len(X), self.n_candidates, random)]
         self.width_ = self.width * mean_distance(candidates)
 
         target = y - y.mean()

@@ -9,18 +9,13 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.svm import SVR
 from sklearn.utils import Tags, check_random_state
 
-from wakeful.models._fitting import (
-    Floats,
-    regression_data,
-    sample_rows,
-    scaled,
-    standard_scaling,
-    unscaled,
-)
+from wakeful.models._base import Floats
 from wakeful.models._gaussian_kernel import kernel_sum, libsvm_gamma
-from wakeful.models._labelled import rows_to_predict
+from wakeful.models._inputs import regression_data, rows_to_predict
 from wakeful.models._network import activations, train_network
 from wakeful.models._options import Count, NonNegative, Positive, Seed
+from wakeful.models._sampling import sample_rows
+from wakeful.models._scaling import scaled, standard_scaling, unscaled
 
 
 class SupportVectorRegressor(RegressorMixin, BaseEstimator):

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.models._fitting import varies
+from wakeful.models._scaling import varies
 from wakeful.models._scorecard import Premise, Ramp, Scorecard, strengths
 from wakeful.models._scorecard_fitting import Floats, Goal, fit_dense, tune_ramps
 from wakeful.models._scorecard_pruning import KEPT_A_ROUND, prune

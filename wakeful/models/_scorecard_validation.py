@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from wakeful.models._fitting import Indices
+from wakeful.models._base import Indices
 from wakeful.models._scorecard_search import search, window_shares
 
 # A near tie over subjects goes to the plain search, which varies less.

@@ -11,18 +11,11 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wakeful.columns import Feature
-from wakeful.models._fitting import (
-    Floats,
-    Indices,
-    regression_data,
-    scaled,
-    standard_scaling,
-    unscaled,
-    varies,
-)
-from wakeful.models._labelled import rows_to_predict
+from wakeful.models._base import Floats, Indices
+from wakeful.models._inputs import regression_data, rows_to_predict
 from wakeful.models._options import Count, NonNegative, Positive, Seed, Share, check_options
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
+from wakeful.models._scaling import scaled, standard_scaling, unscaled, varies
 from wakeful.models._sonfin_sets import grow_rules, log_firing, regressors, tune_sets
 
 # `partial_fit` starts afresh until it has this many rows, since fewer cannot set the scales.
@@ -102,10 +95,8 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        values = (
-            self._regressors(self._inputs(rows_to_predict(self, X))) @ self.consequents_.ravel()
-        )
-        return unscaled(values, self.target_scaling_)
+        design = self._regressors(self._inputs(rows_to_predict(self, X)))
+        return unscaled(design @ self.consequents_.ravel(), self.target_scaling_)
 
     def _inputs(self, X: Floats) -> Floats:
         return scaled(X[:, self.columns_], self.scaling_)

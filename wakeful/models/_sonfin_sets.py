@@ -7,7 +7,7 @@ a log width in each row, and `premises` (rules × inputs) holds row numbers of t
 import numpy as np
 from numba import njit
 
-from wakeful.models._fitting import Floats, Indices, softmax
+from wakeful.models._base import Floats, Indices, softmax
 
 _LEAST_LOG_WIDTH = -5.0
 # The threshold for a new rule has decayed to its square after about 1.7 times this many rows.

@@ -7,21 +7,17 @@ from scipy.linalg import solve
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags, check_random_state
 
-from wakeful.models._fitting import (
-    Floats,
-    Indices,
-    range_scaling,
-    sample_rows,
-    scaled,
-)
+from wakeful.models._base import Floats, Indices
 from wakeful.models._gaussian_kernel import (
     gaussian_kernel,
     kernel_blocks,
     kernel_sum,
     mean_distance,
 )
-from wakeful.models._labelled import rows_to_predict, training_data
+from wakeful.models._inputs import rows_to_predict, training_data
 from wakeful.models._options import Count, Positive, Seed
+from wakeful.models._sampling import sample_rows
+from wakeful.models._scaling import range_scaling, scaled
 
 Kernel = Literal["linear", "rbf"]
 _DEFAULT_ALPHA = {"linear": 0.1, "rbf": 0.001}

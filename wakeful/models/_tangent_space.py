@@ -10,13 +10,8 @@ from pyriemann.geometry.mean import mean_logeuclid, mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 
 from wakeful.errors import WakefulError
-from wakeful.models._fitting import (
-    Floats,
-    ScoringClassifier,
-    score_per_state,
-    softmax,
-)
-from wakeful.models._labelled import rows_to_predict, training_data
+from wakeful.models._base import Floats, ScoringClassifier, score_per_state, softmax
+from wakeful.models._inputs import rows_to_predict, training_data
 from wakeful.models._linear import logistic_regression
 from wakeful.models._options import Positive
 

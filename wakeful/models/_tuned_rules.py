@@ -7,22 +7,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._fitting import Indices, ScoringClassifier
-from wakeful.models._labelled import (
-    balanced_weights,
-    coverage_and_precision,
-    rows_to_predict,
-    stream,
-    training_data,
-    validation_folds,
-)
+from wakeful.models._base import Indices, ScoringClassifier, softmax
+from wakeful.models._inputs import rows_to_predict, training_data
+from wakeful.models._labelled import balanced_weights, coverage_and_precision, validation_folds
 from wakeful.models._options import Seed
 from wakeful.models._rules import Condition, Rule, column_features, rules_text
+from wakeful.models._sampling import random_stream
 from wakeful.models._scorecard import Ramp, Scorecard
 from wakeful.models._scorecard_search import search
 from wakeful.models._scorecard_validation import validate
@@ -65,7 +59,7 @@ class TunedRuleClassifier(ScoringClassifier):
                 "Choose fewer channels or measures."
             )
         subjects, folds = _subjects_and_folds(groups, labels)
-        used = _sample(labels, int(self.max_windows), stream(self.random_state, 0).random())
+        used = _sample(labels, int(self.max_windows), random_stream(self.random_state, 0).random())
         few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
         self.sizes_ = [*(n for n in _SIZES if n < self.max_conditions), int(self.max_conditions)]
         verdicts = validate(X[few], labels[few], subjects[few], folds[few], self.sizes_)
@@ -105,7 +99,7 @@ class TunedRuleClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         X = rows_to_predict(self, X)
-        return np.asarray(softmax(self._card.points(X), axis=1))
+        return softmax(self._card.points(X))
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
         card, columns = self._card, column_features(self, features)
