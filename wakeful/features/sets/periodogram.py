@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from wakeful.features.recipe import Recipe
+from wakeful.features.sets._lane_fft import plan_for, tapered_power
 from wakeful.features.sets.base import Samples
 from wakeful.features.sets.spectra import Band
 
 # Tapering only the outer quarters leaks little, and is less noisy than a Hann window.
 _TAPERED_SHARE = 0.5
-# So many values at a time stay in the processor's cache.
-_CACHED_VALUES = 1 << 16
 
 
 class Periodogram:
@@ -28,6 +27,7 @@ class Periodogram:
         self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
         taper = signal.get_window(("tukey", _TAPERED_SHARE), length)
         self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
+        self._plan = plan_for(length)
 
     def bins(self, band: Band) -> slice:
         """From the band's lower edge up to, but without, its upper edge."""
@@ -36,36 +36,27 @@ class Periodogram:
 
     def power(self, windows: Samples) -> NDArray[np.float32]:
         """Windows × channels × bins, in µV²."""
-        rows = np.ascontiguousarray(windows).reshape(-1, len(self._taper))
-        power = np.empty((len(rows), len(self.frequencies_hz)), np.float32)
-        # The FFT takes rows in fours or eights.
-        step = 8 * (1 + _CACHED_VALUES // (8 * len(self._taper)))
-        tapered = np.empty((step, len(self._taper)), np.float32)
-        for start in range(0, len(rows), step):
-            some = rows[start : start + step]
-            _centre_and_taper(some, self._taper, tapered)
-            _square(fft.rfft(tapered[: len(some)]), power[start : start + step])
+        rows = np.ascontiguousarray(windows, np.float32).reshape(-1, len(self._taper))
+        n_bins = len(self.frequencies_hz)
+        if self._plan:
+            power = tapered_power(self._plan, rows, self._taper, n_bins)
+        else:
+            centred = rows - rows.mean(axis=1, dtype=np.float64, keepdims=True).astype(np.float32)
+            power = np.abs(fft.rfft(centred * self._taper)[:, :n_bins]) ** 2
         return power.reshape(*windows.shape[:2], -1)
 
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
         """Sums over the last axis, which becomes one of bands."""
-        return np.stack([np.einsum("wcb->wc", power[..., self.bins(b)]) for b in bands], axis=-1)
+        edges = np.array([(bins.start, bins.stop) for bins in map(self.bins, bands)], np.intp)
+        return _sums(power, edges.reshape(-1, 2))
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
-def _centre_and_taper(rows: Samples, taper: Samples, result: Samples) -> None:
-    for row in range(len(rows)):
-        total = 0.0
-        for sample in range(len(taper)):
-            total += rows[row, sample]
-        mean = np.float32(total / len(taper))
-        for sample in range(len(taper)):
-            result[row, sample] = (rows[row, sample] - mean) * taper[sample]
-
-
-@njit(nogil=True, cache=True)
-def _square(spectra: NDArray[np.complex64], power: NDArray[np.float32]) -> None:
-    for row in range(len(power)):
-        for index in range(power.shape[1]):
-            value = spectra[row, index]
-            power[row, index] = value.real * value.real + value.imag * value.imag
+def _sums(power: NDArray[np.float32], edges: NDArray[np.intp]) -> NDArray[np.float32]:
+    sums = np.empty((*power.shape[:2], len(edges)), np.float32)
+    for window, channel, band in np.ndindex(sums.shape):
+        inside, total = power[window, channel, edges[band, 0] : edges[band, 1]], np.float32(0)
+        for index in range(len(inside)):
+            total += inside[index]
+        sums[window, channel, band] = total
+    return sums
