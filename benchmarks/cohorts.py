@@ -12,9 +12,11 @@ from benchmarks import plain_run
 from benchmarks.measure import SHARED_DATA
 from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
+from wakeful.evaluation.metrics import codes
 from wakeful.study.creation import create_study
 from wakeful.study.layout import Study
 
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 STATES = ("alert", "drowsy", "asleep")
 DREAMS_LABELS = {
     "states": list(STATES),
@@ -75,3 +77,10 @@ def sleep_edf() -> Dataset:
     return Dataset(
         windows, (powers / np.log(10)).to_numpy(np.float32), features, STATES, ordered=True
     )
+
+
+def labelled_arrays(dataset: Dataset) -> Arrays:
+    """The labelled windows' values, the index of each one's state, and their subjects."""
+    rows = dataset.labelled()
+    states = codes(dataset.labels(rows), dataset.states)
+    return dataset.values[rows].astype(float), states, dataset.column("subject", rows)

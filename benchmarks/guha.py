@@ -6,11 +6,11 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import balanced_accuracy_score
 
-from benchmarks.measure import SHARED_DATA, Row, seconds, show
+from benchmarks.cohorts import labelled_arrays, sleep_edf
+from benchmarks.measure import Row, seconds, show
 from wakeful.models import RadialImplicativeClassifier
 from wakeful.models._guha import categorise, cut_points, mine
 
@@ -75,12 +75,10 @@ def search_speed() -> Iterator[Row]:
 
 def sleep_edf_accuracy(**options: Any) -> tuple[float, int]:
     """Mean balanced accuracy on W, N1 and N2+N3 over held-out subjects, and the most rules."""
-    table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
-    table = table[table.stage != "REM"]
-    X, y = table.filter(regex="^(Fpz-Cz|Pz-Oz)_"), table.stage.replace(["N2", "N3"], "N2+N3")
+    X, y, subjects = labelled_arrays(sleep_edf())
     accuracies, sizes = [], []
-    for subject in table.subject.unique():
-        held_out = table.subject == subject
+    for subject in np.unique(subjects):
+        held_out = subjects == subject
         model = RadialImplicativeClassifier(**options).fit(X[~held_out], y[~held_out])
         accuracies.append(balanced_accuracy_score(y[held_out], model.predict(X[held_out])))
         sizes.append(len(model.rules()))

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 from numpy.typing import NDArray
-from ruamel.yaml import YAML
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plain_run
+from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
 from wakeful.inference.live import Chunk, Monitor, Trigger
 from wakeful.inference.model import ModelFile
@@ -28,7 +28,6 @@ from wakeful.inference.replay import Replay
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Recording, Segment
 from wakeful.recordings.simulation import simulate_cohort
-from wakeful.study.creation import create_study
 
 RATE_HZ, LOOP_S, CHUNK_S = 250, 180, 0.1
 TIMED_S = 900
@@ -62,13 +61,12 @@ def run(hours: float = 1.0) -> Iterator[Row]:
 
 
 def _train(folder: Path) -> dict[str, ModelFile]:
-    study, yaml = create_study(folder / "study"), YAML()
     experiments = {name: {"features": "bands", **each} for name, each in EXPERIMENTS.items()}
-    yaml.dump({"features": {"bands": "band_energy"}, "experiments": experiments}, study.params)
     manifest = simulate_cohort(
         folder / "cohort", n_subjects=2, duration_s=LOOP_S, n_channels=64, rate_hz=RATE_HZ
     )
-    plain_run.add(study, manifest)
+    features = {"bands": "band_energy"}
+    study = study_of(manifest, folder / "study", features=features, experiments=experiments)
     plain_run.run(study, summary=False)
     return {name: open_model(study.experiments / name / "model.json") for name in experiments}
 

@@ -6,49 +6,29 @@ accurate here: fixed partitions, unweighted rules, a larger population that neve
 windows thinned to equal classes, since it takes no class weights.
 """
 
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.metrics import balanced_accuracy_score
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import SHARED_DATA, Row, show
-from wakeful.features.cohort import plan_cohort
-from wakeful.features.extraction import extract
-from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
-from wakeful.features.sets.band_energy import BandEnergy
+from benchmarks.cohorts import EEGMAT, Arrays, labelled_arrays, sleep_edf, study_of
+from benchmarks.measure import Row, show
 from wakeful.models import TunedRuleClassifier
-from wakeful.recordings.reading import open_recording
+from wakeful.study.params_file import load_params
+from wakeful.study.training import load_dataset
 
-Data = tuple[np.ndarray, np.ndarray, np.ndarray]
-STATE_OF_STAGE = {"W": 0, "N1": 1, "N2": 2, "N3": 2}
-
-
-def sleep_edf() -> Data:
-    table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
-    table = table[table["stage"].isin(list(STATE_OF_STAGE))]
-    states = np.array([STATE_OF_STAGE[stage] for stage in table["stage"]])
-    return table.filter(regex="^(Fpz|Pz)-").to_numpy(), states, table["subject"].to_numpy()
+BANDS = {"rules": {"features": "bands", "model": "tuned_rules"}}
 
 
-def eegmat() -> Data:
-    manifest = pd.read_csv(SHARED_DATA / "eegmat" / "recordings.csv")
-    recordings = {name: open_recording(SHARED_DATA / "eegmat" / name) for name in manifest["path"]}
-    recipe = plan_cohort(
-        {name: recording.channels for name, recording in recordings.items()},
-        signal=SignalSettings(),
-        windows=WindowSettings(),
-        quality=QualitySettings(),
-        feature_sets=[BandEnergy()],
-    ).recipe
-    results = [extract(each, recipe, {"bands": BandEnergy()}) for each in recordings.values()]
-    parts = [result.features["bands"][~result.rejected.astype(bool)] for result in results]
-    rows = manifest.loc[manifest.index.repeat([len(part) for part in parts])]
-    states = (rows["label"] == "engaged").to_numpy(int)
-    return np.concatenate(parts, dtype=float), states, rows["subject"].to_numpy()
+def eegmat() -> Arrays:
+    with tempfile.TemporaryDirectory() as folder:
+        study = study_of(EEGMAT, Path(folder), features={"bands": "band_energy"}, experiments=BANDS)
+        return labelled_arrays(load_dataset(study, load_params(study).experiments["rules"]))
 
 
 def tuned_rules(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any:
@@ -77,7 +57,7 @@ def ex_fuzzy_adjusted(X: np.ndarray, y: np.ndarray, subjects: np.ndarray) -> Any
     return model.fit(X[rows], y[rows])
 
 
-def held_out(fit: Callable[..., Any], data: Data, n_folds: int) -> tuple[float, float]:
+def held_out(fit: Callable[..., Any], data: Arrays, n_folds: int) -> tuple[float, float]:
     """Mean balanced accuracy over subjects, and the mean seconds of one fit."""
     X, y, subjects = data
     scores, times = [], []
@@ -93,7 +73,7 @@ def held_out(fit: Callable[..., Any], data: Data, n_folds: int) -> tuple[float, 
     return float(np.mean(scores)), float(np.mean(times))
 
 
-def compare(name: str, data: Data, n_folds: int) -> Iterator[Row]:
+def compare(name: str, data: Arrays, n_folds: int) -> Iterator[Row]:
     ours, our_s = held_out(tuned_rules, data, n_folds)
     for peer, fit in (("ex-fuzzy", ex_fuzzy), ("ex-fuzzy adjusted", ex_fuzzy_adjusted)):
         theirs, their_s = held_out(fit, data, n_folds)
@@ -112,7 +92,7 @@ def compare(name: str, data: Data, n_folds: int) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    yield from compare("sleep-edf, one subject out", sleep_edf(), n_folds=7)
+    yield from compare("sleep-edf, one subject out", labelled_arrays(sleep_edf()), n_folds=7)
     yield from compare("eegmat, 4 folds of subjects", eegmat(), n_folds=4)
 
 
