@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 
 
 class ModelFile(BaseModel):
-    """It names no subject, so that it can leave the lab."""
+    """So that it can leave the lab, it names no subject that the settings do not."""
 
     format: Literal["wakeful-model"] = "wakeful-model"
     format_version: int = FORMAT_VERSION
