@@ -24,6 +24,8 @@ from wakeful.study.run_lock import exclusive, recorded_run
 from wakeful.study.sources import Offer
 from wakeful.study.work import find_work
 
+_RUN_MODULES = "wakeful.flows.run", "wakeful.flows.training", "wakeful.reporting.figures", "mlflow"
+
 
 @contextmanager
 def serving(study: Study, *needed: str) -> Iterator[None]:
@@ -58,7 +60,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
     with exclusive(study), recorded_run(study):
         work = find_work(study, extra_source)
         if work.due:
-            with serving(study, "wakeful.flows.run", "wakeful.flows.training"):
+            with serving(study, *_RUN_MODULES):
                 from wakeful.flows.run import run_study
 
                 run_study(study, work)

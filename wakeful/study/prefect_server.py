@@ -29,7 +29,8 @@ from wakeful.study.processes import (
 
 START_TIMEOUT_S = 300
 DRAIN_TIMEOUT_S = 20
-FLUSH_S = 0.3
+FLUSH_S = 1  # Prefect rounds it down to whole seconds, and at 0 its server spins on a full core.
+QUIET_S = 1.5 * FLUSH_S
 UI_PORT = 4200
 
 _CLIENT_DEFAULTS = {
@@ -154,13 +155,12 @@ def _drain() -> None:
     deadline = time.monotonic() + DRAIN_TIMEOUT_S
     ended = {"task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}}
     with get_client(sync_client=True) as client, suppress(httpx.HTTPError):
-        before = None
-        while time.monotonic() < deadline:
+        before, changed = None, time.monotonic()
+        while time.monotonic() < min(deadline, changed + QUIET_S):
             count = client.request("POST", "/task_runs/count", json=ended).json()
-            if count == before:
-                return
-            before = count
-            time.sleep(2 * FLUSH_S)
+            if count != before:
+                before, changed = count, time.monotonic()
+            time.sleep(0.1)
 
 
 if __name__ == "__main__":

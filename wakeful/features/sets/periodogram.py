@@ -48,7 +48,8 @@ class Periodogram:
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
         """Sums over the last axis, which becomes one of bands."""
         edges = np.array([(bins.start, bins.stop) for bins in map(self.bins, bands)], np.intp)
-        return _sums(power, edges.reshape(-1, 2))
+        sums: NDArray[np.float32] = _sums(power, edges.reshape(-1, 2))
+        return sums
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
