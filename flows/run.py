@@ -46,5 +46,5 @@ def run_study(study: Study, due: work.Work) -> None:
 
 def _test_champion(study: Study, params: Params) -> None:
     calls = [(study, params, cards) for cards in newcomers.unseen_subjects(study)]
-    if trials := fan_out(tasks.score_newcomer, calls, "Testing the champion on new subjects"):
-        say(newcomers.record_trials(study, trials))
+    if tested := fan_out(tasks.score_newcomer, calls, "Testing the champion on new subjects"):
+        say(newcomers.record_scores(study, tested))

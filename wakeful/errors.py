@@ -1,9 +1,11 @@
 """The errors that a user can fix, and the wording that their messages share."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 DISK_FULL = "The disk is full. Free some space and run the command again; nothing is lost."
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class WakefulError(ValueError):
@@ -28,6 +30,11 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more or "none"
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal, so control characters become spaces."""
+    return _CONTROLS.sub(" ", text)
 
 
 def check_format_version(source: object, found: object, supported: int) -> None:

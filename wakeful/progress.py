@@ -13,16 +13,18 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
+from wakeful.errors import printable
+
 # Markup is off because messages quote users' text.
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(message: str) -> None:
-    console.print(message)
+    console.print(printable(message))
 
 
 def warn(message: str) -> None:
-    console.print(f"Warning: {message}", style="yellow")
+    console.print(printable(f"Warning: {message}"), style="yellow")
 
 
 def counted(count: int, noun: str) -> str:

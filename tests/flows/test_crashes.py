@@ -25,7 +25,7 @@ from tests.studies import (
     wakeful,
 )
 from wakeful.study.git import git
-from wakeful.study.versions import read_history
+from wakeful.study.model_versions import read_history
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
 

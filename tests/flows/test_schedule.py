@@ -9,7 +9,7 @@ import pytest
 from tests.flows.background import ask, background, processes_in, wait_for
 from tests.studies import QUICK_RULES, call, new_study, wakeful
 from wakeful.study.git import git
-from wakeful.study.versions import read_history
+from wakeful.study.model_versions import read_history
 
 pytestmark = pytest.mark.slow
 

@@ -13,7 +13,8 @@ from wakeful.errors import WakefulError
 from wakeful.recordings import surveying
 from wakeful.recordings.description import describe
 from wakeful.recordings.labels import LabelSettings, read_labels
-from wakeful.recordings.reading import ReadingSettings, open_recording, survey
+from wakeful.recordings.reading import ReadingSettings, open_recording
+from wakeful.recordings.surveying import survey
 
 DATA = wave(2, 400)
 

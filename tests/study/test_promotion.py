@@ -8,11 +8,12 @@ from wakeful.errors import WakefulError
 from wakeful.study import newcomers, removal
 from wakeful.study.layout import Study
 from wakeful.study.mlflow_store import tracking_client
+from wakeful.study.model_versions import Scored, Version, read_history, rule_changes
 from wakeful.study.params import Promotion
 from wakeful.study.params_file import load_params
 from wakeful.study.promotion import consider_challenger, judge, promote_by_hand
+from wakeful.study.raw import read_cards
 from wakeful.study.tracking import track_study
-from wakeful.study.versions import Scored, Version, read_history, rule_changes
 
 pytestmark = pytest.mark.xdist_group("promotion")
 
@@ -61,7 +62,7 @@ def grown(tmp_path_factory):
     assert consider_challenger(study, params) is None
     plain_run.add(study, small_cohort(folder / "more", n_subjects=1, first_subject=5))
     (cards,) = newcomers.unseen_subjects(study)
-    newcomers.record_trials(study, [newcomers.score_newcomer(study, params, cards)])
+    newcomers.record_scores(study, [newcomers.score_newcomer(study, params, cards)])
     plain_run.run(study, summary=False)
     consider_challenger(study, params)
     track_study(study, params)
@@ -77,6 +78,26 @@ def test_the_champion_scores_a_newcomer_as_the_fold_without_them_does(grown):
     first, second = read_history(grown).versions
     assert first.newcomers["sim05"] == second.subjects["sim05"]
     assert len(first.drift) == 95
+
+
+def test_a_training_recording_under_another_name_is_no_newcomer(study, grown):
+    promote_by_hand(study, 1, "", rollback=False)
+    cards = removal.cards_to_remove(study, "sim01", None)
+    removal.remove(study, cards, None)
+    manifest = grown.root.parent / "cohort" / "renamed.csv"
+    rows = manifest.with_name("recordings.csv").read_text().splitlines()
+    manifest.write_text("\n".join(row.replace(",sim01,", ",renamed,") for row in rows))
+    plain_run.add(study, manifest)
+    assert "renamed" in {card.subject for card in read_cards(study.raw)}
+    assert newcomers.unseen_subjects(study) == []
+
+
+def test_scores_against_other_labels_are_not_compared(study):
+    swapped = {"map": {"calm": "drowsy", "drowsy": "calm"}}
+    set_params(study, labels=swapped, promotion={"min_gain": -1, "max_loss": 1})
+    plain_run.run(study, summary=False)
+    assert "other settings for labels" in consider_challenger(study, load_params(study))
+    assert read_history(study).challenger == 3
 
 
 def test_promotion_and_rollback_by_hand(study):

@@ -11,7 +11,7 @@ import typer
 
 from wakeful import __version__
 from wakeful.cli import inspect, monitor, predict, report, results, running, stages, study, versions
-from wakeful.errors import explain
+from wakeful.errors import explain, printable
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -34,7 +34,7 @@ for command in (
     results.ui,
     predict.predict,
     monitor.monitor,
-    predict.export,
+    versions.export,
     versions.versions,
     versions.promote,
     running.schedule,
@@ -81,5 +81,5 @@ def main() -> None:
     except Exception as error:
         if (message := explain(error)) is None:
             raise
-        print(f"Error: {message}", file=sys.stderr)
+        print(printable(f"Error: {message}"), file=sys.stderr)
         sys.exit(1)

@@ -7,6 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from wakeful.cli.output import print_table
+from wakeful.errors import WakefulError, printable
+
 _MOST_ROWS = 30
 
 
@@ -26,11 +29,12 @@ def inspect(
 ) -> None:
     """Show what a recording or label file holds. It needs no study.
 
-    Example: wakeful inspect night1.edf
+    \b
+    Example:
+      wakeful inspect night1.edf
     """
     from pydantic import ValidationError
 
-    from wakeful.errors import WakefulError
     from wakeful.recordings.description import describe
     from wakeful.recordings.labels import LabelSettings
     from wakeful.recordings.reading import ReadingSettings
@@ -52,7 +56,7 @@ def inspect(
 def _show(found: dict[str, Any]) -> None:
     duration_s = sum(segment["duration_s"] for segment in found["segments"])
     signal = f", {len(found['channels'])} channels, {duration_s:g} s" if found["channels"] else ""
-    typer.secho(_printable(f"{', '.join(found['files'])}: {found['format']}{signal}"), bold=True)
+    typer.secho(printable(f"{', '.join(found['files'])}: {found['format']}{signal}"), bold=True)
     _table(
         ("channel", "in the file", "type", "unit", "Hz", "std µV", "at rails"),
         [
@@ -86,29 +90,16 @@ def _show(found: dict[str, Any]) -> None:
     )
     typer.echo("" if found["labels"] else "\nNo labels in this file.")
     for decision in found["decisions"]:
-        typer.echo(_printable(f"Decided: {decision}"))
+        typer.echo(printable(f"Decided: {decision}"))
     for warning in found["warnings"]:
-        typer.secho(_printable(f"Warning: {warning}"), fg="yellow")
+        typer.secho(printable(f"Warning: {warning}"), fg="yellow")
 
 
 def _table(
     header: Sequence[str], rows: Sequence[Sequence[str]], limit: int | None = _MOST_ROWS
 ) -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    if not rows:
-        return
-    table = Table(*(Column(name, overflow="fold") for name in header), box=None, pad_edge=False)
-    for row in rows[:limit]:
-        table.add_row(*(Text(_printable(cell)) for cell in row))
-    typer.echo()
-    Console().print(table)
+    if rows:
+        print()
+        print_table([dict(zip(header, row, strict=True)) for row in rows[:limit]])
     if limit and len(rows) > limit:
-        typer.echo(f"... and {len(rows) - limit} more; --json lists all.")
-
-
-def _printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+        print(f"... and {len(rows) - limit} more; --json lists all.")

@@ -10,14 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from wakeful.cli.predict import (
-    BaselineOption,
-    ModelOption,
-    RenameOption,
-    chosen_model,
-    clock,
-    pairs,
-)
+from wakeful.cli.model_options import BaselineOption, ModelOption, RenameOption, chosen_model, pairs
+from wakeful.cli.output import clock
 from wakeful.errors import WakefulError, suggest
 
 if TYPE_CHECKING:

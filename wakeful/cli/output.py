@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from wakeful.errors import printable
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 PIPED_WIDTH = 1000
 
@@ -26,10 +28,18 @@ def print_table(rows: Sequence[Mapping[str, Any]], shared: Sequence[str] = ()) -
     columns = [name for name in columns if name not in alike]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in columns:
-        table.add_column(column, overflow="fold")
+        table.add_column(printable(column), overflow="fold")
     for row in rows:
-        table.add_row(*("" if row.get(name) is None else str(row[name]) for name in columns))
+        table.add_row(
+            *("" if row.get(name) is None else printable(str(row[name])) for name in columns)
+        )
     width = None if sys.stdout.isatty() else PIPED_WIDTH
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
     if alike:
         print("; ".join(f"{name}: {rows[0][name]}" for name in alike))
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(max(time_s, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"

@@ -1,36 +1,19 @@
-"""The `predict` and `export` commands."""
+"""The `predict` command."""
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakeful.cli.output import print_table
+from wakeful.cli.model_options import BaselineOption, ModelOption, RenameOption, chosen_model
+from wakeful.cli.output import clock, print_table
 from wakeful.errors import WakefulError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from wakeful.inference.model import ModelFile
-
-ModelOption = Annotated[
-    str,
-    typer.Option(
-        "--model",
-        metavar="NAME_OR_PATH",
-        help="champion, challenger, a version, an experiment, or a model file.",
-    ),
-]
-BaselineOption = Annotated[
-    Path | None, typer.Option(help="A recording of the same person to calibrate on.")
-]
-RenameOption = Annotated[
-    list[str] | None,
-    typer.Option(metavar="OLD=NEW", help="A channel's name in the model. Can be repeated."),
-]
 
 _TABLES = (".csv", ".parquet")
 _PLOTS = (".png", ".svg", ".pdf")
@@ -99,66 +82,6 @@ def predict(
     print(
         f"\n{written if outputs else 'Add --out FILE.csv for every window, or FILE.png to plot.'}"
     )
-
-
-def export(
-    out: Annotated[Path, typer.Option(help="The file to write, such as model.json.")],
-    name: ModelOption = "champion",
-) -> None:
-    """Save a model, with its whole recipe, as one JSON file that needs no study.
-
-    \b
-    Example:
-      wakeful export --out drowsiness.json
-    """
-    import shutil
-
-    from wakeful.files import replacing
-    from wakeful.inference.destinations import check_destination
-    from wakeful.inference.opening import describe
-
-    path, model = chosen_model(name)
-    check_destination(out, [path])
-    with replacing(out) as partial:
-        shutil.copyfile(path, partial)
-    print(f"Model {describe(model)}\nWrote {out}. Use it with `wakeful predict FILE --model PATH`.")
-
-
-def chosen_model(
-    name: str, rename: Sequence[str] | None = None, unit: str | None = None
-) -> tuple[Path, "ModelFile"]:
-    names = pairs("--rename", rename)
-    with _uncollected():
-        from wakeful.inference.opening import SIMULATED, adapted, open_model
-        from wakeful.progress import warn
-        from wakeful.study.model_lookup import find_model
-
-        path = find_model(name)
-        model = adapted(open_model(path), names, unit)
-    if model.simulated:
-        warn(SIMULATED)
-    return path, model
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Libraries stay for good. Searching them for garbage slows the start, and stalls a stream."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
-    found = {}
-    for text in texts or ():
-        key, _, value = (part.strip() for part in text.rpartition("="))
-        if not (key and value):
-            raise WakefulError(f"{option}: '{text}' is no pair. Write it as CHANNEL=VALUE.")
-        found[key] = value
-    return found
 
 
 def _check_formats(outputs: Sequence[Path], n_files: int) -> None:
@@ -233,9 +156,3 @@ def _print_summary(file: str, model: "ModelFile", table: "pd.DataFrame") -> None
         )
     for rule, count in table["rule"].value_counts().head(3).items():
         print(f"{counted(count, 'window')}: {rule}")
-
-
-def clock(time_s: float) -> str:
-    minutes, seconds = divmod(round(max(time_s, 0)), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"

@@ -43,7 +43,7 @@ def rules(
     """
     from wakeful.inference.model import ModelFile
     from wakeful.study.layout import Study
-    from wakeful.study.results import describe_score, experiment_folder, read_results, rules_of
+    from wakeful.study.results import experiment_folder, read_results, rules_of
 
     study = Study.find()
     results = read_results(study, [experiment] if experiment else None)
@@ -60,7 +60,7 @@ def rules(
         print_json({name: [_rule_fields(rule) for rule in m.rules()] for name, m in models.items()})
         return
     for result in results:
-        print(f"{result.name}: {describe_score(result)}\n\n{rules_of(study, result.name)}\n")
+        print(f"{result.name}: {result.description}\n\n{rules_of(study, result.name)}\n")
         _print_steadiness(result)
 
 

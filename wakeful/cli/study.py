@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from wakeful.cli.output import JsonFlag, print_json, print_table
-from wakeful.errors import WakefulError, suggest
+from wakeful.errors import WakefulError, printable, suggest
 from wakeful.study.creation import presets
 
 PresetOption = Annotated[
@@ -127,9 +127,9 @@ def status(json_output: JsonFlag = False) -> None:
         if facts[alias]:
             print(f"The {alias} is model version {facts[alias]}.")
     for reason in facts["set_aside"]:
-        print(f"Set aside in data/quarantine: {reason}")
+        print(printable(f"Set aside in data/quarantine: {reason}"))
     for warning in facts["warnings"]:
-        print(f"Warning: {warning}")
+        print(printable(f"Warning: {warning}"))
 
 
 def _window_row(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """Commands on the study's model versions."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from wakeful.cli.model_options import ModelOption, chosen_model
 from wakeful.cli.output import JsonFlag, print_json
 from wakeful.errors import WakefulError
 
@@ -16,8 +18,8 @@ def versions(json_output: JsonFlag = False) -> None:
       wakeful versions
     """
     from wakeful.study.layout import Study
+    from wakeful.study.model_versions import read_history, rule_changes
     from wakeful.study.promotion import version_rows
-    from wakeful.study.versions import read_history, rule_changes
 
     study = Study.find()
     history = read_history(study)
@@ -68,3 +70,26 @@ def promote(
         if params.operations.commit:
             commit_record(study, "Change the champion by hand", only=["models"])
         track_study(study, params)
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write, such as model.json.")],
+    name: ModelOption = "champion",
+) -> None:
+    """Save a model, with its whole recipe, as one JSON file that needs no study.
+
+    \b
+    Example:
+      wakeful export --out drowsiness.json
+    """
+    import shutil
+
+    from wakeful.files import replacing
+    from wakeful.inference.destinations import check_destination
+    from wakeful.inference.opening import describe
+
+    path, model = chosen_model(name)
+    check_destination(out, [path])
+    with replacing(out) as partial:
+        shutil.copyfile(path, partial)
+    print(f"Model {describe(model)}\nWrote {out}. Use it with `wakeful predict FILE --model PATH`.")

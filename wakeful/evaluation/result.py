@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.metrics import headline
+from wakeful.evaluation.metrics import describe_score, headline
 from wakeful.files import read_versioned, write_json
 
 FORMAT_VERSION = 1
@@ -61,6 +61,10 @@ class Result(BaseModel):
     @property
     def headline(self) -> str:
         return headline(self.states)
+
+    @property
+    def description(self) -> str:
+        return describe_score(self.metrics, self.states)
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json"))

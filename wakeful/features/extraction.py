@@ -16,8 +16,6 @@ from wakeful.features.sets.base import FeatureSet, WholeRecording
 from wakeful.features.windows import cut_segment
 from wakeful.recordings.recording import Recording, Segment
 
-__all__ = ["Extraction", "extract"]
-
 _WARN_FROM_SHARE = 0.25
 _TIME_TOLERANCE_S = 1e-6
 

@@ -19,11 +19,8 @@ from wakeful.recordings.formats.fif import describe_raw, read_fif
 from wakeful.recordings.formats.neuroscan import read_neuroscan
 from wakeful.recordings.formats.stored import damaged
 from wakeful.recordings.recording import ChannelType, Recording
-from wakeful.recordings.surveying import survey
 from wakeful.recordings.units import voltage_unit
 from wakeful.settings import Settings
-
-__all__ = ["ReadingSettings", "from_mne", "open_recording", "survey"]
 
 _OTHER_FILES = {
     b"version https://git-lfs": "it is a Git LFS pointer. Run 'git lfs pull' to get the data",

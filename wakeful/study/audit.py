@@ -15,7 +15,7 @@ from wakeful.study import git, versioning
 from wakeful.study.layout import Study
 from wakeful.study.raw import CARD, data_hash, read_cards
 from wakeful.study.raw_changes import remove_tree
-from wakeful.study.summary import versions
+from wakeful.study.summary import package_versions
 
 TOLERANCE = 1e-9
 
@@ -62,7 +62,7 @@ def audit_clone(
     before = read_json(recorded / "environment.json")["versions"]
     changes = [
         f"{name} was {before.get(name)}, and is {now} here"
-        for name, now in versions().items()
+        for name, now in package_versions().items()
         if before.get(name) != now
     ]
     differences = list(_raw_differences(clone, recorded, "as pulled"))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from wakeful.columns import Feature
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.features.cohort import CohortPlan, plan_cohort
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
@@ -111,8 +111,8 @@ def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohor
     if not included:
         raise WakefulError(f"No recording gives features. {next(iter(computed.values())).left_out}")
     found = sorted({state for outcome in computed.values() for state in outcome.states})
-    listed = None if settings.labels.states == "auto" or settings.trials else settings.labels.states
-    order = [state for state in listed if state in found] if listed else natural_order(found)
+    named = None if settings.labels.states == "auto" or settings.trials else settings.labels.states
+    order = [state for state in named if state in found] if named else natural_order(found)
     cohort = Cohort(
         data_hash=data_hash(roll.cards),
         simulated=any(card.simulated for card in roll.cards),
@@ -125,7 +125,7 @@ def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohor
             *roll.cohort.warnings,
             *(
                 f"State {state} has no usable window."
-                for state in listed or ()
+                for state in named or ()
                 if state not in found
             ),
             *_recording_warnings(outcomes),
@@ -206,8 +206,8 @@ def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]
 
 def _unmapped(outcomes: dict[str, Computed]) -> str:
     counts = sum((Counter(outcome.unmapped) for outcome in outcomes.values()), Counter[str]())
-    listed = [f"'{label}' ({count:,})" for label, count in counts.most_common(20)]
-    return ", ".join(listed) + (", and more" if len(counts) > len(listed) else "")
+    named = [f"'{label}' ({count:,})" for label, count in counts.most_common()]
+    return listed(named, 20) if named else ""
 
 
 def _recording_warnings(outcomes: dict[str, Computed]) -> list[str]:
@@ -218,10 +218,7 @@ def _recording_warnings(outcomes: dict[str, Computed]) -> list[str]:
         own = [*outcome.warnings, *["No labelled window is usable."] * unlabelled]
         for warning in [f"Left out: {outcome.left_out}"] if outcome.left_out else own:
             about.setdefault(warning, []).append(name)
-    warnings = [
-        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if names[3:] else ''}: {warning}"
-        for warning, names in about.items()
-    ]
+    warnings = [f"{listed(names, 3)}: {warning}" for warning, names in about.items()]
     if unmapped := _unmapped(outcomes):
         warnings.append(f"Labels that labels.map does not mention are left out: {unmapped}.")
     return warnings

@@ -7,9 +7,9 @@ from wakeful.errors import WakefulError, explain
 from wakeful.files import digest
 from wakeful.recordings.labels import check_label_file
 from wakeful.recordings.manifest import Entry
-from wakeful.recordings.reading import ReadingSettings, open_recording, survey
+from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.simulation.writing import is_simulated
-from wakeful.study.raw import overridden
+from wakeful.recordings.surveying import survey
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def signature(entry: Entry, reading: ReadingSettings) -> str:
 def examine(entry: Entry, reading: ReadingSettings) -> Examined:
     before = signature(entry, reading)
     try:
-        recording = open_recording(entry.path, overridden(reading, entry.reading))
+        recording = open_recording(entry.path, reading.overridden(entry.reading))
         if not any(channel.is_voltage and channel.n_samples for channel in recording.channels):
             raise WakefulError(
                 f"{entry.path}: it holds no signal. If it is a hypnogram or another label file, "

@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.features.extraction import Extraction, extract
+from wakeful.features.extraction import extract
 from wakeful.features.recipe import Recipe
+from wakeful.features.result import Extraction
 from wakeful.files import derive_seed, digest, file_digest
 from wakeful.recordings.recording import Recording
 from wakeful.study.labelling import Labelling, read_labelling
@@ -133,7 +134,7 @@ def _signal_tables(
                 pa.table(identity | columns),
                 key=keys[f"sets/{name}"],
                 details=extraction.details.get(name),
-                warnings=extraction.warnings,
+                warnings=[*extraction.losses, *extraction.doubts[name]],
             )
     return list(keys.values()), bool(stale)
 

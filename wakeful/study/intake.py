@@ -30,12 +30,12 @@ class Decision:
 def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> list[Decision]:
     apply_changes(study)
     seen = read_note(study, "intake")
-    desk = _Desk(study, reading, {card.id: card for card in read_cards(study.raw)})
+    admission = _Admission(study, reading, {card.id: card for card in read_cards(study.raw)})
     decisions = []
     for examined in offered:
         origin = str(examined.entry.path.resolve())
         earlier = seen.get(origin, {}).get("recording", "")
-        decision = desk.decide(examined, earlier)
+        decision = admission.decide(examined, earlier)
         decisions.append(decision)
         if decision.fate == "still being copied":
             continue
@@ -53,7 +53,7 @@ def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> 
 
 
 @dataclass
-class _Desk:
+class _Admission:
     study: Study
     reading: ReadingSettings
     cards: dict[str, Card]

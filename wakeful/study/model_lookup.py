@@ -7,8 +7,8 @@ from pathlib import Path
 from wakeful.errors import WakefulError, suggest
 from wakeful.progress import warn
 from wakeful.study.layout import Study
+from wakeful.study.model_versions import read_history, version_file
 from wakeful.study.results import experiment_folder, experiment_names
-from wakeful.study.versions import read_history, version_file
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 

@@ -15,13 +15,20 @@ from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
 from wakeful.study.labelling import read_labelling
 from wakeful.study.layout import Study
+from wakeful.study.model_versions import (
+    Scored,
+    by_subject,
+    read_history,
+    signal_hash,
+    subject_data,
+    version_file,
+)
 from wakeful.study.params import Params
-from wakeful.study.raw import Card, read_cards
-from wakeful.study.versions import Scored, by_subject, read_history, subject_data, version_file
+from wakeful.study.raw import Card, read_cards, subject_key
 
 
 @dataclass(frozen=True)
-class Trial:
+class Newcomer:
     subject: str
     scored: Scored
     shifts: dict[str, float] | None = None
@@ -34,17 +41,19 @@ def unseen_subjects(study: Study) -> list[list[Card]]:
         return []
     champion = history.version(history.champion)
     tested = {subject: each.data for subject, each in champion.newcomers.items()}
+    names, signals = set(map(subject_key, champion.subjects)), set(champion.signals)
     unseen = [
         cards
         for subject, cards in by_subject(read_cards(study.raw)).items()
-        if subject not in champion.subjects and tested.get(subject) != subject_data(cards)
+        if subject_key(subject) not in names and signals.isdisjoint(map(signal_hash, cards))
+        if tested.get(subject) != subject_data(cards)
     ]
     if unseen:
         version_file(study, champion)  # Fetched once, before the tasks want it.
     return unseen
 
 
-def score_newcomer(study: Study, params: Params, cards: list[Card]) -> Trial:
+def score_newcomer(study: Study, params: Params, cards: list[Card]) -> Newcomer:
     history, subject = read_history(study), cards[0].subject
     model = ModelFile.load(version_file(study, history.version(history.champion)))
     unscored = Scored(data=subject_data(cards), score=None)
@@ -54,9 +63,9 @@ def score_newcomer(study: Study, params: Params, cards: list[Card]) -> Trial:
         dataset = model.dataset(windows, np.vstack([values for _, values in parts]))
         dataset = prepare(dataset, model.experiment)
     except WakefulError as error:
-        return Trial(subject, unscored, problem=str(error))
+        return Newcomer(subject, unscored, problem=str(error))
     if len(dataset.labelled()) == 0:
-        return Trial(subject, unscored, problem="no labelled window is usable.")
+        return Newcomer(subject, unscored, problem="no labelled window is usable.")
     rows = np.arange(len(dataset.windows))
     predictions = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
     score = metrics.subject_scores(predictions, model.states)[subject][
@@ -64,16 +73,20 @@ def score_newcomer(study: Study, params: Params, cards: list[Card]) -> Trial:
     ]
     means = dataset.frame(dataset.labelled(), [feature.name for feature in model.features]).mean()
     shifts = (means - np.array(model.feature_means)) / np.maximum(model.feature_deviations, 1e-12)
-    return Trial(subject, Scored(data=unscored.data, score=score), shifts.to_dict())
+    return Newcomer(subject, Scored(data=unscored.data, score=score), shifts.to_dict())
 
 
-def record_trials(study: Study, trials: list[Trial]) -> str:
+def record_scores(study: Study, tested: list[Newcomer]) -> str:
     history = read_history(study)
     champion = history.version(history.champion)
-    champion.newcomers = champion.newcomers | {trial.subject: trial.scored for trial in trials}
-    lines = [f"The champion cannot score {t.subject}: {t.problem}" for t in trials if t.problem]
-    if scores := [trial.scored.score for trial in trials if trial.scored.score is not None]:
-        drift = pd.DataFrame([trial.shifts for trial in trials if trial.shifts]).mean()
+    champion.newcomers = champion.newcomers | {each.subject: each.scored for each in tested}
+    lines = [
+        f"The champion cannot score {each.subject}: {each.problem}"
+        for each in tested
+        if each.problem
+    ]
+    if scores := [each.scored.score for each in tested if each.scored.score is not None]:
+        drift = pd.DataFrame([each.shifts for each in tested if each.shifts]).mean()
         champion.drift = drift.round(3).to_dict()
         worst = drift.abs().idxmax()
         lines.append(

@@ -29,6 +29,7 @@ TRAINING_CODE = (
     "models",
     "evaluation",
     "inference/model.py",
+    "recordings/labels/settings.py",
     "recordings/positions.py",
     "study/store.py",
     "study/training.py",
@@ -36,11 +37,14 @@ TRAINING_CODE = (
     "tasks/training.py",
 )
 SUMMARY_CODE = (
+    "models",
     "evaluation",
+    "inference/model.py",
     "recordings/positions.py",
     "reporting",
     "study/summary.py",
     "study/report.py",
+    "study/results.py",
 )
 
 

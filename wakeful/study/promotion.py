@@ -6,25 +6,26 @@ import numpy as np
 
 from wakeful.errors import WakefulError
 from wakeful.evaluation.statistics import bootstrap_interval
-from wakeful.files import file_digest, replacing
+from wakeful.files import digest, file_digest, replacing
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
 from wakeful.study import versioning
 from wakeful.study.layout import Study
-from wakeful.study.params import Params, Promotion
-from wakeful.study.raw import read_cards
-from wakeful.study.results import describe_score, experiment_folder, read_results
-from wakeful.study.run_lock import now
-from wakeful.study.versions import (
+from wakeful.study.model_versions import (
     Event,
     History,
     Scored,
     Version,
     by_subject,
     read_history,
+    signal_hash,
     subject_data,
     version_path,
 )
+from wakeful.study.params import Params, Promotion
+from wakeful.study.raw import read_cards
+from wakeful.study.results import experiment_folder, read_results
+from wakeful.study.run_lock import now
 from wakeful.study.withdrawal import Withdrawn, read_withdrawn
 
 MIN_PAIRED_SUBJECTS = 2
@@ -38,7 +39,7 @@ def consider_challenger(study: Study, params: Params) -> str | None:
     known = next((v for v in history.versions if v.checksum == file_digest(source)), None)
     if known and not _holds_withdrawn(history.version(history.champion), withdrawn):
         return None
-    challenger = known or _new_version(study, params.challenger, len(history.versions) + 1)
+    challenger = known or _new_version(study, params, len(history.versions) + 1)
     if not known:
         with replacing(version_path(study, challenger.number)) as partial:
             shutil.copyfile(source, partial)
@@ -58,6 +59,8 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
     by_hand = f"Promote it by hand if you want it: `wakeful promote {challenger.number}`."
     if set(champion.states) != set(challenger.states):
         return False, f"It predicts something else than the champion does. {by_hand}"
+    if champion.labelling and champion.labelling != challenger.labelling:
+        return False, f"It was scored with other settings for labels or trials. {by_hand}"
     if not (champion.holds_out_subjects and challenger.holds_out_subjects):
         return False, f"One of the two was not scored on held-out subjects. {by_hand}"
     theirs = champion.subjects | champion.newcomers
@@ -138,7 +141,16 @@ def _decide(study: Study, history: History, version: Version, promoted: bool, re
     return f"Model version {version.number} ({version.experiment}) {verdict}. {reason}"
 
 
-def _new_version(study: Study, experiment: str, number: int) -> Version:
+def _labelling_hash(params: Params) -> str:
+    """Without defaults, so that a key which a later release adds changes nothing."""
+    chosen = params.model_dump(mode="json", include={"labels", "trials"}, exclude_defaults=True)
+    labels = chosen.get("labels", {})
+    labels.pop("states", None)  # The states that were found are compared themselves.
+    return digest(labels, chosen.get("trials"))[:16]
+
+
+def _new_version(study: Study, params: Params, number: int) -> Version:
+    experiment, cards = params.challenger, read_cards(study.raw)
     (result,) = read_results(study, [experiment])
     path = experiment_folder(study, experiment) / "model.json"
     conditions = [
@@ -153,13 +165,15 @@ def _new_version(study: Study, experiment: str, number: int) -> Version:
         created=now(),
         states=result.states,
         holds_out_subjects=result.experiment.protocol.holds_out_subjects,
-        description=describe_score(result),
+        description=result.description,
         subjects={
             subject: Scored(
-                data=subject_data(cards),
+                data=subject_data(own),
                 score=result.subjects.get(subject, {}).get(result.headline),
             )
-            for subject, cards in by_subject(read_cards(study.raw)).items()
+            for subject, own in by_subject(cards).items()
         },
+        signals=sorted(map(signal_hash, cards)),
+        labelling=_labelling_hash(params),
         conditions=conditions,
     )

@@ -44,14 +44,10 @@ class Card(BaseModel):
         write_json(folder / CARD, self.model_dump(mode="json"))
 
     def open(self, study: Study, reading: ReadingSettings) -> Recording:
-        return open_recording(study.raw / self.id / self.file, overridden(reading, self.reading))
+        return open_recording(study.raw / self.id / self.file, reading.overridden(self.reading))
 
     def label_paths(self, study: Study) -> list[Path]:
         return [study.raw / self.id / name for name in self.label_files]
-
-
-def overridden(reading: ReadingSettings, overrides: dict[str, Any]) -> ReadingSettings:
-    return ReadingSettings.model_validate(reading.model_dump() | overrides)
 
 
 def subject_key(subject: str) -> str:

@@ -35,16 +35,6 @@ def rules_of(study: Study, name: str) -> str:
     return path.read_text(encoding="utf-8").strip() if path.exists() else ""
 
 
-def describe_score(result: Result) -> str:
-    """A score with all that it must be read with."""
-    figures = result.metrics
-    return (
-        f"{result.headline.replace('_', ' ')} {figures[result.headline]:.3f} over "
-        f"{figures['n_subjects']} subjects, {figures['protocol']}, calibration "
-        f"{figures['calibration']}{', simulated data' if figures['simulated'] else ''}"
-    )
-
-
 def score_rows(results: list[Result]) -> list[dict[str, str]]:
     """The table of results as text, best first."""
     rows = []

@@ -7,11 +7,11 @@ from wakeful.errors import WakefulError
 from wakeful.study import quarantine, versioning
 from wakeful.study.cohort import read_cohort
 from wakeful.study.layout import Study
+from wakeful.study.model_versions import read_history
 from wakeful.study.raw import read_cards
 from wakeful.study.results import experiment_names, read_results
 from wakeful.study.run_lock import last_run
 from wakeful.study.store import open_store
-from wakeful.study.versions import read_history
 
 _WINDOWS = """
     SELECT subject, state, dropped, count(*) FROM windows

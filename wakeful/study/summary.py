@@ -10,7 +10,7 @@ from wakeful.reporting.spreadsheet import csv_text
 from wakeful.study.layout import Study
 from wakeful.study.plan import summary_plan
 from wakeful.study.report import write_report
-from wakeful.study.results import describe_score, read_results, rules_of
+from wakeful.study.results import read_results, rules_of
 from wakeful.study.store import refresh_store
 
 FORMAT_VERSION = 1
@@ -23,12 +23,14 @@ def write_summary(study: Study) -> None:
     refresh_store(study)
     write_json(study.metrics, {result.name: result.metrics for result in results})
     rules = [
-        f"{result.name} ({describe_score(result)})\n{text}\n"
+        f"{result.name} ({result.description})\n{text}\n"
         for result in results
         if (text := rules_of(study, result.name))
     ]
     write_text(study.rules, "\n".join(rules))
-    write_json(study.environment, {"format_version": FORMAT_VERSION, "versions": versions()})
+    write_json(
+        study.environment, {"format_version": FORMAT_VERSION, "versions": package_versions()}
+    )
     scores = [
         (f"{subject} · {result.name}", figures[result.headline])
         for result in results
@@ -39,7 +41,7 @@ def write_summary(study: Study) -> None:
     write_report(study, results)
 
 
-def versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     return {
         "python": platform.python_version(),
         **{name: version(name) for name in _PACKAGES.split()},

@@ -21,9 +21,9 @@ from wakeful.reporting.spreadsheet import csv_text
 from wakeful.study import git
 from wakeful.study.layout import Study
 from wakeful.study.mlflow_store import tracking_client
+from wakeful.study.model_versions import History, Version, read_history, version_file
 from wakeful.study.params import Params
-from wakeful.study.results import describe_score, experiment_names, read_results
-from wakeful.study.versions import History, Version, read_history, version_file
+from wakeful.study.results import experiment_names, read_results
 
 # Wakeful itself is left out: it is on no package index, and MLflow would fetch a namesake.
 _REQUIREMENTS = ("numba", "numpy", "pandas", "pydantic", "scikit-learn", "scipy")
@@ -74,7 +74,7 @@ class _Tracker:
             **self._provenance(model),
             "result_hash": key,
             "model_hash": model_hash,
-            "mlflow.note.content": describe_score(result),
+            "mlflow.note.content": result.description,
         }
         run_id = self._start(result.name, tags)
         settings = result.experiment.model_dump(mode="json") | {

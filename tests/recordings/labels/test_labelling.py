@@ -34,6 +34,10 @@ def test_no_labels_is_an_empty_result():
     assert annotated([(0, 0, "Recording starts"), (1, 0, "+1.000000")]) == Labels()
 
 
+def test_a_state_holds_nothing_that_would_steer_a_terminal():
+    assert spans(annotated([(0, 9, "Drowsy\x1b[2J")])) == [(0, 9, "drowsy [2j")]
+
+
 def test_a_whole_recording_label_goes_through_the_map():
     assert spans(read_labels(blank(9), label=" Drowsy ")) == [(0, 9, "drowsy")]
     settings = LabelSettings(map={"Fatigue": "Drowsy"})

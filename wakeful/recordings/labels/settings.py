@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wakeful.errors import suggest
+from wakeful.errors import printable, suggest
 from wakeful.recordings.tables import trim
 from wakeful.settings import Settings
 
@@ -17,7 +17,8 @@ _NUMBER = re.compile(r"[+-]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,2})?", re.
 
 def label_key(label: object) -> str:
     """A label without its case, stray spaces, full stop or number format: `3.0` is `3`."""
-    text = " ".join(trim(unicodedata.normalize("NFKC", str(label))).casefold().split())
+    text = printable(unicodedata.normalize("NFKC", str(label)))
+    text = " ".join(trim(text).casefold().split())
     text = re.sub(r"(?<=\w)\.$", "", text)
     number = label_number(text)
     return text if number is None else f"{number:.15g}"

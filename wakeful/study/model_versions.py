@@ -34,6 +34,10 @@ class Version(BaseModel):
     description: str
     subjects: dict[str, Scored]
     """Those it was trained on, each scored by the fold that held them out."""
+    signals: list[str] = []
+    """A hash of each recording it was trained on, by which a renamed subject is known."""
+    labelling: str = ""
+    """A hash of the settings that say what the right answer is."""
     newcomers: dict[str, Scored] = {}
     """Those who arrived while it was champion, scored by this very model."""
     drift: dict[str, float] = {}
@@ -97,6 +101,10 @@ def by_subject(cards: list[Card]) -> dict[str, list[Card]]:
     for card in cards:
         grouped[card.subject].append(card)
     return dict(grouped)
+
+
+def signal_hash(card: Card) -> str:
+    return card.content[:16]
 
 
 def subject_data(cards: list[Card]) -> str:

@@ -1,0 +1,67 @@
+"""The options of the commands that apply a model, and opening the model they name."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakeful.errors import WakefulError
+
+if TYPE_CHECKING:
+    from wakeful.inference.model import ModelFile
+
+ModelOption = Annotated[
+    str,
+    typer.Option(
+        "--model",
+        metavar="NAME_OR_PATH",
+        help="champion, challenger, a version, an experiment, or a model file.",
+    ),
+]
+BaselineOption = Annotated[
+    Path | None, typer.Option(help="A recording of the same person to calibrate on.")
+]
+RenameOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="OLD=NEW", help="A channel's name in the model. Can be repeated."),
+]
+
+
+def chosen_model(
+    name: str, rename: Sequence[str] | None = None, unit: str | None = None
+) -> tuple[Path, "ModelFile"]:
+    names = pairs("--rename", rename)
+    with _uncollected():
+        from wakeful.inference.opening import SIMULATED, adapted, open_model
+        from wakeful.progress import warn
+        from wakeful.study.model_lookup import find_model
+
+        path = find_model(name)
+        model = adapted(open_model(path), names, unit)
+    if model.simulated:
+        warn(SIMULATED)
+    return path, model
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Libraries stay for good. Searching them for garbage slows the start, and stalls a stream."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pairs(option: str, texts: Sequence[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        key, _, value = (part.strip() for part in text.rpartition("="))
+        if not (key and value):
+            raise WakefulError(f"{option}: '{text}' is no pair. Write it as CHANNEL=VALUE.")
+        found[key] = value
+    return found
