@@ -7,10 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import psutil
+
 from benchmarks import plain_run
 from benchmarks.cohorts import EEGMAT
 from benchmarks.measure import Row, show
 from wakeful.study.layout import Study
+from wakeful.study.prefect_server import prefect_server
 from wakeful.study.training import Job
 
 _PLAIN = "from benchmarks.plain_run import *; run(Study(Path(__import__('sys').argv[1])))"
@@ -34,6 +37,14 @@ def within(work: str, spent_s: float, limit_s: float) -> Row:
     return Row(
         work, f"{spent_s:.{2 if limit_s < 10 else 0}f} s", f"under {limit_s:g} s", spent_s < limit_s
     )
+
+
+def idle_server(study: Study) -> Row:
+    with prefect_server(study):
+        (server,) = psutil.Process().children()
+        time.sleep(3)
+        share = server.cpu_percent(interval=5)
+    return Row("Prefect's server while it waits", f"{share:.0f}% of a core")
 
 
 def run() -> Iterator[Row]:
@@ -75,6 +86,7 @@ def run() -> Iterator[Row]:
             "1.7×",
             one / two >= 1.7,
         )
+        yield idle_server(study)
         yield within("`wakeful demo`", wakeful(folder, "demo", "demo"), 180)
 
 

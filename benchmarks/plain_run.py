@@ -15,13 +15,14 @@ from wakeful.evaluation.fitting import Outcome, fit_fold
 from wakeful.evaluation.splits import Fold
 from wakeful.evaluation.summary import Findings
 from wakeful.recordings.manifest import read_manifest
-from wakeful.study.cohort import call_roll, check_labelled, close_roll
+from wakeful.study.cohort import check_labelled, write_cohort
 from wakeful.study.examination import examine
 from wakeful.study.feature_files import compute_recording
 from wakeful.study.intake import Decision, take_in
 from wakeful.study.layout import Study
 from wakeful.study.params_file import load_params
 from wakeful.study.plan import write_plan
+from wakeful.study.roll import call_roll, gather_outcomes
 from wakeful.study.summary import write_summary
 from wakeful.study.training import Job, write_results
 
@@ -39,9 +40,8 @@ def compute_features(study: Study) -> list[str]:
     roll = call_roll(study)
     work = partial(compute_recording, study, plan=roll.plan, recipe=roll.cohort.recipe)
     with ThreadPoolExecutor(N_THREADS) as pool:
-        outcomes = pool.map(work, roll.included)
-        computed = {card.id: each for card, each in zip(roll.included, outcomes, strict=True)}
-    check_labelled(close_roll(study, roll, computed), computed)
+        computed = gather_outcomes(study, roll, list(pool.map(work, roll.due)))
+    check_labelled(write_cohort(study, roll, computed), computed)
     return [name for name, outcome in computed.items() if outcome.computed]
 
 

@@ -81,6 +81,7 @@ def main(n_subjects: int = 10, n_folds: int = 0) -> None:
             measure(study, "intake", "wakeful", "add", cohort)
             for stage in ("features", "train@rules", "summary"):
                 measure(study, stage, "dvc", "repro", stage)
+            measure(study, "promotion, commit and MLflow", "wakeful", "run")
             measure(study, "intake of one more", "wakeful", "add", newcomer)
             measure(study, "features of one more", "dvc", "repro", "features")
 

@@ -1,10 +1,11 @@
-"""The features stage: a task for each recording."""
+"""The features stage: a task for each new or changed recording."""
 
 from wakeful.flows.fan_out import fan_out, run_as_flow, task_runner
 from wakeful.progress import counted, say, warn
-from wakeful.study.cohort import call_roll, check_labelled, close_roll, read_set
+from wakeful.study.cohort import check_labelled, read_set, write_cohort
 from wakeful.study.layout import Study
 from wakeful.study.params import Operations
+from wakeful.study.roll import call_roll, gather_outcomes
 from wakeful.study.store import refresh_store
 from wakeful.tasks.features import compute_recording
 
@@ -12,14 +13,13 @@ from wakeful.tasks.features import compute_recording
 def run_features(study: Study, operations: Operations) -> None:
     def features() -> None:
         roll = call_roll(study)
-        calls = [(study, card, roll.plan, roll.cohort.recipe) for card in roll.included]
-        outcomes = fan_out(compute_recording, calls, "Features")
-        computed = {card.id: each for card, each in zip(roll.included, outcomes, strict=True)}
-        cohort = close_roll(study, roll, computed)
+        calls = [(study, card, roll.plan, roll.cohort.recipe) for card in roll.due]
+        computed = gather_outcomes(study, roll, fan_out(compute_recording, calls, "Features"))
+        cohort = write_cohort(study, roll, computed)
         refresh_store(study, predictions=False)
         check_labelled(cohort, computed)
-        fresh = sum(outcome.computed for outcome in outcomes)
-        reused = sum(not (outcome.computed or outcome.left_out) for outcome in outcomes)
+        fresh = sum(outcome.computed for outcome in computed.values())
+        reused = sum(not (outcome.computed or outcome.left_out) for outcome in computed.values())
         say(f"Computed features for {counted(fresh, 'recording')}, and reused {reused}.")
         notes = [
             note for name in roll.plan.settings.features for note in read_set(study, name).notes

@@ -185,7 +185,7 @@ def test_plain_dvc_sees_an_upgrade_and_stales_only_what_it_touches(copy, tmp_pat
         source.write("# upgraded\n")
     assert stages_run(call(copy.root, "dvc", "repro", "plan", **path)) == ["plan"]
     stale = json.loads(call(copy.root, "dvc", "status", "--json").stdout)
-    assert set(stale) == {"train@fuzzy_rules", "train@linear_svm"}
+    assert set(stale) == {"train@fuzzy_rules", "train@linear_svm", "summary"}
 
 
 @pytest.mark.slow

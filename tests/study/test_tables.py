@@ -15,6 +15,7 @@ from wakeful.study import removal
 from wakeful.study.layout import Study
 from wakeful.study.plan import experiment_plan_path
 from wakeful.study.results import read_results
+from wakeful.study.roll import call_roll
 from wakeful.study.status import study_status
 from wakeful.study.store import refresh_store, run_query
 
@@ -28,7 +29,7 @@ def computed(tmp_path_factory):
 
 @pytest.fixture
 def study(computed, tmp_path):
-    return Study(shutil.copytree(computed.root, tmp_path / "copy [é] *", symlinks=True))
+    return Study(shutil.copytree(computed.root, tmp_path / "lab's copy [é] *", symlinks=True))
 
 
 def hand_made(tmp_path, recordings, **blocks):
@@ -112,6 +113,53 @@ def test_only_what_changed_is_computed(study, tmp_path):
     assert [name[:5] for name in plain_run.compute_features(study)] == ["sim05"]
     set_params(study, signal={"reference": "average"})
     assert len(plain_run.compute_features(study)) == 5
+
+
+def all_tables(study):
+    names = run_query(study, None)["table"]
+    return {name: run_query(study, f"FROM {name} ORDER BY ALL").astype(str) for name in names}
+
+
+def all_features(study):
+    return {study.relative(path): path.read_bytes() for path in study.features.rglob("*.*")}
+
+
+@pytest.mark.parametrize("edit", [None, "DELETE FROM windows", "CREATE TABLE mine AS SELECT 1"])
+def test_a_study_that_grew_equals_one_computed_at_once(study, tmp_path, edit):
+    study.store.unlink()
+    refresh_store(study)
+    if edit:
+        with duckdb.connect(str(study.store)) as store:
+            store.execute(edit)
+    manifest = small_cohort(tmp_path / "more", n_subjects=1, first_subject=5)
+    manifest.write_text(manifest.read_text().replace(",sim05,", ",sim00,"))
+    plain_run.add(study, manifest)
+    assert [card.subject for card in call_roll(study).due] == ["sim00"]
+    plain_run.run(study, summary=False)
+    grown, files = all_tables(study), all_features(study)
+    # Rows that were appended come last, so this tells that the old ones were kept.
+    first = run_query(study, "SELECT subject FROM windows LIMIT 1").iloc[0, 0]
+    assert first == ("sim00" if edit else "sim01")
+
+    for made in (study.local, study.features):
+        shutil.rmtree(made)
+    study.store.unlink()
+    plain_run.compute_features(study)
+    assert all_features(study) == files
+    whole = all_tables(study)
+    assert list(whole) == list(grown)
+    assert [name for name in whole if not whole[name].equals(grown[name])] == []
+
+
+@pytest.mark.parametrize("table", ["cohort/windows", "quality", "sets/bands"])
+def test_notes_are_not_trusted_over_the_files(study, table):
+    before = all_features(study)
+    swapped, lost, other, _ = sorted((study.features / table).glob("*.parquet"))
+    shutil.copyfile(other, swapped)
+    lost.unlink()
+    assert [card.subject for card in call_roll(study).due] == ["sim01", "sim02"]
+    plain_run.compute_features(study)
+    assert all_features(study) == before
 
 
 def test_an_experiment_s_plan_ignores_the_other_experiments(study):

@@ -1,7 +1,6 @@
-"""The features stage before and after its fan-out: one recipe for all, and the cohort's record."""
+"""The cohort's record, which the features stage writes after its fan-out."""
 
 from collections import Counter
-from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -9,20 +8,17 @@ from pydantic import BaseModel
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, listed
-from wakeful.features.cohort import CohortPlan, plan_cohort
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_json
 from wakeful.models._states import natural_order
 from wakeful.recordings.reading import ReadingSettings
-from wakeful.recordings.recording import Recording
 from wakeful.recordings.trials import TrialSettings
 from wakeful.study.feature_files import Computed, table_folder, table_path
 from wakeful.study.layout import Study
 from wakeful.study.parquet import write_table
-from wakeful.study.plan import FeaturePlan, feature_plan
-from wakeful.study.raw import NO_RECORDINGS, Card, data_hash, read_cards, verify
-from wakeful.study.withdrawal import read_withdrawn
+from wakeful.study.raw import Card, data_hash
+from wakeful.study.roll import Roll
 
 FORMAT_VERSION = 1
 
@@ -62,46 +58,7 @@ class SetRecord(BaseModel):
     notes: list[str]
 
 
-@dataclass(frozen=True)
-class Roll:
-    """Who takes part in a features stage, and with which recipe."""
-
-    plan: FeaturePlan
-    cards: list[Card]
-    facts: dict[str, dict[str, Any]]
-    cohort: CohortPlan
-
-    @property
-    def included(self) -> list[Card]:
-        return [card for card in self.cards if card.id not in self.cohort.left_out]
-
-
-def call_roll(study: Study) -> Roll:
-    plan, withdrawn = feature_plan(study), read_withdrawn(study)
-    cards = [card for card in read_cards(study.raw) if not withdrawn.covers(card.subject)]
-    if not cards:
-        raise WakefulError(NO_RECORDINGS)
-    verify(study, cards)
-    settings, layouts, facts = plan.settings, {}, {}
-    for card in cards:
-        recording = card.open(study, settings.reading)
-        facts[card.id] = _facts(recording)
-        working = set(range(len(recording.channels))).difference(card.dead_channels)
-        layouts[card.id] = [recording.channels[index] for index in sorted(working)]
-    cohort = plan_cohort(
-        layouts,
-        signal=settings.signal,
-        windows=settings.windows,
-        quality=settings.quality,
-        feature_sets=settings.features.values(),
-    )
-    for feature_set in settings.features.values():
-        feature_set.columns(cohort.recipe)  # Refuses what the recipe cannot give, before any work.
-    (study.features / "index.json").unlink(missing_ok=True)
-    return Roll(plan, cards, facts, cohort)
-
-
-def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohort:
+def write_cohort(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohort:
     """Write the cohort's files, delete those that no longer belong, and mark the whole complete."""
     settings, recipe = roll.plan.settings, roll.cohort.recipe
     outcomes = {
@@ -131,7 +88,7 @@ def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohor
             *_recording_warnings(outcomes),
         ],
     )
-    rows = [_row(card, roll.facts[card.id], outcomes[card.id]) for card in roll.cards]
+    rows = [_row(card, roll.headers[card.id].facts, outcomes[card.id]) for card in roll.cards]
     folder = table_folder(study, "cohort")
     write_table(folder / "recordings.parquet", pa.Table.from_pylist(rows, _RECORDINGS))
     write_json(folder / "cohort.json", cohort.model_dump(mode="json"))
@@ -140,15 +97,15 @@ def close_roll(study: Study, roll: Roll, computed: dict[str, Computed]) -> Cohor
         record = SetRecord(settings=each, columns=each.columns(recipe), notes=each.notes(recipe))
         kept.add(table_folder(study, f"sets/{name}") / "set.json")
         write_json(table_folder(study, f"sets/{name}") / "set.json", record.model_dump(mode="json"))
-    tables = ["grid", "quality", "cohort/windows", *(f"sets/{name}" for name in settings.features)]
-    kept |= {table_path(study, table, name) for table in tables for name in included}
+    kept |= {table_path(study, table, name) for name in included for table in computed[name].keys}
     for path in sorted(study.features.rglob("*"), reverse=True):
         if path.is_file() and path not in kept:
             path.unlink()
         elif path.is_dir() and not any(path.iterdir()):
             path.rmdir()
-    stamp = digest(rows, list(settings.features), [computed[name].keys for name in included])
-    write_json(study.features / "index.json", {"format_version": FORMAT_VERSION, "stamp": stamp})
+    keys = {name: digest(computed[name].keys) for name in included}
+    index = {"format_version": FORMAT_VERSION, "stamp": digest(rows, keys), "recordings": keys}
+    write_json(study.features / "index.json", index)
     return cohort
 
 
@@ -178,17 +135,6 @@ def read_cohort(study: Study) -> Cohort:
 def read_set(study: Study, name: str) -> SetRecord:
     path = table_folder(study, f"sets/{name}") / "set.json"
     return read_versioned(path, SetRecord, FORMAT_VERSION)
-
-
-def _facts(recording: Recording) -> dict[str, Any]:
-    rate_hz = max(channel.sampling_rate_hz for channel in recording.channels)
-    return {
-        "format": recording.format,
-        "device": f"{recording.format}, {len(recording.channels)} channels at {rate_hz:g} Hz",
-        "sampling_rate_hz": rate_hz,
-        "n_channels": len(recording.channels),
-        "duration_s": sum(segment.duration_s for segment in recording.segments),
-    }
 
 
 def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]:

@@ -21,13 +21,16 @@ from wakeful.study.parquet import read_facts, write_table
 from wakeful.study.plan import FeaturePlan
 from wakeful.study.raw import Card
 
+WINDOWS = "cohort/windows"
+
 
 @dataclass(frozen=True)
 class Computed:
     left_out: str | None = None
     computed: bool = False
     """False when every feature was there already."""
-    keys: list[str] = field(default_factory=list)
+    keys: dict[str, str] = field(default_factory=dict)
+    """What each of its tables was made from."""
     states: list[str] = field(default_factory=list)
     """Those that have a usable window."""
     has_targets: bool = False
@@ -46,6 +49,18 @@ def table_path(study: Study, table: str, recording_id: str) -> Path:
     return table_folder(study, table) / f"{recording_id}.parquet"
 
 
+def tables_are_intact(study: Study, recording_id: str, keys: dict[str, str]) -> bool:
+    """Whether the files are those that gave `Computed.keys`. DVC may have put others there."""
+
+    def key_of(table: str) -> str | None:
+        path = table_path(study, table, recording_id)
+        return (
+            file_digest(path) if table == WINDOWS and path.exists() else read_facts(path).get("key")
+        )
+
+    return all(key_of(table) == key for table, key in keys.items())
+
+
 def compute_recording(study: Study, card: Card, plan: FeaturePlan, recipe: Recipe) -> Computed:
     try:
         recording = card.open(study, plan.settings.reading)
@@ -61,12 +76,12 @@ def compute_recording(study: Study, card: Card, plan: FeaturePlan, recipe: Recip
     table = pa.table(
         _identity(card, len(grid)) | dict(zip(windows.column_names, windows.columns, strict=True))
     )
-    windows_path = table_path(study, "cohort/windows", card.id)
+    windows_path = table_path(study, WINDOWS, card.id)
     write_table(windows_path, table)
     used = table.filter(table["used"]).to_pandas()
     return Computed(
         computed=computed,
-        keys=[*keys, file_digest(windows_path)],
+        keys=keys | {WINDOWS: file_digest(windows_path)},
         states=sorted(used["state"].dropna().unique()),
         has_targets=bool(used["target"].notna().any()),
         n_rejected=len(grid) - grid["rejected"].null_count,
@@ -91,7 +106,7 @@ def _signal_tables(
     plan: FeaturePlan,
     recipe: Recipe,
     labelling: Labelling,
-) -> tuple[list[str], bool]:
+) -> tuple[dict[str, str], bool]:
     settings, onsets_s = plan.settings, labelling.onsets_s
     shared = digest(
         plan.code,
@@ -136,7 +151,7 @@ def _signal_tables(
                 details=extraction.details.get(name),
                 warnings=[*extraction.losses, *extraction.doubts[name]],
             )
-    return list(keys.values()), bool(stale)
+    return keys, bool(stale)
 
 
 def _identity(card: Card, count: int, repeats: int = 1) -> dict[str, Any]:

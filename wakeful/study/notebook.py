@@ -11,7 +11,8 @@ from wakeful.inference.opening import open_model
 from wakeful.study.layout import Study
 from wakeful.study.model_lookup import CHAMPION, find_model, named_model
 from wakeful.study.results import read_results
-from wakeful.study.store import quoted, run_query
+from wakeful.study.store import run_query
+from wakeful.study.store_writing import quoted
 
 
 class StudyView:

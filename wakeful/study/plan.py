@@ -23,6 +23,7 @@ FEATURES_CODE = (
     "study/feature_files.py",
     "study/labelling.py",
     "study/parquet.py",
+    "study/roll.py",
     "models/_states.py",
 )
 TRAINING_CODE = (
@@ -32,6 +33,7 @@ TRAINING_CODE = (
     "recordings/labels/settings.py",
     "recordings/positions.py",
     "study/store.py",
+    "study/store_writing.py",
     "study/training.py",
     "flows/training.py",
     "tasks/training.py",

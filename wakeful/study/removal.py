@@ -83,12 +83,14 @@ def _clear_tables(study: Study) -> None:
     if index.exists() and staying:
         table = pq.read_table(recordings)
         write_table(recordings, table.filter(pc.field("recording").isin(sorted(staying))))
-        _restamp(index, recordings)
+        _restamp(index, recordings, staying)
         refresh_store(study)
     else:
         remove_tree(study.features)
 
 
-def _restamp(index: Path, recordings: Path) -> None:
+def _restamp(index: Path, recordings: Path, staying: set[str]) -> None:
     facts = read_json(index)
-    write_json(index, facts | {"stamp": digest(facts["stamp"], file_digest(recordings))})
+    keys = {name: key for name, key in facts.get("recordings", {}).items() if name in staying}
+    stamp = digest(facts["stamp"], file_digest(recordings))
+    write_json(index, facts | {"stamp": stamp, "recordings": keys})

@@ -24,7 +24,8 @@ from wakeful.study.cohort import read_cohort, read_set
 from wakeful.study.layout import Study
 from wakeful.study.parquet import write_table
 from wakeful.study.plan import experiment_plan, experiment_plan_path
-from wakeful.study.store import feature_table, open_store, quoted
+from wakeful.study.store import open_store
+from wakeful.study.store_writing import feature_table, quoted
 
 _PREDICTIONS = pa.schema(
     [
