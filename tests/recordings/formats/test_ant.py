@@ -56,5 +56,5 @@ def test_a_crash_or_hang_of_the_library_costs_only_that_file(tmp_path, monkeypat
 
 def test_without_antio_the_message_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setattr(ant, "find_spec", lambda name: None)
-    with pytest.raises(WakefulError, match=r"wakeful\[ant\]"):
+    with pytest.raises(WakefulError, match="pip install antio"):
         open_recording(put(tmp_path / "a.cnt", b"RIFF\0\0\0\0CNT "))

@@ -26,7 +26,7 @@ def read_ant(path: Path) -> Stored:
     if find_spec("antio") is None:
         raise WakefulError(
             f"{path}: it is an ANT Neuro recording, which needs the antio package. "
-            "Install it with: pip install 'wakeful[ant]'"
+            "Install it with: pip install antio"
         )
     reader = IsolatedReader("ant", path, restart_after_bytes=_LEAK_ALLOWANCE_BYTES)
     found = reader.description
