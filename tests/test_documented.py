@@ -63,6 +63,21 @@ def test_every_command_and_flag_is_documented_and_has_an_example(name):
     assert f"wakeful {name}" in COMMANDS[name].help
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.match("methods/*") and blocks(page, "python")],
+    ids=lambda path: path.name,
+)
+def test_a_method_s_python_example_runs_and_prints(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out.startswith(("IF ", "(150, 2)"))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
     for target, _, anchor in (

@@ -153,3 +153,6 @@ def test_a_withdrawn_subject_never_comes_back(study, offer, tmp_path):
     assert fates(offer("a.edf,s01,calm", "a.edf,renamed,calm")) == ["refused", "refused"]
     assert [card.subject for card in read_cards(study.raw)] == ["s02"]
     assert "s01" not in study.withdrawn.read_text()
+    (tmp_path / "a.edf").unlink()
+    assert fates(offer("a.edf,s01,calm")) == ["withdrawn"]
+    assert quarantine.reasons(study) == []

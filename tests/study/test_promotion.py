@@ -111,6 +111,27 @@ def test_promotion_and_rollback_by_hand(study):
         promote_by_hand(study, 9, "", rollback=False)
 
 
+def test_each_rollback_undoes_one_change_of_champion(study):
+    for number in (2, 2, 1, 2):
+        promote_by_hand(study, number, "", rollback=False)
+    champions = []
+    for _ in range(3):
+        promote_by_hand(study, None, "", rollback=True)
+        champions.append(read_history(study).champion)
+    assert champions == [1, 2, 1]
+    with pytest.raises(WakefulError, match="was the first champion"):
+        promote_by_hand(study, None, "", rollback=True)
+
+
+def test_a_version_trained_on_a_withdrawn_subject_is_no_challenger(study):
+    promote_by_hand(study, 2, "", rollback=False)
+    removal.remove(study, removal.cards_to_remove(study, "sim05", None), "sim05")
+    plain_run.run(study, summary=False)
+    consider_challenger(study, load_params(study))
+    history = read_history(study)
+    assert (len(history.versions), history.champion, history.challenger) == (2, 1, None)
+
+
 def test_a_withdrawal_replaces_the_champion_for_good(study):
     removal.remove(study, removal.cards_to_remove(study, "sim01", None), "sim01")
     set_params(study, promotion={"min_gain": 1})

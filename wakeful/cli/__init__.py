@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from contextlib import suppress
 from typing import Annotated
 
@@ -70,6 +71,9 @@ def main() -> None:
     # Prefect's tasks are the parallelism, and a threaded sum would differ between machines.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # MNE's and Python's ways to silence one call are global, so one thread undoes another's.
+    os.environ.setdefault("MNE_LOGGING_LEVEL", "ERROR")
+    warnings.filterwarnings("ignore", module=r"sklearn\.")
     gc.set_threshold(50_000)  # Collecting every 700 objects takes a sixth of the import time.
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # A legacy code page has no µ or ×.

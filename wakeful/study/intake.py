@@ -15,7 +15,9 @@ from wakeful.study.raw import Card, read_cards, subject_key
 from wakeful.study.raw_changes import apply_changes, arrivals, note_departure, remove_tree
 from wakeful.study.withdrawal import read_withdrawn
 
-Fate = Literal["taken", "updated", "already here", "set aside", "refused", "still being copied"]
+Fate = Literal[
+    "taken", "updated", "already here", "set aside", "refused", "withdrawn", "still being copied"
+]
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> 
                 study, decision.path, decision.reason, keep_copy=decision.fate == "set aside"
             )
         else:
-            for path in examined.files:
+            for path in (decision.path, *examined.files):
                 quarantine.release(study, path)
         seen[origin] = {"signature": examined.signature, "recording": decision.recording or earlier}
     apply_changes(study)
@@ -62,6 +64,8 @@ class _Admission:
     def decide(self, examined: Examined, earlier_id: str) -> Decision:
         entry, path = examined.entry, examined.entry.path
         if read_withdrawn(self.study).covers(entry.subject, examined.content):
+            if not path.exists():  # A manifest still names a file that was deleted for them.
+                return Decision(path, "withdrawn")
             return Decision(
                 path,
                 "refused",

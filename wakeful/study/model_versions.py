@@ -51,6 +51,7 @@ class Event(BaseModel):
     version: int
     promoted: bool
     reason: str
+    rollback: bool = False
 
 
 class History(BaseModel):
@@ -69,6 +70,16 @@ class History(BaseModel):
                 "`wakeful versions` lists them."
             )
         return self.versions[number - 1]
+
+    def reigns(self) -> list[int]:
+        """The champions so far, without those that were rolled back."""
+        reigns: list[int] = []
+        for event in self.events:
+            if event.rollback:
+                reigns.pop()
+            elif event.promoted and reigns[-1:] != [event.version]:
+                reigns.append(event.version)
+        return reigns
 
     def save(self, study: Study) -> None:
         write_json(study.models / "history.json", self.model_dump(mode="json"))

@@ -51,7 +51,8 @@ def consider_challenger(study: Study, params: Params) -> str | None:
         promoted, reason = True, "The champion was trained on a subject who has withdrawn."
     else:
         promoted, reason = judge(history.version(history.champion), challenger, params.promotion)
-    return _decide(study, history, challenger, promoted, reason)
+    event = Event(time=now(), version=challenger.number, promoted=promoted, reason=reason)
+    return _record(study, history, event)
 
 
 def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool, str]:
@@ -85,20 +86,20 @@ def promote_by_hand(study: Study, number: int | None, reason: str, *, rollback: 
     history = read_history(study)
     current = history.version(history.champion).number
     if rollback:
-        reigns = [event.version for event in history.events if event.promoted]
-        earlier = reigns[: reigns.index(current)]
+        earlier = history.reigns()[:-1]
         if not earlier:
             raise WakefulError(f"Version {current} was the first champion. Name a version instead.")
         number = earlier[-1]
     elif number is None and (number := history.challenger) is None:
         raise WakefulError("There is no challenger. Name a version; `wakeful versions` lists them.")
-    version = history.version(number)
-    if _holds_withdrawn(version, read_withdrawn(study)):
+    if _holds_withdrawn(history.version(number), read_withdrawn(study)):
         raise WakefulError(
             f"Version {number} was trained on a subject who has withdrawn. Choose a later one."
         )
     how = "Rolled back" if rollback else "Promoted"
-    return _decide(study, history, version, True, f"{how} by hand. {reason}".strip())
+    reason = f"{how} by hand. {reason}".strip()
+    event = Event(time=now(), version=number, promoted=True, reason=reason, rollback=rollback)
+    return _record(study, history, event)
 
 
 def version_rows(study: Study) -> list[dict[str, str]]:
@@ -128,17 +129,21 @@ def _holds_withdrawn(version: Version, withdrawn: Withdrawn) -> bool:
     return any(withdrawn.covers(subject) for subject in version.subjects)
 
 
-def _decide(study: Study, history: History, version: Version, promoted: bool, reason: str) -> str:
-    if promoted:
-        history.champion = version.number
-    newest = len(history.versions)
-    history.challenger = None if history.champion == newest else newest
-    history.events.append(
-        Event(time=now(), version=version.number, promoted=promoted, reason=reason)
+def _record(study: Study, history: History, event: Event) -> str:
+    if event.promoted:
+        history.champion = event.version
+    newest = history.versions[-1]
+    is_eligible = newest.number != history.champion and not _holds_withdrawn(
+        newest, read_withdrawn(study)
     )
+    history.challenger = newest.number if is_eligible else None
+    history.events.append(event)
     history.save(study)
-    verdict = "is now the champion" if promoted else f"does not replace version {history.champion}"
-    return f"Model version {version.number} ({version.experiment}) {verdict}. {reason}"
+    experiment = history.version(event.version).experiment
+    verdict = (
+        "is now the champion" if event.promoted else f"does not replace version {history.champion}"
+    )
+    return f"Model version {event.version} ({experiment}) {verdict}. {event.reason}"
 
 
 def _labelling_hash(params: Params) -> str:
