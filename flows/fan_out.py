@@ -1,11 +1,11 @@
 """Running many tasks at once, on threads or on Dask."""
 
 import logging
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from prefect import Task, flow, tags
+from prefect.context import TagsContext
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -22,18 +22,19 @@ def run_as_flow(
     study: Study, work: Callable[[], Value], runner: TaskRunner[Any], run_name: str | None = None
 ) -> Value:
     """Run `work` as a flow of the same name, tagged with the study."""
-    as_flow = flow(name=work.__name__, flow_run_name=run_name, persist_result=False)(work)
+
+    @flow(name=work.__name__, flow_run_name=run_name, persist_result=False, task_runner=runner)
+    def as_flow() -> Value:
+        # A task with a tag would ask the server for that tag's concurrency limit before it starts.
+        with TagsContext(current_tags=set()):
+            return work()
+
     with tags(study_tag(study)):
-        return as_flow.with_options(task_runner=runner)()
-
-
-def n_workers(operations: Operations) -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return operations.workers or (len(usable(0)) if usable else os.cpu_count() or 1)
+        return as_flow()
 
 
 def threads(operations: Operations) -> TaskRunner[Any]:
-    return ThreadPoolTaskRunner(max_workers=n_workers(operations))
+    return ThreadPoolTaskRunner(max_workers=operations.n_workers)
 
 
 def task_runner(operations: Operations) -> TaskRunner[Any]:
@@ -44,7 +45,7 @@ def task_runner(operations: Operations) -> TaskRunner[Any]:
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     if operations.executor == "dask":
         cluster = {
-            "n_workers": n_workers(operations),
+            "n_workers": operations.n_workers,
             "threads_per_worker": 1,
             "host": "127.0.0.1",
             "dashboard_address": None,

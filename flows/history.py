@@ -1,5 +1,7 @@
 """The study's runs as Prefect remembers them."""
 
+from typing import Any
+
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.runtime import flow_run
@@ -8,7 +10,7 @@ from prefect.states import Crashed
 from wakeful.files import digest, safe_name
 from wakeful.study.layout import Study
 
-_OPEN = {"type": {"any_": ["RUNNING", "PENDING"]}}
+_OPEN: dict[str, Any] = {"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}
 
 
 def study_tag(study: Study) -> str:
@@ -17,11 +19,14 @@ def study_tag(study: Study) -> str:
 
 def close_abandoned_runs(study: Study) -> None:
     """A killed process cannot say that it ended. Call this only while holding the run lock."""
-    wanted = {"tags": {"all_": [study_tag(study)]}, "state": _OPEN}
+    own = {"tags": {"all_": [study_tag(study)]}}
     message = "Its process ended without finishing."
     with get_client(sync_client=True) as client:
-        for task_run in client.read_task_runs(task_run_filter=TaskRunFilter.model_validate(wanted)):
+        for task_run in client.read_task_runs(
+            flow_run_filter=FlowRunFilter.model_validate(own),
+            task_run_filter=TaskRunFilter.model_validate(_OPEN),
+        ):
             client.set_task_run_state(task_run.id, Crashed(message=message), force=True)
-        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
+        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(own | _OPEN)):
             if str(run.id) != flow_run.id:
                 client.set_flow_run_state(run.id, Crashed(message=message), force=True)

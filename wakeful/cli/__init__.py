@@ -81,9 +81,13 @@ def main() -> None:
     for request in (signal.SIGINT, signal.SIGTERM):
         signal.signal(request, signal.default_int_handler)
     try:
-        app()
+        # A stage that hands its work to a run is spared Typer's start.
+        if not (sys.argv[1:2] == ["stage"] and stages.handed_over(sys.argv[2:])):
+            app()
     except Exception as error:
         if (message := explain(error)) is None:
             raise
         print(printable(f"Error: {message}"), file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Searching the libraries for garbage on the way out takes seconds.
