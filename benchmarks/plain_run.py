@@ -1,11 +1,14 @@
-"""A study's work as plain library calls on threads, with no Prefect, DVC or MLflow.
+"""A study's work as plain library calls, with no Prefect, DVC or MLflow.
 
 It is what the platform's overhead is measured against, and the tests' reference for its results.
 """
 
+import sys
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -23,6 +26,7 @@ from wakeful.study.layout import Study
 from wakeful.study.params_file import load_params
 from wakeful.study.plan import write_plan
 from wakeful.study.roll import call_roll, gather_outcomes
+from wakeful.study.spare_processes import spare_processes
 from wakeful.study.summary import write_summary
 from wakeful.study.training import Job, write_results
 
@@ -45,9 +49,18 @@ def compute_features(study: Study) -> list[str]:
     return [name for name, outcome in computed.items() if outcome.computed]
 
 
-def fit_design(design: Design, n_threads: int = N_THREADS) -> Findings:
+def fit_job(job: Job, n_threads: int = N_THREADS) -> Findings:
+    fits = range(len(job.design().fits))
+    return _gather(partial(job.on_fold, _fit), fits, n_threads)
+
+
+def fit_design(design: Design) -> Findings:
+    return _gather(partial(_fit, design), design.fits, N_THREADS)
+
+
+def _gather(fit: Callable[[Any], Any], folds: Iterable[Any], n_threads: int) -> Findings:
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
-        regions, scores, outcomes = zip(*pool.map(partial(_fit, design), design.fits), strict=True)
+        regions, scores, outcomes = zip(*pool.map(fit, folds), strict=True)
     return Findings(list(regions), list(scores), list(outcomes))
 
 
@@ -55,7 +68,7 @@ def run(study: Study, *, summary: bool = True) -> None:
     compute_features(study)
     for name in load_params(study).experiments:
         job = Job.of(study, name)
-        write_results(job, fit_design(job.design()))
+        write_results(job, fit_job(job))
     if summary:
         write_summary(study)
 
@@ -72,3 +85,8 @@ def _fit(design: Design, fold: Fold) -> tuple[selection.Regions, list[dict[str, 
                 best = selection.best_region(steps[-1])
                 chosen[best] = regions[best]
     return chosen, steps, fit_fold(design, fold, chosen, [])
+
+
+if __name__ == "__main__":
+    with spare_processes(N_THREADS - 1, Job.__module__):
+        run(Study(Path(sys.argv[1])))

@@ -4,7 +4,7 @@ Prefect takes seconds to import, so it is imported only if there is work, while 
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -22,9 +22,16 @@ from wakeful.study.params_file import load_params
 from wakeful.study.prefect_server import prefect_server
 from wakeful.study.run_lock import exclusive, recorded_run
 from wakeful.study.sources import Offer
+from wakeful.study.spare_processes import spare_processes
 from wakeful.study.work import find_work
 
-_RUN_MODULES = "wakeful.flows.run", "wakeful.flows.training", "wakeful.reporting.figures", "mlflow"
+_RUN_MODULES = (
+    "wakeful.flows.run",
+    *FLOW_MODULES.values(),
+    "wakeful.reporting.figures",
+    "wakeful.study.tracking",
+    "mlflow.pyfunc",
+)
 
 
 @contextmanager
@@ -38,6 +45,11 @@ def serving(study: Study, *needed: str) -> Iterator[None]:
                 f"The Prefect server failed during the run ({type(error).__name__}). Check it, "
                 "and run again; finished stages are kept."
             ) from error
+
+
+def _ready_to_train(operations: Operations) -> AbstractContextManager[object]:
+    count = operations.n_workers - 1 if operations.executor == "threads" else 0
+    return spare_processes(count, "wakeful.study.training")
 
 
 def add(study: Study, offer: Offer) -> list[Decision]:
@@ -60,7 +72,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
     with exclusive(study), recorded_run(study):
         work = find_work(study, extra_source)
         if work.due:
-            with serving(study, *_RUN_MODULES):
+            with serving(study, *_RUN_MODULES), _ready_to_train(work.params.operations):
                 from wakeful.flows.run import run_study
 
                 run_study(study, work)
@@ -73,14 +85,18 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
 
 def recompute(study: Study) -> None:
     """`dvc repro` on this machine, with nothing logged, for an audit."""
-    with serving(study, "wakeful.flows.training"):
+    with serving(study, "wakeful.flows.training"), _ready_to_train(Operations()):
         reproduce(study, partial(run_stage, study, Operations()))
 
 
 def stage_alone(study: Study, stage: str, experiment: str = "") -> None:
     """A stage of a plain `dvc repro`, which has no run around it to serve it or to log it."""
     params = load_params(study)
-    with serving(study, FLOW_MODULES[stage]) if stage in FLOW_MODULES else nullcontext():
+    with ExitStack() as stack:
+        if stage == "train":
+            stack.enter_context(_ready_to_train(params.operations))
+        if stage in FLOW_MODULES:
+            stack.enter_context(serving(study, FLOW_MODULES[stage]))
         run_stage(study, params.operations, stage, experiment)
     if stage == "summary":
         from wakeful.study.tracking import track_study

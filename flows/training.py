@@ -68,5 +68,5 @@ def _search(job: Job, regions: list[Regions]) -> list[list[Any]]:
 
 
 def _batches(items: Sequence[Item], n_fits: int) -> list[list[Item]]:
-    count = min(len(items), -(-TASKS_WANTED // n_fits))
+    count = min(len(items), max(1, TASKS_WANTED // n_fits))
     return [list(items[start::count]) for start in range(count)]

@@ -10,17 +10,14 @@ from wakeful.tasks.common import plain_task
 
 @plain_task
 def score_regions(job: Job, fit: int, chosen: Regions, candidates: Regions) -> dict[str, float]:
-    design = job.design()
-    return selection.region_scores(design, design.fits[fit], chosen, candidates)
+    return job.on_fold(selection.region_scores, fit, chosen, candidates)
 
 
 @plain_task
 def search_rules(job: Job, fit: int, regions: Regions, runs: list[int]) -> list[Any]:
-    design = job.design()
-    return fitting.search_runs(design, design.fits[fit], regions, runs)
+    return job.on_fold(fitting.search_runs, fit, regions, runs)
 
 
 @plain_task
 def fit_and_score(job: Job, fit: int, regions: Regions, runs: list[Any]) -> fitting.Outcome:
-    design = job.design()
-    return fitting.fit_fold(design, design.fits[fit], regions, runs)
+    return job.on_fold(fitting.fit_fold, fit, regions, runs)

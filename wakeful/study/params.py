@@ -1,5 +1,6 @@
 """What `params.yaml` may hold."""
 
+import os
 import re
 from typing import Annotated, Any, Self
 
@@ -60,6 +61,11 @@ class Operations(Settings):
     push: bool = True
     webhook: str | None = None
     """A URL that is sent a JSON message when a run fails."""
+
+    @property
+    def n_workers(self) -> int:
+        usable = getattr(os, "sched_getaffinity", None)
+        return self.workers or (len(usable(0)) if usable else os.cpu_count() or 1)
 
     @model_validator(mode="after")
     def _check_addresses(self) -> Self:

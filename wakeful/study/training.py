@@ -1,9 +1,11 @@
 """The train stage before and after its fan-out: reading the store, and writing the results."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -24,8 +26,14 @@ from wakeful.study.cohort import read_cohort, read_set
 from wakeful.study.layout import Study
 from wakeful.study.parquet import write_table
 from wakeful.study.plan import experiment_plan, experiment_plan_path
+from wakeful.study.spare_processes import on_any_process
 from wakeful.study.store import open_store
 from wakeful.study.store_writing import feature_table, quoted
+
+SMALL_TABLE_BYTES = 64_000_000
+"""A larger table is held once, by threads, whose time then goes to parallel kernels."""
+
+Value = TypeVar("Value")
 
 _PREDICTIONS = pa.schema(
     [
@@ -57,6 +65,17 @@ class Job:
     def design(self) -> Design:
         with _loading:
             return _load_design(self)
+
+    def on_fold(self, work: Callable[..., Value], fit: int, *arguments: Any) -> Value:
+        """`work(design, design.fits[fit], *arguments)`."""
+        if self.design().dataset.values.nbytes > SMALL_TABLE_BYTES:
+            return self._on_fold(work, fit, *arguments)
+        value: Value = on_any_process(self._on_fold, work, fit, *arguments)
+        return value
+
+    def _on_fold(self, work: Callable[..., Value], fit: int, *arguments: Any) -> Value:
+        design = self.design()
+        return work(design, design.fits[fit], *arguments)
 
 
 @lru_cache(maxsize=1)
