@@ -84,6 +84,8 @@ def main() -> None:
         # A stage that hands its work to a run is spared Typer's start.
         if not (sys.argv[1:2] == ["stage"] and stages.handed_over(sys.argv[2:])):
             app()
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     except Exception as error:
         if (message := explain(error)) is None:
             raise
