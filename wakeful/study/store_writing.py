@@ -72,10 +72,10 @@ def _start_from_old(study: Study, old: Path, new: Path, wanted: dict[str, str]) 
     """
     note = read_note(study, "store")
     held = note.get("recordings", {})
-    if held and held.items() <= wanted.items():
-        with suppress(OSError):
+    with suppress(OSError):
+        if held and held.items() <= wanted.items() and _fingerprint(old) == note["file"]:
             shutil.copyfile(old, new)
-            if _fingerprint(old) == note["file"]:
+            if _fingerprint(old) == note["file"]:  # Nobody wrote to it during the copy either.
                 return set(held)
     new.unlink(missing_ok=True)
     return set()
