@@ -16,8 +16,8 @@ from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design import make_design
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.summary import held_out_predictions, summarise
-from wakeful.study.layout import Study
-from wakeful.study.training import load_dataset
+from wakeful.study.paths import Study
+from wakeful.study.stages.training import load_dataset
 
 FEATURES = {
     "bands": {"kind": "band_energy"},

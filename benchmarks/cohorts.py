@@ -14,7 +14,7 @@ from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.metrics import codes
 from wakeful.study.creation import create_study
-from wakeful.study.layout import Study
+from wakeful.study.paths import Study
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 STATES = ("alert", "drowsy", "asleep")

@@ -15,12 +15,10 @@ import psutil
 from benchmarks import plain_run
 from benchmarks.cohorts import EEGMAT
 from benchmarks.measure import Row, show
-from wakeful.evaluation.fitting import fit_fold
-from wakeful.study.layout import Study
 from wakeful.study.params_file import load_params
-from wakeful.study.prefect_server import prefect_server
-from wakeful.study.spare_processes import spare_processes
-from wakeful.study.training import Job
+from wakeful.study.paths import Study
+from wakeful.study.services.prefect_server import prefect_server
+from wakeful.study.stages.training import Job
 
 
 def wall_seconds(work: Callable[[], object]) -> float:
@@ -61,17 +59,14 @@ def overhead(added: Path) -> Row:
 
 
 def two_cores(study: Study) -> Row:
-    """Each side's best of three, in turns, once the data is loaded and the spare is started."""
+    """Each side's best of three, in turns, once the data is loaded."""
     times: dict[str, list[float]] = {}
     for name in load_params(study).experiments:
         job, one, two = Job.of(study, name), [], []
         for _ in range(3):
             job.design()
             one.append(wall_seconds(partial(plain_run.fit_job, job, 1)))
-            with spare_processes(1, Job.__module__) as wait:
-                wait()
-                job.on_fold(fit_fold, 0, {}, [])
-                two.append(wall_seconds(partial(plain_run.fit_job, job, 2)))
+            two.append(wall_seconds(partial(plain_run.fit_job, job, 2)))
         times[name] = [min(one), min(two)]
     each = ", ".join(f"{name} {one / two:.2f}×" for name, (one, two) in times.items())
     one_s, two_s = map(sum, zip(*times.values(), strict=True))

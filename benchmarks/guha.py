@@ -12,7 +12,7 @@ from sklearn.metrics import balanced_accuracy_score
 from benchmarks.cohorts import labelled_arrays, sleep_edf
 from benchmarks.measure import Row, seconds, show
 from wakeful.models import RadialImplicativeClassifier
-from wakeful.models._guha import categorise, cut_points, mine
+from wakeful.models.radial.guha import categorise, cut_points, mine
 
 _MOST = 500
 

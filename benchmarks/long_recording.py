@@ -26,7 +26,7 @@ from wakeful.features.stream import FeatureStream
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.simulation.head import CAP
-from wakeful.study.store import run_query
+from wakeful.study.tables.store import run_query
 
 RATE_HZ = 500
 LIMIT_GB = 1.5

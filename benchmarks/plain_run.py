@@ -14,21 +14,20 @@ from threadpoolctl import threadpool_limits
 
 from wakeful.evaluation import selection
 from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import Outcome, fit_fold
+from wakeful.evaluation.fitting import FoldOutput, fit_fold
 from wakeful.evaluation.splits import Fold
-from wakeful.evaluation.summary import Findings
+from wakeful.evaluation.summary import ExperimentOutput
 from wakeful.recordings.manifest import read_manifest
-from wakeful.study.cohort import check_labelled, write_cohort
-from wakeful.study.examination import examine
-from wakeful.study.feature_files import compute_recording
-from wakeful.study.intake import Decision, take_in
-from wakeful.study.layout import Study
+from wakeful.study.ingest.checks import examine
+from wakeful.study.ingest.intake import Decision, take_in
 from wakeful.study.params_file import load_params
-from wakeful.study.plan import write_plan
-from wakeful.study.roll import call_roll, gather_outcomes
-from wakeful.study.spare_processes import spare_processes
-from wakeful.study.summary import write_summary
-from wakeful.study.training import Job, write_results
+from wakeful.study.paths import Study
+from wakeful.study.stages.cohort import check_labelled, write_cohort
+from wakeful.study.stages.feature_files import compute_recording
+from wakeful.study.stages.feature_inputs import feature_inputs, gather_outcomes
+from wakeful.study.stages.plan import write_plan
+from wakeful.study.stages.summary import write_summary
+from wakeful.study.stages.training import Job, write_results
 
 N_THREADS = 2
 
@@ -41,27 +40,27 @@ def add(study: Study, manifest: Path) -> list[Decision]:
 def compute_features(study: Study) -> list[str]:
     """Gives the recordings that had to be computed."""
     write_plan(study, load_params(study))
-    roll = call_roll(study)
-    work = partial(compute_recording, study, plan=roll.plan, recipe=roll.cohort.recipe)
+    inputs = feature_inputs(study)
+    work = partial(compute_recording, study, plan=inputs.plan, recipe=inputs.cohort.recipe)
     with ThreadPoolExecutor(N_THREADS) as pool:
-        computed = gather_outcomes(study, roll, list(pool.map(work, roll.due)))
-    check_labelled(write_cohort(study, roll, computed), computed)
+        computed = gather_outcomes(study, inputs, list(pool.map(work, inputs.due)))
+    check_labelled(write_cohort(study, inputs, computed), computed)
     return [name for name, outcome in computed.items() if outcome.computed]
 
 
-def fit_job(job: Job, n_threads: int = N_THREADS) -> Findings:
+def fit_job(job: Job, n_threads: int = N_THREADS) -> ExperimentOutput:
     fits = range(len(job.design().fits))
     return _gather(partial(job.on_fold, _fit), fits, n_threads)
 
 
-def fit_design(design: Design) -> Findings:
+def fit_design(design: Design) -> ExperimentOutput:
     return _gather(partial(_fit, design), design.fits, N_THREADS)
 
 
-def _gather(fit: Callable[[Any], Any], folds: Iterable[Any], n_threads: int) -> Findings:
+def _gather(fit: Callable[[Any], Any], folds: Iterable[Any], n_threads: int) -> ExperimentOutput:
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         regions, scores, outcomes = zip(*pool.map(fit, folds), strict=True)
-    return Findings(list(regions), list(scores), list(outcomes))
+    return ExperimentOutput(list(regions), list(scores), list(outcomes))
 
 
 def run(study: Study, *, summary: bool = True) -> None:
@@ -73,7 +72,9 @@ def run(study: Study, *, summary: bool = True) -> None:
         write_summary(study)
 
 
-def _fit(design: Design, fold: Fold) -> tuple[selection.Regions, list[dict[str, float]], Outcome]:
+def _fit(
+    design: Design, fold: Fold
+) -> tuple[selection.Regions, list[dict[str, float]], FoldOutput]:
     chosen: selection.Regions = {}
     steps = []
     if design.experiment.selection.kind == "regions":
@@ -88,5 +89,4 @@ def _fit(design: Design, fold: Fold) -> tuple[selection.Regions, list[dict[str, 
 
 
 if __name__ == "__main__":
-    with spare_processes(N_THREADS - 1, Job.__module__):
-        run(Study(Path(sys.argv[1])))
+    run(Study(Path(sys.argv[1])))

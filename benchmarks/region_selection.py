@@ -10,9 +10,9 @@ import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 
 from benchmarks.measure import Row, seconds, show
-from wakeful.models._labelled import validation_folds
-from wakeful.models._linear import LinearSVMClassifier
-from wakeful.models._regions import MOST_FOLDS, candidate_regions, score_regions
+from wakeful.models._utils.labels import validation_folds
+from wakeful.models.rivals.linear import LinearSVMClassifier
+from wakeful.models.selection.regions import MOST_FOLDS, candidate_regions, score_regions
 
 N_WINDOWS, N_SUBJECTS, N_STATES, N_RHYTHMS = 4_500, 10, 4, 5
 CHANNELS = mne.channels.make_standard_montage("biosemi64").ch_names

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.measure import Row, seconds, show
 from wakeful.models import FuzzyRuleClassifier
-from wakeful.models._pi_sets import NONE, memberships
+from wakeful.models.fuzzy.pi_sets import NONE, memberships
 
 N_WINDOWS, N_STATES = 13_500, 4
 REGIONS = [["P1", "CP1", "P3", "PO3", "Pz"], ["C2", "FC2", "Cz", "CP2", "C4"]]

@@ -17,8 +17,8 @@ import psutil
 from benchmarks.cohorts import set_params
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.creation import create_study
-from wakeful.study.layout import Study
-from wakeful.study.prefect_server import prefect_server
+from wakeful.study.paths import Study
+from wakeful.study.services.prefect_server import prefect_server
 
 SIZE = {"duration_s": 3600, "n_channels": 64, "rate_hz": 100}
 

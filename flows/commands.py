@@ -1,10 +1,10 @@
-"""Where commands and the schedule enter the flows: under the run lock, with a Prefect server.
+"""Entry points of the flows: each takes the run lock and starts a Prefect server.
 
 Prefect takes seconds to import, so it is imported only if there is work, while its server starts.
 """
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -14,22 +14,21 @@ import httpx
 from wakeful.errors import TransientError, WakefulError
 from wakeful.flows.stages import FLOW_MODULES, run_stage
 from wakeful.progress import say, warn
-from wakeful.study.handover import reproduce
-from wakeful.study.intake import Decision
-from wakeful.study.layout import Study
+from wakeful.study.ingest.intake import Decision
+from wakeful.study.ingest.sources import Arrivals
 from wakeful.study.params import Operations
 from wakeful.study.params_file import load_params
-from wakeful.study.prefect_server import prefect_server
-from wakeful.study.run_lock import exclusive, recorded_run
-from wakeful.study.sources import Offer
-from wakeful.study.spare_processes import spare_processes
-from wakeful.study.work import find_work
+from wakeful.study.paths import Study
+from wakeful.study.run_steps import pending_run
+from wakeful.study.runtime.run_lock import exclusive, recorded_run
+from wakeful.study.runtime.stage_requests import reproduce
+from wakeful.study.services.prefect_server import prefect_server
 
 _RUN_MODULES = (
     "wakeful.flows.run",
     *FLOW_MODULES.values(),
     "wakeful.reporting.figures",
-    "wakeful.study.tracking",
+    "wakeful.study.tracking.runs",
     "mlflow.pyfunc",
 )
 
@@ -47,16 +46,11 @@ def serving(study: Study, *needed: str) -> Iterator[None]:
             ) from error
 
 
-def _ready_to_train(operations: Operations) -> AbstractContextManager[object]:
-    count = operations.n_workers - 1 if operations.executor == "threads" else 0
-    return spare_processes(count, "wakeful.study.training")
-
-
-def add(study: Study, offer: Offer) -> list[Decision]:
+def add(study: Study, arrivals: Arrivals) -> list[Decision]:
     with exclusive(study):
         params = load_params(study, tidy=True)
-        offer.announce(study)
-        if not offer.entries:
+        arrivals.announce(study)
+        if not arrivals.entries:
             raise WakefulError(
                 "No recording was found to add. Give a manifest, a recording (EDF, BDF, CNT, "
                 "BrainVision, EEGLAB or FIF), or a folder that holds some."
@@ -64,42 +58,38 @@ def add(study: Study, offer: Offer) -> list[Decision]:
         with serving(study, "wakeful.flows.intake"):
             from wakeful.flows.intake import run_intake
 
-            return run_intake(study, params, offer.entries)
+            return run_intake(study, params, arrivals.entries)
 
 
 def run(study: Study, extra_source: Path | None = None) -> bool:
     """Intake, `dvc repro`, promotion, commit, tracking and push. False if nothing needed doing."""
     with exclusive(study), recorded_run(study):
-        work = find_work(study, extra_source)
-        if work.due:
-            with serving(study, *_RUN_MODULES), _ready_to_train(work.params.operations):
+        pending = pending_run(study, extra_source)
+        if pending.due:
+            with serving(study, *_RUN_MODULES):
                 from wakeful.flows.run import run_study
 
-                run_study(study, work)
+                run_study(study, pending)
         else:
             say("Everything is up to date.")
-        if work.offer.unreachable:
-            raise WakefulError(" ".join(work.offer.unreachable))
-    return work.due
+        if pending.arrivals.unreachable:
+            raise WakefulError(" ".join(pending.arrivals.unreachable))
+    return pending.due
 
 
 def recompute(study: Study) -> None:
     """`dvc repro` on this machine, with nothing logged, for an audit."""
-    with serving(study, "wakeful.flows.training"), _ready_to_train(Operations()):
+    with serving(study, "wakeful.flows.training"):
         reproduce(study, partial(run_stage, study, Operations()))
 
 
 def stage_alone(study: Study, stage: str, experiment: str = "") -> None:
     """A stage of a plain `dvc repro`, which has no run around it to serve it or to log it."""
     params = load_params(study)
-    with ExitStack() as stack:
-        if stage == "train":
-            stack.enter_context(_ready_to_train(params.operations))
-        if stage in FLOW_MODULES:
-            stack.enter_context(serving(study, FLOW_MODULES[stage]))
+    with serving(study, FLOW_MODULES[stage]) if stage in FLOW_MODULES else nullcontext():
         run_stage(study, params.operations, stage, experiment)
     if stage == "summary":
-        from wakeful.study.tracking import track_study
+        from wakeful.study.tracking.runs import track_study
 
         try:
             track_study(study, params)

@@ -12,8 +12,8 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from wakeful.errors import WakefulError
 from wakeful.flows.history import study_tag
 from wakeful.progress import progress_bar
-from wakeful.study.layout import Study
 from wakeful.study.params import Operations
+from wakeful.study.paths import Study
 
 Value = TypeVar("Value")
 

@@ -1,4 +1,4 @@
-"""The study's runs as Prefect remembers them."""
+"""Reading and tidying the study's flow runs on the Prefect server."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from prefect.runtime import flow_run
 from prefect.states import Crashed
 
 from wakeful.files import digest, safe_name
-from wakeful.study.layout import Study
+from wakeful.study.paths import Study
 
 _OPEN: dict[str, Any] = {"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}
 

@@ -4,15 +4,15 @@ from collections import Counter
 
 from wakeful.flows.fan_out import fan_out, run_as_flow, threads
 from wakeful.progress import counted, say, warn
-from wakeful.recordings.manifest import Entry
-from wakeful.study.intake import Decision
-from wakeful.study.layout import Study
+from wakeful.recordings.manifest import ManifestRow
+from wakeful.study.ingest.intake import Decision
+from wakeful.study.ingest.raw import read_cards
 from wakeful.study.params import Params
-from wakeful.study.raw import read_cards
+from wakeful.study.paths import Study
 from wakeful.tasks.intake import examine_recording, take_in_recordings
 
 
-def run_intake(study: Study, params: Params, entries: list[Entry]) -> list[Decision]:
+def run_intake(study: Study, params: Params, entries: list[ManifestRow]) -> list[Decision]:
     def intake() -> list[Decision]:
         calls = [(entry, params.reading) for entry in entries]
         examined = fan_out(examine_recording, calls, "Checking recordings")

@@ -1,4 +1,4 @@
-"""A whole run: intake, the champion's test on newcomers, `dvc repro`, and what follows from it."""
+"""The flow of `wakeful run`: intake, scoring new subjects, `dvc repro`, promotion and push."""
 
 from functools import partial
 
@@ -8,20 +8,21 @@ from wakeful.flows.history import close_abandoned_runs
 from wakeful.flows.intake import run_intake
 from wakeful.flows.stages import run_stage
 from wakeful.progress import say
-from wakeful.study import newcomers, work
-from wakeful.study.handover import reproduce
-from wakeful.study.layout import Study
+from wakeful.study import run_steps
 from wakeful.study.params import Params
+from wakeful.study.paths import Study
+from wakeful.study.registry import new_subjects
+from wakeful.study.runtime.stage_requests import reproduce
 from wakeful.tasks import run as tasks
 
 
-def run_study(study: Study, due: work.Work) -> None:
+def run_study(study: Study, due: run_steps.PendingRun) -> None:
     params = due.params
 
     def run() -> None:
-        if due.offer.entries:
-            run_intake(study, params, due.offer.entries)
-        work.check_recordings(study)
+        if due.arrivals.entries:
+            run_intake(study, params, due.arrivals.entries)
+        run_steps.check_recordings(study)
         _test_champion(study, params)
         reproduce(study, partial(run_stage, study, params.operations))
         if decision := tasks.consider_challenger(study, params):
@@ -38,13 +39,13 @@ def run_study(study: Study, due: work.Work) -> None:
                 faults.append(str(error))
         if faults:
             raise WakefulError(f"The results are saved, but: {' '.join(faults)}")
-        work.note_concluded(study, params)
+        run_steps.mark_finished(study, params)
 
     close_abandoned_runs(study)
     run_as_flow(study, run, threads(params.operations))
 
 
 def _test_champion(study: Study, params: Params) -> None:
-    calls = [(study, params, cards) for cards in newcomers.unseen_subjects(study)]
-    if tested := fan_out(tasks.score_newcomer, calls, "Testing the champion on new subjects"):
-        say(newcomers.record_scores(study, tested))
+    calls = [(study, params, cards) for cards in new_subjects.unseen_subjects(study)]
+    if tested := fan_out(tasks.score_new_subject, calls, "Testing the champion on new subjects"):
+        say(new_subjects.record_scores(study, tested))

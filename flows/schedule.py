@@ -24,9 +24,9 @@ from wakeful.errors import WakefulError
 from wakeful.flows import commands
 from wakeful.flows.history import close_abandoned_runs, study_tag
 from wakeful.progress import say, warn
-from wakeful.study.layout import Study
-from wakeful.study.processes import PARENT_VARIABLE, exit_with_parent
-from wakeful.study.run_lock import BusyError, exclusive
+from wakeful.study.paths import Study
+from wakeful.study.runtime.run_lock import BusyError, exclusive
+from wakeful.study.services.processes import PARENT_VARIABLE, exit_with_parent
 
 POLL_S = 2
 

@@ -1,8 +1,8 @@
 """What each stage of `dvc.yaml` does. Each imports only what it needs."""
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.study.layout import Study
 from wakeful.study.params import Operations
+from wakeful.study.paths import Study
 
 FLOW_MODULES = {"features": "wakeful.flows.features", "train": "wakeful.flows.training"}
 """The stages that run a flow, and so need a Prefect server."""
@@ -10,12 +10,12 @@ FLOW_MODULES = {"features": "wakeful.flows.features", "train": "wakeful.flows.tr
 
 def run_stage(study: Study, operations: Operations, stage: str, experiment: str = "") -> None:
     if stage == "link":
-        from wakeful.study.product import link_product
+        from wakeful.study.installation import link_package
 
-        link_product(study)
+        link_package(study)
     elif stage == "plan":
         from wakeful.study.params_file import load_params
-        from wakeful.study.plan import write_plan
+        from wakeful.study.stages.plan import write_plan
 
         write_plan(study, load_params(study))
     elif stage == "features":
@@ -27,7 +27,7 @@ def run_stage(study: Study, operations: Operations, stage: str, experiment: str 
 
         run_training(study, experiment, operations)
     elif stage == "summary":
-        from wakeful.study.summary import write_summary
+        from wakeful.study.stages.summary import write_summary
 
         write_summary(study)
     else:

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 from wakeful.errors import WakefulError
 from wakeful.evaluation.fitting import n_search_runs
 from wakeful.evaluation.selection import Regions, all_regions, best_region, open_regions
-from wakeful.evaluation.summary import Findings
+from wakeful.evaluation.summary import ExperimentOutput
 from wakeful.flows.fan_out import fan_out, run_as_flow, task_runner
-from wakeful.study.layout import Study
 from wakeful.study.params import Operations
-from wakeful.study.training import Job, write_results
+from wakeful.study.paths import Study
+from wakeful.study.stages.training import Job, write_results
 from wakeful.tasks.training import fit_and_score, score_regions, search_rules
 
 # A task costs up to 0.2 s on Dask, so a fold's work is split only while there are few tasks.
@@ -26,7 +26,7 @@ def run_training(study: Study, name: str, operations: Operations) -> None:
         runs = _search(job, regions)
         calls = [(job, fit, regions[fit], runs[fit]) for fit in range(len(regions))]
         outcomes = fan_out(fit_and_score, calls, f"{name}: fitting and scoring")
-        write_results(job, Findings(regions, scores, outcomes))
+        write_results(job, ExperimentOutput(regions, scores, outcomes))
 
     try:
         run_as_flow(study, train, task_runner(operations), name)

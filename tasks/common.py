@@ -1,14 +1,13 @@
 """What all tasks share."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
 from wakeful.errors import TransientError
-from wakeful.study.spare_processes import use_one_thread
 
 RETRY_DELAYS_S = [1.0, 4.0]
 
@@ -24,7 +23,7 @@ def plain_task(work: Callable[Arguments, Value]) -> Task[Arguments, Value]:
 
     @wraps(work)
     def on_one_thread(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        use_one_thread()
+        _use_one_thread()
         return work(*args, **kwargs)
 
     return task(
@@ -39,3 +38,12 @@ def plain_task(work: Callable[Arguments, Value]) -> Task[Arguments, Value]:
 
 def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
     return isinstance(state.data, TransientError)
+
+
+@cache
+def _use_one_thread() -> None:
+    """Tasks are the parallelism, and a sum over several threads would differ between machines."""
+    import scipy.linalg  # noqa: F401  (only a loaded library can be limited)
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)

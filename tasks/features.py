@@ -1,6 +1,6 @@
 """Tasks of the features flow."""
 
-from wakeful.study import feature_files
+from wakeful.study.stages import feature_files
 from wakeful.tasks.common import plain_task
 
 compute_recording = plain_task(feature_files.compute_recording)

@@ -1,7 +1,7 @@
 """Tasks of the intake flow."""
 
-from wakeful.study.examination import examine
-from wakeful.study.intake import take_in
+from wakeful.study.ingest.checks import examine
+from wakeful.study.ingest.intake import take_in
 from wakeful.tasks.common import plain_task
 
 examine_recording = plain_task(examine)

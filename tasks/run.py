@@ -2,21 +2,22 @@
 
 from prefect.artifacts import create_table_artifact
 
-from wakeful.study import newcomers, promotion, work
-from wakeful.study.layout import Study
+from wakeful.study import run_steps
 from wakeful.study.params import Params
-from wakeful.study.results import read_results, score_rows
+from wakeful.study.paths import Study
+from wakeful.study.registry import new_subjects, promotion
+from wakeful.study.stages.results import read_results, score_rows
 from wakeful.tasks.common import plain_task
 
-score_newcomer = plain_task(newcomers.score_newcomer)
+score_new_subject = plain_task(new_subjects.score_new_subject)
 consider_challenger = plain_task(promotion.consider_challenger)
-commit_record = plain_task(work.commit)
-push = plain_task(work.push)
+commit_record = plain_task(run_steps.commit)
+push = plain_task(run_steps.push)
 
 
 @plain_task
 def track(study: Study, params: Params) -> None:
-    from wakeful.study.tracking import track_study
+    from wakeful.study.tracking.runs import track_study
 
     track_study(study, params)
 

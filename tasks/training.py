@@ -4,7 +4,7 @@ from typing import Any
 
 from wakeful.evaluation import fitting, selection
 from wakeful.evaluation.selection import Regions
-from wakeful.study.training import Job
+from wakeful.study.stages.training import Job
 from wakeful.tasks.common import plain_task
 
 
@@ -19,5 +19,5 @@ def search_rules(job: Job, fit: int, regions: Regions, runs: list[int]) -> list[
 
 
 @plain_task
-def fit_and_score(job: Job, fit: int, regions: Regions, runs: list[Any]) -> fitting.Outcome:
+def fit_and_score(job: Job, fit: int, regions: Regions, runs: list[Any]) -> fitting.FoldOutput:
     return job.on_fold(fitting.fit_fold, fit, regions, runs)

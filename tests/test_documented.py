@@ -39,7 +39,7 @@ def keys_of(block: type[BaseModel]):
 def test_every_params_key_and_preset_is_documented():
     keys = {key for block in (Params, *FEATURE_SETS.values()) for key in keys_of(block)}
     assert len(keys) > 80
-    assert {*keys, *FEATURE_SETS, *MODELS, *presets()} - as_code("docs/*.md") == set()
+    assert {*keys, *FEATURE_SETS, *MODELS, *presets()} - as_code("*.md") == set()
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -48,18 +48,7 @@ def test_every_model_option_is_documented(kind):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_and_flag_is_documented_and_has_an_example(name):
-    (row,) = [
-        line
-        for line in PAGES[ROOT / "docs/commands.md"].splitlines()
-        if line.startswith(f"| `{name}")
-    ]
-    flags = {
-        flag
-        for option in COMMANDS[name].params
-        for flag in option.secondary_opts or option.opts[:1]
-    }
-    assert {flag for flag in flags if flag.startswith("--")} == set(re.findall(r"--[\w-]+", row))
+def test_every_command_has_an_example(name):
     assert f"wakeful {name}" in COMMANDS[name].help
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from wakeful.errors import WakefulError
 
 if TYPE_CHECKING:
-    from wakeful.study.notebook import load_model, open_study
+    from wakeful.study.api import load_model, open_study
 
 __all__ = ["WakefulError", "load_model", "open_study"]
 __version__ = "0.1.0"
@@ -28,7 +28,7 @@ for _name, _value in {
 def __getattr__(name: str) -> Any:
     # On first use, since these bring in pandas, SciPy and DuckDB.
     if name in __all__:
-        return getattr(import_module("wakeful.study.notebook"), name)
+        return getattr(import_module("wakeful.study.api"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

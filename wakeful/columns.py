@@ -1,4 +1,4 @@
-"""What a feature column means, so that rules can speak of it in the user's units."""
+"""The `Feature` class: a column's name, channel, unit and scale, for printing rules."""
 
 from dataclasses import dataclass
 

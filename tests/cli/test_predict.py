@@ -14,10 +14,10 @@ from tests.studies import set_params
 from wakeful.cli import app
 from wakeful.errors import WakefulError
 from wakeful.inference.model import ModelFile
-from wakeful.study.layout import Study
-from wakeful.study.model_lookup import find_model
 from wakeful.study.params_file import load_params
-from wakeful.study.promotion import consider_challenger, promote_by_hand
+from wakeful.study.paths import Study
+from wakeful.study.registry.model_lookup import find_model
+from wakeful.study.registry.promotion import consider_challenger, promote_by_hand
 
 # ruff: noqa: F811  (a test's argument names the imported fixture)
 pytestmark = GROUP

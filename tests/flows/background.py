@@ -9,7 +9,7 @@ import httpx
 import psutil
 
 from tests.studies import SCRIPTS, environment
-from wakeful.study.processes import is_alive, stop
+from wakeful.study.services.processes import is_alive, stop
 
 
 @contextmanager

@@ -24,8 +24,8 @@ from tests.studies import (
     small_cohort,
     wakeful,
 )
-from wakeful.study.git import git
-from wakeful.study.model_versions import read_history
+from wakeful.study.registry.model_versions import read_history
+from wakeful.study.services.git import git
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
 

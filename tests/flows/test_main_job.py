@@ -17,11 +17,11 @@ from tests.studies import (
     small_cohort,
     wakeful,
 )
-from wakeful.study.git import git
-from wakeful.study.layout import Study
-from wakeful.study.processes import free_port
-from wakeful.study.product import PACKAGE
-from wakeful.study.run_lock import exclusive
+from wakeful.study.installation import PACKAGE
+from wakeful.study.paths import Study
+from wakeful.study.runtime.run_lock import exclusive
+from wakeful.study.services.git import git
+from wakeful.study.services.processes import free_port
 
 pytestmark = pytest.mark.xdist_group("main job")
 
@@ -181,7 +181,7 @@ def test_plain_dvc_sees_an_upgrade_and_stales_only_what_it_touches(copy, tmp_pat
     path = {"PYTHONPATH": str(installed.parent)}
     call(copy.root, "dvc", "repro", "--force", "plan", **path)
     assert json.loads(call(copy.root, "dvc", "status", "--json").stdout) == {}
-    with (installed / "models" / "_linear.py").open("a") as source:
+    with (installed / "models" / "rivals" / "linear.py").open("a") as source:
         source.write("# upgraded\n")
     assert stages_run(call(copy.root, "dvc", "repro", "plan", **path)) == ["plan"]
     stale = json.loads(call(copy.root, "dvc", "status", "--json").stdout)

@@ -8,8 +8,8 @@ import pytest
 
 from tests.flows.background import ask, background, processes_in, wait_for
 from tests.studies import QUICK_RULES, call, new_study, wakeful
-from wakeful.study.git import git
-from wakeful.study.model_versions import read_history
+from wakeful.study.registry.model_versions import read_history
+from wakeful.study.services.git import git
 
 pytestmark = pytest.mark.slow
 

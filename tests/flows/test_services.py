@@ -19,7 +19,7 @@ from ruamel.yaml import YAML
 from tests.conftest import require
 from tests.flows.background import ask, background, family_of, outputs, wait_for
 from tests.studies import call, computed_study, new_study, small_cohort, wakeful
-from wakeful.study.processes import free_port
+from wakeful.study.services.processes import free_port
 
 INFRA = Path(__file__).parents[2] / "infra"
 SERVICES = YAML(typ="safe").load(INFRA / "compose.yaml")["services"]

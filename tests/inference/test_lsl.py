@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wakeful.errors import WakefulError
-from wakeful.inference.lsl import Overrides, Timekeeper, stream_channels
+from wakeful.inference.lsl import Overrides, StreamClock, stream_channels
 from wakeful.inference.lsl_setup import loopback_config
 
 NAMES = ["EEG T3-A1", "cz", "AUX", "Battery"]
@@ -50,7 +50,7 @@ def test_nothing_is_guessed(description, overrides, message):
 
 
 def timed(*batches, silence_s=0.0):
-    clock = Timekeeper(100.0, 0.2)
+    clock = StreamClock(100.0, 0.2)
     return [
         (round(chunk.time_s, 6), chunk.samples_uv.shape[1], chunk.after_gap)
         for stamps in batches

@@ -25,9 +25,9 @@ from wakeful.inference.scoring import FEATURES
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation import simulate_drives
-from wakeful.study.raw import read_cards
-from wakeful.study.store import run_query
-from wakeful.study.training import Job
+from wakeful.study.ingest.raw import read_cards
+from wakeful.study.stages.training import Job
+from wakeful.study.tables.store import run_query
 
 pytestmark = GROUP
 

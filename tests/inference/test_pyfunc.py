@@ -13,13 +13,13 @@ from tests.inference.trained import GROUP, table_of
 from tests.studies import SCRIPTS, environment, set_params
 from wakeful.errors import WakefulError
 from wakeful.inference.pyfunc import TableModel
-from wakeful.study.layout import Study
-from wakeful.study.mlflow_store import local_uri
 from wakeful.study.params_file import load_params
-from wakeful.study.processes import free_port
-from wakeful.study.promotion import consider_challenger
-from wakeful.study.store import run_query
-from wakeful.study.tracking import track_study
+from wakeful.study.paths import Study
+from wakeful.study.registry.promotion import consider_challenger
+from wakeful.study.services.mlflow_store import local_uri
+from wakeful.study.services.processes import free_port
+from wakeful.study.tables.store import run_query
+from wakeful.study.tracking.runs import track_study
 
 pytestmark = GROUP
 FRESH = """

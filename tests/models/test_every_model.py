@@ -17,8 +17,8 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models import load_estimator, save_estimator
 from wakeful.models._catalogue import ESTIMATOR_MODULES, MODELS, estimator_class, model_class
-from wakeful.models._options import check_options
-from wakeful.models._rules import RuleModel, rules_text
+from wakeful.models._utils.options import check_options
+from wakeful.models._utils.rules import RuleModel, rules_text
 
 SMALL = {
     "FuzzyRuleClassifier": {

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from tests.recordings.builders import cnt_bytes, edf_bytes, put, stamps, wave
 from tests.recordings.formats.test_brainvision import HEADER, INTERLEAVED, MARKERS
 from wakeful.errors import WakefulError
-from wakeful.recordings import surveying
+from wakeful.recordings import signal_summary
 from wakeful.recordings.description import describe
 from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording
-from wakeful.recordings.surveying import survey
+from wakeful.recordings.signal_summary import summarise_signal
 
 DATA = wave(2, 400)
 
@@ -78,20 +78,20 @@ def test_a_bids_channel_table_gives_types_and_travels(tmp_path):
 def test_the_digest_follows_the_samples_alone(tmp_path, monkeypatch):
     def digest(signals, n_records=4, **options):
         path = put(tmp_path / "a.edf", edf_bytes(signals, n_records, **options))
-        return survey(open_recording(path)).digest
+        return summarise_signal(open_recording(path)).digest
 
     original = digest({"Fz": DATA[0], "Cz": DATA[1]})
-    monkeypatch.setattr(surveying, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(signal_summary, "_BLOCK_VALUES", 1)
     assert digest({"C4": DATA[1], "C3": DATA[0]}, 2, record_s=2, date="01.01.85") == original
     assert digest({"Fz": DATA[0], "Cz": DATA[1] + (np.arange(400) == 399)}) != original
 
 
 def test_the_survey_equals_numpy_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(surveying, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(signal_summary, "_BLOCK_VALUES", 1)
     drifting = wave(1, 10_000)[0] + np.arange(10_000) + 20_000
     clipped = np.where(np.arange(10_000) % 4, 5, -32768)
     signals = {"Fz": drifting, "Cz": np.full(10_000, 7), "Pz": clipped}
-    found = survey(open_recording(put(tmp_path / "a.edf", edf_bytes(signals, 100))))
+    found = summarise_signal(open_recording(put(tmp_path / "a.edf", edf_bytes(signals, 100))))
     assert found.std_uv == (pytest.approx(drifting.std()), 0.0, pytest.approx(clipped.std()))
     assert found.at_rails == (0, 0, 0.25)
     assert "Pz (25.0%)" in found.warnings[0] and found.warnings[1] == "Flat throughout: Cz."
@@ -102,7 +102,7 @@ def test_samples_that_are_not_finite_are_reported(tmp_path):
     samples[:100, 0] = np.nan
     put(tmp_path / "a.eeg", samples.tobytes())
     header = HEADER.format("[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32")
-    found = survey(open_recording(put(tmp_path / "a.vhdr", header)))
+    found = summarise_signal(open_recording(put(tmp_path / "a.vhdr", header)))
     assert "Some samples are not finite in: " in found.warnings[0]
     assert found.std_uv[0] == pytest.approx(DATA[0, 100:].std() / 2)
 
@@ -111,7 +111,9 @@ def test_a_copy_of_the_listed_files_reads_the_same(shared_data, tmp_path):
     original = open_recording(shared_data / "formats/mne-testing-data/Brainvision/test_NO.vhdr")
     for file in original.files:
         shutil.copy(file, tmp_path)
-    assert survey(open_recording(tmp_path / original.path.name)) == survey(original)
+    assert summarise_signal(open_recording(tmp_path / original.path.name)) == summarise_signal(
+        original
+    )
 
 
 SOUND = {

@@ -12,9 +12,9 @@ from tests.studies import QUICK_EXPERIMENTS, new_study, small_cohort
 from wakeful import __version__, load_model
 from wakeful.recordings.simulation import simulate_drives
 from wakeful.study.params_file import load_params
-from wakeful.study.promotion import consider_challenger
-from wakeful.study.store import refresh_store
-from wakeful.study.tracking import track_study
+from wakeful.study.registry.promotion import consider_challenger
+from wakeful.study.tables.store import refresh_store
+from wakeful.study.tracking.runs import track_study
 
 
 def experiments(features, **models):

@@ -12,11 +12,11 @@ import wakeful
 from benchmarks import plain_run
 from tests.released.make import first_recording
 from wakeful.models import load_estimator
-from wakeful.study.git import git
-from wakeful.study.layout import Study
-from wakeful.study.mlflow_store import tracking_client
+from wakeful.study.ingest.raw import read_cards, verify
 from wakeful.study.params_file import load_params
-from wakeful.study.raw import read_cards, verify
+from wakeful.study.paths import Study
+from wakeful.study.services.git import git
+from wakeful.study.services.mlflow_store import tracking_client
 
 pytestmark = [
     pytest.mark.xdist_group("released"),

@@ -12,9 +12,9 @@ from tests.recordings.builders import edf_bytes
 from tests.studies import QUICK_RULES, computed_study, small_cohort
 from wakeful.recordings.simulation import simulate_drives
 from wakeful.reporting.page import render_page
-from wakeful.study.report import gather
-from wakeful.study.results import read_results
-from wakeful.study.summary import write_summary
+from wakeful.study.stages.report import gather
+from wakeful.study.stages.results import read_results
+from wakeful.study.stages.summary import write_summary
 
 ODD_SUBJECTS = ["<script>alert(1)</script>", "'; drop table windows", "../x", "被験者一"]
 ODD_SUBJECTS += ["=1+1 " + "W" * 70]

@@ -13,11 +13,11 @@ from matplotlib.text import Text
 from tests.reporting.studies import content_of, entry_of
 from wakeful.columns import Feature
 from wakeful.reporting import model_figures, scalp_figures, score_figures
+from wakeful.reporting.figure_layout import FigureLayout, figure_style, legible, legible_names
 from wakeful.reporting.head import sites
 from wakeful.reporting.memberships import Panel, membership_panels
 from wakeful.reporting.palette import state_colours
-from wakeful.reporting.sheet import Sheet, house_style, legible, legible_names
-from wakeful.reporting.strips import MOST_STRIPS, strips
+from wakeful.reporting.subject_timelines import MAX_TIMELINES, subject_timelines
 
 pytestmark = [
     pytest.mark.xdist_group("reporting"),
@@ -30,13 +30,15 @@ def words_of(monkeypatch):
     """Draws a figure and gives its text, all of which must lie inside the image."""
 
     def draw(function, *arguments):
-        sheets, png = [], Sheet.png
-        monkeypatch.setattr(Sheet, "png", lambda sheet: sheets.append(sheet) or png(sheet))
-        with house_style():
+        layouts, png = [], FigureLayout.png
+        monkeypatch.setattr(
+            FigureLayout, "png", lambda layout: layouts.append(layout) or png(layout)
+        )
+        with figure_style():
             pixels = imread(io.BytesIO(function(*arguments)))
         edges = [pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]
         assert all(edge.min() == 1 for edge in edges)
-        return " ".join(text.get_text() for text in sheets[0].figure.findobj(Text))
+        return " ".join(text.get_text() for text in layouts[0].figure.findobj(Text))
 
     return draw
 
@@ -172,15 +174,15 @@ def test_a_strip_puts_each_state_at_its_time(states_study):
         }
     )
     entry = changed(entry_of(states_study, "fuzzy"), subjects={"a": {"balanced_accuracy": 0.5}})
-    (strip,) = strips(replace(entry, predictions=lambda: table))
+    (timeline,) = subject_timelines(replace(entry, predictions=lambda: table))
     calm, drowsy, asleep = state_colours(entry.result.states).values()
-    assert strip.labelled == {calm: "M0 0h100", asleep: "M300 0h100"}
-    assert strip.predicted == {calm: "M0 0h200", drowsy: "M300 0h100"}
+    assert timeline.labelled == {calm: "M0 0h100", asleep: "M300 0h100"}
+    assert timeline.predicted == {calm: "M0 0h200", drowsy: "M300 0h100"}
 
     subjects = {f"s{number}": {"balanced_accuracy": number / 150} for number in range(150)}
     many = pd.concat(table.assign(subject=who) for who in subjects)
-    shown = strips(replace(changed(entry, subjects=subjects), predictions=lambda: many))
-    assert (len(shown), shown[0].subject, shown[-1].subject) == (MOST_STRIPS, "s149", "s0")
+    shown = subject_timelines(replace(changed(entry, subjects=subjects), predictions=lambda: many))
+    assert (len(shown), shown[0].subject, shown[-1].subject) == (MAX_TIMELINES, "s149", "s0")
 
 
 def test_names_keep_their_ends_and_their_script():

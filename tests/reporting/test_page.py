@@ -19,7 +19,7 @@ from wakeful.cli.report import report
 from wakeful.errors import WakefulError
 from wakeful.evaluation.experiment import Protocol
 from wakeful.reporting.page import MOST_IN_DETAIL
-from wakeful.study.layout import Study
+from wakeful.study.paths import Study
 
 pytestmark = pytest.mark.xdist_group("reporting")
 STUDIES = ["states_study", "drives_study", "odd_study"]

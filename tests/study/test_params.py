@@ -5,8 +5,8 @@ from ruamel.yaml import YAML
 
 from wakeful.errors import WakefulError
 from wakeful.study.creation import create_study, params_text, presets
-from wakeful.study.layout import Study
 from wakeful.study.params_file import load_params, parse_params
+from wakeful.study.paths import Study
 
 CLEAN = """\
 labels:

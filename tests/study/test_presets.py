@@ -9,9 +9,9 @@ from tests.studies import QUICK_EXPERIMENTS, SVM_ONLY, computed_study, new_study
 from wakeful.errors import WakefulError
 from wakeful.recordings.simulation import simulate_drives
 from wakeful.study.creation import create_study
-from wakeful.study.results import read_results, rules_of
+from wakeful.study.stages.results import read_results, rules_of
 from wakeful.study.status import study_status
-from wakeful.study.store import run_query
+from wakeful.study.tables.store import run_query
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,21 @@ from typing import Annotated
 import typer
 
 from wakeful import __version__
-from wakeful.cli import inspect, monitor, predict, report, results, running, stages, study, versions
+from wakeful.cli import (
+    inspect,
+    intake,
+    monitor,
+    predict,
+    report,
+    results,
+    rules,
+    running,
+    stages,
+    status,
+    study,
+    ui,
+    versions,
+)
 from wakeful.errors import explain, printable
 
 app = typer.Typer(
@@ -23,16 +37,16 @@ app = typer.Typer(
 for command in (
     running.demo,
     study.init,
-    study.add,
-    study.fetch,
+    intake.add,
+    intake.fetch,
     inspect.inspect,
     running.run,
-    study.status,
-    results.rules,
+    status.status,
+    rules.rules,
     results.compare,
     report.report,
     results.sql,
-    results.ui,
+    ui.ui,
     predict.predict,
     monitor.monitor,
     versions.export,
@@ -82,7 +96,7 @@ def main() -> None:
         signal.signal(request, signal.default_int_handler)
     try:
         # A stage that hands its work to a run is spared Typer's start.
-        if not (sys.argv[1:2] == ["stage"] and stages.handed_over(sys.argv[2:])):
+        if not (sys.argv[1:2] == ["stage"] and stages.done_by_run(sys.argv[2:])):
             app()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)

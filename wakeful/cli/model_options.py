@@ -37,7 +37,7 @@ def chosen_model(
     with _uncollected():
         from wakeful.inference.opening import SIMULATED, adapted, open_model
         from wakeful.progress import warn
-        from wakeful.study.model_lookup import find_model
+        from wakeful.study.registry.model_lookup import find_model
 
         path = find_model(name)
         model = adapted(open_model(path), names, unit)

@@ -112,7 +112,7 @@ def _write(path: Path, model: "ModelFile", tables: dict[str, "pd.DataFrame"]) ->
     elif suffix == ".parquet":
         import pyarrow as pa
 
-        from wakeful.study.parquet import write_table
+        from wakeful.study.tables.parquet import write_table
 
         table = pa.Table.from_pandas(whole, preserve_index=False)
         write_table(path, table, model=describe(model), simulated=model.simulated)

@@ -21,12 +21,12 @@ def report(
     """
     import webbrowser
 
-    from wakeful.study.layout import Study
+    from wakeful.study.paths import Study
 
     study = Study.find()
     if not study.report.exists():
-        from wakeful.study.report import write_report
-        from wakeful.study.results import read_results
+        from wakeful.study.stages.report import write_report
+        from wakeful.study.stages.results import read_results
 
         write_report(study, read_results(study))
     page = _save_copy(study.report, out) if out else study.report

@@ -1,4 +1,4 @@
-"""Commands that compute."""
+"""The `demo`, `run`, `schedule` and `audit` commands."""
 
 import re
 from pathlib import Path
@@ -55,7 +55,7 @@ def run() -> None:
       cp new/*.edf data/inbox && wakeful run
     """
     from wakeful.flows import commands
-    from wakeful.study.layout import Study
+    from wakeful.study.paths import Study
 
     study = Study.find()
     commands.run(study)
@@ -82,9 +82,9 @@ def schedule(
       wakeful schedule --every 15m --source /mnt/eeg/exports
     """
     from wakeful.progress import say
-    from wakeful.study.layout import Study
     from wakeful.study.params_file import load_params
-    from wakeful.study.prefect_server import prefect_server
+    from wakeful.study.paths import Study
+    from wakeful.study.services.prefect_server import prefect_server
 
     if (cron is None) == (every is None):
         raise WakefulError('Give either --cron or --every, such as --cron "0 2 * * *".')
@@ -127,8 +127,8 @@ def audit(
 
     from wakeful.flows.commands import recompute
     from wakeful.progress import counted
-    from wakeful.study.audit import audit_clone, make_clone
-    from wakeful.study.layout import Study
+    from wakeful.study.paths import Study
+    from wakeful.study.registry.audit import audit_clone, make_clone
 
     study = Study.find()
     with TemporaryDirectory(prefix="wakeful-audit-") as scratch:

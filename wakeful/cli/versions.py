@@ -1,4 +1,4 @@
-"""Commands on the study's model versions."""
+"""The `export`, `versions` and `promote` commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,9 +17,9 @@ def versions(json_output: JsonFlag = False) -> None:
     Example:
       wakeful versions
     """
-    from wakeful.study.layout import Study
-    from wakeful.study.model_versions import read_history, rule_changes
-    from wakeful.study.promotion import version_rows
+    from wakeful.study.paths import Study
+    from wakeful.study.registry.model_versions import read_history, rule_changes
+    from wakeful.study.registry.promotion import version_rows
 
     study = Study.find()
     history = read_history(study)
@@ -54,12 +54,12 @@ def promote(
       wakeful promote 3 --reason "Checked by the lab"
       wakeful promote --rollback
     """
-    from wakeful.study.git import commit_record
-    from wakeful.study.layout import Study
     from wakeful.study.params_file import load_params
-    from wakeful.study.promotion import promote_by_hand
-    from wakeful.study.run_lock import exclusive
-    from wakeful.study.tracking import track_study
+    from wakeful.study.paths import Study
+    from wakeful.study.registry.promotion import promote_by_hand
+    from wakeful.study.runtime.run_lock import exclusive
+    from wakeful.study.services.git import commit_record
+    from wakeful.study.tracking.runs import track_study
 
     if rollback and version is not None:
         raise WakefulError("Give either a version or --rollback.")

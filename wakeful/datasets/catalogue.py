@@ -24,7 +24,7 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Dataset:
+class PublicDataset:
     description: str
     citation: str
     licence: str
@@ -69,7 +69,7 @@ def _min2017(files: Sequence[RemoteFile]) -> Iterator[Item]:
 _PHYSIONET_LICENCE = "Open Data Commons Attribution License 1.0"
 
 DATASETS = {
-    "sleep-edf": Dataset(
+    "sleep-edf": PublicDataset(
         "Sleep-EDF Expanded, cassette study: 153 nights of 78 people, scored for sleep stages",
         "Kemp B, Zwinderman AH, Tuk B, Kamphuisen HAC, Oberyé JJL (2000). Analysis of a "
         "sleep-dependent neuronal feedback loop: the slow-wave microcontinuity of the EEG. "
@@ -79,7 +79,7 @@ DATASETS = {
         partial(physionet_files, project="sleep-edfx/1.0.0"),
         _sleep_edf,
     ),
-    "eegmat": Dataset(
+    "eegmat": PublicDataset(
         "36 people at rest and during mental arithmetic, 19 EEG channels",
         "Zyma I et al. (2019). Electroencephalograms during mental arithmetic task performance. "
         "Data 4(1):14. Data from PhysioNet, doi:10.13026/C2JQ1P.",
@@ -88,7 +88,7 @@ DATASETS = {
         partial(physionet_files, project="eegmat/1.0.0"),
         _eegmat,
     ),
-    "cao2019": Dataset(
+    "cao2019": PublicDataset(
         "62 simulator drives of 27 people with lane departures, 30 EEG channels, 19.6 GB",
         "Cao Z, Chuang CH, King JK, Lin CT (2019). Multi-channel EEG recordings during a "
         "sustained-attention driving task. Sci. Data 6:19. Data from figshare, article 6427334.",
@@ -97,7 +97,7 @@ DATASETS = {
         partial(figshare_files, article=6427334),
         _cao2019,
     ),
-    "min2017": Dataset(
+    "min2017": PublicDataset(
         "12 drivers, about 5 minutes each in a normal and in a fatigued state",
         "Min J, Wang P, Hu J (2017). Driver fatigue detection through multiple entropy fusion "
         "analysis in an EEG-based system. PLoS ONE 12(12):e0188756. Data from figshare, "

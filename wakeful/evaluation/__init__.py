@@ -1,1 +1,4 @@
-"""Splits, calibration, fitting inside a fold, metrics and statistics over subjects."""
+"""Splits, calibration, fitting inside a fold, metrics and statistics over subjects.
+
+It may import `wakeful.models`, `wakeful.features` and `wakeful.recordings`.
+"""

@@ -59,7 +59,7 @@ def relative_to(
     values: NDArray[np.float32], reference: NDArray[np.float32], *, covariances: bool = False
 ) -> NDArray[np.float32]:
     if covariances:
-        from wakeful.models._tangent_space import recentre
+        from wakeful.models.rivals.tangent_space import recentre
 
         whitened = recentre(np.vstack([reference, values]), np.arange(len(reference)))
         return np.asarray(whitened[len(reference) :], dtype=np.float32)

@@ -1,4 +1,4 @@
-"""An experiment laid out on a dataset: prepared features, and every fit that it needs."""
+"""An experiment prepared for training: calibrated features, and the list of folds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -77,7 +77,7 @@ class Calibration(Choice):
         }[self.kind]
 
 
-class Model(Choice):
+class ModelSettings(Choice):
     """`kind`, and any options of that estimator."""
 
     model_config = ConfigDict(extra="allow")
@@ -103,7 +103,7 @@ class Model(Choice):
             raise ValueError(f"there is no model '{self.kind}'. {suggest(self.kind, MODELS)}")
         if info.context == STORED:
             return self
-        from wakeful.models._options import option_types
+        from wakeful.models._utils.options import option_types
 
         allowed = option_types(model_class(self.kind))
         options = self.model_extra or {}
@@ -130,7 +130,7 @@ class AlarmSettings(Settings):
 class Experiment(Settings):
     features: str
     """The name of a feature set."""
-    model: Model
+    model: ModelSettings
     channels: Annotated[list[str], BeforeValidator(as_list)] = []
     """Use only these channels, areas or channel types (eeg, eog, ecg)."""
     selection: Selection = Selection()

@@ -16,13 +16,13 @@ from wakeful.evaluation.selection import Regions, selected_columns
 from wakeful.evaluation.splits import Fold, validation_groups
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
-from wakeful.models._rules import RuleModel
+from wakeful.models._utils.rules import RuleModel
 
 TUNING_FOLDS = 3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FoldOutput:
     columns: list[str]
     tuned: dict[str, Any]
     conditions: list[tuple[str, str, str]] = field(default_factory=list)
@@ -45,16 +45,16 @@ def search_runs(design: Design, fold: Fold, regions: Regions, runs: Sequence[int
     return list(estimator.search(inputs, design.dataset.labels(fold.train), runs))
 
 
-def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> Outcome:
+def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> FoldOutput:
     columns = selected_columns(design, fold, regions)
     tuned = _tune(design, fold, regions, columns)
     estimator = _new_estimator(design, fold, regions, tuned)
     _fit(estimator, design, fold.train, columns, **({"runs": runs} if runs else {}))
     if len(fold.test) == 0:
-        return Outcome(columns, tuned, estimator=estimator)
+        return FoldOutput(columns, tuned, estimator=estimator)
     rows, smoothing_s = _shown_rows(design, fold), design.experiment.smoothing_s
     rules = estimator.rules() if isinstance(estimator, RuleModel) else []
-    return Outcome(
+    return FoldOutput(
         columns,
         tuned,
         conditions=[

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wakeful.evaluation.context import trailing_mean
 from wakeful.evaluation.dataset import Dataset, Rows
-from wakeful.models._rules import RuleModel
+from wakeful.models._utils.rules import RuleModel
 
 
 def predict_rows(estimator: Any, dataset: Dataset, rows: Rows, smoothing_s: float) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What an experiment found, in the form that is stored and shown."""
+"""An experiment's result, as stored in `result.json`."""
 
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +12,7 @@ from wakeful.files import read_versioned, write_json
 FORMAT_VERSION = 1
 
 
-class Fit(BaseModel):
+class FoldResult(BaseModel):
     """What one fold chose."""
 
     name: str
@@ -47,8 +47,8 @@ class Result(BaseModel):
     subjects: dict[str, dict[str, Any]]
     confusion: list[list[int]]
     """Pooled counts, with a row for each true state."""
-    folds: list[Fit]
-    final: Fit
+    folds: list[FoldResult]
+    final: FoldResult
     recurrence: list[Recurrence]
     agreement: list[Recurrence]
     """Among the final model's search runs."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from wakeful.evaluation.design import Design
 from wakeful.evaluation.splits import Fold, validation_groups
-from wakeful.models._regions import candidate_regions, score_regions
+from wakeful.models.selection.regions import candidate_regions, score_regions
 
 Regions = dict[str, tuple[str, ...]]
 """The channels of each region, by its centre, in the order chosen."""
@@ -42,7 +42,7 @@ def best_region(scores: Mapping[str, float]) -> str:
 def selected_columns(design: Design, fold: Fold, regions: Regions) -> list[str]:
     dataset, selection = design.dataset, design.experiment.selection
     if selection.kind == "packet_basis":
-        from wakeful.models._packet_basis import select_basis
+        from wakeful.models.selection.packet_basis import select_basis
 
         values, labels = dataset.values[fold.train], dataset.labels(fold.train)
         return select_basis(values, labels, dataset.names, selection.criterion)

@@ -1,4 +1,4 @@
-"""From the outcomes of all fits to an experiment's result."""
+"""Combining the outputs of all folds into an experiment's result."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,22 +11,22 @@ import pandas as pd
 from wakeful.errors import listed
 from wakeful.evaluation import metrics
 from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import Outcome
-from wakeful.evaluation.result import CurvePoint, Fit, Recurrence, Result
+from wakeful.evaluation.fitting import FoldOutput
+from wakeful.evaluation.result import CurvePoint, FoldResult, Recurrence, Result
 from wakeful.evaluation.selection import Regions
 from wakeful.evaluation.statistics import bootstrap_interval, chance_level
 
 
 @dataclass(frozen=True)
-class Findings:
+class ExperimentOutput:
     """One entry in each list for each of `Design.fits`."""
 
     regions: list[Regions]
     region_scores: list[list[dict[str, float]]]
-    outcomes: list[Outcome]
+    outcomes: list[FoldOutput]
 
 
-def held_out_predictions(design: Design, findings: Findings) -> pd.DataFrame:
+def held_out_predictions(design: Design, findings: ExperimentOutput) -> pd.DataFrame:
     frames = [
         outcome.predictions.assign(fold=fold.name)
         for fold, outcome in zip(design.folds, findings.outcomes, strict=False)
@@ -38,7 +38,9 @@ def held_out_predictions(design: Design, findings: Findings) -> pd.DataFrame:
     return predictions.iloc[order].reset_index(drop=True)
 
 
-def summarise(name: str, design: Design, findings: Findings, predictions: pd.DataFrame) -> Result:
+def summarise(
+    name: str, design: Design, findings: ExperimentOutput, predictions: pd.DataFrame
+) -> Result:
     states, experiment = design.dataset.states, design.experiment
     subjects = metrics.subject_scores(predictions, states)
     scored = metrics.scored(predictions, states)
@@ -120,13 +122,13 @@ def _pooled_targets(scored: pd.DataFrame) -> dict[str, Any]:
     return {"pooled_pearson_r": pooled["pearson_r"], "pooled_rmse_s": pooled["rmse_s"]}
 
 
-def _fit_record(design: Design, findings: Findings, index: int) -> Fit:
+def _fit_record(design: Design, findings: ExperimentOutput, index: int) -> FoldResult:
     fold, outcome = design.fits[index], findings.outcomes[index]
     states, scores = design.dataset.states, {}
     if outcome.predictions is not None:
         subjects = metrics.subject_scores(outcome.predictions, states)
         scores = {key: value for key, value in _means(subjects, states).items() if "ci_" not in key}
-    return Fit(
+    return FoldResult(
         name=fold.name,
         n_training_windows=len(fold.train),
         regions=findings.regions[index],
@@ -136,7 +138,7 @@ def _fit_record(design: Design, findings: Findings, index: int) -> Fit:
     )
 
 
-def _recurrence(folds: list[Outcome]) -> list[Recurrence]:
+def _recurrence(folds: list[FoldOutput]) -> list[Recurrence]:
     counts = Counter(condition for fold in folds for condition in set(fold.conditions))
     return [
         Recurrence(outcome=outcome, feature=feature, term=term, share=count / len(folds))
@@ -152,7 +154,7 @@ def _curve_point(size: int, frames: list[Any], states: Sequence[str]) -> CurvePo
     return CurvePoint(size=size, score=float(np.mean(scores)), interval=bootstrap_interval(scores))
 
 
-def _size_curve(folds: list[Outcome], states: Sequence[str]) -> list[CurvePoint]:
+def _size_curve(folds: list[FoldOutput], states: Sequence[str]) -> list[CurvePoint]:
     sizes = set.intersection(*(set(fold.predictions_by_size) for fold in folds))
     return [
         _curve_point(size, [fold.predictions_by_size[size] for fold in folds], states)
@@ -160,7 +162,7 @@ def _size_curve(folds: list[Outcome], states: Sequence[str]) -> list[CurvePoint]
     ]
 
 
-def _learning_curve(design: Design, outcomes: list[Outcome]) -> list[CurvePoint]:
+def _learning_curve(design: Design, outcomes: list[FoldOutput]) -> list[CurvePoint]:
     remaining = iter(outcomes)
     return [
         _curve_point(size, [next(remaining).predictions for _ in folds], design.dataset.states)

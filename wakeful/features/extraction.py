@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wakeful.features.matching import Source, find_sources
 from wakeful.features.quality import rejections
 from wakeful.features.recipe import Recipe, WindowSettings
-from wakeful.features.result import OUTSIDE, Extraction, Tabulator, put
+from wakeful.features.result import OUTSIDE, Extraction, ExtractionBuilder, put
 from wakeful.features.sets.base import FeatureSet, WholeRecording
 from wakeful.features.windows import cut_segment
 from wakeful.recordings.recording import Recording, Segment
@@ -42,7 +42,7 @@ def extract(
         good_signal=partial(_good_signal, recording, recipe, sources),
     )
     fits = {key: each.fit(recipe, whole) for key, each in sets.items()}
-    tabulator = Tabulator(recipe, sets, {key: fit.calculator for key, fit in fits.items()})
+    tabulator = ExtractionBuilder(recipe, sets, {key: fit.calculator for key, fit in fits.items()})
     onsets_s = _grid(recording, recipe) if onsets_s is None else np.asarray(onsets_s, np.float64)
     result = tabulator.blank(len(onsets_s))
     for index, segment in enumerate(recording.segments):

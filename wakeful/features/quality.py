@@ -28,7 +28,7 @@ def blank_quality(n_windows: int, n_channels: int) -> Quality:
     return quality | {PEAK_TO_PEAK: np.zeros((n_windows, n_channels), np.float32)}
 
 
-class Inspector:
+class QualityChecker:
     """Finds the faults of channels that share one rate."""
 
     def __init__(self, recipe: Recipe, channels: Sequence[Channel]) -> None:
@@ -96,7 +96,7 @@ def _measure(
     flat_uv: float,
     tones: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    """Six measures × windows × channels, in the order in which `Inspector.inspect` names them."""
+    """Six measures × windows × channels, in the order that `QualityChecker.inspect` names."""
     result = np.zeros((6, len(starts), len(raw)))
     block = tones.shape[2]
     for channel in range(len(raw)):

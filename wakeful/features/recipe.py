@@ -1,4 +1,4 @@
-"""How raw signal becomes windows: what the user asks for, and what that resolves to."""
+"""Signal, window and quality settings, and the recipe that they resolve to for a cohort."""
 
 import re
 from typing import Annotated, Literal, Self

@@ -1,4 +1,4 @@
-"""What extraction gives, for a file and for a live stream alike."""
+"""The result of feature extraction: onsets, quality and features for each window."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,7 +42,7 @@ class Extraction:
         return [*self.losses, *(doubt for own in self.doubts.values() for doubt in own)]
 
 
-class Tabulator:
+class ExtractionBuilder:
     """Turns batches of windows into rows."""
 
     def __init__(

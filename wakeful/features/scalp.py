@@ -1,4 +1,4 @@
-"""What a channel's 10-10 name says about where it sits."""
+"""Scalp areas and hemispheres, from 10-10 channel names."""
 
 import re
 from typing import Literal

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from wakeful.errors import WakefulError
 from wakeful.features.matching import find_sources
 from wakeful.features.recipe import Recipe
-from wakeful.features.result import Extraction, Tabulator
+from wakeful.features.result import Extraction, ExtractionBuilder
 from wakeful.features.sets.base import FeatureSet
 from wakeful.features.windows import WindowCutter, Windows
 from wakeful.recordings.recording import Channel
@@ -33,14 +33,14 @@ class FeatureStream:
                     "cannot follow a live stream. Score the finished file, or use another model."
                 )
         self._cutter = WindowCutter(recipe, find_sources(recipe, sets.values(), channels, _SOURCE))
-        if len(self._cutter.lanes) > 1:
-            rates = " and ".join(f"{lane.rate_hz:g}" for lane in self._cutter.lanes)
+        if len(self._cutter.rate_groups) > 1:
+            rates = " and ".join(f"{group.rate_hz:g}" for group in self._cutter.rate_groups)
             raise WakefulError(
                 f"{_SOURCE}: the channels in use are sampled at {rates} Hz, and a stream has one "
                 "rate. Resample them to one, or score the file as a whole."
             )
         calculators = {name: each.calculator(recipe) for name, each in sets.items()}
-        self._tabulator = Tabulator(recipe, sets, calculators)
+        self._tabulator = ExtractionBuilder(recipe, sets, calculators)
         self._n_channels = len(channels)
         self._start_s = start_s
         self._finished = False
@@ -55,7 +55,7 @@ class FeatureStream:
                 f"{_SOURCE}: samples came in the shape {samples.shape}. Give {self._n_channels} "
                 "rows, one for each channel."
             )
-        return self._table(self._cutter.push([samples[self._cutter.lanes[0].indices]]))
+        return self._table(self._cutter.push([samples[self._cutter.rate_groups[0].indices]]))
 
     def finish(self) -> Extraction:
         """The last window, if the resampler was still waiting for samples beyond its end."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wakeful.features.conditioning import Conditioner
 from wakeful.features.matching import Source
-from wakeful.features.quality import Inspector, Quality, blank_quality
+from wakeful.features.quality import Quality, QualityChecker, blank_quality
 from wakeful.features.recipe import FAULTS, Recipe
 from wakeful.recordings.recording import Recording
 
@@ -44,20 +44,20 @@ class WindowCutter:
         by_rate: dict[float, list[Source]] = {}
         for source in sources:
             by_rate.setdefault(source.channel.sampling_rate_hz, []).append(source)
-        self.lanes = [_Lane(recipe, group) for group in by_rate.values()]
+        self.rate_groups = [_RateGroup(recipe, group) for group in by_rate.values()]
         self._n_rows = max(len(recipe.channels), 1 + max(source.row for source in sources))
         self._reference_rows = [source.row for source in sources if source.is_reference]
         self._batch = max(1, _BATCH_VALUES // (self._n_rows * recipe.window_samples))
 
     def push(self, blocks: Sequence[NDArray[np.float64]]) -> Iterator[Windows]:
-        """Take a block for each lane, and give the windows that are now complete."""
-        for lane, block in zip(self.lanes, blocks, strict=True):
-            lane.append(block)
+        """Take a block for each group, and give the windows that are now complete."""
+        for group, block in zip(self.rate_groups, blocks, strict=True):
+            group.append(block)
         return self._cut()
 
     def finish(self) -> Iterator[Windows]:
-        for lane in self.lanes:
-            lane.finish()
+        for group in self.rate_groups:
+            group.finish()
         return self._cut()
 
     @property
@@ -72,10 +72,10 @@ class WindowCutter:
 
     def _cut(self) -> Iterator[Windows]:
         while len(upcoming := self._upcoming()):
-            ready = min(lane.count_ready(upcoming) for lane in self.lanes)
+            ready = min(group.count_ready(upcoming) for group in self.rate_groups)
             if not ready:
-                for lane in self.lanes:
-                    lane.forget_before(upcoming[0])
+                for group in self.rate_groups:
+                    group.forget_before(upcoming[0])
                 return
             self._n_cut += ready
             yield self._windows(upcoming[:ready])
@@ -84,8 +84,8 @@ class WindowCutter:
         recipe = self._recipe
         samples = np.zeros((len(offsets_s), self._n_rows, recipe.window_samples), np.float32)
         quality = blank_quality(len(offsets_s), self._n_rows)
-        for lane in self.lanes:
-            lane.fill(offsets_s, samples, quality)
+        for group in self.rate_groups:
+            group.fill(offsets_s, samples, quality)
         eeg = recipe.rows("eeg")
         if recipe.reference == "average":
             samples[:, eeg] -= samples[:, eeg].mean(axis=1, keepdims=True)
@@ -112,12 +112,12 @@ def cut_segment(
     n_blocks = 1 + int(extent.duration_s * values_a_second / _BLOCK_VALUES)
     for block in range(n_blocks):
         blocks = []
-        for lane in cutter.lanes:
-            total = extent.n_samples(lane.rate_hz)
+        for group in cutter.rate_groups:
+            total = extent.n_samples(group.rate_hz)
             start, stop = total * block // n_blocks, total * (block + 1) // n_blocks
-            nothing = np.empty((len(lane.indices), 0))
+            nothing = np.empty((len(group.indices), 0))
             blocks.append(
-                recording.read(lane.indices, segment, start, stop) if stop > start else nothing
+                recording.read(group.indices, segment, start, stop) if stop > start else nothing
             )
         yield from cutter.push(blocks)
         if cutter.is_done:
@@ -125,7 +125,7 @@ def cut_segment(
     yield from cutter.finish()
 
 
-class _Tape:
+class _Buffer:
     """The recent part of a growing signal."""
 
     def __init__(self, n_channels: int, rate_hz: float, window: int) -> None:
@@ -150,17 +150,17 @@ class _Tape:
         self._first += spent
 
 
-class _Lane:
+class _RateGroup:
     """The channels of one sampling rate."""
 
     def __init__(self, recipe: Recipe, sources: Sequence[Source]) -> None:
         self.rate_hz = sources[0].channel.sampling_rate_hz
         self.indices = [source.index for source in sources]
         self._rows = [source.row for source in sources]
-        self._inspector = Inspector(recipe, [source.channel for source in sources])
+        self._checker = QualityChecker(recipe, [source.channel for source in sources])
         self._conditioner = Conditioner(recipe, self.rate_hz, len(sources))
-        self._raw = _Tape(len(sources), self.rate_hz, self._inspector.length)
-        self._clean = _Tape(len(sources), self._conditioner.rate_hz, recipe.window_samples)
+        self._raw = _Buffer(len(sources), self.rate_hz, self._checker.length)
+        self._clean = _Buffer(len(sources), self._conditioner.rate_hz, recipe.window_samples)
         self._pending: list[NDArray[np.float64]] = []
         self._n_pending = 0
 
@@ -184,7 +184,7 @@ class _Lane:
         for window, start in zip(samples, self._clean.starts(offsets_s), strict=True):
             window[self._rows] = self._clean.samples[:, start : start + samples.shape[2]]
         raw = np.ascontiguousarray(self._raw.samples)
-        for name, values in self._inspector.inspect(raw, self._raw.starts(offsets_s)).items():
+        for name, values in self._checker.inspect(raw, self._raw.starts(offsets_s)).items():
             quality[name][:, self._rows] = values
 
     def forget_before(self, offset_s: float) -> None:

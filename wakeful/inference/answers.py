@@ -1,4 +1,4 @@
-"""The row that a user gets for each window, from a file or a stream."""
+"""Formatting predictions as the table that `predict` and `monitor` give."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +33,7 @@ def has_own_alertness(model: ModelFile) -> bool:
     return model.ordered and hasattr(model.estimator, "alertness")
 
 
-class Presenter:
+class AnswerFormatter:
     def __init__(self, model: ModelFile) -> None:
         self.model = model
         self._rules = model.rules()

@@ -1,4 +1,4 @@
-"""A trained model, as notebooks see it."""
+"""The model object that `wakeful.load_model` returns."""
 
 import warnings
 from collections.abc import Mapping

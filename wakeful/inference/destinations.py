@@ -1,4 +1,4 @@
-"""Keeping an output from taking the place of someone's data."""
+"""Refusing output paths that would overwrite a recording or a study's files."""
 
 from collections.abc import Iterable
 from pathlib import Path

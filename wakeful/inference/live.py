@@ -1,4 +1,4 @@
-"""Following a signal as it arrives: the answers that its file would get, and two alarms."""
+"""Predictions and alarms on a live stream."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.alarms import Alarm
 from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
-from wakeful.inference.answers import CALIBRATING, Presenter
+from wakeful.inference.answers import CALIBRATING, AnswerFormatter
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import NOTICE, describe
 from wakeful.inference.running import RunningScorer
@@ -89,7 +89,7 @@ class Monitor:
         require_causal(model)
         self._model, self._channels, self._trigger = model, channels, trigger
         self._scorer = RunningScorer(model, reference)
-        self._presenter = Presenter(model)
+        self._presenter = AnswerFormatter(model)
         experiment, timing = model.experiment, model.alarm
         own_baseline = experiment.calibration.kind == "baseline" and not reference
         self._baseline_s = experiment.calibration.seconds if own_baseline else 0.0

@@ -74,7 +74,7 @@ def stream_channels(
     return recording.channels, recording.read(range(len(labels)), 0, 0, 1)
 
 
-class Timekeeper:
+class StreamClock:
     """Counts samples for time, and trusts the jittery time stamps only to reveal a gap."""
 
     def __init__(self, rate_hz: float, gap_s: float) -> None:
@@ -121,7 +121,7 @@ class LiveStream:
                 f"Stream '{self.name}': it does not answer ({error}). Start it again."
             ) from error
         self.channels, self._scales = stream_channels(self.name, self._description, overrides)
-        self._clock = Timekeeper(self._description[0], gap_s)
+        self._clock = StreamClock(self._description[0], gap_s)
 
     def chunks(self) -> Iterator[Chunk]:
         """Never ends, and never waits for long: silence comes as chunks without samples."""

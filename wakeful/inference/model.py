@@ -17,8 +17,8 @@ from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
-from wakeful.models._rules import Rule, RuleModel, rules_text
 from wakeful.models._storage import decode_estimator
+from wakeful.models._utils.rules import Rule, RuleModel, rules_text
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 

@@ -14,7 +14,7 @@ from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
 from wakeful.features.result import Extraction
 from wakeful.files import derive_seed
-from wakeful.inference.answers import Presenter
+from wakeful.inference.answers import AnswerFormatter
 from wakeful.inference.model import ModelFile
 from wakeful.inference.scoring import FEATURES, GoodWindows, score
 from wakeful.recordings.formats.detection import detect_format
@@ -22,7 +22,7 @@ from wakeful.recordings.labels import LabelSettings, label_windows, read_events,
 from wakeful.recordings.manifest import read_manifest
 from wakeful.recordings.reading import from_mne, open_recording
 from wakeful.recordings.recording import Recording
-from wakeful.recordings.surveying import survey
+from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import find_trials
 
 
@@ -82,7 +82,7 @@ def predict_recording(
             f"({model.experiment.calibration.describe()}) uses all of that. Score a longer "
             "recording, or give another of the same person as the baseline (--baseline FILE)."
         )
-    columns = Presenter(model).rows(extraction, answers)
+    columns = AnswerFormatter(model).rows(extraction, answers)
     texts = {name: "string" for name, values in columns.items() if values.dtype == object}
     return Prediction(
         pd.DataFrame(columns | extra).astype(texts),
@@ -94,7 +94,11 @@ def features_of(
     model: ModelFile, recording: Recording, onsets_s: NDArray[np.float64] | None = None
 ) -> Extraction:
     # Training seeds ICA by the signal's hash, which takes a pass over the file.
-    seed = 0 if model.feature_set.causal else derive_seed(model.seed, survey(recording).digest)
+    seed = (
+        0
+        if model.feature_set.causal
+        else derive_seed(model.seed, summarise_signal(recording).digest)
+    )
     sets = {FEATURES: model.feature_set}
     extraction = extract(recording, model.recipe, sets, onsets_s=onsets_s, seed=seed)
     if len(extraction.onset_s) == 0:

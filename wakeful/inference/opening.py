@@ -1,4 +1,4 @@
-"""Opening a model file for use: checked, tried once, and described."""
+"""Loading a model file, validating it, and describing it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from wakeful.errors import WakefulError
 from wakeful.evaluation.metrics import describe_score
 from wakeful.inference.model import ModelFile
-from wakeful.models._rules import RuleModel
+from wakeful.models._utils.rules import RuleModel
 from wakeful.recordings.units import voltage_unit
 
 NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medical device."

@@ -1,4 +1,4 @@
-"""A recording played as a stream, gaps and all."""
+"""Replaying a recording as a live stream, with its gaps."""
 
 import time
 from collections.abc import Iterator

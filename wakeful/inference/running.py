@@ -1,4 +1,4 @@
-"""The answers of `scoring.score`, a few windows at a time and in constant memory.
+"""Calibration, context and smoothing on a live stream, in constant memory.
 
 `prepare` and `predict_rows` build tables and check names, which would cost a stream several times
 what its signal does. So this calls the functions under them, on plain arrays.
@@ -16,7 +16,7 @@ from wakeful.evaluation.context import trailing_mean
 from wakeful.inference.answers import Answers, has_own_alertness
 from wakeful.inference.model import ModelFile
 from wakeful.inference.scoring import GoodWindows, one_person
-from wakeful.models._rules import RuleModel
+from wakeful.models._utils.rules import RuleModel
 
 
 class RunningScorer:

@@ -1,4 +1,4 @@
-"""From a whole recording's features to answers, by evaluation's own steps."""
+"""Predicting from a whole recording's features, with the same steps as evaluation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import Any
 
 MODELS = {
-    "fuzzy_rules": ("_fuzzy_rules", "FuzzyRuleClassifier"),
-    "tuned_rules": ("_tuned_rules", "TunedRuleClassifier"),
-    "radial_rules": ("_radial_rules", "RadialImplicativeClassifier"),
-    "linear_svm": ("_linear", "LinearSVMClassifier"),
-    "logistic": ("_linear", "LogisticClassifier"),
-    "gradient_boosting": ("_boosting", "BoostedTreesClassifier"),
-    "tangent_space": ("_tangent_space", "TangentSpaceClassifier"),
-    "perceptron": ("_perceptron", "PerceptronClassifier"),
-    "spectral_regression": ("_projected", "ProjectedClassifier"),
-    "sonfin": ("_sonfin", "SONFINRegressor"),
-    "svr": ("_regressors", "SupportVectorRegressor"),
-    "mlp": ("_regressors", "PerceptronRegressor"),
-    "rbf_network": ("_rbf_network", "RBFNetworkRegressor"),
-    "mean": ("_regressors", "MeanRegressor"),
+    "fuzzy_rules": ("fuzzy.classifier", "FuzzyRuleClassifier"),
+    "tuned_rules": ("scorecard.classifier", "TunedRuleClassifier"),
+    "radial_rules": ("radial.classifier", "RadialImplicativeClassifier"),
+    "linear_svm": ("rivals.linear", "LinearSVMClassifier"),
+    "logistic": ("rivals.linear", "LogisticClassifier"),
+    "gradient_boosting": ("rivals.boosting", "BoostedTreesClassifier"),
+    "tangent_space": ("rivals.tangent_space", "TangentSpaceClassifier"),
+    "perceptron": ("wavelet.perceptron", "PerceptronClassifier"),
+    "spectral_regression": ("wavelet.projected", "ProjectedClassifier"),
+    "sonfin": ("sonfin.regressor", "SONFINRegressor"),
+    "svr": ("rivals.regressors", "SupportVectorRegressor"),
+    "mlp": ("rivals.regressors", "PerceptronRegressor"),
+    "rbf_network": ("rivals.rbf_network", "RBFNetworkRegressor"),
+    "mean": ("rivals.regressors", "MeanRegressor"),
 }
-_PARTS = [("_spectral_regression", "SpectralRegression")]
+_PARTS = [("wavelet.spectral_regression", "SpectralRegression")]
 
 # A stored model can name these classes and no others.
 ESTIMATOR_MODULES = {name: module for module, name in [*MODELS.values(), *_PARTS]}

@@ -13,7 +13,7 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError, check_format_version
 from wakeful.files import digest, read_json, write_text
 from wakeful.models._catalogue import ESTIMATOR_MODULES, estimator_class
-from wakeful.models._rules import RuleModel
+from wakeful.models._utils.rules import RuleModel
 
 FORMAT_VERSION = 1
 _ARRAY_KINDS = "biufUO"

@@ -1,4 +1,4 @@
-"""From a file's content to a `Recording`: limits, names, types and microvolts."""
+"""Building a `Recording` from a reader's output: limits, channel names, types and units."""
 
 import math
 from collections import defaultdict

@@ -15,7 +15,7 @@ from wakeful.recordings.manifest import is_manifest
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.sidecars import TABLE_SUFFIXES
-from wakeful.recordings.surveying import survey
+from wakeful.recordings.signal_summary import summarise_signal
 
 FORMAT_VERSION = 1
 
@@ -49,7 +49,7 @@ def _label_file(path: Path, settings: LabelSettings) -> dict[str, Any]:
 
 def _recording(path: Path, settings: ReadingSettings) -> dict[str, Any]:
     recording = open_recording(path, settings)
-    found = survey(recording)
+    found = summarise_signal(recording)
     warnings = [*recording.warnings, *found.warnings]
     decisions = list(recording.decisions)
     labels = _count("annotations", recording.annotations)

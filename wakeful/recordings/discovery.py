@@ -1,4 +1,4 @@
-"""Finding recordings, with their subjects and label files, in whatever a user points at."""
+"""Finding recordings, subjects and label files in folders, manifests and BIDS roots."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from pathlib import Path
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import check_label_file
-from wakeful.recordings.manifest import Entry, is_manifest, read_manifest
+from wakeful.recordings.manifest import ManifestRow, is_manifest, read_manifest
 from wakeful.recordings.sidecars import (
     TABLE_SUFFIXES,
     is_label_edf,
@@ -37,7 +37,7 @@ _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli"}
 
 @dataclass
 class Found:
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[ManifestRow] = field(default_factory=list)
     problems: list[tuple[Path, str]] = field(default_factory=list)
     """Files that seem meant for the study but cannot be used, each with the reason."""
     notes: list[str] = field(default_factory=list)
@@ -135,7 +135,7 @@ def _add_entries(
         label_files = tuple(one for one in sidecars.get(path, ()) if not _is_notes(one, found))
         origin = path.relative_to(root).as_posix()
         found.entries.append(
-            Entry(path, owner.subject, owner.session, label_files=label_files, origin=origin)
+            ManifestRow(path, owner.subject, owner.session, label_files=label_files, origin=origin)
         )
     for evidence, pairs in examples.items():
         found.notes.append(

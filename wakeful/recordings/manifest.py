@@ -30,7 +30,7 @@ _EMPTY = {"", "n/a", "#n/a", "nan", "null"}
 
 
 @dataclass(frozen=True)
-class Entry:
+class ManifestRow:
     """A recording to take in."""
 
     path: Path
@@ -66,7 +66,7 @@ def _is_header(keys: Sequence[str]) -> bool:
     return _has_paths(keys) and any(key in _COLUMNS["subject"] for key in keys)
 
 
-def read_manifest(path: Path) -> list[Entry]:
+def read_manifest(path: Path) -> list[ManifestRow]:
     """Every row of a manifest, whether or not its files exist."""
     path = Path(path)
     table = read_table(path, _is_header)
@@ -90,7 +90,7 @@ def read_manifest(path: Path) -> list[Entry]:
         # Spreadsheets and pandas write 12 as 12.0.
         subject, session = (re.sub(r"^(\d+)\.0$", r"\1", one) for one in (subject, row["session"]))
         entries.append(
-            Entry(
+            ManifestRow(
                 _locate(path.parent, row["path"]),
                 # S01 and s01 are one person; as two, they would leak between folds.
                 spellings.setdefault(subject.casefold(), subject),

@@ -1,4 +1,4 @@
-"""A recording as the rest of Wakeful sees it, whatever file it came from."""
+"""The `Recording` class: channels, segments and annotations, for any file format."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

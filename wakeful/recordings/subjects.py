@@ -1,4 +1,4 @@
-"""Whose recording a file is, when no manifest says.
+"""Inferring subject and session from file and folder names.
 
 One person taken for two leaks between folds, while two taken for one only costs a fold. So where
 names can be read in both ways, recordings are put together.

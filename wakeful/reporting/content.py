@@ -1,4 +1,4 @@
-"""What the figures and the page are made from."""
+"""The data that the figures and the HTML report are made from."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ import pandas as pd
 
 from wakeful.evaluation.result import Result
 from wakeful.inference.model import ModelFile
-from wakeful.models._rules import Rule
+from wakeful.models._utils.rules import Rule
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class ReportedExperiment:
     """One experiment."""
 
     result: Result
@@ -73,7 +73,7 @@ class SubjectQuality:
 @dataclass(frozen=True)
 class Content:
     name: str
-    entries: Sequence[Entry]
+    entries: Sequence[ReportedExperiment]
     states: Sequence[str]
     subjects: Sequence[SubjectQuality]
     faults: Mapping[str, Mapping[str, float]]

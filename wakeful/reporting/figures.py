@@ -1,10 +1,10 @@
 """Which figures each experiment gets."""
 
 from wakeful.reporting import model_figures, scalp_figures, score_figures
-from wakeful.reporting.content import Content, Entry
+from wakeful.reporting.content import Content, ReportedExperiment
+from wakeful.reporting.figure_layout import figure_style
 from wakeful.reporting.memberships import membership_panels
 from wakeful.reporting.scalp_figures import MAPS_A_FIGURE
-from wakeful.reporting.sheet import house_style
 from wakeful.reporting.wording import terms
 
 Figures = dict[str, dict[str, bytes]]
@@ -12,9 +12,9 @@ Figures = dict[str, dict[str, bytes]]
 
 
 def draw_figures(content: Content) -> Figures:
-    with house_style():
+    with figure_style():
         figures = {entry.name: _own_figures(entry) for entry in content.entries}
-        rivals: dict[str, list[Entry]] = {}
+        rivals: dict[str, list[ReportedExperiment]] = {}
         for entry in content.entries:
             if not entry.result.states:
                 rivals.setdefault(terms(entry.result), []).append(entry)
@@ -28,7 +28,7 @@ def draw_figures(content: Content) -> Figures:
     return figures
 
 
-def _own_figures(entry: Entry) -> dict[str, bytes]:
+def _own_figures(entry: ReportedExperiment) -> dict[str, bytes]:
     result, figures = entry.result, {"subjects": score_figures.subjects_figure(entry)}
     if result.states:
         figures["confusion"] = score_figures.confusion_figure(entry)

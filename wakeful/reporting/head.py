@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from wakeful.recordings.positions import position, seen_from_above
-from wakeful.reporting.sheet import MUTED, Sheet
+from wakeful.reporting.figure_layout import MUTED, FigureLayout
 
 Point = NDArray[np.float64]
 
@@ -35,8 +35,8 @@ def sites(channels: Sequence[str]) -> dict[str, Point]:
     return {name: point / max(1.0, float(np.hypot(*point))) for name, point in placed.items()}
 
 
-def draw_head(sheet: Sheet, left: float, top: float, side: float) -> Axes:
-    axes = sheet.axes(left, top, side, side)
+def draw_head(layout: FigureLayout, left: float, top: float, side: float) -> Axes:
+    axes = layout.axes(left, top, side, side)
     axes.set(xlim=(-1.16, 1.16), ylim=(-1.14, 1.18))
     axes.set_axis_off()
     axes.add_artist(Circle((0, 0), 1, fill=False, edgecolor=MUTED, linewidth=0.8))

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
-from wakeful.reporting.content import Entry
+from wakeful.reporting.content import ReportedExperiment
 from wakeful.reporting.palette import TERM_COLOURS, state_colours
 
 MOST_PANELS = 48
@@ -59,7 +59,7 @@ class Panel:
         ]
 
 
-def membership_panels(entry: Entry) -> list[Panel]:
+def membership_panels(entry: ReportedExperiment) -> list[Panel]:
     """One for each feature, in the order of the rules."""
     model, spans = entry.model, _spans(entry)
     if not spans:
@@ -84,7 +84,7 @@ def membership_panels(entry: Entry) -> list[Panel]:
     return list(panels.values())
 
 
-def _spans(entry: Entry) -> dict[int, tuple[float, float]]:
+def _spans(entry: ReportedExperiment) -> dict[int, tuple[float, float]]:
     ends: dict[int, list[float]] = {}
     for rule in entry.rules:
         for condition in rule.conditions:

@@ -6,18 +6,26 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 
-from wakeful.models._packet_basis import packet_band
-from wakeful.reporting.content import Entry
+from wakeful.models.selection.packet_basis import packet_band
+from wakeful.reporting.content import ReportedExperiment
+from wakeful.reporting.figure_layout import (
+    FAINT,
+    LINE,
+    MARGIN,
+    MUTED,
+    FigureLayout,
+    legible,
+    legible_names,
+)
 from wakeful.reporting.memberships import MOST_PANELS, Panel
 from wakeful.reporting.palette import TERM_COLOURS, state_colours
-from wakeful.reporting.sheet import FAINT, LINE, MARGIN, MUTED, Sheet, legible, legible_names
 from wakeful.reporting.wording import final_model_notes
 
 MOST_NAMED_CHANNELS = 70
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.3, 1.35
 
 
-def memberships_figure(entry: Entry, panels: Sequence[Panel]) -> bytes:
+def memberships_figure(entry: ReportedExperiment, panels: Sequence[Panel]) -> bytes:
     shown = panels[:MOST_PANELS]
     n_columns = 2 if len(shown) <= 6 else 4
     n_rows = -(-len(shown) // n_columns)
@@ -27,13 +35,13 @@ def memberships_figure(entry: Entry, panels: Sequence[Panel]) -> bytes:
     key = _key(entry)
     top = LINE * -(-len(key) // n_columns) + 0.1
     width, height = _PANEL_WIDTH * n_columns, _PANEL_HEIGHT * n_rows
-    sheet = Sheet("Membership curves", entry.name, top + height, notes, width)
+    layout = FigureLayout("Membership curves", entry.name, top + height, notes, width)
     for place, (label, colour) in enumerate(key):
         row, column = divmod(place, n_columns)
-        sheet.text(MARGIN + _PANEL_WIDTH * column, LINE * (row + 0.5), "■", color=colour)
-        sheet.text(MARGIN + _PANEL_WIDTH * column + 0.16, LINE * (row + 0.5), label)
+        layout.text(MARGIN + _PANEL_WIDTH * column, LINE * (row + 0.5), "■", color=colour)
+        layout.text(MARGIN + _PANEL_WIDTH * column + 0.16, LINE * (row + 0.5), label)
     # One set of axes, in inches, holds every panel: dozens of their own would take seconds.
-    axes = sheet.axes(0, top, width, height)
+    axes = layout.axes(0, top, width, height)
     axes.set(xlim=(0, width), ylim=(height, 0))
     axes.set_axis_off()
     across, rise, guides = _PANEL_WIDTH - 0.5, 0.6, []
@@ -41,7 +49,7 @@ def memberships_figure(entry: Entry, panels: Sequence[Panel]) -> bytes:
         row, column = divmod(place, n_columns)
         left, base = _PANEL_WIDTH * column + 0.25, _PANEL_HEIGHT * row + 0.85
         guides += [[(left, level), (left + across, level)] for level in (base, base - rise)]
-        sheet.text(left - 0.13, top + base - 0.76, legible(panel.feature.name, 35), size=8)
+        layout.text(left - 0.13, top + base - 0.76, legible(panel.feature.name, 35), size=8)
         for curve in panel.curves:
             steps = np.linspace(left, left + across, len(curve.strengths))
             style = "--" if curve.dashed else "-"
@@ -50,20 +58,20 @@ def memberships_figure(entry: Entry, panels: Sequence[Panel]) -> bytes:
         for share, label in panel.ticks():
             at = left + across * share
             guides.append([(at, base - rise), (at, base + 0.04)])
-            sheet.text(at, top + base + 0.12, label, **small)
-        sheet.text(left + across / 2, top + base + 0.27, legible(panel.axis_label, 36), **small)
+            layout.text(at, top + base + 0.12, label, **small)
+        layout.text(left + across / 2, top + base + 0.27, legible(panel.axis_label, 36), **small)
     axes.add_collection(LineCollection(guides, colors=FAINT, linewidths=0.6, zorder=1))
-    return sheet.png()
+    return layout.png()
 
 
-def _key(entry: Entry) -> list[tuple[str, str]]:
+def _key(entry: ReportedExperiment) -> list[tuple[str, str]]:
     if states := entry.result.states:
         labels = legible_names(states, 26, "state")
         return [(labels[state], colour) for state, colour in state_colours(states).items()]
     return list(TERM_COLOURS.items())
 
 
-def packets_figure(entry: Entry) -> bytes:
+def packets_figure(entry: ReportedExperiment) -> bytes:
     bands: dict[str, list[tuple[float, float]]] = {}
     for feature in entry.model.features:
         bands.setdefault(feature.channel or "", []).append(packet_band(feature.name))
@@ -73,8 +81,8 @@ def packets_figure(entry: Entry) -> bytes:
         "Narrower bands are darker.",
         *final_model_notes(entry.result),
     ]
-    sheet = Sheet("Chosen wavelet-packet bands", entry.name, height + 0.6, notes)
-    axes = sheet.axes(1.0, 0.05, 3.4, height)
+    layout = FigureLayout("Chosen wavelet-packet bands", entry.name, height + 0.6, notes)
+    axes = layout.axes(1.0, 0.05, 3.4, height)
     blocks = [(row, *band) for row, own in enumerate(bands.values()) for band in own]
     top_hz = max(high for _, _, high in blocks)
     depths = np.log2([top_hz / (high - low) for _, low, high in blocks])
@@ -93,4 +101,4 @@ def packets_figure(entry: Entry) -> bytes:
     step = -(-len(bands) // MOST_NAMED_CHANNELS)
     axes.set_yticks(range(0, len(bands), step), labels[::step], size=8)
     axes.set(xlim=(0, top_hz), ylim=(len(bands) - 0.4, -0.6), xlabel="frequency (Hz)")
-    return sheet.png()
+    return layout.png()

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from wakeful.progress import counted
 from wakeful.reporting import wording
-from wakeful.reporting.content import Content, Entry
+from wakeful.reporting.content import Content, ReportedExperiment
 from wakeful.reporting.figures import Figures
 from wakeful.reporting.memberships import MOST_PANELS, membership_panels
 from wakeful.reporting.palette import state_colours
-from wakeful.reporting.standings import standings
-from wakeful.reporting.strips import STRIP_HEIGHT, STRIP_STEPS, strips
+from wakeful.reporting.ranking import rank_experiments
+from wakeful.reporting.subject_timelines import TIMELINE_HEIGHT, TIMELINE_STEPS, subject_timelines
 
 MOST_IN_DETAIL = 12
 _MOST_RECURRING = 16
@@ -36,7 +36,7 @@ class Recurring:
 
 
 def render_page(content: Content, figures: Figures) -> str:
-    ranking = standings(content.entries)
+    ranking = rank_experiments(content.entries)
     featured = [entry for entry in (ranking.best, ranking.best_with_rules) if entry]
     detailed = [
         entry
@@ -48,7 +48,7 @@ def render_page(content: Content, figures: Figures) -> str:
         .get_template("report.html.j2")
         .render(
             content=content,
-            standings=ranking,
+            ranking=ranking,
             featured=list(dict.fromkeys(featured)),
             detailed=detailed,
             figures=figures,
@@ -86,12 +86,12 @@ def _environment() -> Environment:
         "scored_alike": _scored_alike,
         "settings": _settings,
         "experiment_settings": _experiment_settings,
-        "strips": strips,
+        "subject_timelines": subject_timelines,
     }
     environment.globals |= {
         "MOST_PANELS": MOST_PANELS,
-        "STRIP_HEIGHT": STRIP_HEIGHT,
-        "STRIP_STEPS": STRIP_STEPS,
+        "TIMELINE_HEIGHT": TIMELINE_HEIGHT,
+        "TIMELINE_STEPS": TIMELINE_STEPS,
     }
     return environment
 
@@ -108,15 +108,15 @@ def _curve_points(strengths: NDArray[np.float64]) -> str:
     return " ".join(f"{x:.1f},{y:g}" for x, y in zip(across[turns], heights[turns], strict=True))
 
 
-def _scored_alike(entries: list[Entry]) -> list[tuple[str, list[Entry]]]:
-    groups: dict[str, list[Entry]] = {}
+def _scored_alike(entries: list[ReportedExperiment]) -> list[tuple[str, list[ReportedExperiment]]]:
+    groups: dict[str, list[ReportedExperiment]] = {}
     for entry in entries:
         caption = f"{wording.score_name(entry.result)} · {wording.terms(entry.result)}"
         groups.setdefault(caption, []).append(entry)
     return list(groups.items())
 
 
-def _recurring(entry: Entry) -> list[Recurring]:
+def _recurring(entry: ReportedExperiment) -> list[Recurring]:
     """The final model's conditions, then the commonest others if there is room; commonest first."""
     result = entry.result
     folds, runs = (
@@ -161,7 +161,7 @@ def _settings(block: Any, *left_out: str) -> Iterator[tuple[str, str]]:
             yield key, _flow(value)
 
 
-def _experiment_settings(entry: Entry) -> list[tuple[str, str]]:
+def _experiment_settings(entry: ReportedExperiment) -> list[tuple[str, str]]:
     """The feature set, the model, and whatever else differs from its default."""
     experiment, protocol = entry.result.experiment, entry.result.experiment.protocol
     settings = {

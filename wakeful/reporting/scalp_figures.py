@@ -11,10 +11,19 @@ from matplotlib.ticker import MaxNLocator
 
 from wakeful.columns import Feature
 from wakeful.progress import counted
-from wakeful.reporting.content import Component, Entry
+from wakeful.reporting.content import Component, ReportedExperiment
+from wakeful.reporting.figure_layout import (
+    FAINT,
+    INK,
+    LINE,
+    MARGIN,
+    MUTED,
+    FigureLayout,
+    legible,
+    legible_names,
+)
 from wakeful.reporting.head import AREA_PATCHES, Point, draw_head, sites
 from wakeful.reporting.palette import state_colours
-from wakeful.reporting.sheet import FAINT, INK, LINE, MARGIN, MUTED, Sheet, legible, legible_names
 from wakeful.reporting.wording import SIMULATED, final_model_notes, terms
 
 MOST_NAMED_SITES = 32
@@ -24,7 +33,7 @@ _MARKS = {"low": "▼", "medium": "●", "high": "▲"}
 _SCORE_LABEL = "validation score of the region alone"
 
 
-def regions_figure(entry: Entry) -> bytes:
+def regions_figure(entry: ReportedExperiment) -> bytes:
     final, folds = entry.result.final, entry.result.folds
     scores, placed = final.region_scores[0], _cap(entry)
     in_folds = Counter(centre for fold in folds for centre in fold.regions)
@@ -42,8 +51,8 @@ def regions_figure(entry: Entry) -> bytes:
         return _region_list(entry, scores, notes)
     if unplaced := [centre for centre in scores if centre not in placed]:
         notes.insert(1, f"Not on the map: {', '.join(unplaced)}.")
-    sheet = Sheet("Regions", entry.name, 3.45, notes)
-    axes = draw_head(sheet, MARGIN, 0, 3.4)
+    layout = FigureLayout("Regions", entry.name, 3.45, notes)
+    axes = draw_head(layout, MARGIN, 0, 3.4)
     for centre, channels in final.regions.items():
         for channel in channels:
             if centre in placed and channel in placed:
@@ -69,28 +78,28 @@ def regions_figure(entry: Entry) -> bytes:
         if few or centre in final.regions:
             colour = "white" if value - low > 0.6 * (high - low) else INK
             _name_site(axes, placed[centre], centre, 7 if few else 5, colour)
-    bar = sheet.figure.colorbar(discs, sheet.axes(3.7, 0.5, 0.1, 2.4), ticks=MaxNLocator(4))
+    bar = layout.figure.colorbar(discs, layout.axes(3.7, 0.5, 0.1, 2.4), ticks=MaxNLocator(4))
     bar.set_label(_SCORE_LABEL)
-    return sheet.png()
+    return layout.png()
 
 
-def _region_list(entry: Entry, scores: Mapping[str, float], notes: list[str]) -> bytes:
+def _region_list(entry: ReportedExperiment, scores: Mapping[str, float], notes: list[str]) -> bytes:
     """Stands in for the map where positions are unknown, or there is only one region."""
     best = sorted(scores, key=lambda centre: -scores[centre])[:MOST_NAMED_SITES]
     height = max(LINE * len(best), 0.4)
     about = "Too few regions have a known place for a map."
     if len(best) < len(scores):
         about += f" These are the best {len(best)} of {len(scores)}."
-    sheet = Sheet("Regions", entry.name, height + 0.6, [about, *notes])
-    axes = sheet.axes(1.3, 0.05, 3.1, height)
+    layout = FigureLayout("Regions", entry.name, height + 0.6, [about, *notes])
+    axes = layout.axes(1.3, 0.05, 3.1, height)
     colours = [INK if centre in entry.result.final.regions else FAINT for centre in best]
     axes.barh(range(len(best)), [scores[centre] for centre in best], 0.7, color=colours)
     axes.set_yticks(range(len(best)), list(legible_names(best, 14, "region").values()), size=8)
     axes.set(xlim=(0, 1), ylim=(len(best) - 0.3, -0.7), xlabel=_SCORE_LABEL)
-    return sheet.png()
+    return layout.png()
 
 
-def conditions_figure(entry: Entry) -> bytes | None:
+def conditions_figure(entry: ReportedExperiment) -> bytes | None:
     """A head for each state. None when no condition has a known place."""
     states, placed = entry.result.states, _cap(entry)
     groups: dict[str, dict[Feature, set[str]]] = {state: {} for state in states}
@@ -104,14 +113,14 @@ def conditions_figure(entry: Entry) -> bytes | None:
         return None
     heights = [max(1.75, LINE * (min(len(own), MOST_LISTED) + 3.5)) for own in groups.values()]
     notes = ["▼ low, ● medium, ▲ high.", *final_model_notes(entry.result)]
-    sheet = Sheet("Where the rules look", entry.name, sum(heights), notes)
+    layout = FigureLayout("Where the rules look", entry.name, sum(heights), notes)
     colours, labels = state_colours(states), legible_names(states, 26, "state")
     for top, (outcome, own) in zip(np.cumsum([0, *heights]), groups.items(), strict=False):
         colour = colours.get(outcome, MUTED)
         channels = dict.fromkeys(feature.channel or "" for feature in own)
-        _mark_places(draw_head(sheet, 0.05, top, 1.7), placed, list(channels), colour)
-        sheet.text(2.03, top + 0.25, "■", color=colour, ha="right")
-        sheet.text(2.1, top + 0.25, labels.get(outcome, outcome), weight="bold")
+        _mark_places(draw_head(layout, 0.05, top, 1.7), placed, list(channels), colour)
+        layout.text(2.03, top + 0.25, "■", color=colour, ha="right")
+        layout.text(2.1, top + 0.25, labels.get(outcome, outcome), weight="bold")
         listed = [
             ("".join(_MARKS[term] for term in _MARKS if term in found), legible(feature.name, 38))
             for feature, found in own.items()
@@ -119,9 +128,9 @@ def conditions_figure(entry: Entry) -> bytes | None:
         if len(listed) > MOST_LISTED:
             listed[MOST_LISTED:] = [("", f"and {len(listed) - MOST_LISTED} more")]
         for row, (mark, name) in enumerate(listed):
-            sheet.text(2.02, top + 0.46 + LINE * row, mark, size=7, color=MUTED, ha="right")
-            sheet.text(2.1, top + 0.46 + LINE * row, name, size=8)
-    return sheet.png()
+            layout.text(2.02, top + 0.46 + LINE * row, mark, size=7, color=MUTED, ha="right")
+            layout.text(2.1, top + 0.46 + LINE * row, name, size=8)
+    return layout.png()
 
 
 def _mark_places(axes: Axes, placed: Mapping[str, Point], used: list[str], colour: str) -> None:
@@ -146,7 +155,7 @@ def _name_site(
     )
 
 
-def _cap(entry: Entry) -> dict[str, Point]:
+def _cap(entry: ReportedExperiment) -> dict[str, Point]:
     return sites(entry.model.recipe.names("eeg"))
 
 
@@ -158,17 +167,17 @@ def components_figure(feature_set: str, components: Sequence[Component], simulat
         *[SIMULATED] * simulated,
     ]
     height = 1.4 * -(-len(components) // 4)
-    sheet = Sheet("Chosen ICA components", f"feature set {feature_set}", height, notes)
+    layout = FigureLayout("Chosen ICA components", f"feature set {feature_set}", height, notes)
     for place, component in enumerate(components):
         row, column = divmod(place, 4)
         left, top = 0.1 + 1.12 * column, 1.4 * row
-        axes = draw_head(sheet, left, top, 1.02)
+        axes = draw_head(layout, left, top, 1.02)
         if component.scalp_map is not None:
             _shade(axes, dict(zip(component.channels, component.scalp_map, strict=True)))
         verdict = "fallback" if component.score is None else f"score {component.score:.2f}"
-        sheet.text(left + 0.51, top + 1.1, legible(component.recording, 17), size=7, ha="center")
-        sheet.text(left + 0.51, top + 1.24, verdict, size=7, ha="center", color=MUTED)
-    return sheet.png()
+        layout.text(left + 0.51, top + 1.1, legible(component.recording, 17), size=7, ha="center")
+        layout.text(left + 0.51, top + 1.24, verdict, size=7, ha="center", color=MUTED)
+    return layout.png()
 
 
 def _shade(axes: Axes, weights: Mapping[str, float]) -> None:

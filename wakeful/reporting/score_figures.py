@@ -7,8 +7,16 @@ from matplotlib.ticker import MaxNLocator
 
 from wakeful.evaluation.result import CurvePoint
 from wakeful.progress import counted
-from wakeful.reporting.content import Entry
-from wakeful.reporting.sheet import FAINT, INK, LINE, MUTED, Sheet, legible, legible_names
+from wakeful.reporting.content import ReportedExperiment
+from wakeful.reporting.figure_layout import (
+    FAINT,
+    INK,
+    LINE,
+    MUTED,
+    FigureLayout,
+    legible,
+    legible_names,
+)
 from wakeful.reporting.wording import percent, score_name, terms
 
 MOST_NAMED_SUBJECTS = 40
@@ -16,15 +24,15 @@ MOST_NUMBERED_STATES = 10
 MOST_POINTS = 5000
 
 
-def confusion_figure(entry: Entry) -> bytes:
+def confusion_figure(entry: ReportedExperiment) -> bytes:
     states, counts = entry.result.states, np.array(entry.result.confusion)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     labels = list(legible_names(states, 14, "state").values())
     slanted = max(map(len, labels)) * len(labels) > 36
     side = float(np.clip(0.7 * len(states), 2.0, 3.0))
     notes = ["Shares of each row, pooled over subjects.", terms(entry.result)]
-    sheet = Sheet("Confusion matrix", entry.name, side + (1.15 if slanted else 0.6), notes)
-    axes = sheet.axes(1.4, 0.05, 3.0, side)
+    layout = FigureLayout("Confusion matrix", entry.name, side + (1.15 if slanted else 0.6), notes)
+    axes = layout.axes(1.4, 0.05, 3.0, side)
     axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", interpolation="nearest")
     if len(states) <= MOST_NUMBERED_STATES:
         for (row, column), share in np.ndenumerate(shares):
@@ -44,16 +52,16 @@ def confusion_figure(entry: Entry) -> bytes:
     axes.tick_params(length=0)
     axes.set(xlabel="predicted", ylabel="labelled")
     axes.spines[:].set(visible=True, color=FAINT)
-    return sheet.png()
+    return layout.png()
 
 
-def subjects_figure(entry: Entry) -> bytes:
+def subjects_figure(entry: ReportedExperiment) -> bytes:
     scores, figures = entry.subject_scores, entry.result.metrics
     named = len(scores) <= MOST_NAMED_SUBJECTS
     height = max(LINE * len(scores), 0.6) if named else 3.2
     key = f"The mean, {entry.score:.3f}, in its 95% interval. Dashed: chance."
-    sheet = Sheet("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
-    axes = sheet.axes(1.4, 0.05, 3.0, height)
+    layout = FigureLayout("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
+    axes = layout.axes(1.4, 0.05, 3.0, height)
     axes.axvspan(figures["ci_low"], figures["ci_high"], color=FAINT, alpha=0.6, linewidth=0)
     axes.axvline(entry.score, color=MUTED, linewidth=1)
     axes.axvline(entry.chance, color=MUTED, linewidth=0.8, linestyle="--")
@@ -67,30 +75,34 @@ def subjects_figure(entry: Entry) -> bytes:
         axes.set_yticks([])  # Plain text is several times quicker than ticks.
         for rank, who in enumerate(scores):
             middle = 0.05 + height * (rank + 0.7) / (len(scores) + 0.4)
-            sheet.text(1.33, middle, labels[who], size=8, color=MUTED, ha="right")
+            layout.text(1.33, middle, labels[who], size=8, color=MUTED, ha="right")
     else:
         axes.set_ylabel(f"{counted(len(scores), 'subject')}, by rank")
-    return sheet.png()
+    return layout.png()
 
 
-def size_figure(entry: Entry) -> bytes:
+def size_figure(entry: ReportedExperiment) -> bytes:
     points = entry.result.size_curve
     notes = ["A size picked from this curve scores a little too well on it.", terms(entry.result)]
     return _curve_figure(entry, points, "Score against size", "most conditions allowed", notes)
 
 
-def learning_figure(entry: Entry) -> bytes:
+def learning_figure(entry: ReportedExperiment) -> bytes:
     # This curve has folds of its own, whatever the experiment's protocol.
     points, notes = entry.result.learning_curve, [terms(entry.result, "grouped_kfold")]
     return _curve_figure(entry, points, "Learning curve", "subjects trained on", notes)
 
 
 def _curve_figure(
-    entry: Entry, points: Sequence[CurvePoint], title: str, across: str, notes: list[str]
+    entry: ReportedExperiment,
+    points: Sequence[CurvePoint],
+    title: str,
+    across: str,
+    notes: list[str],
 ) -> bytes:
     key = "Held-out mean and 95% interval. Dashed: chance."
-    sheet = Sheet(title, entry.name, 2.6, [key, *notes])
-    axes = sheet.axes(0.7, 0.1, 3.7, 1.95)
+    layout = FigureLayout(title, entry.name, 2.6, [key, *notes])
+    axes = layout.axes(0.7, 0.1, 3.7, 1.95)
     sizes = [point.size for point in points]
     low, high = zip(*(point.interval for point in points), strict=True)
     axes.vlines(sizes, low, high, color=FAINT, linewidth=4)
@@ -99,10 +111,10 @@ def _curve_figure(
     axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True))
     axes.set(xlabel=across, ylabel=score_name(entry.result), xlim=(0, max(sizes) * 1.05 + 0.5))
     axes.grid(axis="y")
-    return sheet.png()
+    return layout.png()
 
 
-def predicted_figure(entry: Entry) -> bytes:
+def predicted_figure(entry: ReportedExperiment) -> bytes:
     rows = entry.predictions().dropna(subset="target")
     shown = rows.iloc[:: -(-len(rows) // MOST_POINTS)]
     figures, unit = entry.result.metrics, entry.target_unit
@@ -111,8 +123,8 @@ def predicted_figure(entry: Entry) -> bytes:
         f"{len(shown):,} of {counted(len(rows), 'window')} are shown. Dashed: no error.",
         terms(entry.result),
     ]
-    sheet = Sheet("Predicted against recorded", entry.name, 3.5, notes)
-    axes = sheet.axes(0.9, 0.05, 2.9, 2.9)
+    layout = FigureLayout("Predicted against recorded", entry.name, 3.5, notes)
+    axes = layout.axes(0.9, 0.05, 2.9, 2.9)
     opacity = float(np.clip(150 / len(shown), 0.12, 0.6))
     points = shown[["target", "predicted_target"]].to_numpy()
     axes.plot(*points.T, "o", color=INK, markersize=3, markeredgewidth=0, alpha=opacity)
@@ -121,17 +133,19 @@ def predicted_figure(entry: Entry) -> bytes:
     axes.plot(ends, ends, color=MUTED, linewidth=0.8, linestyle="--")
     quantity = f"reaction time ({unit})" if unit else "value"
     axes.set(xlim=ends, ylim=ends, xlabel=f"recorded {quantity}", ylabel=f"predicted {quantity}")
-    return sheet.png()
+    return layout.png()
 
 
-def box_figure(entries: Sequence[Entry]) -> bytes:
+def box_figure(entries: Sequence[ReportedExperiment]) -> bytes:
     """Regressors that share a protocol and a calibration."""
     height, unit = 0.32 * len(entries) + 0.1, entries[0].target_unit
     notes = ["Median, quartiles and range over subjects.", terms(entries[0].result)]
-    sheet = Sheet("Scores over subjects", counted(len(entries), "regressor"), height + 0.6, notes)
+    layout = FigureLayout(
+        "Scores over subjects", counted(len(entries), "regressor"), height + 0.6, notes
+    )
     panels = {"pearson_r": "Pearson r", "rmse_s": f"RMSE ({unit})" if unit else "RMSE"}
     for place, (score, label) in enumerate(panels.items()):
-        axes = sheet.axes(1.3 + 1.65 * place, 0.05, 1.45, height)
+        axes = layout.axes(1.3 + 1.65 * place, 0.05, 1.45, height)
         axes.boxplot(
             [[own[score] for own in entry.result.subjects.values()] for entry in entries],
             orientation="horizontal",
@@ -146,4 +160,4 @@ def box_figure(entries: Sequence[Entry]) -> bytes:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_xlabel(label)
         axes.grid(axis="x")
-    return sheet.png()
+    return layout.png()

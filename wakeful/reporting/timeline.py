@@ -34,12 +34,12 @@ def save_timeline(path: Path, model: ModelFile, table: pd.DataFrame, title: str)
 def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
     end_s = (table["onset_s"] + table["duration_s"]).max()
     unit, unit_s = ("h", 3600) if end_s > 3 * 3600 else ("min", 60) if end_s > 300 else ("s", 1)
-    lanes = _lanes(model, stretches(table))
-    heights = [0.3 * len(lanes) + 0.1] * bool(lanes) + [1.8, 0.7]
+    rows = _state_rows(model, stretches(table))
+    heights = [0.3 * len(rows) + 0.1] * bool(rows) + [1.8, 0.7]
     figure = Figure(figsize=(10, sum(heights) + 1.4), layout="constrained")
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    if lanes:
-        _draw_lanes(axes[0], lanes, unit_s)
+    if rows:
+        _draw_state_rows(axes[0], rows, unit_s)
     curve, quality = axes[-2:]
     if model.states:
         column = "alertness" if table["alertness"].notna().any() else "confidence"
@@ -65,24 +65,24 @@ def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def _lanes(model: ModelFile, runs: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
+def _state_rows(model: ModelFile, runs: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
     colours = state_colours(model.states)
-    lanes = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
+    rows = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
     calibrating = runs["reason"].isin(CALIBRATING)
     unanswered = {
         "(calibrating)": calibrating,
         "(bad signal)": runs["reason"].notna() & ~calibrating,
     }
-    return lanes + [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
+    return rows + [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
 
 
-def _draw_lanes(axes: Axes, lanes: list[tuple[str, str, pd.DataFrame]], unit_s: int) -> None:
-    for row, (_, colour, runs) in enumerate(lanes):
+def _draw_state_rows(axes: Axes, rows: list[tuple[str, str, pd.DataFrame]], unit_s: int) -> None:
+    for row, (_, colour, runs) in enumerate(rows):
         spans = np.column_stack([runs["onset_s"], runs["end_s"] - runs["onset_s"]]) / unit_s
         axes.axhline(row, color="#e6e6e6", linewidth=0.6, zorder=0)
         axes.broken_barh(spans.tolist(), (row - 0.4, 0.8), color=colour, linewidth=0.3)
-    axes.set_yticks(range(len(lanes)), [name for name, _, _ in lanes])
-    axes.set_ylim(len(lanes) - 0.4, -0.6)
+    axes.set_yticks(range(len(rows)), [name for name, _, _ in rows])
+    axes.set_ylim(len(rows) - 0.4, -0.6)
 
 
 def _draw_curve(axes: Axes, table: pd.DataFrame, column: str, unit_s: int, step_s: float) -> None:

@@ -1,4 +1,4 @@
-"""The words that go with a score, wherever it is shown."""
+"""Captions and labels for scores."""
 
 from wakeful.evaluation.result import Result
 

@@ -5,8 +5,8 @@ from string import Template
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import safe_name, write_text
-from wakeful.study.git import commit_record, git
-from wakeful.study.layout import Study
+from wakeful.study.paths import Study
+from wakeful.study.services.git import commit_record, git
 
 _TEMPLATE = Path(__file__).with_name("template")
 _PRESETS = Path(__file__).with_name("presets")

@@ -6,9 +6,9 @@ from wakeful.errors import WakefulError
 from wakeful.progress import say
 from wakeful.recordings.simulation import simulate_cohort, simulate_drives
 from wakeful.study.creation import create_study
-from wakeful.study.layout import Study
+from wakeful.study.ingest.raw import read_cards
 from wakeful.study.params_file import load_params
-from wakeful.study.raw import read_cards
+from wakeful.study.paths import Study
 
 
 def demo_study(folder: Path | None, preset: str) -> Study:

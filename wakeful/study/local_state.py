@@ -1,10 +1,10 @@
-"""Notes that this machine keeps between runs. Losing one costs some time and no result."""
+"""Small JSON caches in `.wakeful/`. Losing one costs some time and no result."""
 
 from typing import Any
 
 from wakeful.errors import WakefulError
 from wakeful.files import read_json, write_json
-from wakeful.study.layout import Study
+from wakeful.study.paths import Study
 
 FORMAT_VERSION = 1
 

@@ -12,14 +12,14 @@ from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.error import YAMLError
 
 from wakeful.errors import WakefulError, check_format_version, suggest
-from wakeful.evaluation.experiment import Choice, Model
+from wakeful.evaluation.experiment import Choice, ModelSettings
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
 from wakeful.files import STORED, digest, write_text
 from wakeful.models._catalogue import MODELS, model_class
-from wakeful.study.layout import Study
+from wakeful.study.installation import code_digest
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import FORMAT_VERSION, Params
-from wakeful.study.product import code_digest
+from wakeful.study.paths import Study
 from wakeful.text import read_text
 
 MAX_CHARACTERS = 1_000_000
@@ -32,9 +32,7 @@ Location = tuple[str | int, ...]
 def load_params(study: Study, *, tidy: bool = False) -> Params:
     """The checked params. With `tidy`, a file that DVC would not read alike is saved again."""
     content = study.params.read_bytes()
-    key = digest(
-        content.hex(), code_digest(["evaluation", "features", "models", "recordings", "study"])
-    )
+    key = digest(content.hex(), code_digest(__name__, "wakeful.features", "wakeful.models"))
     if (checked := read_note(study, "params")).get("key") == key:
         return Params.model_validate(checked["params"], context=STORED)
     params, tidied = parse_params(study.params)
@@ -248,11 +246,14 @@ def _is_optional_block(annotation: Any) -> bool:
 def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
     """The keys of a block with their types, or None where the keys are the user's own."""
     block = _block(annotation)
-    if block is Model:
+    if block is ModelSettings:
         if kind not in MODELS:
             return None
         options = get_type_hints(model_class(kind).__init__)
-        return {"kind": Model, **{name: hint for name, hint in options.items() if name != "return"}}
+        return {
+            "kind": ModelSettings,
+            **{name: hint for name, hint in options.items() if name != "return"},
+        }
     if block is FeatureSet:
         block = FEATURE_SETS.get(kind)
     return {name: info.annotation for name, info in block.model_fields.items()} if block else None
@@ -260,8 +261,8 @@ def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
 
 def _keywords(annotation: Any) -> dict[str, str]:
     block = _block(annotation)
-    if block is Model or block is FeatureSet:
-        return {kind: kind for kind in (MODELS if block is Model else FEATURE_SETS)}
+    if block is ModelSettings or block is FeatureSet:
+        return {kind: kind for kind in (MODELS if block is ModelSettings else FEATURE_SETS)}
     if block and issubclass(block, Choice):
         return _keywords(block.model_fields["kind"].annotation)
     literals = [get_args(part) for part in _parts(annotation) if get_origin(part) is Literal]

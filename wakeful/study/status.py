@@ -1,17 +1,18 @@
-"""What `wakeful status` shows."""
+"""Collecting the facts that `wakeful status` prints."""
 
 from contextlib import suppress
 from typing import Any
 
 from wakeful.errors import WakefulError
-from wakeful.study import quarantine, versioning
-from wakeful.study.cohort import read_cohort
-from wakeful.study.layout import Study
-from wakeful.study.model_versions import read_history
-from wakeful.study.raw import read_cards
-from wakeful.study.results import experiment_names, read_results
-from wakeful.study.run_lock import last_run
-from wakeful.study.store import open_store
+from wakeful.study.ingest import quarantine
+from wakeful.study.ingest.raw import read_cards
+from wakeful.study.paths import Study
+from wakeful.study.registry.model_versions import read_history
+from wakeful.study.runtime.run_lock import last_run
+from wakeful.study.services import dvc
+from wakeful.study.stages.cohort import read_cohort
+from wakeful.study.stages.results import experiment_names, read_results
+from wakeful.study.tables.store import open_store
 
 _WINDOWS = """
     SELECT subject, state, dropped, count(*) FROM windows
@@ -26,7 +27,7 @@ def study_status(study: Study) -> dict[str, Any]:
     up_to_date = None
     if run.get("status") != "running":
         with suppress(WakefulError):
-            up_to_date = bool(results) and not versioning.is_stale(study)
+            up_to_date = bool(results) and not dvc.is_stale(study)
     warnings = read_cohort(study).warnings if has_features else []
     return {
         "n_recordings": len(cards),

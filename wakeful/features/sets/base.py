@@ -1,4 +1,4 @@
-"""What every feature set offers."""
+"""The base class of feature sets."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -35,7 +35,7 @@ class WholeRecording:
 
 
 @dataclass(frozen=True)
-class Fit:
+class RecordingFit:
     calculator: Calculator
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -74,9 +74,9 @@ class FeatureSet(Settings):
         """The highest frequency that a recording must hold to give the same values."""
         return recipe.max_frequency_hz
 
-    def fit(self, recipe: Recipe, recording: WholeRecording) -> Fit:
+    def fit(self, recipe: Recipe, recording: WholeRecording) -> RecordingFit:
         """The calculator for one recording. Only a set that is not causal looks at it."""
-        return Fit(self.calculator(recipe))
+        return RecordingFit(self.calculator(recipe))
 
     def _require_window(self, recipe: Recipe, length_s: float, need: str, other_fix: str) -> None:
         if recipe.windows.length_s < length_s - 1e-9:

@@ -13,7 +13,7 @@ from wakeful.features.sets import occipital_source
 from wakeful.features.sets.base import (
     Calculator,
     FeatureSet,
-    Fit,
+    RecordingFit,
     Samples,
     Values,
     WholeRecording,
@@ -75,13 +75,13 @@ class OccipitalSpectrum(FeatureSet):
         """The fallback: the mean spectrum of the occipital electrodes themselves."""
         return _spectrum(recipe, np.eye(recipe.rows("eeg").stop)[self._occipital_rows(recipe)])
 
-    def fit(self, recipe: Recipe, recording: WholeRecording) -> Fit:
+    def fit(self, recipe: Recipe, recording: WholeRecording) -> RecordingFit:
         names, rows = recipe.names("eeg"), self._occipital_rows(recipe)
         details: dict[str, Any] = {"channels": names, "fallback": True}
         details |= dict.fromkeys(("component", "score", "scalp_map"))
         choice = self._choice(recording)
         if choice == "electrodes":
-            return Fit(self.calculator(recipe), details)
+            return RecordingFit(self.calculator(recipe), details)
         found = self._decompose(recipe, recording)
         if isinstance(found, str):
             return self._fall_back(recipe, details, found)
@@ -106,7 +106,7 @@ class OccipitalSpectrum(FeatureSet):
             "score": details["scores"][choice],
             "scalp_map": details["scalp_maps"][choice],
         }
-        return Fit(_spectrum(recipe, sizes[choice] * found.filters[[choice]]), details)
+        return RecordingFit(_spectrum(recipe, sizes[choice] * found.filters[[choice]]), details)
 
     def _choice(self, recording: WholeRecording) -> Choice | None:
         choices = {name.casefold(): choice for name, choice in self.components.items()}
@@ -139,9 +139,9 @@ class OccipitalSpectrum(FeatureSet):
             "lower max_components)"
         )
 
-    def _fall_back(self, recipe: Recipe, details: dict[str, Any], why: str) -> Fit:
+    def _fall_back(self, recipe: Recipe, details: dict[str, Any], why: str) -> RecordingFit:
         electrodes = ", ".join(recipe.channels[row].name for row in self._occipital_rows(recipe))
-        return Fit(
+        return RecordingFit(
             self.calculator(recipe), details, (f"{why}, so the spectrum is that of {electrodes}.",)
         )
 

@@ -1,4 +1,4 @@
-"""Measures that mean the same in different people and on different caps, and read well in rules."""
+"""The `portable` feature set: spectral measures by scalp area, blinks and heart rate."""
 
 from typing import Annotated, Literal
 

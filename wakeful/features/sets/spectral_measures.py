@@ -1,4 +1,4 @@
-"""What the portable set reads from a spectrum."""
+"""Band powers, ratios and other measures of a spectrum, for the `portable` set."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The program that runs native readers apart from Wakeful; `isolation.py` starts it.
+"""The subprocess that runs native readers; `isolation.py` starts it.
 
 It answers with one line of JSON that describes the file, then with samples for each line of
 `start stop` that it is sent. It imports nothing of Wakeful, so that it starts quickly.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wakeful.recordings.channels import types_by_name
 from wakeful.recordings.formats.edf_annotations import read_annotations
-from wakeful.recordings.formats.edf_header import Header, Signal, read_header
+from wakeful.recordings.formats.edf_header import EdfHeader, Signal, read_header
 from wakeful.recordings.formats.layout import INT24, Layout
 from wakeful.recordings.formats.stored import (
     MAX_DURATION_S,
@@ -64,7 +64,7 @@ def read_edf(path: Path) -> Stored:
     )
 
 
-def _layout(path: Path, header: Header) -> Layout:
+def _layout(path: Path, header: EdfHeader) -> Layout:
     runs = [signal.run for signal in header.signals]
     layout = Layout(path, header.n_bytes, INT24 if header.format[0] == "B" else "<i2", runs)
     size = path.stat().st_size
@@ -80,7 +80,7 @@ def _layout(path: Path, header: Header) -> Layout:
     return layout
 
 
-def _count_records(layout: Layout, header: Header, warnings: list[str]) -> int:
+def _count_records(layout: Layout, header: EdfHeader, warnings: list[str]) -> int:
     n_bytes = layout.path.stat().st_size - layout.offset
     if not 0 < layout.record_bytes <= n_bytes:
         raise damaged(layout.path, "it holds no complete record of data")
@@ -127,7 +127,7 @@ def _channel(signal: Signal, record_s: float, n_records: int, warnings: list[str
 
 def _segments(
     path: Path,
-    header: Header,
+    header: EdfHeader,
     n_records: int,
     onsets_s: Sequence[float | None],
     fastest_hz: float,

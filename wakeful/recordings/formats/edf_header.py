@@ -47,7 +47,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     format: str
     n_bytes: int
     stated_n_bytes: float
@@ -58,7 +58,7 @@ class Header:
     signals: list[Signal]
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> EdfHeader:
     with path.open("rb") as stream:
         fixed = stream.read(_BLOCK)
         if len(fixed) < _BLOCK:
@@ -86,7 +86,7 @@ def read_header(path: Path) -> Header:
     ]
     variant = fixed[195:197].decode() if re.match(rb"[EB]DF\+[CD]", fixed[192:197]) else ""
     n_records = _number(fixed[236:244])
-    return Header(
+    return EdfHeader(
         format=("BDF" if fixed[0] == 0xFF else "EDF") + variant,
         n_bytes=_BLOCK * (n_signals + 1),
         stated_n_bytes=_number(fixed[184:192]),

@@ -8,7 +8,7 @@ import numpy as np
 from wakeful.recordings.formats.stored import MAX_ANNOTATIONS
 from wakeful.recordings.labels.settings import label_key
 from wakeful.recordings.recording import Annotation, Recording
-from wakeful.recordings.surveying import blocks
+from wakeful.recordings.signal_summary import blocks
 
 _LONGEST_PULSE_S = 2.0
 

@@ -1,4 +1,4 @@
-"""Labels as one source gives them, and as they come out."""
+"""Data classes for labels: the marks of one source, and intervals of states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

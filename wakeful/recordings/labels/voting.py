@@ -1,4 +1,4 @@
-"""One line of intervals from several raters, or from one whose labels overlap."""
+"""Merging several raters, or overlapping labels, by majority vote."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence

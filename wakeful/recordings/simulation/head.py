@@ -1,4 +1,4 @@
-"""A simulated person under a 10-10 cap, and the signals that they give off."""
+"""Simulated EEG, EOG and ECG of one person under a 10-10 cap."""
 
 import numpy as np
 from numpy.typing import NDArray

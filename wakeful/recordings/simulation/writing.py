@@ -1,4 +1,4 @@
-"""Simulated signals as the files that amplifiers write."""
+"""Writing simulated signals as recording files."""
 
 import struct
 from collections.abc import Iterable, Mapping

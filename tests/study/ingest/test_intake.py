@@ -1,0 +1,159 @@
+import shutil
+import threading
+import time
+
+import pytest
+
+from benchmarks import plain_run
+from tests.studies import call, new_study, set_params, small_cohort
+from wakeful.errors import WakefulError
+from wakeful.study.ingest import quarantine, raw_changes, removal
+from wakeful.study.ingest.raw import read_cards, verify
+from wakeful.study.ingest.sources import new_arrivals
+from wakeful.study.params_file import load_params
+from wakeful.study.services import dvc
+
+
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    folder = small_cohort(tmp_path_factory.mktemp("cohort"), n_subjects=2, duration_s=30).parent
+    return sorted(folder.glob("*.edf"))
+
+
+@pytest.fixture
+def study(tmp_path):
+    return new_study(tmp_path / "study")
+
+
+@pytest.fixture
+def offer(study, tmp_path, originals):
+    shutil.copy(originals[0], tmp_path / "a.edf")
+    shutil.copy(originals[1], tmp_path / "b.edf")
+
+    def offer(*rows):
+        manifest = tmp_path / "recordings.csv"
+        manifest.write_text("\n".join(["path,subject,label", *rows]), encoding="utf-8")
+        return plain_run.add(study, manifest)
+
+    return offer
+
+
+def fates(decisions):
+    return [decision.fate for decision in decisions]
+
+
+def test_originals_are_copied_and_left_as_they_were(study, offer, tmp_path):
+    before = (tmp_path / "a.edf").stat()
+    assert fates(offer("a.edf,007,calm", "b.edf,../x; drop,")) == ["taken", "taken"]
+    after = (tmp_path / "a.edf").stat()
+    assert (after.st_mtime_ns, after.st_mode, after.st_nlink) == (
+        before.st_mtime_ns,
+        before.st_mode,
+        1,
+    )
+    odd, plain = read_cards(study.raw)
+    assert (odd.subject, plain.subject, plain.simulated) == ("../x; drop", "007", True)
+    assert (study.raw / plain.id / "a.edf").read_bytes() == (tmp_path / "a.edf").read_bytes()
+    assert not dvc.is_stale(study, study.raw_pointer)
+
+
+def test_one_signal_is_taken_once_and_never_under_two_subjects(study, offer, tmp_path):
+    anonymised = bytearray((tmp_path / "a.edf").read_bytes())
+    anonymised[8:12] = b"ZZZZ"
+    (tmp_path / "copy.edf").write_bytes(anonymised)
+    assert fates(offer("a.edf,s1,calm", "copy.edf,S1,Calm")) == ["taken", "already here"]
+    (refusal,) = offer("copy.edf,s2,calm")
+    assert refusal.fate == "refused" and "a.edf of subject s1" in refusal.reason
+    assert fates(offer("a.edf,s1,calm", "copy.edf,s1,drowsy")) == ["already here", "refused"]
+    assert [(card.subject, card.label) for card in read_cards(study.raw)] == [("s1", "calm")]
+
+
+def test_a_corrected_label_or_file_replaces_the_old(study, offer, tmp_path):
+    offer("a.edf,s1,calm")
+    assert fates(offer("a.edf,s1,drowsy")) == ["updated"]
+    shutil.copy(tmp_path / "b.edf", tmp_path / "a.edf")
+    assert fates(offer("a.edf,s1,drowsy")) == ["updated"]
+    (card,) = read_cards(study.raw)
+    assert card.label == "drowsy"
+    assert (study.raw / card.id / "a.edf").read_bytes() == (tmp_path / "b.edf").read_bytes()
+
+
+def test_unreadable_files_are_set_aside_until_mended(study, offer, tmp_path):
+    (tmp_path / "bad.edf").write_bytes(b"not a recording")
+    assert fates(offer("bad.edf,s1,", "gone.edf,s2,", "a.edf,s3,")) == [
+        "set aside",
+        "set aside",
+        "taken",
+    ]
+    assert sum("bad.edf" in reason for reason in quarantine.reasons(study)) == 1
+    assert any("recordings.csv, line 3" in reason for reason in quarantine.reasons(study))
+    shutil.copy(tmp_path / "b.edf", tmp_path / "bad.edf")
+    assert fates(offer("bad.edf,s1,")) == ["taken"]
+    assert len(quarantine.reasons(study)) == 1
+
+
+def test_a_changed_raw_byte_is_refused(study, offer):
+    offer("a.edf,s1,calm")
+    (card,) = read_cards(study.raw)
+    verify(study, [card])
+    path = study.raw / card.id / "a.edf"
+    content = path.read_bytes()
+    path.unlink()
+    path.write_bytes(content[:-1] + b"\1")
+    with pytest.raises(WakefulError, match=r"a\.edf was changed after it was taken in"):
+        raw_changes.apply_changes(study)
+
+
+def test_deleted_files_come_back_and_strays_go_to_the_inbox(study, offer):
+    offer("a.edf,s1,calm", "b.edf,s2,calm")
+    cards = read_cards(study.raw)
+    raw_changes.remove_tree(study.raw / cards[0].id)
+    (study.raw / "mine.edf").write_bytes(b"the only copy")
+    raw_changes.apply_changes(study)
+    assert read_cards(study.raw) == cards
+    assert (study.inbox / "mine.edf").read_bytes() == b"the only copy"
+
+
+def test_a_file_that_is_still_growing_waits(study, originals):
+    set_params(study, operations={"settle_s": 0.5})
+    shutil.copy(originals[0], study.inbox / "s01.edf")
+    growing, done = study.inbox / "s02.edf", threading.Event()
+    shutil.copy(originals[1], growing)
+
+    def keep_copying():
+        while not done.is_set():
+            with growing.open("ab") as stream:
+                stream.write(b"\0")
+            time.sleep(0.01)
+
+    params = load_params(study)
+    threading.Thread(target=keep_copying).start()
+    try:
+        found = new_arrivals(study, params)
+    finally:
+        done.set()
+    assert [entry.path.name for entry in found.entries] == ["s01.edf"]
+    assert "s02.edf is still being copied, and waits for the next run." in found.notes
+
+
+def test_a_folder_on_a_dvc_remote_is_a_source(study, originals, tmp_path):
+    (tmp_path / "store" / "incoming").mkdir(parents=True)
+    shutil.copy(originals[0], tmp_path / "store" / "incoming" / "s01.edf")
+    call(study.root, "dvc", "remote", "add", "lab", tmp_path / "store")
+    set_params(study, operations={"settle_s": 0, "sources": ["remote://lab/incoming", "absent"]})
+    found = new_arrivals(study, load_params(study))
+    assert [entry.path.read_bytes() for entry in found.entries] == [originals[0].read_bytes()]
+    assert ["absent" in fault for fault in found.unreachable] == [True]
+
+
+def test_a_withdrawn_subject_never_comes_back(study, offer, tmp_path):
+    offer("a.edf,s01,calm", "b.edf,s02,calm")
+    shutil.copy(tmp_path / "a.edf", study.inbox / "s01.edf")
+    removal.remove(study, removal.cards_to_remove(study, "S01", None), "S01")
+    assert [path.name for path in study.inbox.iterdir()] == [".gitkeep"]
+    assert fates(offer("a.edf,s01,calm", "a.edf,renamed,calm")) == ["refused", "refused"]
+    assert [card.subject for card in read_cards(study.raw)] == ["s02"]
+    assert "s01" not in study.withdrawn.read_text()
+    (tmp_path / "a.edf").unlink()
+    assert fates(offer("a.edf,s01,calm")) == ["withdrawn"]
+    assert quarantine.reasons(study) == []

@@ -1,0 +1,70 @@
+"""The `add` and `fetch` commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wakeful.errors import WakefulError, suggest
+
+
+def add(
+    paths: Annotated[
+        list[str],
+        typer.Argument(
+            help="A manifest, a recording, a folder, a BIDS root or remote://NAME/FOLDER."
+        ),
+    ],
+    subject: Annotated[str | None, typer.Option(help="Whose recordings these are.")] = None,
+    label: Annotated[str | None, typer.Option(help="One state for each whole recording.")] = None,
+) -> None:
+    """Copy recordings into the study. The originals are not changed.
+
+    \b
+    Examples:
+      wakeful add ../recordings.csv
+      wakeful add drive.edf --subject 007 --label drowsy
+    """
+    from dataclasses import replace
+
+    from wakeful.flows import commands
+    from wakeful.study.ingest.sources import Arrivals
+    from wakeful.study.paths import Study
+
+    study, arrivals = Study.find(), Arrivals()
+    for path in paths:
+        arrivals.add(study, path, Path.cwd(), subject)
+    if label:
+        arrivals.entries = [
+            replace(entry, label=label, label_files=()) for entry in arrivals.entries
+        ]
+    fates = {decision.fate for decision in commands.add(study, arrivals)}
+    if "refused" in fates or not fates & {"taken", "updated", "already here"}:
+        raise typer.Exit(1)
+
+
+def fetch(
+    name: Annotated[str, typer.Argument(help="sleep-edf, eegmat, cao2019 or min2017.")],
+    subjects: Annotated[int | None, typer.Option(min=1, help="Only the first so many.")] = None,
+    mirror: Annotated[str | None, typer.Option(help="A URL that stands in for the host.")] = None,
+) -> None:
+    """Download a public data set, and add it to the study.
+
+    \b
+    Example:
+      wakeful init sleep --preset sleep-edf && cd sleep && wakeful fetch sleep-edf --subjects 10
+    """
+    from wakeful import datasets
+    from wakeful.progress import download_bar
+    from wakeful.study.paths import Study
+
+    study = Study.find()
+    if name not in datasets.DATASETS:
+        raise WakefulError(f"There is no data set '{name}'. {suggest(name, datasets.DATASETS)}")
+    about = datasets.DATASETS[name]
+    print(f"Please cite: {about.citation}\nLicence: {about.licence}")
+    with download_bar() as show:
+        folder = study.downloads / name
+        manifest = datasets.fetch(name, folder, n_subjects=subjects, progress=show, mirror=mirror)
+    print(f"Wrote {study.relative(manifest)}. The preset that fits it is {about.preset}.")
+    add([str(manifest)])

@@ -1,0 +1,1 @@
+"""Helpers that several methods share. It imports no method's folder."""

@@ -1,0 +1,1 @@
+"""Fuzzy rules found by differential evolution. It may import `_utils`."""

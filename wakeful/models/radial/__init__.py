@@ -1,0 +1,1 @@
+"""Radial implicative rules, from GUHA hypotheses. It may import `_utils`."""

@@ -1,0 +1,250 @@
+"""Coufal's classifier: GUHA finds the rules, which become S-shaped radial fuzzy implications."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError
+from wakeful.models._utils.base import Floats, Indices, ScoringClassifier
+from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, telling_columns
+from wakeful.models._utils.options import Count, NonNegative, Seed, Share
+from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.scaling import range_scaling, scaled, unscaled, varies
+from wakeful.models._utils.validation import rows_to_predict, training_data
+from wakeful.models.radial import guha as guha
+from wakeful.models.radial.candidates import candidate_rules, find_hypotheses
+from wakeful.models.radial.learning import learn_base, rows_of_each_state
+from wakeful.models.radial.rule_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
+
+
+class RadialImplicativeClassifier(ScoringClassifier):
+    """At most `max_rules` implications, each of which rules out other states where it fires.
+
+    GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with
+    `base` and `min_equivalence`, lowering the base for a state with fewer than `min_hypotheses`.
+    The rules are chosen from each state's `max_hypotheses` strongest. If there are over
+    `max_antecedents`, it searches the most telling columns only. The `product` `t_norm` uses
+    Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high are radial too.
+    `ties` among the permitted states go to the largest `sum` of consequents, as in the paper, or
+    to that sum weighted by firing. `n_steps` Levenberg-Marquardt trials tune the sets, held back
+    by `stiffness`. `random_state` starts the choice of rules, and draws `max_rows_per_state` rows
+    of a state that has more.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_rules: Annotated[int, Field(ge=2, le=64)] = 12,
+        antecedent_length: Annotated[int, Field(ge=1, le=8)] = 4,
+        base: Share = 0.1,
+        min_equivalence: Share = 0.5,
+        min_hypotheses: Count = 200,
+        max_hypotheses: Annotated[int, Field(ge=1, le=2000)] = 500,
+        max_antecedents: Count = 10_000_000,
+        t_norm: Literal["product", "minimum"] = "product",
+        s_shaped: bool = True,
+        ties: Literal["weighted_sum", "sum"] = "weighted_sum",
+        n_steps: Annotated[int, Field(ge=0)] = 40,
+        stiffness: NonNegative = 0.001,
+        max_rows_per_state: Count = 2000,
+        random_state: Seed = None,
+    ) -> None:
+        self.max_rules = max_rules
+        self.antecedent_length = antecedent_length
+        self.base = base
+        self.min_equivalence = min_equivalence
+        self.min_hypotheses = min_hypotheses
+        self.max_hypotheses = max_hypotheses
+        self.max_antecedents = max_antecedents
+        self.t_norm = t_norm
+        self.s_shaped = s_shaped
+        self.ties = ties
+        self.n_steps = n_steps
+        self.stiffness = stiffness
+        self.max_rows_per_state = max_rows_per_state
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, states = training_data(self, X, y)
+        if self.max_rules < len(self.classes_):
+            raise WakefulError(
+                f"{type(self).__name__}: each of the {len(self.classes_)} states needs a rule, "
+                f"but max_rules is {self.max_rules}. Raise it."
+            )
+        self.notes_: list[str] = []
+        random = check_random_state(self.random_state)
+        rows = self._training_rows(states, random)
+        self.columns_ = self._searched_columns(X[rows], states[rows])
+        self.scaling_ = range_scaling(X[np.ix_(rows, self.columns_)])
+        inputs = self._inputs(X)
+        sample = inputs[rows], states[rows]
+
+        base, self.errors_ = learn_base(
+            self._candidates(*sample),
+            *sample,
+            max_rules=self.max_rules,
+            n_steps=self.n_steps,
+            stiffness=self.stiffness,
+            random=random,
+        )
+        self.base_, self.radii_ = asdict(base), base.radii()
+        self.n_conditions_ = int((base.shapes != ABSENT).sum())
+        deciding = self._deciding_rule(inputs)
+        self.figures_ = [
+            coverage_and_precision(deciding == rule, states == state)
+            for rule, state in enumerate(base.states)
+        ]
+        return self
+
+    def predict_proba(self, X: Any) -> Floats:
+        """A score that is largest for the chosen state. It is not calibrated."""
+        return self._base().outputs(self._inputs(rows_to_predict(self, X)), self.radii_)
+
+    def permitted_states(self, X: Any) -> NDArray[np.bool_]:
+        """Rows × `classes_`: whether every rule permits the state. No row is all false."""
+        base = self._base()
+        return base.margins(self._inputs(rows_to_predict(self, X)), self.radii_) >= 0
+
+    def _base(self) -> RuleBase:
+        check_is_fitted(self)
+        return RuleBase(**self.base_)
+
+    def _inputs(self, X: Floats) -> Floats:
+        return scaled(X[:, self.columns_], self.scaling_)
+
+    def _training_rows(self, states: Indices, random: np.random.RandomState) -> Indices:
+        rows = rows_of_each_state(states, self.max_rows_per_state, random)
+        if len(rows) < len(states):
+            self.notes_.append(
+                f"The rules were learned from {len(rows):,} of the {len(states):,} windows, drawn "
+                f"at random (max_rows_per_state {self.max_rows_per_state:,})."
+            )
+        return rows
+
+    def _searched_columns(self, X: Floats, states: Indices) -> Indices:
+        varying = np.flatnonzero(varies(X))
+        if not len(varying):
+            raise WakefulError(
+                f"{type(self).__name__}: every feature is constant in the training windows, so no "
+                "rule can be found. Check that the channels are not flat."
+            )
+        if len(varying) < X.shape[1]:
+            self.notes_.append(f"Constant columns left out: {X.shape[1] - len(varying)}.")
+        most = guha.columns_within(self.max_antecedents, len(varying), self.antecedent_length)
+        if most < len(varying):
+            self.notes_.append(
+                f"The search was bounded to the {most} of {len(varying)} columns that set the "
+                f"states apart best (max_antecedents {self.max_antecedents:,})."
+            )
+        return varying[telling_columns(X[:, varying], states, most)]
+
+    def _candidates(self, X: Floats, states: Indices) -> RuleBase:
+        weights = balanced_weights(states)
+        self.cuts_ = np.array([guha.cut_points(values, weights) for values in X.T])
+        length = min(self.antecedent_length, X.shape[1])
+        if length < self.antecedent_length:
+            self.notes_.append(f"Antecedents have length {length}, the number of usable columns.")
+        found, fallbacks = find_hypotheses(
+            guha.categorise(X, self.cuts_),
+            states,
+            [str(name) for name in self.classes_],
+            length=length,
+            base=self.base,
+            min_equivalence=self.min_equivalence,
+            least=self.min_hypotheses,
+            most=self.max_hypotheses,
+        )
+        self.notes_ += fallbacks
+        return candidate_rules(
+            found,
+            X,
+            self.cuts_,
+            gaussian=self.t_norm == "product",
+            s_shaped=self.s_shaped,
+            weighted=self.ties == "weighted_sum",
+        )
+
+    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        base = self._base()
+        known = column_features(self, features)
+        rules = []
+        for rule, state in enumerate(base.states):
+            places = np.flatnonzero(base.shapes[rule] != ABSENT)
+            conditions = tuple(self._condition(base, rule, int(place), known) for place in places)
+            limits = [
+                f"{name} when firing over {limit:.3g}"
+                for name, limit in zip(
+                    self.classes_, base.activation(self.radii_[rule]), strict=True
+                )
+                if limit < 1
+            ]
+            remark = f"rules out {' and '.join(limits) or 'nothing'}"
+            rules.append(Rule(conditions, str(self.classes_[state]), *self.figures_[rule], remark))
+        return rules
+
+    def _condition(self, base: RuleBase, rule: int, place: int, known: list[Feature]) -> Condition:
+        position, shape = base.columns[rule, place], int(base.shapes[rule, place])
+        column = int(self.columns_[position])
+        feature = known[column]
+        half, reach = (np.sqrt(np.log(2)), 3.0) if base.gaussian else (0.5, 1.5)
+        steps = base.widths[rule, place] * np.array([-reach, -half, 0, half, reach])
+        points = unscaled(base.centres[rule, place] + steps, self.scaling_[:, position])
+        below, centre, above = (feature.format(value) for value in points[1:-1])
+        if shape == RADIAL:
+            # Tuning can carry a radial set into another third of its column.
+            term = guha.TERMS[np.searchsorted(self.cuts_[position], base.centres[rule, place])]
+        else:
+            term = guha.TERMS[shape]
+        extent = {
+            Z_SHAPED: f"fully up to {centre}, half at {above}",
+            RADIAL: f"fully at {centre}, half at {below} and {above}",
+            S_SHAPED: f"fully from {centre}, half at {below}",
+        }[shape]
+        text = f"{feature.name} is {term} ({extent})"
+        return Condition(column, feature.name, term, text, (float(points[0]), float(points[-1])))
+
+    def rule_notes(self) -> list[str]:
+        base = self._base()
+        sets, joint = ("Gaussian", "product") if base.gaussian else ("triangular", "minimum")
+        preference = base.preference(self.radii_)
+        order = ", then ".join(str(name) for name in self.classes_[preference])
+        notes = [
+            f"The sets are {sets}, and a rule fires by the {joint} of its conditions.",
+            "Whatever the input, some state is ruled out by no rule.",
+        ]
+        if base.weighted:
+            notes.append(
+                "Of the states left, the one with most support is chosen. A rule supports a state "
+                "by its firing, times the limit above which it rules that state out (1 if none). "
+                f"Where no rule fires, the state is {self.classes_[preference[0]]}."
+            )
+        else:
+            notes.append(f"Of the states left, the first is chosen from: {order}.")
+        if idle := int((~self.radii_.any(axis=1)).sum()):
+            notes.append(f"Rules that can rule nothing out, and so decide nothing: {idle}.")
+        return [*notes, *self.notes_]
+
+    def condition_strengths(self, X: Any) -> list[Floats]:
+        base = self._base()
+        strengths = base.activation(base.offsets(self._inputs(rows_to_predict(self, X))))
+        return [strengths[:, rule, shapes != ABSENT] for rule, shapes in enumerate(base.shapes)]
+
+    def deciding_rule(self, X: Any) -> Indices:
+        """The rule for the predicted state that fires most, or -1 if none of them fires."""
+        return self._deciding_rule(self._inputs(rows_to_predict(self, X)))
+
+    def _deciding_rule(self, X: Floats) -> Indices:
+        base = self._base()
+        predicted = base.outputs(X, self.radii_).argmax(axis=1)
+        firing = base.activation(base.distances(X)) * (base.states == predicted[:, None])
+        return np.where(firing.any(axis=1), firing.argmax(axis=1), -1)
+
+    def __str__(self) -> str:
+        return rules_text(self) if hasattr(self, "figures_") else repr(self)

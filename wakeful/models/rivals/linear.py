@@ -1,0 +1,73 @@
+"""The linear benchmarks: a support vector machine and logistic regression."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
+
+from wakeful.models._utils.base import ScoringClassifier, score_per_state, softmax
+from wakeful.models._utils.labels import balanced_weights
+from wakeful.models._utils.options import Positive
+from wakeful.models._utils.validation import rows_to_predict, training_data
+
+
+def logistic_regression(C: float, **options: Any) -> Any:
+    """From version 1.10, scikit-learn takes the penalty as `alpha`."""
+    penalty = {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
+    return LogisticRegression(**penalty, **options)
+
+
+class _LinearClassifier(ScoringClassifier):
+    """Fits on standardised columns, and keeps `coef_` and `intercept_` in the columns' units."""
+
+    def __init__(self, *, C: Positive = 1.0) -> None:
+        self.C = C
+
+    def _solver(self) -> Any:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, labels = training_data(self, X, y)
+        scaler = StandardScaler().set_output(transform="default")
+        solver = self._solver()
+        solver.fit(scaler.fit_transform(X), labels, sample_weight=balanced_weights(labels))
+        self.coef_ = np.ascontiguousarray(solver.coef_ / scaler.scale_)
+        self.intercept_ = solver.intercept_ - self.coef_ @ scaler.mean_
+        return self
+
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """A score for each state; with two states, one score that is positive for the second."""
+        scores = self._scores(X)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        return softmax(score_per_state(self._scores(X)))
+
+    def _scores(self, X: Any) -> NDArray[np.float64]:
+        return np.asarray(rows_to_predict(self, X) @ self.coef_.T + self.intercept_)
+
+
+class LinearSVMClassifier(_LinearClassifier):
+    """A linear support vector machine with the squared hinge loss, one state against the rest.
+
+    A smaller `C` regularises more. `predict_proba` is a softmax of the margins: it ranks windows,
+    but is not calibrated.
+    """
+
+    def _solver(self) -> Any:
+        # liblinear's dual solvers share one random generator between threads; the primal has none.
+        return LinearSVC(C=self.C, dual=False, random_state=0)
+
+
+class LogisticClassifier(_LinearClassifier):
+    """Multinomial logistic regression. A smaller `C` regularises more."""
+
+    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = tuple(
+        {"C": C} for C in (0.001, 0.01, 0.1, 1.0)
+    )
+
+    def _solver(self) -> Any:
+        return logistic_regression(self.C, max_iter=2000)

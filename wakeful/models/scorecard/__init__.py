@@ -1,0 +1,1 @@
+"""A scorecard: conditions that each add points to a state. It may import `_utils`."""

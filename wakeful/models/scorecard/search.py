@@ -1,0 +1,140 @@
+"""Choosing a scorecard's rules: fit a large one, then prune it to match the large one."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.models._utils.scaling import varies
+from wakeful.models.scorecard.fitting import Floats, Objective, fit_dense, tune_ramps
+from wakeful.models.scorecard.points import Premise, Ramp, Scorecard, strengths
+from wakeful.models.scorecard.pruning import KEPT_A_ROUND, prune
+
+_RAMP_PERCENTILES = (1, 50, 99)
+# The share of a window's target that comes from the large model; the rest is its label.
+_DISTILLED = 0.75
+# Pruning one rule at a time needs a Hessian, so it starts from about this many.
+_POOL = 160
+_MOST_PAIRS = 4
+_PAIR_Z_SCORE = 4.0
+_SUBJECT_PRIOR = 0.3
+
+
+def search(
+    X: NDArray[np.float64],
+    labels: NDArray[np.intp],
+    groups: NDArray[np.intp],
+    sizes: Sequence[int],
+    *,
+    flexible: bool,
+) -> list[Scorecard]:
+    """A scorecard of at most each of `sizes` conditions, which are in ascending order.
+
+    A plain search has one ramp a column. A flexible one adds bends, pairs and tuned thresholds.
+    """
+    X = np.asfortranarray(X)
+    n_states = labels.max() + 1
+    goal = Objective(np.eye(n_states, dtype=np.float32)[:, labels], window_shares(labels, groups))
+    premises: list[Premise] = [(ramp,) for ramp in _candidate_ramps(X, halves=flexible)]
+    basis = _standardised(premises, X, goal)
+    weights, probabilities = fit_dense(basis, goal)
+    if flexible and (pairs := _interacting_pairs(X, premises, goal, probabilities, groups)):
+        premises += pairs
+        basis = np.concatenate([basis, _standardised(pairs, X, goal)[1:]])
+        start = np.pad(weights, ((0, 0), (0, len(pairs))))
+        weights, probabilities = fit_dense(basis, goal, start)
+    goal = goal._replace(targets=_DISTILLED * probabilities + (1 - _DISTILLED) * goal.targets)
+
+    pool = max(_POOL // (1 if n_states == 2 else n_states), 2 * sizes[-1])
+    while len(premises) > pool:
+        importance = np.linalg.norm(weights[:, 1:], axis=0)
+        n_kept = max(pool, int(len(premises) * KEPT_A_ROUND))
+        kept = np.sort(np.argsort(-importance, kind="stable")[:n_kept])
+        premises, rows = [premises[index] for index in kept], np.r_[0, kept + 1]
+        basis = basis[rows]
+        weights, _ = fit_dense(basis, goal, weights[:, rows])
+    cards = prune(premises, weights, X, goal, sizes)
+    return [tune_ramps(card, X, goal) for card in cards] if flexible else cards
+
+
+def window_shares(labels: NDArray[np.intp], groups: NDArray[np.intp]) -> Floats:
+    """Weights that sum to 1: equal for every state, and nearly so for its subjects.
+
+    A subject with only a few windows of a state counts for less, since they are a noisy sample.
+    """
+    shares = np.empty(len(labels), dtype=np.float32)
+    for state in range(labels.max() + 1):
+        subjects = groups[labels == state]
+        counts = np.bincount(subjects)
+        weights = 1 / (counts[subjects] + _SUBJECT_PRIOR * np.median(counts[counts > 0]))
+        shares[labels == state] = weights / weights.sum() / (labels.max() + 1)
+    return shares
+
+
+def _candidate_ramps(X: NDArray[np.float64], *, halves: bool) -> list[Ramp]:
+    """For each column, a ramp over its whole range, and with `halves` one over each half of it."""
+    ramps = []
+    for column, (low, middle, high) in enumerate(np.percentile(X, _RAMP_PERCENTILES, axis=0).T):
+        if not _apart(low, high):
+            low, high = X[:, column].min(), X[:, column].max()
+        spans = dict.fromkeys([(low, high), (low, middle), (middle, high)][: 3 if halves else 1])
+        ramps += [
+            Ramp(column, float(start), float(end)) for start, end in spans if _apart(start, end)
+        ]
+    return ramps
+
+
+def _apart(start: float, end: float) -> bool:
+    return bool(varies(np.array([start, end])))
+
+
+def _standardised(premises: list[Premise], X: NDArray[np.float64], goal: Objective) -> Floats:
+    """A row of ones, then each premise's strength with mean 0 and variance 1."""
+    basis = strengths([(), *premises], X, np.float32)
+    basis[1:] -= (basis[1:] @ goal.shares)[:, None]
+    basis[1:] /= np.sqrt(np.einsum("ij,ij,j->i", basis[1:], basis[1:], goal.shares) + 1e-8)[:, None]
+    return basis
+
+
+def _interacting_pairs(
+    X: NDArray[np.float64],
+    singles: list[Premise],
+    goal: Objective,
+    probabilities: Floats,
+    groups: NDArray[np.intp],
+) -> list[Premise]:
+    """Premises on two columns whose product explains errors that single conditions leave.
+
+    The evidence must hold across subjects, each of which counts as one observation.
+    """
+    widest = list({ramp.column: ramp for (ramp,) in reversed(singles)}.values())[::-1]
+    centred = _standardised([(ramp,) for ramp in widest], X, goal)[1:]
+    errors = ((goal.targets - probabilities) * goal.shares)[len(probabilities) == 2 :]
+    squares = np.square(centred)
+    evidence = np.zeros((len(widest), len(widest)))
+    for error in errors:
+        z_scores = (centred * error) @ centred.T / np.sqrt((squares * error**2) @ squares.T + 1e-20)
+        evidence = np.maximum(evidence, np.triu(np.abs(z_scores), 1))
+    pairs: list[Premise] = []
+    for index in np.argsort(-evidence, axis=None, kind="stable")[:_MOST_PAIRS]:
+        one, other = divmod(int(index), len(widest))
+        if evidence[one, other] < _PAIR_Z_SCORE:
+            break
+        if _holds_across(groups, errors * centred[one] * centred[other]):
+            first, second = (_middle_half(widest[i], X) for i in (one, other))
+            pairs += product((first, first.opposite()), (second, second.opposite()))
+    return pairs
+
+
+def _holds_across(groups: NDArray[np.intp], effects: Floats) -> bool:
+    """Whether any row of `effects` differs from zero by a t-test over groups."""
+    totals = np.array([np.bincount(groups, row)[np.unique(groups)] for row in effects])
+    n_groups = totals.shape[1]
+    error = totals.std(axis=1) / np.sqrt(max(n_groups - 1, 1))
+    return bool((np.abs(totals.mean(axis=1)) > _PAIR_Z_SCORE * error).any())
+
+
+def _middle_half(ramp: Ramp, X: NDArray[np.float64]) -> Ramp:
+    start, end = np.percentile(X[:, ramp.column], (25, 75)).tolist()
+    return Ramp(ramp.column, start, end) if _apart(start, end) else ramp

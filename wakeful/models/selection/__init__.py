@@ -1,0 +1,1 @@
+"""Choosing channel regions and wavelet-packet bases. It may import `_utils`."""

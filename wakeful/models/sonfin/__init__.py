@@ -1,0 +1,1 @@
+"""SONFIN, a fuzzy network for reaction times. It may import `_utils`."""

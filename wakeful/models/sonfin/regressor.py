@@ -1,0 +1,281 @@
+"""SONFIN, the self-constructing neural fuzzy inference network of Juang and Lin (1998)."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.spatial.distance import pdist
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from wakeful.columns import Feature
+from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.options import Count, NonNegative, Positive, Seed, Share, check_options
+from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.scaling import scaled, standard_scaling, unscaled, varies
+from wakeful.models._utils.validation import regression_data, rows_to_predict
+from wakeful.models.sonfin.sets import grow_rules, log_firing, regressors, tune_sets
+
+# `partial_fit` starts afresh until it has this many rows, since fewer cannot set the scales.
+_WARM_UP_ROWS = 50
+_BATCHES = 64
+_LEAST_BATCH_ROWS = 8
+# A normal variable spends a third of its time beyond this on either side.
+_TERCILE = 0.43
+
+
+class SONFINRegressor(RegressorMixin, BaseEstimator):
+    """Fuzzy rules that are born from the data and predict a number, such as a reaction time.
+
+    A row starts a rule, up to `max_rules`, when its largest firing F is under `threshold`, which
+    decays. The new sets are -`width_factor` ln F wide, and an existing set serves instead where
+    the two overlap by more than `share_overlap`. Each of `n_epochs` passes then fits the
+    `consequents` by least squares and moves the sets by gradient, at `learning_rate`. `stiffness`
+    holds the sets near where they began, the more so the noisier the target. Of more than
+    `max_inputs` columns, those most correlated with the target are used. `random_state` orders
+    the rows.
+    """
+
+    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+        {"max_rules": 4, "stiffness": 10.0},
+        {"max_rules": 14, "stiffness": 50.0},
+        {"max_rules": 14, "stiffness": 10.0},
+        {"max_rules": 14, "stiffness": 1.0},
+    )
+
+    def __init__(
+        self,
+        *,
+        max_rules: Count = 14,
+        threshold: Annotated[float, Field(gt=0, lt=1)] = 0.35,
+        width_factor: Positive = 0.6,
+        share_overlap: Share = 0.9,
+        consequents: Literal["constant", "linear"] = "constant",
+        n_epochs: Annotated[int, Field(ge=0)] = 40,
+        learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05,
+        stiffness: NonNegative = 10.0,
+        max_inputs: Count = 16,
+        random_state: Seed = None,
+    ) -> None:
+        self.max_rules = max_rules
+        self.threshold = threshold
+        self.width_factor = width_factor
+        self.share_overlap = share_overlap
+        self.consequents = consequents
+        self.n_epochs = n_epochs
+        self.learning_rate = learning_rate
+        self.stiffness = stiffness
+        self.max_inputs = max_inputs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        self._learn_afresh(*regression_data(self, X, y))
+        return self
+
+    def partial_fit(self, X: Any, y: Any) -> Self:
+        """Learn from more rows in one pass, adding rules where they are needed.
+
+        The first call, or the calls that bring the first 50 rows, act as `fit` and fix the scales.
+        """
+        check_options(self)
+        first = not hasattr(self, "n_rows_seen_")
+        X, y = validate_data(self, X, y, dtype=np.float64, order="C", y_numeric=True, reset=first)
+        y = y.astype(np.float64)
+        if first:
+            self._learn_afresh(X, y)
+        elif self.early_rows_ is not None:
+            early_X, early_y = self.early_rows_
+            self._learn_afresh(np.vstack([early_X, X]), np.concatenate([early_y, y]))
+        else:
+            # The sets already hold what the earlier rows taught, so new rows move them less.
+            rate = self.learning_rate * np.sqrt(len(X) / (self.n_rows_seen_ + len(X)))
+            self._learn(self._inputs(X), scaled(y, self.target_scaling_), np.array([rate]), None)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        design = self._regressors(self._inputs(rows_to_predict(self, X)))
+        return unscaled(design @ self.consequents_.ravel(), self.target_scaling_)
+
+    def _inputs(self, X: Floats) -> Floats:
+        return scaled(X[:, self.columns_], self.scaling_)
+
+    def _regressors(self, X: Floats) -> Floats:
+        return regressors(X, self.sets_, self.premises_, self.consequents_.shape[1] > 1)
+
+    def _learn_afresh(self, X: Floats, y: Floats) -> None:
+        settled = len(X) >= _WARM_UP_ROWS and varies(y) and varies(X).any()
+        self.early_rows_ = None if settled else (X.copy(), y.copy())
+        random = check_random_state(self.random_state)
+        order = random.permutation(len(X))
+        self.target_scaling_ = standard_scaling(y)
+        X, y = X[order], scaled(y[order], self.target_scaling_)
+        self.columns_ = _correlated_columns(X, y, self.max_inputs)
+        self.scaling_ = standard_scaling(X[:, self.columns_])
+        X = self._inputs(X)
+
+        self.first_width_ = _neighbourhood(X[:500])
+        self.sets_ = np.empty((0, 2))
+        self.premises_ = np.empty((0, X.shape[1]), dtype=np.intp)
+        self.consequents_ = np.empty((0, 1 + X.shape[1] * (self.consequents == "linear")))
+        self.gram_, self.moments_, self.squared_error_ = np.empty((0, 0)), np.empty(0), 0.0
+        self.decided_ = np.empty(0, dtype=np.intp)
+        self.n_rows_seen_ = 0
+        rates = self.learning_rate * np.linspace(1, 0, self.n_epochs, endpoint=False)
+        self._learn(X, y, rates, random)
+
+    def _learn(
+        self, X: Floats, y: Floats, rates: Floats, random: np.random.RandomState | None
+    ) -> None:
+        """Grow rules on standardised rows, then make a pass at each rate, shuffled by `random`."""
+        self._grow(X)
+        self.n_rows_seen_ += len(X)
+        anchors = self.sets_
+        batch_rows = max(_LEAST_BATCH_ROWS, len(X) // _BATCHES)
+        for rate in rates:
+            noise = self._fit_consequents(self._regressors(X), y)
+            order = np.arange(len(X)) if random is None else random.permutation(len(X))
+            self.sets_ = tune_sets(
+                X[order],
+                y[order],
+                self.sets_,
+                self.premises_,
+                self.consequents_,
+                anchors,
+                self.stiffness * noise / self.n_rows_seen_,
+                rate,
+                batch_rows,
+                # Later rows may reach only some rules, and must not widen the others.
+                widen_together=len(X) == self.n_rows_seen_,
+            )
+        design = self._regressors(X)
+        self.squared_error_ = self._fit_consequents(design, y) * self.n_rows_seen_
+        self.gram_, self.moments_ = self.gram_ + design.T @ design, self.moments_ + y @ design
+        winners = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
+        self.decided_ = self.decided_ + np.bincount(winners, minlength=self.n_rules_)
+
+    def _grow(self, X: Floats) -> None:
+        self.sets_, self.premises_ = grow_rules(
+            X,
+            self.sets_,
+            self.premises_,
+            n_seen=self.n_rows_seen_,
+            first_width=self.first_width_,
+            threshold=self.threshold,
+            width_factor=self.width_factor,
+            share_overlap=self.share_overlap,
+            max_rules=self.max_rules,
+        )
+        self.n_rules_, self.n_conditions_ = len(self.premises_), self.premises_.size
+        born = self.n_rules_ - len(self.consequents_)
+        self.consequents_ = np.pad(self.consequents_, [(0, born), (0, 0)])
+        room = (0, born * self.consequents_.shape[1])
+        self.gram_, self.moments_ = np.pad(self.gram_, room), np.pad(self.moments_, room)
+        self.decided_ = np.pad(self.decided_, (0, born))
+
+    def _fit_consequents(self, design: Floats, y: Floats) -> float:
+        """Least squares over these rows and the sums kept of earlier ones. Returns the mean error.
+
+        The ridge follows the error: it keeps a rule that few noisy rows reach near the mean, and
+        fades on a clean target.
+        """
+        gram, moments = self.gram_ + design.T @ design, self.moments_ + y @ design
+        noise = 0.5
+        for _ in range(3):
+            ridge = self.consequents_.shape[1] * noise / max(1 - noise, 0.05) + 1e-6
+            solved = np.linalg.solve(gram + ridge * np.eye(len(gram)), moments)
+            misses = design @ solved - y
+            noise = float(self.squared_error_ + misses @ misses) / self.n_rows_seen_
+        self.consequents_ = solved.reshape(self.consequents_.shape)
+        return noise
+
+    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        """A rule shows high performance if its value is under the mean of all the rules' values."""
+        check_is_fitted(self)
+        known = column_features(self, features)
+        values = self._rule_values()
+        return [
+            Rule(
+                tuple(self._condition(i, s, known) for i, s in enumerate(premise)),
+                self._outcome(rule, known),
+                coverage=float(self.decided_[rule] / self.n_rows_seen_),
+                precision=None,
+                remark=f"{'low' if values[rule] > values.mean() else 'high'} performance",
+            )
+            for rule, premise in enumerate(self.premises_)
+        ]
+
+    def _rule_values(self) -> Floats:
+        """What each rule predicts at its own centre."""
+        terms = np.column_stack([np.ones(self.n_rules_), self.sets_[self.premises_, 0]])
+        values = (self.consequents_ * terms[:, : self.consequents_.shape[1]]).sum(axis=1)
+        return unscaled(values, self.target_scaling_)
+
+    def _condition(self, position: int, set_row: int, known: list[Feature]) -> Condition:
+        column = int(self.columns_[position])
+        feature = known[column]
+        origin, unit = self.scaling_[:, position]
+        standard, log_width = self.sets_[set_row]
+        centre, width = float(origin + unit * standard), float(unit * np.exp(log_width))
+        term = "low" if standard < -_TERCILE else "high" if standard > _TERCILE else "medium"
+        spread = f"a factor of {10 ** min(width, 300):.3g}" if feature.log10 else f"{width:.3g}"
+        text = f"{feature.name} is {term} (near {feature.format(centre)}, width {spread})"
+        return Condition(column, feature.name, term, text, (centre - 3 * width, centre + 3 * width))
+
+    def _outcome(self, rule: int, known: list[Feature]) -> str:
+        if self.consequents_.shape[1] == 1:
+            return f"{self._rule_values()[rule]:.4g}"
+        slopes = self.target_scaling_[1] * self.consequents_[rule, 1:] / self.scaling_[1]
+        level = unscaled(self.consequents_[rule, 0], self.target_scaling_)
+        parts = [f"{level - slopes @ self.scaling_[0]:.4g}"]
+        for slope, column in zip(slopes, self.columns_, strict=True):
+            name = f"{'log10' * known[column].log10}({known[column].name})"
+            parts.append(f"{'-' if slope < 0 else '+'} {abs(slope):.4g} × {name}")
+        return " ".join(parts)
+
+    def rule_notes(self) -> list[str]:
+        check_is_fitted(self)
+        notes = [
+            "A condition holds by exp(-(distance from its centre / width)²), and a rule fires by "
+            "the product of its conditions.",
+            "The prediction is the mean of the rules' values, weighted by their firing. Far from "
+            "every rule, the nearest one decides.",
+            f"High performance is a value up to the rules' mean, {self._rule_values().mean():.4g}; "
+            "low performance is a value above it.",
+        ]
+        if self.n_rules_ >= self.max_rules:
+            notes.append(f"No more rules were added after max_rules, {self.max_rules}.")
+        if len(self.columns_) < self.n_features_in_:
+            notes.append(
+                f"The rules use {len(self.columns_)} of the {self.n_features_in_} columns: those "
+                f"that vary and are most correlated with the target (max_inputs {self.max_inputs})."
+            )
+        return notes
+
+    def condition_strengths(self, X: Any) -> list[Floats]:
+        X = self._inputs(rows_to_predict(self, X))
+        premises = self.sets_[self.premises_]
+        return [np.exp(-(((X - sets[:, 0]) / np.exp(sets[:, 1])) ** 2)) for sets in premises]
+
+    def deciding_rule(self, X: Any) -> Indices:
+        """The rule that fires most, and so weighs most in the prediction."""
+        X = self._inputs(rows_to_predict(self, X))
+        winners: Indices = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
+        return winners
+
+    def __str__(self) -> str:
+        return rules_text(self) if hasattr(self, "sets_") else repr(self)
+
+
+def _correlated_columns(X: Floats, y: Floats, most: int) -> Indices:
+    varying = varies(X)
+    strengths = np.where(varying, np.abs(y @ scaled(X, standard_scaling(X))), -1.0)
+    return np.sort(np.argsort(-strengths, kind="stable")[: np.clip(varying.sum(), 1, most)])
+
+
+def _neighbourhood(X: Floats) -> float:
+    """The distance per input within which a row has about a seventh of the others."""
+    distances = pdist(X) / np.sqrt(X.shape[1])
+    apart = distances[distances > 0]
+    return max(float(np.quantile(apart, 0.15)), 0.05) if len(apart) else 1.0

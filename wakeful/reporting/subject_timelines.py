@@ -1,0 +1,91 @@
+"""Each subject's labels and held-out predictions over time, as SVG paths for the page."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.reporting.content import ReportedExperiment
+from wakeful.reporting.palette import state_colours
+
+MAX_TIMELINES = 24
+TIMELINE_STEPS = 400
+TIMELINE_HEIGHT = 20
+_GAP_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class SubjectTimeline:
+    subject: str
+    duration_s: float
+    labelled: dict[str, str]
+    predicted: dict[str, str]
+    """Paths by colour: blocks for states, and a line for a number."""
+
+
+def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
+    """From the best subject to the worst; of many, a few at evenly spaced ranks."""
+    ranking = list(entry.subject_scores)
+    ranks = np.linspace(0, len(ranking) - 1, min(len(ranking), MAX_TIMELINES)).round().astype(int)
+    table = entry.predictions().fillna({"state": "", "predicted_state": ""})
+    columns = {name: table[name].to_numpy() for name in table}
+    by_subject = table.groupby("subject").indices
+    return [
+        _timeline(entry, who, {name: values[by_subject[who]] for name, values in columns.items()})
+        for who in (ranking[rank] for rank in ranks)
+    ]
+
+
+def _timeline(
+    entry: ReportedExperiment, subject: str, rows: dict[str, NDArray[Any]]
+) -> SubjectTimeline:
+    """`rows` are in time order, one recording after another."""
+    is_first = np.r_[True, rows["recording"][1:] != rows["recording"][:-1]]
+    lengths = np.maximum.reduceat(rows["onset_s"] + rows["duration_s"], np.flatnonzero(is_first))
+    gap_s = lengths.sum() * min(_GAP_SHARE, 0.2 / len(lengths))
+    starts = np.cumsum([0, *(lengths + gap_s)])
+    steps_a_second = TIMELINE_STEPS / (starts[-1] - gap_s)
+    offsets = starts[np.cumsum(is_first) - 1]
+    centres = (offsets + rows["onset_s"] + rows["duration_s"] / 2) * steps_a_second
+    if colours := state_colours(entry.result.states):
+        # Sampled, since a majority vote in each step would hide brief errors.
+        nearest, covered = _nearest(centres, rows["duration_s"][0] * steps_a_second / 2)
+        labelled, predicted = (
+            _blocks(np.where(covered, rows[column][nearest], ""), colours)
+            for column in ("state", "predicted_state")
+        )
+    else:
+        stride = -(-len(centres) // TIMELINE_STEPS)
+        values = np.column_stack([rows["target"], rows["predicted_target"]])
+        low, high = np.nanmin(values), np.nanmax(values)
+        heights = TIMELINE_HEIGHT * (1 - (values - low) / (high - low or 1))
+        labelled = {"#9aa3af": _line(centres[::stride], heights[::stride, 0])}
+        predicted = {"#332288": _line(centres[::stride], heights[::stride, 1])}
+    return SubjectTimeline(subject, float(lengths.sum()), labelled, predicted)
+
+
+def _nearest(
+    centres: NDArray[np.float64], reach: float
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """For each step, the nearest window, and whether it reaches the step."""
+    middles = np.arange(TIMELINE_STEPS) + 0.5
+    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, middles)
+    return nearest, np.abs(centres[nearest] - middles) <= max(reach, 0.5)
+
+
+def _blocks(states: NDArray[np.object_], colours: dict[str, str]) -> dict[str, str]:
+    paths: dict[str, str] = {}
+    start = 0
+    for state, run in groupby(states):
+        length = len(list(run))
+        if colour := colours.get(state):
+            paths[colour] = f"{paths.get(colour, '')}M{start} 0h{length}"
+        start += length
+    return paths
+
+
+def _line(across: NDArray[np.float64], heights: NDArray[np.float64]) -> str:
+    points = [f"{x:.1f} {y:.1f}" for x, y in zip(across, heights, strict=True) if np.isfinite(y)]
+    return "M" + " ".join(points) if points else ""

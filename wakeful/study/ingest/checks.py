@@ -1,0 +1,69 @@
+"""Checking that a new recording can be read to its end, before the study accepts it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from wakeful.errors import WakefulError, explain
+from wakeful.files import digest
+from wakeful.recordings.labels import check_label_file
+from wakeful.recordings.manifest import ManifestRow
+from wakeful.recordings.reading import ReadingSettings, open_recording
+from wakeful.recordings.signal_summary import summarise_signal
+from wakeful.recordings.simulation.writing import is_simulated
+
+
+@dataclass(frozen=True)
+class Examined:
+    entry: ManifestRow
+    signature: str
+    problem: str | None = None
+    files: tuple[Path, ...] = ()
+    content: str = ""
+    dead_channels: tuple[int, ...] = ()
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def related_files(entry: ManifestRow) -> list[Path]:
+    """The recording, its labels, and whatever shares its name, as companion files do."""
+    folder = entry.path.parent
+    siblings = folder.iterdir() if folder.is_dir() else ()
+    companions = [path for path in siblings if path.stem == entry.path.stem]
+    return sorted(path for path in {*companions, *entry.label_files} if path.is_file())
+
+
+def signature(entry: ManifestRow, reading: ReadingSettings) -> str:
+    """It changes whenever examining the entry again could give another answer."""
+    files = [
+        (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in related_files(entry)
+    ]
+    return digest(files, entry.subject, entry.session, entry.label, entry.reading, repr(reading))
+
+
+def examine(entry: ManifestRow, reading: ReadingSettings) -> Examined:
+    before = signature(entry, reading)
+    try:
+        recording = open_recording(entry.path, reading.overridden(entry.reading))
+        if not any(channel.is_voltage and channel.n_samples for channel in recording.channels):
+            raise WakefulError(
+                f"{entry.path}: it holds no signal. If it is a hypnogram or another label file, "
+                "name it in the labels column of its recording's row."
+            )
+        for path in entry.label_files:
+            check_label_file(path)
+        summary = summarise_signal(recording)
+    except Exception as error:
+        # Whatever one file does to a reader, the others go on.
+        problem = (
+            explain(error) or f"{entry.path}: it could not be read ({error!r}). Export it again."
+        )
+        return Examined(entry, before, problem=problem)
+    return Examined(
+        entry,
+        before,
+        files=recording.files,
+        content=summary.digest,
+        dead_channels=tuple(index for index, std in enumerate(summary.std_uv) if std == 0),
+        simulated=is_simulated(entry.path),
+        warnings=(*recording.warnings, *summary.warnings),
+    )

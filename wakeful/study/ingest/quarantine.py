@@ -1,0 +1,33 @@
+"""`data/quarantine`: what intake did not take, each with its reason."""
+
+import shutil
+from pathlib import Path
+
+from wakeful.files import digest, write_text
+from wakeful.study.ingest.raw_changes import remove_tree
+from wakeful.study.paths import Study
+
+REASON = "reason.txt"
+
+
+def set_aside(study: Study, path: Path, reason: str, *, keep_copy: bool) -> None:
+    """The original stays where it is."""
+    release(study, path)
+    write_text(_folder(study, path) / REASON, reason + "\n")
+    if keep_copy and path.is_file() and path.name != REASON:
+        shutil.copyfile(path, _folder(study, path) / path.name)
+
+
+def release(study: Study, path: Path) -> None:
+    remove_tree(_folder(study, path))
+
+
+def reasons(study: Study) -> list[str]:
+    return [
+        path.read_text(encoding="utf-8").strip()
+        for path in sorted(study.quarantine.glob(f"*/{REASON}"))
+    ]
+
+
+def _folder(study: Study, path: Path) -> Path:
+    return study.quarantine / digest(str(path.resolve()))[:12]

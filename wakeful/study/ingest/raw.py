@@ -1,0 +1,84 @@
+"""`data/raw`: a folder for each recording, with its files and a metadata file (its card)."""
+
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from wakeful.errors import WakefulError
+from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.recordings.reading import ReadingSettings, open_recording
+from wakeful.recordings.recording import Recording
+from wakeful.study.local_state import read_note, write_note
+from wakeful.study.paths import Study
+
+FORMAT_VERSION = 1
+CARD = "recording.json"
+NO_RECORDINGS = (
+    "The study has no recordings. Add some with `wakeful add PATH`, or put them in data/inbox; "
+    "`wakeful demo` adds simulated ones."
+)
+
+
+class Card(BaseModel):
+    format_version: int = FORMAT_VERSION
+    id: str
+    subject: str
+    session: str
+    position: int
+    """Its place among the subject's recordings, in the order in which they were added."""
+    file: str
+    label: str | None
+    label_files: tuple[str, ...]
+    reading: dict[str, Any]
+    """Overrides of the `reading` block for this recording."""
+    content: str
+    """A hash of the signal alone."""
+    dead_channels: tuple[int, ...]
+    simulated: bool
+    checksums: dict[str, str]
+    """The SHA-256 of every file in the folder."""
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / CARD, self.model_dump(mode="json"))
+
+    def open(self, study: Study, reading: ReadingSettings) -> Recording:
+        return open_recording(study.raw / self.id / self.file, reading.overridden(self.reading))
+
+    def label_paths(self, study: Study) -> list[Path]:
+        return [study.raw / self.id / name for name in self.label_files]
+
+
+def subject_key(subject: str) -> str:
+    """`S01` and `s01` are one person, and so are two encodings of one accent."""
+    return unicodedata.normalize("NFKC", subject).strip().casefold()
+
+
+def read_cards(folder: Path) -> list[Card]:
+    cards = [read_versioned(path, Card, FORMAT_VERSION) for path in folder.glob(f"*/{CARD}")]
+    return sorted(cards, key=lambda card: (card.subject, card.position, card.id))
+
+
+def data_hash(cards: list[Card]) -> str:
+    return digest([card.model_dump(mode="json") for card in cards])
+
+
+def verify(study: Study, cards: list[Card], *, allow_missing: bool = False) -> None:
+    """Refuse raw files that changed after intake. Only files that were touched are hashed."""
+    known, checked = read_note(study, "verified"), {}
+    for card in cards:
+        for name, checksum in card.checksums.items():
+            path = study.raw / card.id / name
+            if allow_missing and not path.exists():
+                continue
+            key = f"{card.id}/{name}"
+            status = path.stat() if path.exists() else None
+            checked[key] = status and [checksum, status.st_size, status.st_mtime_ns]
+            if not status or (known.get(key) != checked[key] and file_digest(path) != checksum):
+                raise WakefulError(
+                    f"{study.relative(path)} was {'changed' if status else 'deleted'} after it "
+                    "was taken in. Put the original back, or drop it with "
+                    f"`wakeful remove --recording {card.id}` and add it again."
+                )
+    write_note(study, "verified", checked)

@@ -1,0 +1,96 @@
+"""Changing `data/raw` so that a crash at any moment loses nothing.
+
+Changes are first written to a journal. Applying it begins by putting `data/raw` back to what DVC
+recorded, so it can be repeated from the start, however far it got.
+"""
+
+import os
+import shutil
+from pathlib import Path
+
+from wakeful.files import file_digest, write_text
+from wakeful.progress import warn
+from wakeful.study.ingest.raw import CARD, read_cards, verify
+from wakeful.study.paths import Study
+from wakeful.study.services import dvc
+
+
+def arrivals(study: Study) -> Path:
+    """A folder for each new recording. Its card is written last, and marks it complete."""
+    return study.local / "journal" / "arrivals"
+
+
+def _departures(study: Study) -> Path:
+    return study.local / "journal" / "departures"
+
+
+def note_departure(study: Study, recording_id: str) -> None:
+    write_text(_departures(study) / recording_id, "")
+
+
+def needs_applying(study: Study) -> bool:
+    if (study.local / "journal").exists():
+        return True
+    if not study.raw_pointer.exists():
+        return any(study.raw.glob("*"))
+    return dvc.is_stale(study, study.raw_pointer)
+
+
+def apply_changes(study: Study) -> None:
+    if not needs_applying(study):
+        return
+    arriving = [card.id for card in read_cards(arrivals(study))]
+    departing = [path.name for path in _departures(study).glob("[!.]*")]
+    changing = {*arriving, *departing}
+    _rescue_strays(study, changing)
+    if study.raw_pointer.exists() and dvc.is_stale(study, study.raw_pointer):
+        staying = [card for card in read_cards(study.raw) if card.id not in changing]
+        verify(study, staying, allow_missing=True)
+        dvc.restore(study, study.raw_pointer)
+    for recording_id in changing:
+        remove_tree(study.raw / recording_id)
+    for recording_id in arriving:
+        shutil.copytree(
+            arrivals(study) / recording_id, study.raw / recording_id, copy_function=_link
+        )
+    if any(study.raw.glob("*")):
+        dvc.add(study, study.raw)
+    else:
+        study.raw_pointer.unlink(missing_ok=True)
+    # One rename ends the journal, so that half of it is never applied again.
+    journal, applied = study.local / "journal", study.local / "journal-applied"
+    remove_tree(applied)
+    if journal.exists():
+        journal.rename(applied)
+        remove_tree(applied)
+
+
+def remove_tree(folder: Path) -> None:
+    """Delete a folder, also where DVC has made its files read-only, as Windows then refuses."""
+    if folder.exists():
+        if os.name == "nt":
+            for path in folder.rglob("*"):
+                path.chmod(0o700)
+        shutil.rmtree(folder)
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _rescue_strays(study: Study, changing: set[str]) -> None:
+    """Files put straight into `data/raw` would be lost to a checkout, so they go to the inbox."""
+    cards = {card.id: card for card in read_cards(study.raw)}
+    for path in [path for path in study.raw.rglob("*") if path.is_file()]:
+        folder, _, name = path.relative_to(study.raw).as_posix().partition("/")
+        if folder in changing or (folder in cards and name in (CARD, *cards[folder].checksums)):
+            continue
+        target = study.inbox / path.relative_to(study.raw)
+        if target.exists() and file_digest(target) != file_digest(path):
+            target = target.with_stem(f"{target.stem}-{file_digest(path)[:8]}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(target)
+        warn(f"Wakeful fills data/raw itself, so {study.relative(path)} was moved to the inbox.")

@@ -1,0 +1,85 @@
+"""The installed package as a dependency of the DVC pipeline: a link to it, and code hashes."""
+
+import hashlib
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+from wakeful.study.paths import Study
+
+PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(r"^ *(?:from|import) (wakeful[\w.]*)(?: import (\([^)]*|.*))?", re.M)
+_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:    .*\n|\n)+", re.M)
+
+
+def link_package(study: Study) -> None:
+    """Point `.wakeful/product` at the package.
+
+    DVC can then hash the code under a path that is the same on every machine.
+    """
+    link = study.local / "product"
+    study.local.mkdir(exist_ok=True)
+    if link.resolve() != PACKAGE:
+        if link.resolve() == link and link.is_dir():
+            shutil.rmtree(link)  # A copied study can hold the files in place of the link.
+        elif os.path.lexists(link):
+            link.unlink()
+        if sys.platform == "win32":
+            import _winapi
+
+            _winapi.CreateJunction(str(PACKAGE), str(link))  # A symlink would need privileges.
+        else:
+            link.symlink_to(PACKAGE, target_is_directory=True)
+    (study.local / "linked").write_bytes(
+        b"The link beside this file leads to the installed Wakeful."
+    )
+
+
+def code_digest(*modules: str) -> str:
+    """A hash of the files that `code_files` finds, the same on every system."""
+    hashed = hashlib.sha256()
+    for file in code_files(*modules):
+        hashed.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return hashed.hexdigest()
+
+
+def code_files(*modules: str) -> list[Path]:
+    """The source of `modules`, and of all that they import from Wakeful, directly or not.
+
+    A package that is named counts whole, with its templates and what it loads by name.
+    """
+    files = [_source(module) for module in modules]
+    for package in [file for file in files if file.name == "__init__.py"]:
+        inside = package.parent.rglob("*")
+        files += [file for file in inside if file.is_file() and "__pycache__" not in file.parts]
+    found: set[Path] = set()
+    while files:
+        if (file := files.pop()) not in found and file.exists():
+            found.add(file)
+            files += _imported(file) if file.suffix == ".py" else []
+    return sorted(found, key=_name)
+
+
+def _name(file: Path) -> str:
+    return file.relative_to(PACKAGE if file.is_relative_to(PACKAGE) else PACKAGE.parent).as_posix()
+
+
+def _source(module: str) -> Path:
+    parts = module.split(".")[1:]
+    # In a checkout, flows and tasks lie beside the package.
+    beside = parts[:1] in (["flows"], ["tasks"]) and not (PACKAGE / parts[0]).is_dir()
+    path = (PACKAGE.parent if beside else PACKAGE).joinpath(*parts)
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+
+def _imported(file: Path) -> list[Path]:
+    """The files that its imports may mean. Parsing every module would slow an idle run."""
+    text = _TYPES_ONLY.sub("", file.read_text(encoding="utf-8"))
+    modules = set()
+    for module, names in _IMPORT.findall(text):
+        modules |= {module.rsplit(".", up)[0] for up in range(module.count(".") + 1)}
+        if _source(module).name == "__init__.py":
+            modules |= {f"{module}.{name}" for name in re.findall(r"\b[a-z_]\w*", names)}
+    return [_source(module) for module in modules]

@@ -1,0 +1,136 @@
+"""`models/`: every version of the study's model, and which one is champion.
+
+This is the record. MLflow's registry mirrors it, so a clone can rebuild the registry.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from wakeful.errors import WakefulError
+from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.study.ingest.raw import Card
+from wakeful.study.paths import Study
+from wakeful.study.services import dvc
+
+FORMAT_VERSION = 1
+
+
+class Scored(BaseModel):
+    """A subject's held-out score, and a hash of the recordings and labels that gave it."""
+
+    data: str
+    score: float | None
+
+
+class Version(BaseModel):
+    number: int
+    experiment: str
+    checksum: str
+    created: str
+    states: tuple[str, ...]
+    holds_out_subjects: bool
+    description: str
+    subjects: dict[str, Scored]
+    """Those it was trained on, each scored by the fold that held them out."""
+    signals: list[str] = []
+    """A hash of each recording it was trained on, by which a renamed subject is known."""
+    labelling: str = ""
+    """A hash of the settings that say what the right answer is."""
+    newcomers: dict[str, Scored] = {}
+    """Those who arrived while it was champion, scored by this very model."""
+    drift: dict[str, float] = {}
+    """The latest newcomers' mean of each feature, in training deviations from the training mean."""
+    conditions: list[tuple[str, str, str]] = []
+    """Outcome, a key that ignores thresholds, and the words of each condition."""
+
+
+class Event(BaseModel):
+    time: str
+    version: int
+    promoted: bool
+    reason: str
+    rollback: bool = False
+
+
+class History(BaseModel):
+    format_version: int = FORMAT_VERSION
+    champion: int | None = None
+    challenger: int | None = None
+    versions: list[Version] = []
+    events: list[Event] = []
+
+    def version(self, number: int | None) -> Version:
+        if not self.versions:
+            raise WakefulError("The study has no model yet. Run `wakeful run`.")
+        if number is None or not 1 <= number <= len(self.versions):
+            raise WakefulError(
+                f"There is no model version {number}. Choose from 1 to {len(self.versions)}; "
+                "`wakeful versions` lists them."
+            )
+        return self.versions[number - 1]
+
+    def champions(self) -> list[int]:
+        """The champions so far, without those that were rolled back."""
+        champions: list[int] = []
+        for event in self.events:
+            if event.rollback:
+                champions.pop()
+            elif event.promoted and champions[-1:] != [event.version]:
+                champions.append(event.version)
+        return champions
+
+    def save(self, study: Study) -> None:
+        write_json(study.models / "history.json", self.model_dump(mode="json"))
+
+
+def read_history(study: Study) -> History:
+    path = study.models / "history.json"
+    return read_versioned(path, History, FORMAT_VERSION) if path.exists() else History()
+
+
+def version_path(study: Study, number: int) -> Path:
+    return study.models / f"v{number}.json"
+
+
+def version_file(study: Study, version: Version) -> Path:
+    """The version's model file, fetched if this clone lacks it."""
+    path = version_path(study, version.number)
+    if not path.exists():
+        dvc.restore(study, path.with_name(f"{path.name}.dvc"))
+    if file_digest(path) != version.checksum:
+        raise WakefulError(
+            f"{study.relative(path)} is not the model that was recorded. Delete it, and restore "
+            "it with `dvc pull` or from a backup."
+        )
+    return path
+
+
+def by_subject(cards: list[Card]) -> dict[str, list[Card]]:
+    grouped = defaultdict(list)
+    for card in cards:
+        grouped[card.subject].append(card)
+    return dict(grouped)
+
+
+def signal_hash(card: Card) -> str:
+    return card.content[:16]
+
+
+def subject_data(cards: list[Card]) -> str:
+    return digest([(card.content, card.label, card.checksums) for card in cards])[:16]
+
+
+def rule_changes(old: Version, new: Version) -> list[str]:
+    """Conditions added (+), removed (-) and moved to another threshold (~)."""
+    before, after = ({(o, key): text for o, key, text in each.conditions} for each in (old, new))
+    lines = []
+    for outcome, key in sorted({*before, *after}):
+        was, now = before.get((outcome, key)), after.get((outcome, key))
+        if was != now:
+            sign = "+" if was is None else "-" if now is None else "~"
+            lines.append(
+                f"{sign} {outcome}: {now or was}" + (f" (was: {was})" if sign == "~" else "")
+            )
+    return lines

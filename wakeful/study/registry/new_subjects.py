@@ -1,0 +1,120 @@
+"""Scoring the champion on subjects who arrived after it was trained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wakeful.errors import WakefulError
+from wakeful.evaluation import metrics
+from wakeful.evaluation.design import prepare
+from wakeful.evaluation.prediction import predict_rows
+from wakeful.features.extraction import extract
+from wakeful.files import derive_seed
+from wakeful.inference.model import ModelFile
+from wakeful.progress import counted
+from wakeful.study.ingest.raw import Card, read_cards, subject_key
+from wakeful.study.params import Params
+from wakeful.study.paths import Study
+from wakeful.study.registry.model_versions import (
+    Scored,
+    by_subject,
+    read_history,
+    signal_hash,
+    subject_data,
+    version_file,
+)
+from wakeful.study.stages.labelling import read_labelling
+
+
+@dataclass(frozen=True)
+class NewSubject:
+    subject: str
+    scored: Scored
+    shifts: dict[str, float] | None = None
+    problem: str = ""
+
+
+def unseen_subjects(study: Study) -> list[list[Card]]:
+    history = read_history(study)
+    if history.champion is None:
+        return []
+    champion = history.version(history.champion)
+    tested = {subject: each.data for subject, each in champion.newcomers.items()}
+    names, signals = set(map(subject_key, champion.subjects)), set(champion.signals)
+    unseen = [
+        cards
+        for subject, cards in by_subject(read_cards(study.raw)).items()
+        if subject_key(subject) not in names and signals.isdisjoint(map(signal_hash, cards))
+        if tested.get(subject) != subject_data(cards)
+    ]
+    if unseen:
+        version_file(study, champion)  # Fetched once, before the tasks want it.
+    return unseen
+
+
+def score_new_subject(study: Study, params: Params, cards: list[Card]) -> NewSubject:
+    history, subject = read_history(study), cards[0].subject
+    model = ModelFile.load(version_file(study, history.version(history.champion)))
+    unscored = Scored(data=subject_data(cards), score=None)
+    try:
+        parts = [_windows(study, params, model, card) for card in cards]
+        windows = pd.concat([table for table, _ in parts], ignore_index=True)
+        dataset = model.dataset(windows, np.vstack([values for _, values in parts]))
+        dataset = prepare(dataset, model.experiment)
+    except WakefulError as error:
+        return NewSubject(subject, unscored, problem=str(error))
+    if len(dataset.labelled()) == 0:
+        return NewSubject(subject, unscored, problem="no labelled window is usable.")
+    rows = np.arange(len(dataset.windows))
+    predictions = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
+    score = metrics.subject_scores(predictions, model.states)[subject][
+        metrics.headline(model.states)
+    ]
+    means = dataset.frame(dataset.labelled(), [feature.name for feature in model.features]).mean()
+    shifts = (means - np.array(model.feature_means)) / np.maximum(model.feature_deviations, 1e-12)
+    return NewSubject(subject, Scored(data=unscored.data, score=score), shifts.to_dict())
+
+
+def record_scores(study: Study, tested: list[NewSubject]) -> str:
+    history = read_history(study)
+    champion = history.version(history.champion)
+    champion.newcomers = champion.newcomers | {each.subject: each.scored for each in tested}
+    lines = [
+        f"The champion cannot score {each.subject}: {each.problem}"
+        for each in tested
+        if each.problem
+    ]
+    if scores := [each.scored.score for each in tested if each.scored.score is not None]:
+        drift = pd.DataFrame([each.shifts for each in tested if each.shifts]).mean()
+        champion.drift = drift.round(3).to_dict()
+        worst = drift.abs().idxmax()
+        lines.append(
+            f"Before retraining, the champion (version {champion.number}) scores "
+            f"{np.mean(scores):.3f} on {counted(len(scores), 'new subject')}; it was expected to "
+            f"have {champion.description}. Largest drift: {worst}, by {drift[worst]:+.1f} SD."
+        )
+    history.save(study)
+    return "\n".join(lines)
+
+
+def _windows(
+    study: Study, params: Params, model: ModelFile, card: Card
+) -> tuple[pd.DataFrame, np.ndarray]:
+    recording = card.open(study, params.reading)
+    settings = params.model_copy(update={"windows": model.recipe.windows, "trials": model.trials})
+    labelling = read_labelling(study, card, recording, settings)
+    extraction = extract(
+        recording,
+        model.recipe,
+        {"own": model.feature_set},
+        onsets_s=labelling.onsets_s,
+        seed=derive_seed(model.seed, card.content),
+        name=card.id,
+        aliases=[card.subject],
+    )
+    windows = labelling.windows(extraction.onset_s, extraction.rejected.tolist()).to_pandas()
+    windows = windows.assign(subject=card.subject, recording=card.id)
+    windows["state"] = windows["state"].where(windows["state"].isin(model.states))
+    good = windows["good_signal"].to_numpy()
+    return windows[good], extraction.features["own"][good]

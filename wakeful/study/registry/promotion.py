@@ -1,0 +1,184 @@
+"""Whether a newly trained model replaces the champion."""
+
+import shutil
+
+import numpy as np
+
+from wakeful.errors import WakefulError
+from wakeful.evaluation.statistics import bootstrap_interval
+from wakeful.files import digest, file_digest, replacing
+from wakeful.inference.model import ModelFile
+from wakeful.progress import counted
+from wakeful.study.ingest.raw import read_cards
+from wakeful.study.ingest.withdrawal import Withdrawn, read_withdrawn
+from wakeful.study.params import Params, Promotion
+from wakeful.study.paths import Study
+from wakeful.study.registry.model_versions import (
+    Event,
+    History,
+    Scored,
+    Version,
+    by_subject,
+    read_history,
+    signal_hash,
+    subject_data,
+    version_path,
+)
+from wakeful.study.runtime.run_lock import now
+from wakeful.study.services import dvc
+from wakeful.study.stages.results import experiment_folder, read_results
+
+MIN_PAIRED_SUBJECTS = 2
+
+
+def consider_challenger(study: Study, params: Params) -> str | None:
+    """Record the challenger as a version, and decide. None if it has been considered before."""
+    history = read_history(study)
+    source = experiment_folder(study, params.challenger) / "model.json"
+    withdrawn = read_withdrawn(study)
+    known = next((v for v in history.versions if v.checksum == file_digest(source)), None)
+    if known and not _holds_withdrawn(history.version(history.champion), withdrawn):
+        return None
+    challenger = known or _new_version(study, params, len(history.versions) + 1)
+    if not known:
+        with replacing(version_path(study, challenger.number)) as partial:
+            shutil.copyfile(source, partial)
+        dvc.add(study, version_path(study, challenger.number))
+        history.versions.append(challenger)
+    if history.champion is None:
+        promoted, reason = True, "It is the first model."
+    elif _holds_withdrawn(history.version(history.champion), withdrawn):
+        promoted, reason = True, "The champion was trained on a subject who has withdrawn."
+    else:
+        promoted, reason = judge(history.version(history.champion), challenger, params.promotion)
+    event = Event(time=now(), version=challenger.number, promoted=promoted, reason=reason)
+    return _record(study, history, event)
+
+
+def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool, str]:
+    """A paired comparison over the subjects that both scored unseen, on the same recordings."""
+    by_hand = f"Promote it by hand if you want it: `wakeful promote {challenger.number}`."
+    if set(champion.states) != set(challenger.states):
+        return False, f"It predicts something else than the champion does. {by_hand}"
+    if champion.labelling and champion.labelling != challenger.labelling:
+        return False, f"It was scored with other settings for labels or trials. {by_hand}"
+    if not (champion.holds_out_subjects and challenger.holds_out_subjects):
+        return False, f"One of the two was not scored on held-out subjects. {by_hand}"
+    theirs = champion.subjects | champion.newcomers
+    gains = [
+        own.score - other.score
+        for subject, own in challenger.subjects.items()
+        if (other := theirs.get(subject)) and other.data == own.data
+        if own.score is not None and other.score is not None
+    ]
+    if len(gains) < MIN_PAIRED_SUBJECTS:
+        return False, f"Too few subjects were scored by both to compare them. {by_hand}"
+    mean, (bound, _) = float(np.mean(gains)), bootstrap_interval(gains, level=0.90)
+    return mean >= rule.min_gain and bound >= -rule.max_loss, (
+        f"Over the same {len(gains)} held-out subjects it differs from version {champion.number} "
+        f"by {mean:+.3f} (needed: {rule.min_gain:+g}), with a one-sided 95% bound of "
+        f"{bound:+.3f} (needed: {-rule.max_loss:+g})."
+    )
+
+
+def promote_by_hand(study: Study, number: int | None, reason: str, *, rollback: bool) -> str:
+    """`number` is by default the challenger, or with `rollback` the champion before this one."""
+    history = read_history(study)
+    current = history.version(history.champion).number
+    if rollback:
+        earlier = history.champions()[:-1]
+        if not earlier:
+            raise WakefulError(f"Version {current} was the first champion. Name a version instead.")
+        number = earlier[-1]
+    elif number is None and (number := history.challenger) is None:
+        raise WakefulError("There is no challenger. Name a version; `wakeful versions` lists them.")
+    if _holds_withdrawn(history.version(number), read_withdrawn(study)):
+        raise WakefulError(
+            f"Version {number} was trained on a subject who has withdrawn. Choose a later one."
+        )
+    how = "Rolled back" if rollback else "Promoted"
+    reason = f"{how} by hand. {reason}".strip()
+    event = Event(time=now(), version=number, promoted=True, reason=reason, rollback=rollback)
+    return _record(study, history, event)
+
+
+def version_rows(study: Study) -> list[dict[str, str]]:
+    history = read_history(study)
+    aliases = {history.challenger: "challenger", history.champion: "champion"}
+    decisions = {event.version: event.reason for event in history.events}
+    return [
+        {
+            "version": str(version.number),
+            "alias": aliases.get(version.number, ""),
+            "created": version.created,
+            "experiment": version.experiment,
+            "held out": version.description,
+            "on newcomers": _on_newcomers(version),
+            "decision": decisions[version.number],
+        }
+        for version in history.versions
+    ]
+
+
+def _on_newcomers(version: Version) -> str:
+    scores = [each.score for each in version.newcomers.values() if each.score is not None]
+    return f"{np.mean(scores):.3f} over {counted(len(scores), 'subject')}" if scores else ""
+
+
+def _holds_withdrawn(version: Version, withdrawn: Withdrawn) -> bool:
+    return any(withdrawn.covers(subject) for subject in version.subjects)
+
+
+def _record(study: Study, history: History, event: Event) -> str:
+    if event.promoted:
+        history.champion = event.version
+    newest = history.versions[-1]
+    is_eligible = newest.number != history.champion and not _holds_withdrawn(
+        newest, read_withdrawn(study)
+    )
+    history.challenger = newest.number if is_eligible else None
+    history.events.append(event)
+    history.save(study)
+    experiment = history.version(event.version).experiment
+    verdict = (
+        "is now the champion" if event.promoted else f"does not replace version {history.champion}"
+    )
+    return f"Model version {event.version} ({experiment}) {verdict}. {event.reason}"
+
+
+def _labelling_hash(params: Params) -> str:
+    """Without defaults, so that a key which a later release adds changes nothing."""
+    chosen = params.model_dump(mode="json", include={"labels", "trials"}, exclude_defaults=True)
+    labels = chosen.get("labels", {})
+    labels.pop("states", None)  # The states that were found are compared themselves.
+    return digest(labels, chosen.get("trials"))[:16]
+
+
+def _new_version(study: Study, params: Params, number: int) -> Version:
+    experiment, cards = params.challenger, read_cards(study.raw)
+    (result,) = read_results(study, [experiment])
+    path = experiment_folder(study, experiment) / "model.json"
+    conditions = [
+        (rule.outcome, f"{condition.feature} {condition.term}", condition.text)
+        for rule in ModelFile.load(path).rules()
+        for condition in rule.conditions
+    ]
+    return Version(
+        number=number,
+        experiment=experiment,
+        checksum=file_digest(path),
+        created=now(),
+        states=result.states,
+        holds_out_subjects=result.experiment.protocol.holds_out_subjects,
+        description=result.description,
+        subjects={
+            subject: Scored(
+                data=subject_data(own),
+                score=result.subjects.get(subject, {}).get(result.headline),
+            )
+            for subject, own in by_subject(cards).items()
+        },
+        signals=sorted(map(signal_hash, cards)),
+        labelling=_labelling_hash(params),
+        conditions=conditions,
+    )

@@ -1,0 +1,89 @@
+"""The steps of `wakeful run` around the pipeline: check for changes, commit and push."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from wakeful.errors import TransientError, WakefulError
+from wakeful.files import digest, file_digest
+from wakeful.progress import counted, say, warn
+from wakeful.study.ingest.raw import NO_RECORDINGS, read_cards
+from wakeful.study.ingest.raw_changes import apply_changes
+from wakeful.study.ingest.sources import Arrivals, new_arrivals
+from wakeful.study.installation import link_package
+from wakeful.study.local_state import read_note, write_note
+from wakeful.study.params import Params
+from wakeful.study.params_file import load_params
+from wakeful.study.paths import Study
+from wakeful.study.services import dvc, git
+from wakeful.study.stages.plan import write_plan
+
+
+@dataclass(frozen=True)
+class PendingRun:
+    params: Params
+    arrivals: Arrivals
+    due: bool
+
+
+def pending_run(study: Study, extra_source: Path | None = None) -> PendingRun:
+    params = load_params(study, tidy=True)
+    write_note(study, "webhook", {"url": params.operations.webhook})
+    if params.operations.commit and params.operations.push:
+        params = _pull(study, params)
+    apply_changes(study)
+    arrivals = new_arrivals(study, params, extra_source)
+    arrivals.announce(study)
+    if not arrivals.entries:
+        check_recordings(study)
+    link_package(study)
+    write_plan(study, params)
+    finished = read_note(study, "finished").get("stamp") == _finished_stamp(study, params)
+    due = bool(arrivals.entries) or not finished or dvc.is_stale(study)
+    return PendingRun(params, arrivals, due)
+
+
+def check_recordings(study: Study) -> None:
+    if not read_cards(study.raw):
+        raise WakefulError(NO_RECORDINGS)
+
+
+def commit(study: Study, params: Params) -> str | None:
+    if not params.operations.commit:
+        return None
+    cards = read_cards(study.raw)
+    subjects = counted(len({card.subject for card in cards}), "subject")
+    return git.commit_record(study, f"Train on {counted(len(cards), 'recording')} of {subjects}")
+
+
+def push(study: Study, params: Params) -> None:
+    """Data first, so that no pushed commit names data that the remote lacks."""
+    if params.operations.push:
+        if dvc.push(study):
+            say("Pushed the data and results to the DVC remote.")
+        if params.operations.commit and git.push(study):
+            say("Pushed the record to the git remote.")
+
+
+def mark_finished(study: Study, params: Params) -> None:
+    write_note(study, "finished", {"stamp": _finished_stamp(study, params)})
+
+
+def _finished_stamp(study: Study, params: Params) -> str:
+    """It changes when something is left to promote, commit, track or push."""
+    files = study.lock, study.models / "history.json", *(study.root / ".dvc").glob("config*")
+    return digest(
+        [str(study.root), git.head(study), git.remote(study)],
+        [params.operations.commit and git.record_changed(study)],
+        [study.tracking_store.exists(), os.environ.get("MLFLOW_TRACKING_URI")],
+        sorted(file_digest(path) for path in files if path.exists()),
+    )
+
+
+def _pull(study: Study, params: Params) -> Params:
+    before = git.head(study)
+    try:
+        git.pull(study)
+    except TransientError as error:
+        warn(str(error))
+    return params if git.head(study) == before else load_params(study, tidy=True)

@@ -1,0 +1,76 @@
+"""Mending what a killed run or a full disk leaves in git's and DVC's files.
+
+Wakeful's own files are replaced whole. Theirs are written in place, or guarded by lock files.
+"""
+
+import json
+import time
+from pathlib import Path
+
+import psutil
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from wakeful.files import PARTIAL_SUFFIX
+from wakeful.study.paths import Study
+from wakeful.study.services.git import git
+from wakeful.study.services.processes import is_alive
+
+ORPHAN_PATIENCE_S = 3
+
+
+def recover(study: Study) -> None:
+    _release_dvc(study)
+    _release_git(study)
+    for folder in ("data", "models", "results"):
+        for partial in (study.root / folder).rglob(f".*{PARTIAL_SUFFIX}"):
+            if not partial.is_relative_to(study.inbox):
+                partial.unlink()
+    if _is_torn(study.lock, "stages"):
+        study.lock.unlink()  # Features are reused by their keys, and training by DVC's run cache.
+    for pointer in (study.raw_pointer, *study.models.glob("*.dvc")):
+        if _is_torn(pointer, "outs"):
+            pointer.unlink()  # DVC writes it last, when the files are all in place.
+    for entry in (study.root / ".dvc" / "cache" / "runs").glob("*/*/*"):
+        if _is_torn(entry, "outs"):
+            entry.unlink()
+
+
+def _is_torn(path: Path, key: str) -> bool:
+    if not path.exists():
+        return False
+    try:
+        text = path.read_text(encoding="utf-8")
+        content = YAML(typ="safe").load(text)
+        return not (text.endswith("\n") and content[key])
+    except (YAMLError, KeyError, TypeError, UnicodeError):
+        return True
+
+
+def _release_dvc(study: Study) -> None:
+    path = study.root / ".dvc" / "tmp" / "rwlock"
+    try:
+        locks = json.loads(path.read_text(encoding="utf-8"))
+        holders = [*locks.get("write", {}).values()]
+        holders += [holder for readers in locks.get("read", {}).values() for holder in readers]
+    except FileNotFoundError:
+        return
+    except ValueError:
+        holders = []
+    if not any(is_alive(holder["pid"]) for holder in holders):
+        path.unlink()
+
+
+def _release_git(study: Study) -> None:
+    folder = Path(git(study.root, "rev-parse", "--absolute-git-dir"))
+    locks = [*folder.glob("*.lock"), *folder.glob("refs/**/*.lock")]
+    if locks:
+        time.sleep(ORPHAN_PATIENCE_S)
+        if not any(_is_git_in(process, study) for process in psutil.process_iter(["name", "cwd"])):
+            for lock in locks:
+                lock.unlink(missing_ok=True)
+
+
+def _is_git_in(process: psutil.Process, study: Study) -> bool:
+    name, folder = process.info["name"] or "", process.info["cwd"]
+    return name.startswith("git") and bool(folder) and Path(folder).is_relative_to(study.root)

@@ -1,0 +1,102 @@
+"""The lock that allows one run at a time, and the outcome of the last run."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from wakeful.errors import DISK_FULL, WakefulError, explain
+from wakeful.progress import warn
+from wakeful.study.local_state import read_note, write_note
+from wakeful.study.paths import Study
+from wakeful.study.runtime.recovery import recover
+
+WEBHOOK_TIMEOUT_S = 10
+FULL_BELOW_BYTES = 1 << 20
+
+
+class BusyError(WakefulError):
+    """Another command is changing the study."""
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _lock(study: Study) -> FileLock:
+    # The system releases it when its holder dies, so it is never stale.
+    study.local.mkdir(exist_ok=True)
+    return FileLock(study.local / "run.lock")
+
+
+@contextmanager
+def exclusive(study: Study) -> Iterator[None]:
+    """Hold the study for a change, first mending whatever a dead holder left."""
+    lock, unfinished = _lock(study), study.local / "unfinished"
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise BusyError(
+            f"Another Wakeful run is under way in {study.root}. Wait for it to end, or stop it."
+        ) from None
+    try:
+        if unfinished.exists():
+            recover(study)
+        unfinished.touch()
+        yield
+        unfinished.unlink()
+    finally:
+        lock.release()
+
+
+@contextmanager
+def recorded_run(study: Study) -> Iterator[None]:
+    started = now()
+    write_note(study, "last-run", {"status": "running", "started": started})
+    outcome = {"status": "interrupted", "message": ""}
+    try:
+        yield
+        outcome["status"] = "ok"
+    except Exception as error:
+        # A full disk shows as any error at all, from whichever program met it first.
+        is_full = shutil.disk_usage(study.root).free < FULL_BELOW_BYTES
+        message = DISK_FULL if is_full else explain(error) or repr(error)
+        outcome = {"status": "failed", "message": message}
+        _call_webhook(study, message)
+        if is_full:
+            raise WakefulError(message) from error
+        raise
+    finally:
+        with suppress(OSError):  # A full disk must not hide its own message.
+            write_note(study, "last-run", {**outcome, "started": started, "ended": now()})
+
+
+def last_run(study: Study) -> dict[str, Any]:
+    note = read_note(study, "last-run")
+    if note.get("status") == "running":
+        with suppress(Timeout), _lock(study).acquire(timeout=0):
+            return note | {"status": "interrupted"}
+    return note
+
+
+def _call_webhook(study: Study, message: str) -> None:
+    import httpx
+
+    # From the last params that could be read, since the fault may lie in params.yaml itself.
+    url = os.environ.get("WAKEFUL_WEBHOOK") or read_note(study, "webhook").get("url")
+    if not url:
+        return
+    body = {
+        "text": f"Wakeful: the run in {study.root.name} failed. {message}",
+        "study": study.root.name,
+        "status": "failed",
+        "time": now(),
+    }
+    try:
+        httpx.post(url, json=body, timeout=WEBHOOK_TIMEOUT_S).raise_for_status()
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        warn(f"The webhook was not told of the failure ({type(error).__name__}). Check its URL.")

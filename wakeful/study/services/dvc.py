@@ -1,0 +1,102 @@
+"""The study's DVC repository."""
+
+import logging
+import os
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from wakeful.errors import TransientError, WakefulError, explain
+from wakeful.study.paths import Study
+
+
+@contextmanager
+def repository(study: Study, *, remote: bool = False, config: Any = None) -> Iterator[Any]:
+    """DVC's own handle on the study. Faults count as transient when a `remote` is involved."""
+    from dvc.repo import Repo
+
+    for logger in ("dvc", "dvc_data", "dvc_objects"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
+    try:
+        # DVC resolves some paths against the current folder, whatever root it is given.
+        with chdir(study.root), Repo(str(study.root), config=config) as repo:
+            yield repo
+    except WakefulError:
+        raise
+    except Exception as error:
+        cause = f"{error}: {error.__cause__}" if error.__cause__ else str(error)
+        cause = " ".join(cause.split()).rstrip(".")
+        if remote:
+            raise TransientError(
+                f"The DVC remote failed: {cause}. Check `dvc remote list` and the connection; "
+                "the next run tries again."
+            ) from error
+        message = explain(error) or f"DVC failed: {cause}. `dvc status` may say more."
+        raise WakefulError(message) from error
+
+
+def add(study: Study, path: Path) -> None:
+    with repository(study) as repo:
+        repo.add(str(path))
+
+
+def is_stale(study: Study, target: Path | None = None) -> bool:
+    """Whether a tracked path, or by default any stage, differs from the record."""
+    with repository(study) as repo:
+        return bool(repo.status(targets=[str(target)] if target else None))
+
+
+def has_remote(study: Study) -> bool:
+    with repository(study) as repo:
+        return bool(repo.config["core"].get("remote"))
+
+
+def restore(study: Study, target: Path) -> None:
+    """Make a tracked path what the record says, from the cache or else from the remote."""
+    try:
+        with repository(study) as repo:
+            repo.checkout(targets=[str(target)], force=True)
+    except WakefulError as error:
+        if not has_remote(study):
+            raise WakefulError(
+                f"{study.relative(target)}: its files are not on this machine, and the study has "
+                "no DVC remote. Add the one that holds them with `dvc remote add --default`."
+            ) from error
+        with repository(study, remote=True) as repo:
+            repo.pull(targets=[str(target)], force=True)
+
+
+def pull_into(clone: Study, study: Study, targets: list[Path]) -> None:
+    """Fill a clone from the study's remote, and from its cache what was never pushed."""
+    with repository(study) as repo:
+        default = repo.config["core"].get("remote")
+        sources = [dict(repo.config["remote"][default])] if default else []
+        sources.append({"url": str(repo.cache.local_cache_dir)})
+    for source in sources:
+        # A cache of the clone's own, even where studies share one.
+        cache = {"dir": str(clone.root / ".dvc" / "cache")}
+        config = {"core": {"remote": "source"}, "remote": {"source": source}, "cache": cache}
+        with suppress(TransientError), repository(clone, remote=True, config=config) as repo:
+            repo.pull(targets=[str(target) for target in targets], force=True, allow_missing=True)
+    if not clone.raw.exists():
+        raise WakefulError(
+            "The recordings of that commit are on neither the DVC remote nor this machine. "
+            "Check `dvc remote list`, or restore them from a backup."
+        )
+
+
+def push(study: Study) -> bool:
+    if not has_remote(study):
+        return False
+    with repository(study, remote=True) as repo:
+        repo.push()
+    return True
+
+
+def reproduce(study: Study, environment: Mapping[str, str]) -> None:
+    # Stages must find this very installation, activated or not.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    with repository(study) as repo:
+        repo.reproduce(str(study.pipeline), run_env={"PATH": path, **environment})

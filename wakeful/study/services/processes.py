@@ -1,0 +1,58 @@
+"""Child processes that never outlive the command that started them."""
+
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+import psutil
+
+PARENT_VARIABLE = "WAKEFUL_PARENT_PID"
+LOOPBACK = "127.0.0.1"
+
+
+def free_port(preferred: int = 0) -> int:
+    for port in (preferred, 0):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((LOOPBACK, port))
+            return int(probe.getsockname()[1])
+    raise OSError(0, "no port is free on the loopback interface")
+
+
+def is_alive(pid: int, started: float | None = None) -> bool:
+    """`started` tells the process from a later one with the same id."""
+    try:
+        process = psutil.Process(pid)
+        same = started is None or abs(process.create_time() - started) < 1
+        return same and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def exit_with_parent() -> None:
+    """End this process and its children when the command that started it is gone, even killed."""
+    if not (parent := os.environ.get(PARENT_VARIABLE)):
+        return
+
+    def watch() -> None:
+        while is_alive(int(parent)):
+            time.sleep(0.2)
+        stop(psutil.Process().children(recursive=True), patience_s=0)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def stop(processes: Iterable[psutil.Process], patience_s: float = 5) -> None:
+    processes = list(processes)
+    for process in processes:
+        with suppress(psutil.Error):
+            process.terminate()
+    deadline = time.monotonic() + patience_s
+    while time.monotonic() < deadline and any(is_alive(process.pid) for process in processes):
+        time.sleep(0.05)
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()

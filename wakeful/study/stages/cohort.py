@@ -1,0 +1,170 @@
+"""The tables and metadata of the whole cohort, written at the end of the features stage."""
+
+from collections import Counter
+from typing import Any
+
+import pyarrow as pa
+from pydantic import BaseModel
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError, listed
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets import AnyFeatureSet
+from wakeful.files import digest, read_versioned, write_json
+from wakeful.models._utils.states import natural_order
+from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.trials import TrialSettings
+from wakeful.study.ingest.raw import Card, data_hash
+from wakeful.study.paths import Study
+from wakeful.study.stages.feature_files import Computed, table_folder, table_path
+from wakeful.study.stages.feature_inputs import FeatureInputs
+from wakeful.study.tables.parquet import write_table
+
+FORMAT_VERSION = 1
+
+_RECORDINGS = pa.schema(
+    [
+        *((name, pa.string()) for name in ("recording", "subject", "session")),
+        ("position", pa.int32()),
+        *((name, pa.string()) for name in ("file", "format", "device")),
+        ("sampling_rate_hz", pa.float64()),
+        ("n_channels", pa.int32()),
+        ("duration_s", pa.float64()),
+        ("content", pa.string()),
+        ("simulated", pa.bool_()),
+        ("left_out", pa.string()),
+        ("rater_agreement", pa.float64()),
+        ("warnings", pa.list_(pa.string())),
+    ]
+)
+
+
+class Cohort(BaseModel):
+    format_version: int = FORMAT_VERSION
+    data_hash: str
+    simulated: bool
+    reading: ReadingSettings
+    trials: TrialSettings | None
+    recipe: Recipe
+    states: tuple[str, ...]
+    ordered: bool
+    warnings: list[str]
+
+
+class SetRecord(BaseModel):
+    format_version: int = FORMAT_VERSION
+    settings: AnyFeatureSet
+    columns: list[Feature]
+    notes: list[str]
+
+
+def write_cohort(study: Study, inputs: FeatureInputs, computed: dict[str, Computed]) -> Cohort:
+    """Write the cohort's files, delete those that no longer belong, and mark the whole complete."""
+    settings, recipe = inputs.plan.settings, inputs.cohort.recipe
+    outcomes = {
+        name: Computed(left_out=why) for name, why in inputs.cohort.left_out.items()
+    } | computed
+    included = [name for name, outcome in computed.items() if not outcome.left_out]
+    if not included:
+        raise WakefulError(f"No recording gives features. {next(iter(computed.values())).left_out}")
+    found = sorted({state for outcome in computed.values() for state in outcome.states})
+    named = None if settings.labels.states == "auto" or settings.trials else settings.labels.states
+    order = [state for state in named if state in found] if named else natural_order(found)
+    cohort = Cohort(
+        data_hash=data_hash(inputs.cards),
+        simulated=any(card.simulated for card in inputs.cards),
+        reading=settings.reading,
+        trials=settings.trials,
+        recipe=recipe,
+        states=tuple(order or found),
+        ordered=bool(order),
+        warnings=[
+            *inputs.cohort.warnings,
+            *(
+                f"State {state} has no usable window."
+                for state in named or ()
+                if state not in found
+            ),
+            *_recording_warnings(outcomes),
+        ],
+    )
+    rows = [_row(card, inputs.headers[card.id].facts, outcomes[card.id]) for card in inputs.cards]
+    folder = table_folder(study, "cohort")
+    write_table(folder / "recordings.parquet", pa.Table.from_pylist(rows, _RECORDINGS))
+    write_json(folder / "cohort.json", cohort.model_dump(mode="json"))
+    kept = {folder / "recordings.parquet", folder / "cohort.json"}
+    for name, each in settings.features.items():
+        record = SetRecord(settings=each, columns=each.columns(recipe), notes=each.notes(recipe))
+        kept.add(table_folder(study, f"sets/{name}") / "set.json")
+        write_json(table_folder(study, f"sets/{name}") / "set.json", record.model_dump(mode="json"))
+    kept |= {table_path(study, table, name) for name in included for table in computed[name].keys}
+    for path in sorted(study.features.rglob("*"), reverse=True):
+        if path.is_file() and path not in kept:
+            path.unlink()
+        elif path.is_dir() and not any(path.iterdir()):
+            path.rmdir()
+    keys = {name: digest(computed[name].keys) for name in included}
+    index = {"format_version": FORMAT_VERSION, "stamp": digest(rows, keys), "recordings": keys}
+    write_json(study.features / "index.json", index)
+    return cohort
+
+
+def check_labelled(cohort: Cohort, computed: dict[str, Computed]) -> None:
+    if cohort.states or any(outcome.has_targets for outcome in computed.values()):
+        return
+    if unmapped := _unmapped(computed):
+        fix = f"These labels are not mapped to a state: {unmapped}. List them under labels.map."
+    elif rejected := sum(outcome.n_rejected for outcome in computed.values()):
+        fix = (
+            f"{rejected:,} windows have a bad signal (see `wakeful status`), and the others have "
+            "no label. Check the recordings, and the manifest's label or labels column."
+        )
+    else:
+        fix = (
+            "The recordings have no labels, or none that covers a whole window. Give the manifest "
+            "a label column (one state for a recording) or a labels column (a table of "
+            "intervals), and add it again."
+        )
+    raise WakefulError(f"No window has both a label and a usable signal. {fix}")
+
+
+def read_cohort(study: Study) -> Cohort:
+    return read_versioned(table_folder(study, "cohort") / "cohort.json", Cohort, FORMAT_VERSION)
+
+
+def read_set(study: Study, name: str) -> SetRecord:
+    path = table_folder(study, f"sets/{name}") / "set.json"
+    return read_versioned(path, SetRecord, FORMAT_VERSION)
+
+
+def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]:
+    return {
+        "recording": card.id,
+        **card.model_dump(
+            include={"subject", "session", "position", "file", "content", "simulated"}
+        ),
+        **facts,
+        "left_out": outcome.left_out,
+        "rater_agreement": outcome.rater_agreement,
+        "warnings": outcome.warnings,
+    }
+
+
+def _unmapped(outcomes: dict[str, Computed]) -> str:
+    counts = sum((Counter(outcome.unmapped) for outcome in outcomes.values()), Counter[str]())
+    named = [f"'{label}' ({count:,})" for label, count in counts.most_common()]
+    return listed(named, 20) if named else ""
+
+
+def _recording_warnings(outcomes: dict[str, Computed]) -> list[str]:
+    """Each warning once, with the recordings that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, outcome in sorted(outcomes.items()):
+        unlabelled = not (outcome.states or outcome.has_targets)
+        own = [*outcome.warnings, *["No labelled window is usable."] * unlabelled]
+        for warning in [f"Left out: {outcome.left_out}"] if outcome.left_out else own:
+            about.setdefault(warning, []).append(name)
+    warnings = [f"{listed(names, 3)}: {warning}" for warning, names in about.items()]
+    if unmapped := _unmapped(outcomes):
+        warnings.append(f"Labels that labels.map does not mention are left out: {unmapped}.")
+    return warnings
