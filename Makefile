@@ -4,7 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 SHIPPED := build/shipped
 
-.PHONY: install demo test test-all lint bench lock
+.PHONY: install demo test test-all lint docs bench lock
 
 install: $(INSTALLED)
 
@@ -35,6 +35,9 @@ lint: install
 	$(BIN)/uv pip install --quiet --python $(VENV) --no-deps --reinstall --target $(SHIPPED) .
 	cd $(SHIPPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache wakeful
 	cd $(SHIPPED) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+docs: install
+	$(BIN)/mkdocs build --strict
 
 bench: install
 	$(BIN)/python -m benchmarks
