@@ -71,6 +71,7 @@ def output(estimator, X):
     return next(getattr(estimator, method)(X) for method in methods if hasattr(estimator, method))
 
 
+@pytest.mark.filterwarnings("ignore:.*were left out")
 @parametrize_with_checks([small(name) for name in ANY_COLUMNS])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -203,6 +204,33 @@ def test_coverage_and_precision_are_those_of_the_windows_that_a_rule_decides(nam
         assert rule.coverage == pytest.approx(decided[has_state].mean())
         if decided.any():
             assert rule.precision == pytest.approx(has_state[decided].mean())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", RULE_MODELS)
+def test_a_rule_with_an_unknown_input_never_decides(name):
+    model, (X, _) = fitted(name), table(name, seed=1)
+    for column, label in enumerate(COLUMNS):
+        holed = X.assign(**{label: X[label].where(X.index % 2 == 0)})
+        blind = [any(c.column == column for c in rule.conditions) for rule in model.rules()]
+        assert not set(model.deciding_rule(holed)[1::2]) & set(np.flatnonzero(blind))
+        same = np.s_[:: 2 if any(blind) else 1]
+        np.testing.assert_array_equal(output(model, holed)[same], output(model, X)[same])
+        if name in CLASSIFIERS:
+            np.testing.assert_allclose(model.predict_proba(holed).sum(axis=1), 1)
+        elif any(blind):
+            assert np.isnan(model.predict(holed)[1::2]).all()
+
+
+@pytest.mark.parametrize("name", RULE_MODELS)
+def test_incomplete_training_rows_are_left_out_with_a_warning(name):
+    X, y = table(name)
+    holed = pd.concat([X, X[:3].assign(**{COLUMNS[1]: np.nan})])
+    with pytest.warns(UserWarning, match="3 of 163 training rows"):
+        model = small(name).fit(holed, np.r_[y, y[:3]])
+    np.testing.assert_allclose(output(model, X), output(fitted(name), X), atol=1e-6)
+    with pytest.raises(WakefulError, match="every training row"):
+        small(name).fit(X.assign(lost=np.nan), y)
 
 
 # The published fuzzy rules say only low, medium or high.

@@ -186,3 +186,10 @@ def test_a_warm_start_carries_four_states_rules_over_to_three(model, planted):
 def test_a_wrong_option_is_named_with_its_fix(planted, options, message):
     with pytest.raises(WakefulError, match=message):
         quick(**options).fit(*planted)
+
+
+def test_the_fitness_history_rises_to_the_final_fitness(model):
+    history = model.fitness_history_
+    assert len(history) == 2 * model.n_generations and (np.diff(history) >= 0).all()
+    assert history[0] < history[-1] - 0.1
+    assert history[-1] == pytest.approx(model.fitness_, abs=0.01)

@@ -103,7 +103,7 @@ def test_genes_round_to_terms_and_a_switch_silences_its_rhythm():
         [[*genes, SWITCH_ON, SWITCH_OFF], [*genes, SWITCH_OFF, SWITCH_ON]], (4, 1, 1)
     )
     rng = np.random.default_rng(0)
-    terms, n_scored = evolve(problem([9, 9]).landscape, population, 0, 0.1, 0.4, False, rng)
+    terms, n_scored, _ = evolve(problem([9, 9]).landscape, population, 0, 0.1, 0.4, False, rng)
     assert n_scored == 4
     assert terms[0].tolist() == [[LOW, MEDIUM, *[NONE] * 4], [*[NONE] * 3, HIGH, HIGH, NONE]]
 

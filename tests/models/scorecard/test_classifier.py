@@ -234,3 +234,15 @@ def test_thresholds_are_tuned_only_when_that_holds_on_other_subjects():
     X, y, groups = simulated(6, 300, offset=1, n_columns=6)
     assert not TunedRuleClassifier().fit(X, y, groups).flexible_
     assert TunedRuleClassifier().fit(X, np.abs(X[:, 4]) > 1, groups).flexible_
+
+
+def test_an_unknown_condition_favours_no_state():
+    random = np.random.default_rng(0)
+    y = np.repeat([0, 1], [1500, 500])
+    X = random.normal(size=(2000, 2)) + 1.5 * y[:, None]
+    model = TunedRuleClassifier(max_conditions=2).fit(X, y)
+    np.testing.assert_allclose(model.predict_proba([[np.nan, np.nan]]), 0.5, atol=0.05)
+    predicted = model.predict(X * [1, np.nan])
+    # One column alone, cut midway, is right Φ(0.75) = 77% of the time in each state.
+    recalls = [np.mean(predicted[y == state] == state) for state in (0, 1)]
+    np.testing.assert_allclose(recalls, 0.77, atol=0.05)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -18,6 +19,15 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[Any]:
         best: Indices = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+
+class AbstainingMixin:
+    """For rule models, whose rules abstain where one of their inputs is unknown (NaN)."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags: Tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.allow_nan = True
+        return tags
 
 
 def softmax(scores: Floats) -> Floats:

@@ -55,7 +55,7 @@ class RuleModel(Protocol):
         """The rest of the model in words: how rules combine, and what happens when none fires."""
 
     def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
-        """For each rule, rows × conditions in [0, 1]. A condition reads its own column only."""
+        """For each rule, rows × conditions in [0, 1]; NaN where a condition's column is NaN."""
 
     def deciding_rule(self, X: Any) -> NDArray[np.intp]:
         """For each row, the index of the rule that decided it, or -1 when none fired."""

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import ScoringClassifier
+from wakeful.models._utils.base import AbstainingMixin, ScoringClassifier
 from wakeful.models._utils.labels import balanced_weights, coverage_and_precision
 from wakeful.models._utils.options import Count, NonNegative, Seed, Share
 from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
@@ -44,7 +44,7 @@ class Run:
     data_checksum: int
 
 
-class FuzzyRuleClassifier(ScoringClassifier):
+class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
     """One unweighted rule a state, over fixed low, medium and high sets. The strongest wins.
 
     Columns named like `theta at P3` tell the search their rhythm and channel; any other column is
@@ -116,6 +116,8 @@ class FuzzyRuleClassifier(ScoringClassifier):
         self.terms_ = np.full((len(self.classes_), len(used)), sets.NONE, dtype=np.int8)
         self.terms_[:, used] = final.terms
         self.fitness_ = final.fitness
+        histories = [np.max([run.outcome.history for run in runs], axis=0), final.history]
+        self.fitness_history_ = np.maximum.accumulate(np.concatenate(histories)).round(6)
         self.n_conditions_ = int(np.count_nonzero(final.terms != sets.NONE))
         self.n_evaluations_ = final.n_evaluations + sum(run.outcome.n_evaluations for run in runs)
         self.agreement_ = self._agreement(found, np.flatnonzero(used))

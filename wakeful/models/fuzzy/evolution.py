@@ -129,26 +129,26 @@ def evolve(
     none_bias: float,
     switches_fixed: bool,
     rng: np.random.Generator,
-) -> tuple[Terms, int]:
-    """The rule sets that `population` grows into, fittest first, and how many were scored."""
+) -> tuple[Terms, int, NDArray[np.float64]]:
+    """The final rule sets, fittest first; how many were scored; each generation's best fitness."""
     size, n_states, n_genes = population.shape
     n_columns = len(landscape.switches)
     # The last member is room for the trial.
     genes = np.concatenate([population, population[:1]]).reshape(size + 1, -1).astype(np.float32)
     conditions = np.zeros((size + 1, n_states * n_columns), dtype=np.int32)
     ends = np.zeros((size + 1, n_states + 1), dtype=np.int32)
-    scores = np.empty(size)
+    scores, history = np.empty(size), np.empty(n_generations)
     # A random stretch of these is a trial's crossover mask, which is far cheaper than fresh draws.
     crossed = rng.random(genes.shape[1] + _SPARE_DRAWS) < crossover
     n_free = n_columns if switches_fixed else n_genes
     n_scored = _generations(
-        landscape, genes, conditions, ends, scores, crossed, n_generations, n_free, none_bias, rng
+        landscape, genes, conditions, ends, scores, crossed, history, n_free, none_bias, rng
     )
     terms = np.full((size, n_states, n_columns), NONE, dtype=np.int8)
     for rule_set, member in zip(terms, np.argsort(-scores, kind="stable"), strict=True):
         columns, chosen = np.divmod(conditions[member, : ends[member, -1]], 3)
         rule_set[np.repeat(np.arange(n_states), np.diff(ends[member])), columns] = chosen
-    return terms, n_scored
+    return terms, n_scored, history
 
 
 @_kernel
@@ -159,7 +159,7 @@ def _generations(
     ends: Indices,
     scores: NDArray[np.float64],
     crossed: NDArray[np.bool_],
-    n_generations: int,
+    history: NDArray[np.float64],
     n_free: int,
     none_bias: float,
     rng: np.random.Generator,
@@ -170,8 +170,8 @@ def _generations(
     for member in range(size):
         _decode(genes[member], landscape.switches, conditions[member], ends[member])
         scores[member] = fitness(landscape, conditions[member], ends[member])
-    n_scored, trial = size, genes[size]
-    for _ in range(n_generations):
+    n_scored, trial, best = size, genes[size], -np.inf
+    for generation in range(len(history)):
         for member in range(size):
             _cross(genes[:size], member, crossed[_pick(rng, _SPARE_DRAWS) :], rng, trial)
             trial[_pick(rng, n_states) * n_genes + _pick(rng, n_free)] = _pick(rng, NONE + 1) + 1
@@ -191,6 +191,8 @@ def _generations(
                 _copy(trial, genes[member], len(trial))
                 _copy(conditions[size], conditions[member], ends[size, n_states])
                 _copy(ends[size], ends[member], n_states + 1)
+            best = max(best, scores[member])
+        history[generation] = best
     return n_scored
 
 

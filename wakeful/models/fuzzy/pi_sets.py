@@ -26,7 +26,9 @@ def memberships(
     # Where percentiles coincide the edge is a step, and the shared value is medium.
     not_low = _s_curve(values, first, second) if first < second else (values >= second) * 1.0
     high = _s_curve(values, third, fourth) if third < fourth else (values > third) * 1.0
-    return np.stack([1 - not_low, np.minimum(not_low, 1 - high), high])
+    degrees = np.stack([1 - not_low, np.minimum(not_low, 1 - high), high])
+    degrees[:, np.isnan(values)] = np.nan
+    return degrees
 
 
 def _s_curve(values: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
@@ -46,11 +48,13 @@ def condition_memberships(
 def rule_strengths(
     conditions: Sequence[NDArray[np.float64]], conjunction: Conjunction
 ) -> NDArray[np.float64]:
-    """Windows × rules, from each rule's conditions × windows. An empty rule never fires."""
+    """Windows × rules, from each rule's conditions × windows.
+
+    An empty rule never fires, nor does one with an unknown condition.
+    """
     combine = np.min if conjunction == "minimum" else np.prod
-    return np.transpose(
-        [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
-    )
+    rows = [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
+    return np.fmax(np.transpose(rows), 0.0)
 
 
 def strongest(strengths: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -35,6 +35,8 @@ class SearchResult:
     terms: Terms
     fitness: float
     n_evaluations: int
+    history: NDArray[np.float64]
+    """The best fitness after each generation."""
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ class RuleSearch:
         for member, seed in enumerate(seeds):
             terms[member] = seed
         switches = np.where(on, evolution.SWITCH_ON, evolution.SWITCH_OFF)
-        ranked, n_scored = evolution.evolve(
+        ranked, n_scored, history = evolution.evolve(
             self.landscape,
             np.dstack([terms + 1, switches]),
             int(self.n_generations),
@@ -155,7 +157,8 @@ class RuleSearch:
         resolved = [self._without_conflicts(terms) for terms in [*seeds, *ranked[:_FINALISTS]]]
         finalists = list({terms.tobytes(): terms for terms in resolved}.values())
         exact = [self.exact_fitness(terms) for terms in finalists]
-        return SearchResult(finalists[np.argmax(exact)], max(exact), n_scored + len(finalists))
+        best = finalists[np.argmax(exact)]
+        return SearchResult(best, max(exact), n_scored + len(finalists), history)
 
     def _without_conflicts(self, terms: Terms) -> Terms:
         """A penalty only discourages conflicts; here the later condition of each is dropped."""

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import Floats, Indices, ScoringClassifier
+from wakeful.models._utils.base import AbstainingMixin, Floats, Indices, ScoringClassifier
 from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, telling_columns
 from wakeful.models._utils.options import Count, NonNegative, Seed, Share
 from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
@@ -24,7 +24,7 @@ from wakeful.models.radial.learning import learn_base, rows_of_each_state
 from wakeful.models.radial.rule_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
 
 
-class RadialImplicativeClassifier(ScoringClassifier):
+class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
     """At most `max_rules` implications, each of which rules out other states where it fires.
 
     GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with

@@ -57,7 +57,7 @@ class RuleBase:
         """Rows × rules × conditions: the signed distance from the plateau, in widths."""
         values = X[:, self.columns]
         offsets: Floats = (values - np.clip(values, *self.plateaus())) / self.widths
-        return offsets
+        return np.where(self.shapes == ABSENT, 0.0, offsets)
 
     def norm(self, offsets: Floats) -> Floats:
         if self.gaussian:
@@ -67,7 +67,8 @@ class RuleBase:
         return norms
 
     def distances(self, X: Floats) -> Floats:
-        return self.norm(self.offsets(X))
+        """Rows × rules. A rule with an unknown input is infinitely far, so it does not fire."""
+        return np.fmin(self.norm(self.offsets(X)), np.inf)
 
     def activation(self, distances: Floats) -> Floats:
         return np.exp(-(distances**2)) if self.gaussian else np.maximum(1 - np.abs(distances), 0.0)

@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import Indices, ScoringClassifier, softmax
+from wakeful.models._utils.base import AbstainingMixin, Indices, ScoringClassifier, softmax
 from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, validation_folds
 from wakeful.models._utils.options import Seed
 from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
 from wakeful.models._utils.sampling import random_stream
-from wakeful.models._utils.validation import rows_to_predict, training_data
+from wakeful.models._utils.validation import grouped_training_data, rows_to_predict
 from wakeful.models.scorecard.points import Ramp, Scorecard
 from wakeful.models.scorecard.search import search
 from wakeful.models.scorecard.validation import validate
@@ -28,7 +28,7 @@ _VALIDATION_WINDOWS = 4000
 _STRETCHES = 30
 
 
-class TunedRuleClassifier(ScoringClassifier):
+class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
     """Rules that each give points to a state, with at most `max_conditions` conditions in all.
 
     The printed rules and notes are the whole model. Probabilities are calibrated on held-out
@@ -52,13 +52,13 @@ class TunedRuleClassifier(ScoringClassifier):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """`groups` names each window's subject. Without it, stretches of rows stand in for them."""
-        X, labels = training_data(self, X, y)
+        X, labels, subjects = grouped_training_data(self, X, y, groups)
         if X.shape[1] > _MOST_COLUMNS:
             raise WakefulError(
                 f"TunedRuleClassifier: it takes up to {_MOST_COLUMNS} features; got {X.shape[1]}. "
                 "Choose fewer channels or measures."
             )
-        subjects, folds = _subjects_and_folds(groups, labels)
+        subjects, folds = _subjects_and_folds(subjects, labels)
         used = _sample(labels, int(self.max_windows), random_stream(self.random_state, 0).random())
         few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
         self.sizes_ = [*(n for n in _SIZES if n < self.max_conditions), int(self.max_conditions)]
@@ -99,7 +99,7 @@ class TunedRuleClassifier(ScoringClassifier):
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         X = rows_to_predict(self, X)
-        return softmax(self._card.points(X))
+        return softmax(self._card.points(X, self.models_[-1]["usual_points"]))
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
         card, columns = self._card, column_features(self, features)
@@ -150,16 +150,9 @@ class TunedRuleClassifier(ScoringClassifier):
         return Scorecard(premises, model["states"], model["weights"], model["starting_points"])
 
 
-def _subjects_and_folds(groups: Any, labels: Indices) -> tuple[Indices, Indices]:
-    if groups is not None:
-        if np.shape(groups) != labels.shape:
-            raise WakefulError(
-                f"TunedRuleClassifier: groups has shape {np.shape(groups)} for {len(labels)} "
-                "windows. Give one subject for each window."
-            )
-        subjects = np.unique(np.asarray(groups).astype(str), return_inverse=True)[1]
-        if subjects.any():
-            return subjects, validation_folds(labels, subjects, _VALIDATION_FOLDS)
+def _subjects_and_folds(subjects: Indices, labels: Indices) -> tuple[Indices, Indices]:
+    if subjects.any():
+        return subjects, validation_folds(labels, subjects, _VALIDATION_FOLDS)
     # Unbroken stretches, since neighbouring windows overlap and would flatter the calibration.
     stretches = np.empty_like(labels)
     for state, count in enumerate(np.bincount(labels)):
@@ -197,7 +190,7 @@ def _deciding_rule(
     card: Scorecard, usual_points: NDArray[np.float64], X: NDArray[np.float64]
 ) -> Indices:
     given = card.contributions(X)
-    eligible = (given > 0) & (card.states[:, None] == card.points(X).argmax(axis=1))
+    eligible = (given > 0) & (card.states[:, None] == card.points(X, usual_points).argmax(axis=1))
     surplus = np.where(eligible, given - usual_points[:, None], -np.inf)
     # The added first row wins only where no rule is eligible.
     return np.asarray(np.vstack([np.full(len(X), -np.inf), surplus]).argmax(axis=0) - 1)

@@ -71,10 +71,12 @@ class Scorecard(NamedTuple):
     weights: NDArray[Any]
     starting_points: NDArray[Any]
 
-    def points(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Windows × states."""
+    def points(self, X: NDArray[np.float64], usual: Any = 0.0) -> NDArray[np.float64]:
+        """Windows × states. A line with an unknown input gives its `usual` points."""
+        given = self.contributions(X)
+        given = np.where(np.isnan(given), np.reshape(usual, (-1, 1)), given)
         points = np.tile(self.starting_points, (len(X), 1))
-        for state, added in zip(self.states, self.contributions(X), strict=True):
+        for state, added in zip(self.states, given, strict=True):
             points[:, state] += added
         return points
 

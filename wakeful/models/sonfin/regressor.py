@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wakeful.columns import Feature
-from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.base import AbstainingMixin, Floats, Indices
 from wakeful.models._utils.options import Count, NonNegative, Positive, Seed, Share, check_options
 from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
 from wakeful.models._utils.scaling import scaled, standard_scaling, unscaled, varies
@@ -26,7 +26,7 @@ _LEAST_BATCH_ROWS = 8
 _TERCILE = 0.43
 
 
-class SONFINRegressor(RegressorMixin, BaseEstimator):
+class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
     """Fuzzy rules that are born from the data and predict a number, such as a reaction time.
 
     A row starts a rule, up to `max_rules`, when its largest firing F is under `threshold`, which
@@ -261,8 +261,8 @@ class SONFINRegressor(RegressorMixin, BaseEstimator):
     def deciding_rule(self, X: Any) -> Indices:
         """The rule that fires most, and so weighs most in the prediction."""
         X = self._inputs(rows_to_predict(self, X))
-        winners: Indices = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
-        return winners
+        winners = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
+        return np.where(np.isnan(X).any(axis=1), -1, winners)
 
     def __str__(self) -> str:
         return rules_text(self) if hasattr(self, "sets_") else repr(self)
