@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable
 
 DISK_FULL = "The disk is full. Free some space and run the command again; nothing is lost."
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROLS = re.compile(
+    r"[\x00-\x09\x0b-\x1f\x7f-\x9f\xad\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufeff]"
+)
 
 
 class WakefulError(ValueError):
@@ -33,7 +35,7 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 
 def printable(text: str) -> str:
-    """Text from a file must not steer the terminal, so control characters become spaces."""
+    """Control and zero-width characters as spaces, so that text cannot steer or hide anything."""
     return _CONTROLS.sub(" ", text)
 
 

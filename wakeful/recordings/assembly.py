@@ -14,6 +14,7 @@ from wakeful.recordings.channels import (
     canonical_name,
     is_lettered_cap,
     name_channels,
+    named_reference,
     types_by_name,
 )
 from wakeful.recordings.formats.stored import (
@@ -21,11 +22,13 @@ from wakeful.recordings.formats.stored import (
     MAX_ANNOTATIONS,
     MAX_DURATION_S,
     Stored,
+    StoredChannel,
     check_channel_count,
     check_rate,
     damaged,
 )
 from wakeful.recordings.recording import Channel, ChannelType, Recording, SampleReader
+from wakeful.recordings.stated import cutoff_hz, reference_name
 from wakeful.recordings.units import MICROVOLTS, is_unstated, likely_unit, voltage_unit
 
 _FROM_THE_BODY = ("eeg", "reference", "eog", "ecg", "emg")
@@ -54,6 +57,10 @@ def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType])
             scale is not None,
             channel.rails and (channel.rails[0] * (scale or 1), channel.rails[1] * (scale or 1)),
             channel.unit,
+            channel.marked_bad,
+            cutoff_hz(channel.pass_band_hz[0], channel.rate_hz / 2),
+            cutoff_hz(channel.pass_band_hz[1], channel.rate_hz / 2),
+            _reference(channel) if kind == "eeg" else None,
         )
         for channel, name, kind, scale in zip(stored.channels, names, kinds, scales, strict=True)
     )
@@ -69,6 +76,10 @@ def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType])
         decisions=tuple(stored.decisions),
         warnings=tuple(stored.warnings),
     )
+
+
+def _reference(channel: StoredChannel) -> str | None:
+    return reference_name(named_reference(channel.label)) or reference_name(channel.reference)
 
 
 def _check_limits(stored: Stored) -> None:

@@ -17,7 +17,8 @@ _REFERENCE = (
 )
 _DERIVATION = re.compile(
     rf"(?:(?:eeg|pol)[-_.: ]*)?(?P<site>{_SITE}|{_EAR})\.*"
-    rf"(?:[-_:/–— ]*(?:{_REFERENCE}|(?P<second>{_SITE}))\.*)?(?:[-_ ]eeg)?(?: ?[(\[].?v[)\]])?"
+    rf"(?:[-_:/–— ]*(?:(?P<reference>{_REFERENCE})|(?P<second>{_SITE}))\.*)?"
+    r"(?:[-_ ]eeg)?(?: ?[(\[].?v[)\]])?"
 )
 
 
@@ -63,6 +64,12 @@ def canonical_name(name: str) -> str:
     if match is None:
         return "ECG" if re.fullmatch(r"(?i)(?:e[ck]g ?){1,2}", tidy) else tidy
     return "-".join(_spell(site) for site in match.group("site", "second") if site)
+
+
+def named_reference(name: str) -> str:
+    """What follows the site in a name such as `Fp1-AVG` or `Fpz-Cz`, in lower case."""
+    match = _DERIVATION.fullmatch(_tidy(name).casefold())
+    return (match["reference"] or match["second"] or "") if match else ""
 
 
 def name_channels(labels: Sequence[str]) -> list[str]:

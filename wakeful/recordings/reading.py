@@ -10,7 +10,7 @@ from pydantic import field_validator
 from wakeful.errors import WakefulError
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.formats.ant import read_ant
-from wakeful.recordings.formats.bids import apply_channel_table
+from wakeful.recordings.formats.bids import apply_bids_files
 from wakeful.recordings.formats.brainvision import read_brainvision
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.formats.edf import read_edf
@@ -80,7 +80,7 @@ def open_recording(path: Path, settings: ReadingSettings | None = None) -> Recor
         raise WakefulError(f"{error.filename or path}: {error.strerror}. Check it.") from error
     except (ValueError, ArithmeticError, struct.error) as error:
         raise damaged(path, f"its header holds an impossible value ({error})") from error
-    apply_channel_table(path, stored)
+    apply_bids_files(path, stored)
     return assemble(stored, settings.unit, settings.channel_types)
 
 

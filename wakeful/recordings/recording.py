@@ -28,6 +28,17 @@ class Channel:
     """The lowest and highest value that the file can hold, in the unit that `read` gives."""
     unit: str = ""
     """As the file spells it."""
+    marked_bad: bool = False
+    """By the user, in MNE's `bads` or the `status` column of a BIDS channel table."""
+    high_pass_hz: float | None = None
+    """The lower edge of the pass band, where the file states a filter."""
+    low_pass_hz: float | None = None
+    """The upper edge of the pass band, where the file states a filter."""
+    reference: str | None = None
+    """Where stated: `average`, `ears` (both ears or mastoids), `A1`, `A2`, or a site such as `Cz`.
+
+    A mastoid counts as the ear beside it.
+    """
 
 
 @dataclass(frozen=True)

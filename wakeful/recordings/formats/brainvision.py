@@ -19,10 +19,15 @@ from wakeful.recordings.formats.stored import (
     companion,
     damaged,
 )
+from wakeful.recordings.stated import pass_band
 from wakeful.text import MAX_TEXT_BYTES, decode_field, read_text
 
 _DTYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
 _NEW_SEGMENT = "New Segment"
+_FILTER_ROW = re.compile(
+    r"(?P<number>\d{1,4})\s(?:.{0,80}\d ?[^\s\d]{0,2}V\s)?\s*"
+    r"(?P<high>[\d.]+|DC|Off)\s+(?P<low>[\d.]+|Off)\s"
+)
 
 Sections = dict[str, dict[str, str]]
 
@@ -59,6 +64,7 @@ def read_brainvision(path: Path) -> Stored:
         n_samples,
         {at: (t - start).total_seconds() if t and start else None for at, t in starts.items()},
     )
+    bands = _pass_bands(path)
     return Stored(
         "BrainVision",
         [file for file in (path, data_file, marker_file) if file],
@@ -69,8 +75,10 @@ def read_brainvision(path: Path) -> Stored:
                 rate_hz,
                 n_samples,
                 limits and (min(end * gain for end in limits), max(end * gain for end in limits)),
+                pass_band_hz=bands.get(number, (None, None)),
+                reference=entry[1],
             )
-            for entry, gain in zip(entries, gains, strict=True)
+            for number, (entry, gain) in enumerate(zip(entries, gains, strict=True), 1)
         ],
         timeline.segments,
         read,
@@ -97,6 +105,23 @@ def _sections(path: Path) -> Sections:
             key, _, value = line.partition("=")
             entries[key.strip().lower()] = value.strip()
     return sections
+
+
+def _pass_bands(path: Path) -> dict[int, tuple[float | None, float | None]]:
+    """By channel number, from the comment's tables of the amplifier's and the software filters."""
+    bands: dict[int, tuple[float | None, float | None]] = {}
+    heading = None
+    for line in map(decode_field, path.read_bytes().splitlines()):
+        if line.startswith("#") or not line.strip():
+            heading = re.search(r"Low Cutoff \[(s|Hz)\]\s+High Cutoff \[Hz\]", line)
+        elif heading and (row := _FILTER_ROW.match(line)):
+            stated = pass_band(f"HP:{row['high']}{heading[1]} LP:{row['low']}")
+            highs, lows = zip(stated, bands.get(int(row["number"]), stated), strict=True)
+            bands[int(row["number"])] = (
+                max(filter(None, highs), default=None),
+                min(filter(None, lows), default=None),
+            )
+    return bands
 
 
 def _fields(entry: str, at_least: int) -> list[str]:

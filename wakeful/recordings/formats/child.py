@@ -51,6 +51,7 @@ def open_eeglab(path: str) -> Opened:
         "n_trials": int(eeg.get("trials", 1)),
         "rate_hz": float(eeg["srate"]),
         "data_file": data if isinstance(data, str) else None,
+        "reference": eeg["ref"] if isinstance(eeg.get("ref"), str) else "",
         "channels": _records(eeg.get("chanlocs"), "labels", "type"),
         "events": _records(eeg.get("event"), "latency", "duration", "type"),
     }

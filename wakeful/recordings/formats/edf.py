@@ -22,6 +22,7 @@ from wakeful.recordings.formats.stored import (
     damaged,
 )
 from wakeful.recordings.recording import Segment
+from wakeful.recordings.stated import pass_band
 
 _TRIGGER_BITS = 0xFFFF
 _SCAN_SAMPLES = 1 << 20
@@ -120,7 +121,14 @@ def _channel(signal: Signal, record_s: float, n_records: int, warnings: list[str
     rate_hz = float(f"{signal.run / record_s:.12g}")
     if signal.is_calibrated:
         rails = (min(signal.physical), max(signal.physical))
-        return StoredChannel(signal.label, signal.unit, rate_hz, signal.run * n_records, rails)
+        return StoredChannel(
+            signal.label,
+            signal.unit,
+            rate_hz,
+            signal.run * n_records,
+            rails,
+            pass_band_hz=pass_band(signal.prefiltering),
+        )
     warnings.append(f"Channel '{signal.label}' has no valid range, so its scale is unknown.")
     return StoredChannel(signal.label, "uncalibrated", rate_hz, signal.run * n_records)
 

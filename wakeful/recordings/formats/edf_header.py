@@ -25,6 +25,7 @@ class Signal:
     digital: tuple[float, float]
     run: int
     """Samples in each record."""
+    prefiltering: str = ""
 
     @property
     def holds_annotations(self) -> bool:
@@ -79,8 +80,9 @@ def read_header(path: Path) -> EdfHeader:
             (_number(low), _number(high)),
             (_number(digital_low), _number(digital_high)),
             _whole(path, run, f"number of samples in a record of signal {i + 1}"),
+            _text(filters),
         )
-        for i, (label, _, unit, low, high, digital_low, digital_high, _, run, _) in enumerate(
+        for i, (label, _, unit, low, high, digital_low, digital_high, filters, run, _) in enumerate(
             zip(*fields, strict=True)
         )
     ]

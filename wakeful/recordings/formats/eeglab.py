@@ -61,7 +61,12 @@ def read_eeglab(path: Path) -> Stored:
         files,
         [
             StoredChannel(
-                _text(label), "uV", rate_hz, n_samples, type=STATED_TYPES.get(_text(kind).lower())
+                _text(label),
+                "uV",
+                rate_hz,
+                n_samples,
+                type=STATED_TYPES.get(_text(kind).lower()),
+                reference=found["reference"],
             )
             for label, kind in named
         ],

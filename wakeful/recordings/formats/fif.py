@@ -73,6 +73,8 @@ def describe_raw(raw: Any, format_name: str, files: list[Path]) -> Stored:
                 rate_hz,
                 n_samples,
                 type=STATED_TYPES.get(kind, "misc"),
+                marked_bad=label in raw.info["bads"],
+                pass_band_hz=(raw.info["highpass"], raw.info["lowpass"]),
             )
             for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
         ],

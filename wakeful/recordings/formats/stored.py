@@ -45,7 +45,10 @@ class StoredChannel:
     n_samples: int
     rails: tuple[float, float] | None = None
     type: ChannelType | None = None
-    """Only where the file states it."""
+    """Only where the file states it, like the fields below."""
+    marked_bad: bool = False
+    pass_band_hz: tuple[float | None, float | None] = (None, None)
+    reference: str = ""
 
 
 @dataclass
