@@ -12,9 +12,14 @@ from tests.features.made import layout, plan
 from wakeful.errors import WakefulError
 from wakeful.evaluation.calibration import calibrate
 from wakeful.evaluation.context import add_context, trailing_mean
-from wakeful.evaluation.design import keep_channels
+from wakeful.evaluation.design import wanted_features
 from wakeful.evaluation.experiment import Calibration
 from wakeful.features.sets.covariance import Covariance
+
+
+def keep_channels(dataset, wanted, types):
+    kept = wanted_features(dataset.features, wanted, types)
+    return dataset.with_columns([dataset.features.index(feature) for feature in kept])
 
 
 def test_a_baseline_is_the_first_seconds_and_is_never_scored():

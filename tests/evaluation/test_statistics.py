@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn import metrics as reference
 
 from wakeful.evaluation import metrics, statistics
-from wakeful.evaluation.alarms import Alarm, alarm_scores
+from wakeful.evaluation.alarms import Alarm, AlarmScorer
 from wakeful.evaluation.experiment import AlarmSettings
 
 
@@ -36,12 +36,45 @@ def test_calibration_error_by_hand():
 
 
 @pytest.mark.parametrize("n_subjects", [6, 20])
-def test_paired_test_and_interval_agree_with_scipy(n_subjects):
+def test_paired_test_and_bound_agree_with_scipy(n_subjects):
     gains = np.random.default_rng(1).normal(0.02, 0.05, n_subjects)
     expected = stats.permutation_test((gains,), np.mean, permutation_type="samples", rng=0)
     assert statistics.paired_p_value(gains) == pytest.approx(expected.pvalue, abs=0.015)
-    interval = stats.bootstrap((gains,), np.mean, method="percentile", rng=0).confidence_interval
-    assert statistics.bootstrap_interval(gains) == pytest.approx(tuple(interval), abs=0.002)
+    expected = stats.ttest_1samp(gains, 0, alternative="greater").confidence_interval()
+    bound = statistics.lower_bound(gains)
+    assert expected.low - 0.02 < bound <= expected.low + 1e-12
+    at_bound = stats.permutation_test(
+        (gains - bound + 1e-9,), np.mean, permutation_type="samples", alternative="greater", rng=0
+    )
+    assert at_bound.pvalue <= 0.055
+
+
+def test_the_interval_holds_student_s_and_stays_within_the_limits():
+    scores = [0.8, 0.95, 0.99, 0.9]
+    plain = stats.ttest_1samp(scores, 0).confidence_interval()
+    low, high = statistics.mean_interval(scores)
+    assert low < plain.low and plain.high > 1 == high
+    assert statistics.mean_interval([0.45, 0.5, 0.55]) == pytest.approx((0.3758, 0.6242), abs=1e-4)
+    assert statistics.mean_interval([-0.1, 0, 0.1], (-1, 1)) == pytest.approx(
+        (-0.2484, 0.2484), abs=1e-4
+    )
+    assert statistics.mean_interval([0.7]) == (0, 1)
+
+
+SCORES = {
+    "symmetric": lambda rng, size: rng.normal(0.72, 0.08, size),
+    "skewed": lambda rng, size: rng.beta(6, 2, size),
+    "near the ceiling": lambda rng, size: 1 - 0.5 * rng.beta(0.7, 3, size),
+}
+
+
+@pytest.mark.parametrize("shape", SCORES)
+@pytest.mark.parametrize("n_subjects", [3, 4, 7, 15, 50])
+def test_the_interval_covers_the_true_mean_95_times_in_100(shape, n_subjects):
+    rng = np.random.default_rng(n_subjects)
+    true = SCORES[shape](rng, 200_000).mean()
+    intervals = np.array([*map(statistics.mean_interval, SCORES[shape](rng, (1500, n_subjects)))])
+    assert 0.935 <= np.mean((intervals[:, 0] <= true) & (true <= intervals[:, 1])) <= 0.975
 
 
 def test_small_statistics_by_hand():
@@ -74,6 +107,12 @@ def test_the_alarm_ignores_blips_in_both_directions():
     alarm = Alarm(raise_after_s=2, clear_after_s=3)
     raised = [alarm.update(time, seen == "x") for time, seen in enumerate("xx.xxx..x.....")]
     assert "".join(".x"[each] for each in raised) == ".....xxxxxxx.."
+
+
+def alarm_scores(rows, settings, step_s):
+    scorer = AlarmScorer(settings, step_s)
+    scorer.add(rows)
+    return scorer.scores()
 
 
 def test_alarm_scores_by_hand():

@@ -98,11 +98,12 @@ def test_unlabelled_windows_are_predicted_and_not_scored():
     assert [point.size for point in result.learning_curve] == [2, 3]
 
 
-def test_a_subject_who_lacks_a_state_is_scored_on_the_rest():
+def test_a_subject_who_lacks_a_state_is_counted_and_named():
     dataset = make_dataset(effect={"Cz": 1}).take(np.arange(30, 240))
     result, _ = evaluate(dataset)
     lacking = result.subjects["s00"]
     assert lacking["balanced_accuracy"] == lacking["recall"]["drowsy"]
+    assert result.metrics["n_subjects_lacking_states"] == 1
     assert any("1 of 4 subjects lack a state" in warning for warning in result.warnings)
 
 

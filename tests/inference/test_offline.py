@@ -37,7 +37,7 @@ def as_in_training(trained, name, subject="sim01"):
     dataset, model = Job.of(trained.study, name).design().dataset, trained.model(name)
     rows = np.flatnonzero(dataset.windows["subject"] == subject)
     assert len(rows) > 5
-    return predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
+    return predict_rows(model.predictor, dataset, rows)
 
 
 def assert_same_answers(table, expected):

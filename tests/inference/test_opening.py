@@ -66,7 +66,7 @@ def test_any_array_that_is_cut_short_is_refused_by_name(trained, tmp_path, name,
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 99}, "format version 99.*Upgrade"),
         ({"format": "wakeful-estimator"}, "damaged"),
         ({"states": ["a", "b"]}, "other states"),
         ({"metrics": {}}, "damaged"),

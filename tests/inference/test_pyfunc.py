@@ -63,7 +63,7 @@ def test_an_unusable_table_is_refused(trained, features):
     table = TableModel(trained.model("in_time"))
     for broken, message in [
         (features.drop(columns="theta at P3"), "lacks theta at P3"),
-        (features.assign(**{"theta at P3": np.nan}), "missing or infinite"),
+        (features.assign(**{"theta at P3": np.inf}), "infinite value"),
         (features.drop(columns=["subject", "recording"]), "repeats"),
     ]:
         with pytest.raises(WakefulError, match=message):

@@ -174,14 +174,16 @@ def test_a_strip_puts_each_state_at_its_time(states_study):
         }
     )
     entry = changed(entry_of(states_study, "fuzzy"), subjects={"a": {"balanced_accuracy": 0.5}})
-    (timeline,) = subject_timelines(replace(entry, predictions=lambda: table))
+    (timeline,) = subject_timelines(replace(entry, predictions=lambda _: table))
     calm, drowsy, asleep = state_colours(entry.result.states).values()
     assert timeline.labelled == {calm: "M0 0h100", asleep: "M300 0h100"}
     assert timeline.predicted == {calm: "M0 0h200", drowsy: "M300 0h100"}
 
     subjects = {f"s{number}": {"balanced_accuracy": number / 150} for number in range(150)}
     many = pd.concat(table.assign(subject=who) for who in subjects)
-    shown = subject_timelines(replace(changed(entry, subjects=subjects), predictions=lambda: many))
+    shown = subject_timelines(
+        replace(changed(entry, subjects=subjects), predictions=lambda _: many)
+    )
     assert (len(shown), shown[0].subject, shown[-1].subject) == (MAX_TIMELINES, "s149", "s0")
 
 

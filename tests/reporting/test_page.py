@@ -28,6 +28,7 @@ STUDIES = ["states_study", "drives_study", "odd_study"]
 def scoring(entry, score, *, name=None, protocol="leave_one_subject_out", subjects=None):
     """The entry as if each subject had this score."""
     own = next(iter(entry.result.subjects.values())) | {"balanced_accuracy": score}
+    own["recall"] = dict.fromkeys(own["recall"], score)
     figures = {"balanced_accuracy": score, "ci_low": score - 0.05, "ci_high": score + 0.05}
     changes = {
         "name": name or entry.name,

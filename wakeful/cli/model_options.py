@@ -28,19 +28,26 @@ RenameOption = Annotated[
     list[str] | None,
     typer.Option(metavar="OLD=NEW", help="A channel's name in the model. Can be repeated."),
 ]
+TrustOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TYPE", help="A Python type that your own stored estimator may load."),
+]
 
 
 def chosen_model(
-    name: str, rename: Sequence[str] | None = None, unit: str | None = None
+    name: str,
+    rename: Sequence[str] | None = None,
+    unit: str | None = None,
+    trust: Sequence[str] | None = None,
 ) -> tuple[Path, "ModelFile"]:
     names = pairs("--rename", rename)
     with _uncollected():
-        from wakeful.inference.opening import SIMULATED, adapted, open_model
+        from wakeful.inference.opening import SIMULATED, adapted
         from wakeful.progress import warn
-        from wakeful.study.registry.model_lookup import find_model
+        from wakeful.study.registry.model_lookup import find_model, load_trusted
 
         path = find_model(name)
-        model = adapted(open_model(path), names, unit)
+        model = adapted(load_trusted(path, trust or ()), names, unit)
     if model.simulated:
         warn(SIMULATED)
     return path, model

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakeful.cli.model_options import BaselineOption, ModelOption, RenameOption, chosen_model
+from wakeful.cli.model_options import (
+    BaselineOption,
+    ModelOption,
+    RenameOption,
+    TrustOption,
+    chosen_model,
+)
 from wakeful.cli.output import clock, print_table
 from wakeful.errors import WakefulError
 
@@ -32,6 +38,13 @@ def predict(
         ),
     ] = None,
     baseline: BaselineOption = None,
+    same_person: Annotated[
+        bool,
+        typer.Option(
+            "--same-person",
+            help="The files are all of one person's, in order: calibrate them together.",
+        ),
+    ] = False,
     trials: Annotated[
         bool, typer.Option("--trials", help="Score the window before each stimulus.")
     ] = False,
@@ -40,6 +53,7 @@ def predict(
     ] = None,
     rename: RenameOption = None,
     unit: Annotated[str | None, typer.Option(help="Of channels that state none.")] = None,
+    trust: TrustOption = None,
 ) -> None:
     """Score recordings: a state for each window, and the rule that decided it.
 
@@ -51,14 +65,17 @@ def predict(
     _check_formats(outputs, len(files))
     if events and len(files) > 1:
         raise WakefulError("--events belongs to one recording. Score the files one at a time.")
-    model_path, model = chosen_model(name, rename, unit)
+    model_path, model = chosen_model(name, rename, unit, trust)
 
     from wakeful.inference.destinations import check_destination
     from wakeful.inference.offline import as_recording, predict_recording, read_reference
     from wakeful.inference.opening import describe
     from wakeful.progress import warn
 
-    reference = read_reference(model, baseline)
+    calibration = model.experiment.calibration
+    together = same_person and calibration.kind != "none" and calibration.per == "subject"
+    source = baseline or (list(dict.fromkeys(files)) if together else None)
+    reference = read_reference(model, source, of_trials=trials and not events)
     recordings = [as_recording(model, file) for file in dict.fromkeys(files)]
     event_files = [events] if events else []
     inputs = [model_path, *reference.files, *event_files, *(f for r in recordings for f in r.files)]

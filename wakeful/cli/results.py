@@ -15,6 +15,8 @@ MAX_TABLE_ROWS = 200
 
 def print_overview(study: "Study") -> None:
     from wakeful.progress import warn
+    from wakeful.study.params_file import load_params
+    from wakeful.study.registry.promotion import better_experiment
     from wakeful.study.stages.results import read_results, rules_of, score_rows
 
     results = read_results(study)
@@ -23,6 +25,8 @@ def print_overview(study: "Study") -> None:
     for result in results:
         if text := rules_of(study, result.name):
             print(f"\nRules of {result.name}:\n{text}")
+    if advice := better_experiment(study, load_params(study)):
+        print(f"\n{advice}")
     sys.stdout.flush()
     for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
         warn(warning)
@@ -71,6 +75,7 @@ def _comparison_row(row: dict[str, Any], whole: dict[str, Any]) -> dict[str, str
         "experiment": row["experiment"],
         whole["score"].replace("_", " "): f"{row['score']:.3f}",
         "95% interval": "{:.2f} to {:.2f}".format(*row["interval"]),
+        **({} if row["unanswered"] is None else {"unanswered": f"{row['unanswered']:.0%}"}),
         **({"RMSE": f"{row['error']:.3f}"} if whole["score"] == "pearson_r" else {}),
     }
     paired = {

@@ -61,9 +61,18 @@ def relative_to(
     if covariances:
         from wakeful.models.rivals.tangent_space import recentre
 
-        whitened = recentre(np.vstack([reference, values]), np.arange(len(reference)))
-        return np.asarray(whitened[len(reference) :], dtype=np.float32)
-    return np.asarray(values - reference.mean(axis=0, dtype=np.float64), dtype=np.float32)
+        reference, known = (
+            reference[~np.isnan(reference).any(axis=1)],
+            ~np.isnan(values).any(axis=1),
+        )
+        whitened = np.full_like(values, np.nan)
+        if len(reference):
+            both = recentre(np.vstack([reference, values[known]]), np.arange(len(reference)))
+            whitened[known] = both[len(reference) :]
+        return whitened
+    with np.errstate(invalid="ignore"):
+        means = np.nansum(reference, axis=0, dtype=np.float64) / (~np.isnan(reference)).sum(axis=0)
+    return np.asarray(values - means, dtype=np.float32)
 
 
 def _first_seconds(dataset: Dataset, rows: Rows, seconds: float) -> tuple[Rows, Rows]:

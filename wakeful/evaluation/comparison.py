@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from wakeful.errors import WakefulError, suggest
+from wakeful.evaluation.headline import cohort_score, gains
 from wakeful.evaluation.result import Result
 from wakeful.evaluation.statistics import (
-    bootstrap_interval,
     error_ratio,
     holm,
+    lower_bound,
     paired_p_value,
     two_way_anova,
     win_tie_loss,
 )
+
+CLEAR_GAIN = 0.01
 
 
 def ranked(results: Sequence[Result]) -> list[Result]:
@@ -51,15 +54,18 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
     scores = table(results[0].headline)
     errors = 1 - scores if results[0].states else table("rmse_s")
     base = names.index(reference or names[0])
+    shared = [{who: result.subjects[who] for who in subjects} for result in results]
+    cohorts = [cohort_score(own, results[0].states) for own in shared]
     rows: list[dict[str, Any]] = [
         {
             "experiment": result.name,
             "protocol": result.metrics["protocol"],
             "calibration": result.metrics["calibration"],
-            "score": float(scores[:, column].mean()),
-            "interval": bootstrap_interval(scores[:, column]),
+            "score": cohorts[column].score,
+            "interval": cohorts[column].interval,
+            "unanswered": result.metrics.get("unanswered"),
             "error": float(errors[:, column].mean()),
-            "difference": float((scores[:, column] - scores[:, base]).mean()),
+            "difference": cohorts[column].score - cohorts[base].score,
             "error_ratio": error_ratio(errors[:, column], errors[:, base]),
             "win_tie_loss": win_tie_loss(scores[:, column] - scores[:, base]),
             "p_holm": None,
@@ -67,7 +73,10 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
         for column, result in enumerate(results)
     ]
     others = [column for column in range(len(rows)) if column != base]
-    p_values = [paired_p_value(scores[:, column] - scores[:, base]) for column in others]
+    p_values = [
+        paired_p_value(gains([*shared[column].values()], [*shared[base].values()]))
+        for column in others
+    ]
     for column, adjusted in zip(others, holm(p_values), strict=True):
         rows[column]["p_holm"] = adjusted
     return {
@@ -78,3 +87,22 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
         "experiments": rows,
         "anova": two_way_anova(scores),
     }
+
+
+def clearly_better(results: Sequence[Result], name: str) -> tuple[str, float] | None:
+    """The best experiment that beats `name` on the same terms and subjects, and by how much."""
+    (own,) = [result for result in results if result.name == name]
+
+    def terms(result: Result) -> tuple[object, ...]:
+        holds_out = result.experiment.protocol.holds_out_subjects
+        return result.states, holds_out, result.metrics["calibration"], list(result.subjects)
+
+    if not own.experiment.protocol.holds_out_subjects:
+        return None
+    for other in ranked(results):
+        gain = other.metrics.get(own.headline, 0) - own.metrics[own.headline]
+        if terms(other) == terms(own) and gain >= CLEAR_GAIN:
+            gained = gains([*other.subjects.values()], [*own.subjects.values()])
+            if lower_bound(gained) > 0:
+                return other.name, gain
+    return None

@@ -1,6 +1,7 @@
 """The table that an experiment learns from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from wakeful.columns import Feature
 
 Rows = NDArray[np.intp]
+TIME = "time in the recording"
+"""A column that every dataset can give, for the control that is fitted on it."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Dataset:
     """Whether the states run from most to least alert."""
     reach_s: float = 0.0
     """How long before its onset a window's features begin to draw on the signal."""
+    other_signals: frozenset[str] = frozenset()
+    """The names of the columns that come from the ECG or the EOG."""
+    usable: Mapping[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
+    """By subject and state (empty for a number): the labelled windows with good signal, and all."""
 
     @property
     def names(self) -> list[str]:
@@ -45,10 +52,19 @@ class Dataset:
     def labels(self, rows: Rows) -> NDArray[Any]:
         return self.column(self.label_column, rows).astype(str if self.states else float)
 
-    def frame(self, rows: Rows, names: list[str]) -> pd.DataFrame:
+    def array(self, rows: Rows, names: list[str]) -> NDArray[np.float64]:
+        if names == [TIME]:
+            return self.column("onset_s", rows)[:, None]
         position = {name: column for column, name in enumerate(self.names)}
         block = self.values[np.ix_(rows, np.array([position[name] for name in names], np.intp))]
-        return pd.DataFrame(block.astype(np.float64), columns=names)
+        return block.astype(np.float64)
+
+    def frame(self, rows: Rows, names: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(self.array(rows, names), columns=names)
+
+    def with_columns(self, columns: Rows) -> Self:
+        features = tuple(self.features[column] for column in columns)
+        return replace(self, values=self.values[:, columns], features=features)
 
     def take(self, rows: Rows) -> Self:
         windows = self.windows.iloc[rows].reset_index(drop=True)

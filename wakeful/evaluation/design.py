@@ -1,29 +1,53 @@
 """An experiment prepared for training: calibrated features, and the list of folds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from wakeful.errors import WakefulError, suggest
+import numpy as np
+
+from wakeful.columns import Feature
+from wakeful.errors import WakefulError, listed, suggest
 from wakeful.evaluation import guards
 from wakeful.evaluation.calibration import calibrate
 from wakeful.evaluation.context import add_context
-from wakeful.evaluation.dataset import Dataset
+from wakeful.evaluation.dataset import Dataset, rows_by
 from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.sampling import balanced_sample
+from wakeful.evaluation.smoothing import check_states_last, mark_next_states
 from wakeful.evaluation.splits import Fold, learning_curve_folds, make_folds
 
 MANY_FOLDS = 100
+LEAST_KNOWN_SHARE = 0.5
+
+Batches = Callable[[], Iterator[Dataset]]
+"""Reads a cohort again from the start, in parts that each hold a few whole subjects."""
 
 
 @dataclass(frozen=True)
 class Design:
     experiment: Experiment
     dataset: Dataset
+    """Every window of a small cohort; of a large one, the sample that models are fitted on."""
     seed: int
     folds: list[Fold]
     learning_curve: dict[int, list[Fold]]
     final: Fold
     """Trains on every labelled window, and scores none."""
     warnings: list[str]
+    protocol: str
+    """The kind that the folds follow, which can depend on the cohort's size."""
+    source: Batches | None = None
+    """The whole of a cohort that was sampled."""
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.source is not None
+
+    def batches(self) -> Iterator[Dataset]:
+        """All windows, prepared."""
+        if self.source is None:
+            return iter([self.dataset])
+        return (prepare(batch, self.experiment) for batch in self.source())
 
     @property
     def fits(self) -> list[Fold]:
@@ -32,44 +56,102 @@ class Design:
 
 
 def make_design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
-    dataset = prepare(dataset, experiment)
+    """Of a cohort that is in memory."""
+    if not is_too_large(len(dataset.windows), experiment):
+        return _design(prepare(dataset, experiment), experiment, seed)
+    cells = ["subject", "state"] if dataset.states else ["subject"]
+    counts = dataset.windows.iloc[dataset.labelled()].groupby(cells).size().tolist()
+    return sampled_design(lambda: iter([dataset]), counts, experiment, seed)
+
+
+def is_too_large(n_windows: int, experiment: Experiment) -> bool:
+    return experiment.protocol.holds_out_subjects and n_windows > experiment.max_training_windows
+
+
+def sampled_design(
+    source: Batches, counts: Sequence[int], experiment: Experiment, seed: int
+) -> Design:
+    """`counts` has the number of labelled windows of each subject and state."""
+    prepared = (prepare(batch, experiment) for batch in source())
+    sample = balanced_sample(prepared, counts, experiment.max_training_windows, seed)
+    return replace(_design(sample, experiment, seed), source=source)
+
+
+def _design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     guards.check_labels(dataset)
+    if experiment.smoothing == "hidden_markov":
+        check_states_last(dataset)
+    dataset, warnings = _without_mostly_unknown(dataset)
+    unknown = np.isnan(dataset.values)
+    lacks_any = np.asarray(unknown.any(axis=1))
+    is_eeg = [name not in dataset.other_signals for name in dataset.names]
+    lacks_eeg = np.asarray(unknown[:, is_eeg].any(axis=1))
+
+    def known_rows(fold: Fold) -> Fold:
+        lacking = fold.train[lacks_any[fold.train]]
+        train = fold.train[~lacks_any[fold.train]]
+        return replace(fold, train=train, eeg_only=lacking[~lacks_eeg[lacking]])
+
     folds = make_folds(dataset, experiment.protocol, seed)
     for fold in folds:
         guards.check_leakage(dataset, fold, experiment.protocol)
-    warnings = [*guards.check_training_states(dataset, folds), *guards.confounds(dataset)]
+    folds = [known_rows(fold) for fold in folds]
+    warnings += [*guards.check_training_states(dataset, folds), *guards.confounds(dataset)]
     if experiment.protocol.leaks:
         warnings.append(
             f"Protocol {experiment.protocol.kind} puts neighbouring windows on both sides. "
             "Its score is for comparison with published figures, and is no estimate of accuracy."
         )
-    if experiment.protocol.kind == "leave_one_subject_out" and len(folds) > MANY_FOLDS:
+    n_subjects = dataset.windows["subject"].iloc[dataset.labelled()].nunique()
+    grouped = experiment.protocol.changes_to_groups(n_subjects)
+    protocol = "grouped_kfold" if grouped else experiment.protocol.kind
+    if protocol == "leave_one_subject_out" and len(folds) > MANY_FOLDS:
         warnings.append(
             f"Leaving out each of {len(folds)} subjects takes time that grows with the square "
-            "of the cohort. Protocol grouped_kfold is as honest, and grows linearly."
+            "of the cohort. Set protocol.grouped_above, which is as honest and grows linearly."
         )
     labelled = dataset.labelled()
     curve = learning_curve_folds(dataset, seed) if experiment.learning_curve else {}
-    final = Fold("final model", labelled, labelled[:0])
-    return Design(experiment, dataset, seed, folds, curve, final, warnings)
+    curve = {size: [known_rows(fold) for fold in own] for size, own in curve.items()}
+    final = known_rows(Fold("final model", labelled, labelled[:0]))
+    return Design(experiment, dataset, seed, folds, curve, final, warnings, protocol)
+
+
+def _without_mostly_unknown(dataset: Dataset) -> tuple[Dataset, list[str]]:
+    """Training needs complete rows, so such a column would cost most of a state's windows."""
+    known, labelled = ~np.isnan(dataset.values), dataset.labelled()
+    groups = rows_by(dataset.windows, "state", labelled).values() if dataset.states else [labelled]
+    kept = np.min([known[rows].mean(axis=0) for rows in groups], axis=0) >= LEAST_KNOWN_SHARE
+    if kept.all():
+        return dataset, []
+    names = listed(np.array(dataset.names)[~kept], 5)
+    if not kept.any():
+        raise WakefulError(f"its features ({names}) are mostly unknown. See `wakeful status`.")
+    warning = f"Left out, since they are unknown in most windows of a state: {names}."
+    return dataset.with_columns(np.flatnonzero(kept)), [warning]
 
 
 def prepare(dataset: Dataset, experiment: Experiment) -> Dataset:
     """Calibration, then context. Neither draws on another person, so both precede the split."""
     covariances = experiment.model.takes_covariances
     calibrated = calibrate(dataset, experiment.calibration, covariances=covariances)
-    return add_context(calibrated, experiment.context_s)
+    prepared = add_context(calibrated, experiment.context_s)
+    if experiment.smoothing == "hidden_markov" and "state" in prepared.windows:
+        prepared = mark_next_states(prepared)
+    return replace(prepared, reach_s=prepared.reach_s + experiment.smoothing_s)
 
 
-def keep_channels(dataset: Dataset, wanted: list[str], types: Mapping[str, str]) -> Dataset:
-    """The columns of the wanted channels, areas or channel types; all of them if none is named."""
+def wanted_features(
+    features: Sequence[Feature], wanted: list[str], types: Mapping[str, str]
+) -> list[Feature]:
+    """Those of the wanted channels, areas or channel types; all of them if none is named."""
     if not wanted:
-        return dataset
+        return list(features)
 
     def answers_to(channel: str) -> set[str]:
         return {channel.casefold(), types.get(channel, "eeg")}
 
-    channels = {channel for feature in dataset.features for channel in feature.channels}
+    channels = {channel for feature in features for channel in feature.channels}
     known = sorted(set().union(*map(answers_to, channels)))
     folded = {name.casefold() for name in wanted}
     if unknown := sorted(folded.difference(known)):
@@ -78,10 +160,4 @@ def keep_channels(dataset: Dataset, wanted: list[str], types: Mapping[str, str])
             f"{suggest(unknown[0], known)}"
         )
     kept = {channel for channel in channels if answers_to(channel) & folded}
-    columns = [
-        column
-        for column, feature in enumerate(dataset.features)
-        if feature.channels and kept.issuperset(feature.channels)
-    ]
-    features = tuple(dataset.features[column] for column in columns)
-    return replace(dataset, values=dataset.values[:, columns], features=features)
+    return [each for each in features if each.channels and kept.issuperset(each.channels)]

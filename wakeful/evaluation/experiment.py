@@ -1,5 +1,6 @@
 """An experiment's block of `params.yaml`: features, selection, model, protocol and calibration."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -11,9 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from wakeful.errors import suggest
+from wakeful.errors import WakefulError, suggest
 from wakeful.files import STORED
-from wakeful.models._catalogue import MODELS, model_class
+from wakeful.models._catalogue import EXTERNAL, KINDS, model_class
 from wakeful.settings import Settings, as_list
 
 
@@ -49,8 +50,16 @@ class Protocol(Choice):
         "leaking_shuffled_halves",
         "leaking_shuffled_kfold",
     ] = "leave_one_subject_out"
+    """Which windows train and which are scored. Only the first two score unseen people."""
     n_folds: int = Field(default=10, ge=2, le=1000)
-    """For `grouped_kfold`, `within_subject` and `leaking_shuffled_kfold`."""
+    """For `grouped_kfold`, `within_subject`, `leaking_shuffled_kfold` and `grouped_above`."""
+    grouped_above: int | None = Field(default=None, ge=10)
+    """For `leave_one_subject_out`: with more subjects than this, hold them out in `n_folds` groups
+    instead. A subject's name decides the group, so it stays the same as others arrive."""
+
+    def changes_to_groups(self, n_subjects: int) -> bool:
+        is_large = self.grouped_above is not None and n_subjects > self.grouped_above
+        return self.kind == "leave_one_subject_out" and is_large
 
     @property
     def leaks(self) -> bool:
@@ -63,9 +72,12 @@ class Protocol(Choice):
 
 class Calibration(Choice):
     kind: Literal["none", "baseline", "whole_recording", "labelled"] = "none"
+    """What each person's features are measured against: nothing, their first seconds, the average
+    of all their signal (offline only), or a labelled stretch of each state."""
     seconds: float = Field(default=60.0, gt=0)
     """The length of the baseline, or of the labelled stretch of each state."""
     per: Literal["subject", "recording"] = "subject"
+    """Whether a person has one reference, or one for each recording."""
 
     def describe(self) -> str:
         scope = " per recording" if self.per == "recording" else ""
@@ -83,14 +95,24 @@ class ModelSettings(Choice):
     model_config = ConfigDict(extra="allow")
 
     kind: str
+    """A model of Wakeful's, or `sklearn` for your own with `estimator` and `options`."""
 
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
 
     @property
+    def external(self) -> str:
+        """The dotted name of the user's own estimator; empty for a model of Wakeful's."""
+        return str(self.options.get("estimator", "")) if self.kind == EXTERNAL else ""
+
+    @property
     def is_regressor(self) -> bool:
-        return bool(model_class(self.kind)().__sklearn_tags__().estimator_type == "regressor")
+        """For the user's own estimator this imports its code, so only training may ask."""
+        from sklearn.base import is_regressor
+
+        made = model_class(self.kind)
+        return bool(is_regressor(made(**self.options).build() if self.external else made()))
 
     @property
     def takes_covariances(self) -> bool:
@@ -99,10 +121,15 @@ class ModelSettings(Choice):
 
     @model_validator(mode="after")
     def _check_options(self, info: ValidationInfo) -> Self:
-        if self.kind not in MODELS:
-            raise ValueError(f"there is no model '{self.kind}'. {suggest(self.kind, MODELS)}")
+        if self.kind not in KINDS:
+            raise ValueError(f"there is no model '{self.kind}'. {suggest(self.kind, KINDS)}")
         if info.context == STORED:
             return self
+        if self.kind == EXTERNAL and not re.fullmatch(r"[^\W\d]\w*(\.\w+)+", self.external):
+            raise ValueError(
+                "estimator should name a class with its module, such as "
+                f"sklearn.ensemble.RandomForestClassifier; got '{self.external}'."
+            )
         from wakeful.models._utils.options import option_types
 
         allowed = option_types(model_class(self.kind))
@@ -131,28 +158,61 @@ class Experiment(Settings):
     features: str
     """The name of a feature set."""
     model: ModelSettings
+    """The kind of model, and its options."""
     channels: Annotated[list[str], BeforeValidator(as_list)] = []
     """Use only these channels, areas or channel types (eeg, eog, ecg)."""
     selection: Selection = Selection()
+    """How columns are chosen, from the training side of each fold."""
     protocol: Protocol = Protocol()
+    """How the model is scored."""
     calibration: Calibration = Calibration()
+    """What the model may know of a new person before it scores them."""
     context_s: Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(as_list)] = []
     """Add each feature's trailing mean over each of these spans."""
     smoothing_s: float = Field(default=0.0, ge=0)
     """Average the model's output over this trailing span."""
+    smoothing: Literal["mean", "hidden_markov"] = "mean"
+    """`mean` averages over `smoothing_s`. `hidden_markov` weighs each window against how likely a
+    change of state is, as counted in the training subjects."""
+    max_training_windows: int = Field(default=100_000, ge=100)
+    """With more windows than this, and subjects held out, models are fitted on a seeded sample of
+    at most this size, balanced over people and states. Every held-out window is still scored."""
+    max_fold_model_mb: float = Field(default=1.0, ge=0)
+    """A fold's model is not kept if it has no rules and is larger than this."""
     tune: bool = True
     """Choose among the model's settings by nested validation, if it has any to choose from."""
     learning_curve: bool = False
     """Also train on fewer subjects, to show what more of them would bring."""
 
+    @property
+    def smooths(self) -> bool:
+        return self.smoothing_s > 0 or self.smoothing == "hidden_markov"
+
+    def check_task(self) -> None:
+        """Refuse what needs states, if the model predicts a number."""
+        if not self.model.is_regressor:
+            return
+        if self.selection.kind != "none":
+            raise WakefulError("selection works with classifiers only. Set selection to none.")
+        if self.calibration.kind == "labelled":
+            raise WakefulError("labelled calibration needs states. Use baseline for a regressor.")
+        if self.smoothing == "hidden_markov":
+            raise WakefulError("hidden_markov needs states. Use smoothing_s for a regressor.")
+
     @model_validator(mode="after")
     def _check_combination(self, info: ValidationInfo) -> Self:
         if info.context == STORED:
             return self
-        if self.model.is_regressor and self.selection.kind != "none":
-            raise ValueError("selection works with classifiers only. Set selection to none.")
-        if self.model.is_regressor and self.calibration.kind == "labelled":
-            raise ValueError("labelled calibration needs states. Use baseline for a regressor.")
+        if not self.model.external:
+            self.check_task()
+        if self.smoothing == "hidden_markov":
+            if self.smoothing_s:
+                raise ValueError("hidden_markov takes no smoothing_s. Remove one of the two.")
+            if not (self.protocol.holds_out_subjects or self.protocol.kind == "cross_session"):
+                raise ValueError(
+                    "hidden_markov carries over from training windows to scored ones in the same "
+                    "recording. Choose a protocol that holds out subjects or sessions."
+                )
         if self.selection.kind == "packet_basis" and self.context_s:
             raise ValueError("packet_basis takes the packet energies alone. Remove context_s.")
         # With more or fewer columns, a row can still pass for the triangle of some other matrix.

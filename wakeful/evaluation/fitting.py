@@ -1,36 +1,35 @@
-"""Fitting and scoring one fold. Nothing here looks at the test side before the model is fixed."""
+"""Fitting one fold's model. Nothing here looks at the test side."""
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.metrics import recall_score, root_mean_squared_error
 
+from wakeful.evaluation.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.dataset import Rows
 from wakeful.evaluation.design import Design
-from wakeful.evaluation.prediction import predict_rows
+from wakeful.evaluation.prediction import Predictor
 from wakeful.evaluation.selection import Regions, selected_columns
+from wakeful.evaluation.smoothing import count_transitions
 from wakeful.evaluation.splits import Fold, validation_groups
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
-from wakeful.models._utils.rules import RuleModel
 
 TUNING_FOLDS = 3
 
 
 @dataclass(frozen=True)
 class FoldOutput:
-    columns: list[str]
+    predictor: Predictor
     tuned: dict[str, Any]
-    conditions: list[tuple[str, str, str]] = field(default_factory=list)
-    """Each condition of the fold's rules, as outcome, feature and term."""
-    predictions: pd.DataFrame | None = None
-    predictions_by_size: dict[int, pd.DataFrame] = field(default_factory=dict)
-    estimator: Any = None
-    """Kept for the final model only."""
+    controls: dict[str, Predictor] = field(default_factory=dict)
+
+    @property
+    def estimator(self) -> Any:
+        return self.predictor.estimator
 
 
 def n_search_runs(design: Design) -> int:
@@ -50,24 +49,22 @@ def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> F
     tuned = _tune(design, fold, regions, columns)
     estimator = _new_estimator(design, fold, regions, tuned)
     _fit(estimator, design, fold.train, columns, **({"runs": runs} if runs else {}))
-    if len(fold.test) == 0:
-        return FoldOutput(columns, tuned, estimator=estimator)
-    rows, smoothing_s = _shown_rows(design, fold), design.experiment.smoothing_s
-    rules = estimator.rules() if isinstance(estimator, RuleModel) else []
-    return FoldOutput(
-        columns,
-        tuned,
-        conditions=[
-            (rule.outcome if design.dataset.states else "", condition.feature, condition.term)
-            for rule in rules
-            for condition in rule.conditions
-        ],
-        predictions=predict_rows(estimator, design.dataset, rows, smoothing_s),
-        predictions_by_size={
-            int(size): predict_rows(estimator.at_size(size), design.dataset, rows, smoothing_s)
-            for size in getattr(estimator, "sizes_", ())
-        },
-    )
+    others = [name for name in columns if name in design.dataset.other_signals]
+    fallback = transitions = None
+    if others and (eeg := [name for name in columns if name not in others]):
+        rows = np.union1d(fold.train, fold.eeg_only)
+        fallback = _fit(_new_estimator(design, fold, regions, tuned), design, rows, eeg)
+    if design.experiment.smoothing == "hidden_markov":
+        transitions = count_transitions(design.dataset, fold.train, list(estimator.classes_))
+    predictor = Predictor(estimator, fallback, design.experiment.smoothing_s, transitions)
+    if not any(fold is each for each in design.folds):
+        return FoldOutput(predictor, tuned)
+    controls = {} if fallback is None else {EEG_ALONE: fallback}
+    controls |= fit_controls(design.dataset, fold.train, others if controls else [])
+    alone = {
+        name: replace(predictor, estimator=own, fallback=None) for name, own in controls.items()
+    }
+    return FoldOutput(predictor, tuned, alone)
 
 
 def _new_estimator(design: Design, fold: Fold, regions: Regions, tuned: dict[str, Any]) -> Any:
@@ -119,17 +116,3 @@ def _tune(design: Design, fold: Fold, regions: Regions, columns: list[str]) -> d
         return -float(root_mean_squared_error(truth, predicted))
 
     return max(settings, key=score)
-
-
-def _shown_rows(design: Design, fold: Fold) -> Rows:
-    """The test rows, and the unlabelled rows between them where a recording is held out whole.
-
-    Smoothing over labelled windows alone would know where the labels change.
-    """
-    dataset = design.dataset
-    whole = set(dataset.column("recording", fold.test)) - set(
-        dataset.column("recording", fold.train)
-    )
-    unlabelled = dataset.windows[dataset.label_column].isna()
-    between = np.flatnonzero(unlabelled & dataset.windows["recording"].isin(whole))
-    return np.union1d(fold.test, between)

@@ -13,6 +13,8 @@ from wakeful.evaluation.splits import Fold
 
 CONFOUNDED_SHARE = 0.9
 MIN_TRAINING_WINDOWS = 4
+EQUIPMENT = "State is confounded with the device"
+"""How every warning about the equipment begins."""
 
 
 def check_labels(dataset: Dataset) -> None:
@@ -110,7 +112,7 @@ def _device_confounds(windows: pd.DataFrame) -> list[str]:
     shares = pd.crosstab(windows["device"], windows["state"], normalize="columns")
     # The balanced accuracy of guessing, for a pair of states, from the device alone.
     return [
-        f"State is confounded with the device: {first} was mostly recorded as "
+        f"{EQUIPMENT}: {first} was mostly recorded as "
         f"{shares[first].idxmax()} and {second} as {shares[second].idxmax()}."
         for first, second in combinations(shares.columns, 2)
         if shares[[first, second]].max(axis=1).sum() / 2 >= CONFOUNDED_SHARE

@@ -11,6 +11,12 @@ CALIBRATION_BINS = 10
 
 
 def codes(labels: Any, states: Sequence[str]) -> NDArray[np.intp]:
+    if isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype):
+        return np.asarray(
+            np.take(
+                np.append(codes(labels.cat.categories, states), -1), labels.cat.codes.to_numpy()
+            )
+        )
     return np.asarray(pd.Index(states).get_indexer(np.asarray(labels)), dtype=np.intp)
 
 
@@ -65,13 +71,14 @@ def classification_scores(rows: pd.DataFrame, states: Sequence[str]) -> dict[str
         "macro_f1": macro_f1(counts),
         "kappa": kappa(counts),
         "calibration_error": calibration_error(true, predicted, rows["confidence"].to_numpy()),
-        "recall": {
-            state: float(row[index] / row.sum())
-            for index, (state, row) in enumerate(zip(states, counts, strict=True))
-            if row.sum()
-        },
+        "recall": _recalls(counts, states),
         "n_windows": len(rows),
     }
+
+
+def _recalls(counts: NDArray[np.intp], states: Sequence[str]) -> dict[str, float]:
+    rows = enumerate(zip(states, counts, strict=True))
+    return {state: float(row[at] / row.sum()) for at, (state, row) in rows if row.sum()}
 
 
 def regression_scores(rows: pd.DataFrame) -> dict[str, Any]:
@@ -83,15 +90,31 @@ def regression_scores(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def predicted_column(states: Sequence[str]) -> str:
+    return "predicted_state" if states else "predicted_target"
+
+
 def scored(predictions: pd.DataFrame, states: Sequence[str]) -> pd.DataFrame:
-    """Unlabelled windows get a prediction, as they would live, but no score."""
-    return predictions[predictions["state" if states else "target"].notna()]
+    """The windows that have both a label and an answer."""
+    both = predictions[["state" if states else "target", predicted_column(states)]].notna()
+    return predictions if both.all(axis=None) else predictions[both.all(axis=1)]
+
+
+def subject_headlines(rows: pd.DataFrame, states: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Of `subject_scores`, just what a cohort's score is made from, which is far quicker."""
+    if not states:
+        return subject_scores(rows, states)
+    true, predicted = codes(rows["state"], states), codes(rows["predicted_state"], states)
+    return {
+        subject: {"recall": _recalls(confusion(true[own], predicted[own], len(states)), states)}
+        for subject, own in rows.groupby("subject", observed=True).indices.items()
+    }
 
 
 def subject_scores(predictions: pd.DataFrame, states: Sequence[str]) -> dict[str, dict[str, Any]]:
     return {
         subject: classification_scores(rows, states) if states else regression_scores(rows)
-        for subject, rows in scored(predictions, states).groupby("subject")
+        for subject, rows in scored(predictions, states).groupby("subject", observed=True)
     }
 
 
@@ -102,9 +125,10 @@ def headline(states: Sequence[str]) -> str:
 
 def describe_score(figures: Mapping[str, Any], states: Sequence[str]) -> str:
     """An experiment's headline score, with all that it must be read with."""
-    name = headline(states)
+    name, unanswered = headline(states), figures.get("unanswered")
     return (
         f"{name.replace('_', ' ')} {figures[name]:.3f} over {figures['n_subjects']} subjects, "
         f"{figures['protocol']}, calibration {figures['calibration']}"
+        f"{'' if unanswered is None else f', {unanswered:.0%} unanswered'}"
         f"{', simulated data' if figures.get('simulated') else ''}"
     )

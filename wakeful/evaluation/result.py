@@ -9,13 +9,15 @@ from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.metrics import describe_score, headline
 from wakeful.files import read_versioned, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class FoldResult(BaseModel):
     """What one fold chose."""
 
     name: str
+    subjects: list[str] = []
+    """Those whose windows it holds out."""
     n_training_windows: int
     regions: dict[str, tuple[str, ...]]
     region_scores: list[dict[str, float]]
@@ -52,6 +54,8 @@ class Result(BaseModel):
     recurrence: list[Recurrence]
     agreement: list[Recurrence]
     """Among the final model's search runs."""
+    fitness: list[float] = []
+    """The final model's best fitness in each generation of its search."""
     size_curve: list[CurvePoint]
     """The held-out score by number of conditions."""
     learning_curve: list[CurvePoint]

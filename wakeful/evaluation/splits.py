@@ -1,13 +1,14 @@
 """Protocols: which windows train and which are scored."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset, Rows, overlaps, rows_by
 from wakeful.evaluation.experiment import Protocol
+from wakeful.files import derive_seed
 
 BLOCK_WINDOWS = 10
 TEST_SHARE_OF_BLOCKS = 0.25
@@ -19,6 +20,8 @@ class Fold:
     name: str
     train: Rows
     test: Rows
+    eeg_only: Rows = field(default_factory=lambda: np.empty(0, np.intp))
+    """More training rows, for the fallback alone, since their ECG or EOG is unknown."""
 
 
 def make_folds(dataset: Dataset, protocol: Protocol, seed: int) -> list[Fold]:
@@ -69,7 +72,7 @@ Splitter = Callable[[Dataset, Subjects, Protocol, np.random.Generator], Iterator
 
 
 def _join(subjects: Subjects, names: list[str]) -> Rows:
-    return np.sort(np.concatenate([subjects[name] for name in names]))
+    return np.sort(np.concatenate([np.empty(0, np.intp), *(subjects[name] for name in names)]))
 
 
 def _deal(names: list[str], n_parts: int, generator: np.random.Generator) -> list[list[str]]:
@@ -104,13 +107,19 @@ def _shuffled_parts(
 def _held_out_subjects(
     dataset: Dataset, subjects: Subjects, protocol: Protocol, generator: np.random.Generator
 ) -> Iterator[Fold]:
-    if protocol.kind == "leave_one_subject_out":
+    parts: dict[str, list[str]] = {}
+    if protocol.changes_to_groups(len(subjects)):
+        # By the name alone, so that nobody changes fold when others arrive.
+        numbers = {name: 1 + derive_seed(0, "fold", name) % protocol.n_folds for name in subjects}
+        for name in sorted(subjects, key=numbers.__getitem__):
+            parts.setdefault(f"fold {numbers[name]}", []).append(name)
+    elif protocol.kind == "leave_one_subject_out":
         parts = {name: [name] for name in subjects}
     else:
         dealt = _deal(list(subjects), protocol.n_folds, generator)
         parts = {f"fold {number}": part for number, part in enumerate(dealt, 1)}
     for name, held_out in parts.items():
-        others = [subject for subject in subjects if subject not in held_out]
+        others = sorted(set(subjects) - set(held_out))
         yield Fold(name, _join(subjects, others), _join(subjects, held_out))
 
 

@@ -1,12 +1,13 @@
 """Statistics over subjects, since one person's windows are not independent."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wakeful.evaluation.metrics import balanced_accuracy, confusion
+from wakeful.evaluation.metrics import confusion
 
 N_RESAMPLES = 10_000
 N_BATCHES = 20  # All resamples at once would take a gigabyte for 10,000 subjects.
@@ -16,14 +17,73 @@ TIE_MARGIN = 1e-9
 ERROR_FLOOR = 1e-3
 
 
-def bootstrap_interval(scores: ArrayLike, level: float = 0.95) -> tuple[float, float]:
-    """The percentile interval of the mean, resampling subjects."""
-    scores = np.asarray(scores, dtype=float)
-    generator = np.random.default_rng(0)
-    batch = (N_RESAMPLES // N_BATCHES, len(scores))
-    means = [generator.choice(scores, batch).mean(axis=1) for _ in range(N_BATCHES)]
-    low, high = np.quantile(means, [(1 - level) / 2, (1 + level) / 2])
-    return float(low), float(high)
+def mean_interval(
+    scores: ArrayLike, limits: tuple[float, float] = (0, 1), df: int | None = None
+) -> tuple[float, float]:
+    """Compute the 95% interval of a mean over subjects.
+
+    Scores near a limit are skewed, and Student's t interval then misses too often on the far side.
+    So each end is the wider of that interval and the same one on the logit scale.
+
+    Parameters
+    ----------
+    scores : array-like of shape (n_subjects,)
+    limits : tuple of float
+        The range that a score can take. It is the interval of a single subject.
+    df : int, optional
+        The degrees of freedom; by default one fewer than the subjects.
+
+    Returns
+    -------
+    low, high : float
+    """
+    from scipy.special import expit, logit, stdtrit
+
+    shares = (np.asarray(scores, dtype=float) - limits[0]) / (limits[1] - limits[0])
+    low, high, mean = 0.0, 1.0, float(shares.mean())
+    if len(shares) > 1:
+        margin = stdtrit(df or len(shares) - 1, 0.975) * shares.std(ddof=1) / np.sqrt(len(shares))
+        inside = min(max(mean, 1e-9), 1 - 1e-9)
+        bent = expit(logit(inside) + np.array([-1, 1]) * margin / (inside * (1 - inside)))
+        low, high = max(min(mean - margin, bent[0]), 0), min(max(mean + margin, bent[1]), 1)
+    span = limits[1] - limits[0]
+    return float(limits[0] + span * low), float(limits[0] + span * high)
+
+
+def lower_bound(differences: ArrayLike) -> float:
+    """Compute the one-sided 95% lower bound of a mean paired difference.
+
+    It is the lower of Student's t bound and the one that inverts the sign-flipping test, which is
+    a quantile of the means of subsets (Hartigan 1969). That one is exact for any symmetric
+    distribution, and with fewer than five subjects it bounds nothing.
+
+    Parameters
+    ----------
+    differences : array-like of shape (n_subjects,)
+
+    Returns
+    -------
+    float
+    """
+    from scipy.special import stdtrit
+
+    values = np.asarray(differences, dtype=float)
+    subsets = _subsets(len(values))
+    if (rank := (len(subsets) + 1) // 20) == 0:
+        return -np.inf
+    means = np.concatenate([part @ values for part in np.array_split(subsets, N_BATCHES)])
+    means /= subsets.sum(axis=1)
+    margin = stdtrit(len(values) - 1, 0.95) * values.std(ddof=1) / np.sqrt(len(values))
+    return float(min(values.mean() - margin, np.partition(means, rank - 1)[rank - 1]))
+
+
+@lru_cache(maxsize=1)
+def _subsets(size: int) -> NDArray[np.bool_]:
+    """All that are not empty, or a seeded draw of them."""
+    if size <= MAX_EXACT_SUBJECTS:
+        return np.array(list(product((False, True), repeat=size)))[1:]
+    drawn = np.random.default_rng(0).integers(0, 2, (N_RESAMPLES, size), dtype=bool)
+    return np.asarray(drawn[drawn.any(axis=1)])
 
 
 def paired_p_value(differences: ArrayLike) -> float:
@@ -90,25 +150,29 @@ def chance_level(
     """
     generator = np.random.default_rng(0)
     totals, observed = np.zeros(N_RESAMPLES), 0.0
+    n_having = sum(np.bincount(true, minlength=n_states) > 0 for true, _ in subjects)
+    weights = 1 / np.maximum(n_having, 1) / np.count_nonzero(n_having)
+
+    def weighted_recalls(true: NDArray[np.intp], predicted: NDArray[np.intp]) -> float:
+        counts = confusion(true, predicted, n_states)
+        return float(np.diag(counts) / np.maximum(counts.sum(axis=1), 1) @ weights)
+
     lone_states, lone_shares = [], []
     for true, predicted in subjects:
-        observed += balanced_accuracy(confusion(true, predicted, n_states))
+        observed += weighted_recalls(true, predicted)
         if np.ptp(true) == 0:
             lone_states.append(true[0])
-            lone_shares.append(np.bincount(predicted, minlength=n_states) / len(predicted))
+            lone_shares.append(np.bincount(predicted, minlength=n_states) / len(true) * weights)
             continue
         shifts = np.unique(np.linspace(0, len(true), N_SHIFTS, endpoint=False).astype(int))
-        scores = [
-            balanced_accuracy(confusion(true, np.roll(predicted, shift), n_states))
-            for shift in shifts
-        ]
+        scores = [weighted_recalls(true, np.roll(predicted, shift)) for shift in shifts]
         totals += generator.choice(scores, N_RESAMPLES)
     if lone_states:
         shares, everyone = np.array(lone_shares), np.arange(len(lone_states))
         totals += [shares[everyone, generator.permutation(lone_states)].sum() for _ in totals]
     return {
-        "chance": float(totals.mean() / len(subjects)),
-        "chance_95": float(np.quantile(totals, 0.95) / len(subjects)),
+        "chance": float(totals.mean()),
+        "chance_95": float(np.quantile(totals, 0.95)),
         "chance_p": _p_value(totals, observed - TIE_MARGIN),
     }
 

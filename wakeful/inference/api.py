@@ -14,7 +14,19 @@ from wakeful.inference.opening import SIMULATED, adapted, describe
 
 
 class Model:
-    """What `wakeful.load_model` gives. Printing it shows its held-out score and its rules."""
+    """A trained model, as `wakeful.load_model` gives it. Printing it shows its score and rules.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The states that it tells apart; empty for a regressor.
+    channels : tuple of str
+        The channels that it was trained on.
+    metrics : dict
+        Its held-out scores, as in ``results/metrics.json``.
+    rules : list of str
+        Its rules as sentences; empty for a model that is not made of rules.
+    """
 
     def __init__(self, file: ModelFile) -> None:
         self._file = file
@@ -46,15 +58,34 @@ class Model:
         trials: bool | str | PathLike[str] = False,
         rename: Mapping[str, str] | None = None,
     ) -> pd.DataFrame:
-        """A row for each window of an unfiltered `mne.io.Raw`, or of the file at a path.
+        """Score a recording, window by window.
 
-        `baseline` is a recording of the same person to calibrate on. With `trials`, the windows are
-        those before each stimulus, in the recording's own events or in the table at that path.
-        `rename` maps the recording's channel names to the model's.
+        Anything doubtful about the recording is told through `warnings.warn`.
+
+        Parameters
+        ----------
+        recording : path or mne.io.Raw
+            The signal as it was recorded. The model does its own filtering.
+        baseline : path, mne.io.Raw, or a list of either, optional
+            For a calibrated model, what to calibrate on: the same person's first recording
+            (``baseline``), all their recordings (``whole_recording``), or labelled ones
+            (``labelled``). A path can also be a manifest.
+        trials : bool or path, default=False
+            Score the window before each stimulus, from the recording's own events or from the
+            table at that path.
+        rename : mapping of str to str, optional
+            From the recording's channel names to the model's. It does not re-reference.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each window: ``onset_s``, ``duration_s``, ``state`` (``value`` for a
+            regressor), ``confidence``, the deciding ``rule``, and the signal's quality. A window
+            without an answer has its ``reason``.
         """
         model = adapted(self._file, rename, None)
         events = ([] if trials else None) if isinstance(trials, bool) else [Path(trials)]
-        reference = read_reference(model, baseline)
+        reference = read_reference(model, baseline, of_trials=trials is True)
         prediction = predict_recording(model, as_recording(model, recording), reference, events)
         for message in (*[SIMULATED] * model.simulated, *reference.warnings, *prediction.warnings):
             warnings.warn(message, stacklevel=2)

@@ -14,6 +14,8 @@ from wakeful.columns import Feature
 from wakeful.evaluation.context import add_context
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
+from wakeful.evaluation.prediction import Predictor
+from wakeful.evaluation.smoothing import Transitions
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
@@ -22,7 +24,7 @@ from wakeful.models._utils.rules import Rule, RuleModel, rules_text
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class ModelFile(BaseModel):
@@ -52,6 +54,12 @@ class ModelFile(BaseModel):
     feature_deviations: tuple[float, ...]
     """Over the training windows, for measuring drift."""
     stored_estimator: dict[str, Any]
+    stored_fallback: dict[str, Any] | None = None
+    """The same model on the EEG alone, for windows whose ECG or EOG is unknown."""
+    transitions: Transitions | None = None
+    calibrates_across_recordings: bool | None = None
+    """Whether, for its score, several recordings of one person shared a reference. Format 1 did
+    not say."""
     checksum: str | None = None
     """Of the rest, set on saving. A damaged number would otherwise pass for another model."""
 
@@ -65,6 +73,11 @@ class ModelFile(BaseModel):
     @cached_property
     def estimator(self) -> Any:
         return decode_estimator(self.stored_estimator, f"Model {self.name}")
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        fallback = self.stored_fallback and decode_estimator(self.stored_fallback, self.name)
+        return Predictor(self.estimator, fallback, self.experiment.smoothing_s, self.transitions)
 
     @cached_property
     def columns(self) -> tuple[Feature, ...]:
@@ -89,13 +102,31 @@ class ModelFile(BaseModel):
         """The rules in the user's units; none for a model that is not made of rules."""
         return self.estimator.rules(self._units) if isinstance(self.estimator, RuleModel) else []
 
+    def deciding_rules(self) -> list[Rule]:
+        """Every rule that can decide a window: `rules`, and then the fallback's."""
+        fallback = self.predictor.fallback
+        return [
+            *self.rules(),
+            *(fallback.rules(self._units) if isinstance(fallback, RuleModel) else []),
+        ]
+
     def rules_text(self) -> str:
         if not isinstance(self.estimator, RuleModel):
             return ""
-        text, smoothing_s = rules_text(self.estimator, self._units), self.experiment.smoothing_s
-        if smoothing_s:
-            text += f"\nThe output is then averaged over the last {smoothing_s:g} s."
-        return text
+        return "\n".join([rules_text(self.estimator, self._units), *self.notes()])
+
+    def notes(self) -> list[str]:
+        """What the model does beside its rules."""
+        notes = []
+        if self.stored_fallback:
+            notes.append(
+                "Where the ECG or EOG is unknown, rules fitted to the EEG alone take over."
+            )
+        if self.transitions:
+            notes.append("A hidden-Markov filter then weighs the output against the states before.")
+        if smoothing_s := self.experiment.smoothing_s:
+            notes.append(f"The output is then averaged over the last {smoothing_s:g} s.")
+        return notes
 
     @property
     def _units(self) -> dict[str, Feature]:

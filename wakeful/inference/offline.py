@@ -1,6 +1,6 @@
 """Scoring a finished recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -74,7 +74,7 @@ def predict_recording(
         extra = {"reaction_time_s": np.where(good_trial, trials.reaction_time_s, np.nan)}
         warnings += trials.warnings
     extraction = features_of(model, recording, onsets_s)
-    good = GoodWindows.of(extraction, _identity(recording) if events is None else "")
+    good = GoodWindows.of(extraction)
     answers = score(model, good, reference.parts)
     if len(good.onset_s) and answers is None:
         raise WakefulError(
@@ -109,75 +109,117 @@ def features_of(
     return extraction
 
 
-def read_reference(model: ModelFile, source: Any) -> Reference:
-    """`source` is a path, an `mne.io.Raw`, or None for no recording but the scored one."""
+def read_reference(model: ModelFile, source: Any, *, of_trials: bool = False) -> Reference:
+    """What to calibrate on. None stands for the scored recording itself.
+
+    Otherwise `source` is a path, an `mne.io.Raw`, a list of either, or a manifest, of one person.
+    With `of_trials`, its windows are those before each stimulus, as in training.
+    """
     calibration = model.experiment.calibration
-    if calibration.kind == "labelled":
-        if source is None:
-            raise WakefulError(
-                f"Model {model.name} is calibrated on {calibration.seconds:g} labelled seconds of "
-                f"each state ({', '.join(model.states)}). Give a labelled recording of the same "
-                "person, or a manifest of several, as the baseline (--baseline FILE)."
-            )
-        return _labelled_reference(model, source)
     if source is None:
-        return Reference()
-    if calibration.kind != "baseline":
+        return Reference(warnings=_without_reference(model))
+    if calibration.kind == "none":
         raise WakefulError(
             f"Model {model.name} takes no baseline: its calibration is {calibration.describe()}. "
             "Leave the baseline out."
         )
-    recording = as_recording(model, source)
-    extraction = features_of(model, recording)
-    good = GoodWindows.of(extraction, _identity(recording))
-    if _span_s(model, good) + model.recipe.windows.step_s <= calibration.seconds:
-        raise WakefulError(
-            f"{recording.path}: it has {_span_s(model, good):g} s of good signal, and the baseline "
-            f"needs {calibration.seconds:g} s. Record a longer or cleaner one."
-        )
-    warnings = [f"{recording.path}: {w}" for w in (*recording.warnings, *extraction.warnings)]
-    return Reference([good], list(recording.files), warnings)
-
-
-def _labelled_reference(model: ModelFile, source: Any) -> Reference:
     reference = Reference()
-    sources: list[tuple[Recording, str | None, Sequence[Path]]] = []
-    if isinstance(source, str | PathLike) and detect_format(Path(source)) is None:
-        entries = read_manifest(Path(source))
-        if len({entry.subject for entry in entries}) > 1:
-            raise WakefulError(
-                f"{source}: it lists several subjects. Keep the rows of the person who is scored."
-            )
-        reference.files.append(Path(source))
-        for entry in entries:
-            reading = model.reading.overridden(entry.reading)
-            sources.append((open_recording(entry.path, reading), entry.label, entry.label_files))
-    else:
-        sources.append((as_recording(model, source), None, ()))
-    settings = LabelSettings(states=list(model.states))
-    for recording, label, files in sources:
-        labels = read_labels(recording, label=label, files=files, settings=settings)
-        good = GoodWindows.of(features_of(model, recording), _identity(recording))
-        state = label_windows(labels, good.onset_s, model.recipe.windows.length_s).state
-        reference.parts.append(replace(good, state=state))
+    if calibration.per == "recording" and calibration.kind != "labelled":
+        reference.warnings.append(
+            f"Model {model.name} earned its score with each recording as its own reference. With "
+            "another as the baseline, that score does not apply."
+        )
+    for recording, label, files in _recordings_of(model, source, reference.files):
+        onsets_s = None
+        if model.trials and of_trials and calibration.kind == "whole_recording":
+            trials = find_trials(read_events(recording, files), model.trials, str(recording.path))
+            onsets_s = trials.onset_s - model.recipe.windows.length_s
+        extraction = features_of(model, recording, onsets_s)
+        good, warnings = GoodWindows.of(extraction), extraction.warnings
+        if calibration.kind == "labelled":
+            settings = LabelSettings(states=list(model.states))
+            labels = read_labels(recording, label=label, files=files, settings=settings)
+            state = label_windows(labels, good.onset_s, model.recipe.windows.length_s).state
+            good, warnings = replace(good, state=state), [*warnings, *labels.warnings]
+        reference.parts.append(good)
         reference.files.extend([*recording.files, *files])
         reference.warnings.extend(
-            f"{recording.path}: {warning}" for warning in (*recording.warnings, *labels.warnings)
+            f"{recording.path}: {w}" for w in (*recording.warnings, *warnings)
         )
+        if calibration.kind == "baseline":
+            _check_baseline(model, recording, good)
+            break
     found = {state for part in reference.parts for state in part.state}
-    if missing := [state for state in model.states if state not in found]:
+    missing = [state for state in model.states if state not in found]
+    if calibration.kind == "labelled" and missing:
         raise WakefulError(
-            f"{reference.files[0]}: no good window is labelled {' or '.join(missing)}, and "
+            f"{next(iter(reference.files), 'The baseline')}: "
+            f"no good window is labelled {' or '.join(missing)}, and "
             "calibration needs every state. Label them by those names, in the recording's "
             "annotations or through a manifest."
         )
     return reference
 
 
+def _without_reference(model: ModelFile) -> list[str]:
+    """Refuses or warns where a recording alone is not what the model's score was earned on."""
+    calibration, name = model.experiment.calibration, f"Model {model.name}"
+    if calibration.kind == "labelled":
+        raise WakefulError(
+            f"{name} is calibrated on {calibration.seconds:g} labelled seconds of each state "
+            f"({', '.join(model.states)}). Give a labelled recording of the same person, or a "
+            "manifest of several, as the baseline (--baseline FILE)."
+        )
+    across = model.calibrates_across_recordings
+    if calibration.kind == "none" or calibration.per == "recording" or across is False:
+        return []
+    if calibration.kind == "baseline":
+        return [
+            f"{name} earned its score with the first {calibration.seconds:g} s of each person's "
+            "first recording as the baseline. If this is a later one, give the first as the "
+            "baseline (--baseline FILE), or the answers may be wrong."
+        ] * bool(across)
+    message = (
+        f"{name} is calibrated on the average of all of a person's recordings, and one alone gives "
+        "wrong answers if it holds only some of the states. Name them all with --same-person, or "
+        "give a list or a manifest of them as the baseline (--baseline FILE)."
+    )
+    if across:
+        raise WakefulError(message)
+    return [message]
+
+
+def _recordings_of(
+    model: ModelFile, source: Any, files: list[Path]
+) -> Iterator[tuple[Recording, str | None, Sequence[Path]]]:
+    """Each with its label or label files. A manifest is added to `files`."""
+    if (
+        isinstance(source, str | PathLike)
+        and Path(source).is_file()
+        and not detect_format(Path(source))
+    ):
+        rows = read_manifest(Path(source))
+        if len({row.subject for row in rows}) > 1:
+            raise WakefulError(
+                f"{source}: it lists several subjects. Keep the rows of the person who is scored."
+            )
+        files.append(Path(source))
+        for row in rows:
+            reading = model.reading.overridden(row.reading)
+            yield open_recording(row.path, reading), row.label, row.label_files
+    else:
+        for each in source if isinstance(source, list | tuple) else [source]:
+            yield as_recording(model, each), None, ()
+
+
+def _check_baseline(model: ModelFile, recording: Recording, good: GoodWindows) -> None:
+    seconds = model.experiment.calibration.seconds
+    if _span_s(model, good) + model.recipe.windows.step_s <= seconds:
+        raise WakefulError(
+            f"{recording.path}: it has {_span_s(model, good):g} s of good signal, and the baseline "
+            f"needs {seconds:g} s. Record a longer or cleaner one."
+        )
+
+
 def _span_s(model: ModelFile, good: GoodWindows) -> float:
     return float(np.ptp(good.onset_s)) + model.recipe.windows.length_s if len(good.onset_s) else 0.0
-
-
-def _identity(recording: Recording) -> str:
-    """Empty for an `mne.io.Raw`, which may be any crop of its file."""
-    return "" if recording.format == "MNE" else str(recording.path.resolve())

@@ -1,6 +1,6 @@
 """Loading a model file, validating it, and describing it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medica
 SIMULATED = "The model was trained on simulated data, so its answers say nothing of a real person."
 
 
-def open_model(path: Path) -> ModelFile:
+def open_model(path: Path, trust: Sequence[str] = ()) -> ModelFile:
     """A model that is known to answer, so that a damaged one fails here and by name."""
     try:
         model = ModelFile.load(path)
@@ -24,6 +24,9 @@ def open_model(path: Path) -> ModelFile:
         raise _damaged(path, "it is nested too deeply") from error
     if not model.checksum:
         raise _damaged(path, "it has no checksum")
+    if model.experiment.model.external:
+        for estimator in filter(None, (model.estimator, model.predictor.fallback)):
+            estimator.load([name.strip() for each in trust for name in each.split(",")])
     try:
         _try_out(model)
     except Exception as error:  # Arrays of any shape can fail in any way.

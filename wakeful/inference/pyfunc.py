@@ -28,7 +28,8 @@ class TableModel:
         )
 
     def predict(self, table: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """An answer for each row, in the table's order. Rows that a baseline uses up get none.
+        """An answer for each row, in the table's order. Rows that a baseline uses up get none,
+        nor do those with a missing value that the model cannot do without.
 
         Rows are placed by `optional_inputs`. Without those, they are one recording, a step apart.
         """
@@ -38,19 +39,19 @@ class TableModel:
         if missing := [name for name in self.inputs if name not in table]:
             raise WakefulError(f"The table lacks {listed(missing)}. Give the model's feature set.")
         values = table[self.inputs].to_numpy(np.float32)
-        if not np.isfinite(values).all():
-            raise WakefulError("The features hold a missing or infinite value. Drop those rows.")
+        if np.isinf(values).any():
+            raise WakefulError("The features hold an infinite value. Drop those rows.")
         windows = self._windows(table)
         dataset = prepare(model.dataset(windows, values[windows["row"]]), model.experiment)
         if len(dataset.windows) == 0:
             return pd.DataFrame(dict.fromkeys(self.outputs), index=table.index)
         rows = np.arange(len(dataset.windows))
-        answers = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
+        answers = predict_rows(model.predictor, dataset, rows)
         answers = answers.rename(columns={"predicted_state": "state", "predicted_target": "value"})
         answers = answers.set_index("row").reindex(np.arange(len(table)))
         answers = answers[list(self.outputs)].set_axis(table.index)
         # MLflow's server would write NaN, which is not JSON.
-        is_whole = len(rows) == len(table)
+        is_whole = answers.notna().all(axis=None)
         return answers if is_whole else answers.astype(object).where(answers.notna(), None)
 
     def _windows(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -70,7 +71,7 @@ class TableModel:
             }
         ).sort_values(["recording", "onset_s"], ignore_index=True)
         uses_time = (
-            experiment.context_s or experiment.smoothing_s or experiment.calibration.kind != "none"
+            experiment.context_s or experiment.smooths or experiment.calibration.kind != "none"
         )
         unclear = windows.duplicated(["recording", "onset_s"]) | windows["onset_s"].isna()
         if uses_time and unclear.any():

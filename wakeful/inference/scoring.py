@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wakeful.evaluation.context import trailing_mean
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design import prepare
-from wakeful.evaluation.prediction import predict_rows
+from wakeful.evaluation.smoothing import RunningMean
 from wakeful.features.result import Extraction
 from wakeful.inference.answers import Answers, has_own_alertness
 from wakeful.inference.model import ModelFile
@@ -24,17 +23,19 @@ FEATURES = "model"
 class GoodWindows:
     """One recording's windows that were not rejected, in time order."""
 
-    recording: str
     onset_s: NDArray[np.float64]
     values: NDArray[np.float32]
     state: NDArray[np.object_]
     """Labels, which only labelled calibration reads."""
 
     @classmethod
-    def of(cls, extraction: Extraction, recording: str = "") -> Self:
+    def of(cls, extraction: Extraction) -> Self:
         good = extraction.good
         values = extraction.features[FEATURES][good]
-        return cls(recording, extraction.onset_s[good], values, np.full(len(values), None, object))
+        return cls(extraction.onset_s[good], values, np.full(len(values), None, object))
+
+    def is_same(self, other: Self) -> bool:
+        return np.array_equal(self.values, other.values, equal_nan=True)
 
 
 def one_person(model: ModelFile, parts: Sequence[GoodWindows]) -> Dataset:
@@ -54,9 +55,8 @@ def score(model: ModelFile, good: GoodWindows, reference: Sequence[GoodWindows])
     if len(good.onset_s) == 0:
         return None
     # A recording that is its own reference must count once, or spent windows would be scored.
-    names = [part.recording for part in reference]
-    is_reference = bool(good.recording) and good.recording in names
-    own = names.index(good.recording) if is_reference else len(names)
+    own = next((at for at, part in enumerate(reference) if part.is_same(good)), len(reference))
+    is_reference = own < len(reference)
     calibration = model.experiment.calibration.model_copy(update={"per": "subject"})
     dataset = prepare(
         one_person(model, reference if is_reference else [*reference, good]),
@@ -65,20 +65,34 @@ def score(model: ModelFile, good: GoodWindows, reference: Sequence[GoodWindows])
     rows = np.flatnonzero(dataset.windows["recording"] == own)
     if len(rows) == 0:
         return None
-    estimator, smoothing_s = model.estimator, model.experiment.smoothing_s
-    predicted = predict_rows(estimator, dataset, rows, smoothing_s)
-    inputs = dataset.frame(rows, list(estimator.feature_names_in_))
-    outputs = (
-        [f"p_{state}" for state in estimator.classes_] if model.states else ["predicted_target"]
-    )
-    alertness, has_rules = None, "rule" in predicted
-    if has_own_alertness(model):
-        unsmoothed = estimator.alertness(inputs)[:, None]
-        alertness = trailing_mean(unsmoothed, predicted, smoothing_s)[:, 0]
-    return Answers(
-        predicted["onset_s"].to_numpy(),
-        predicted[outputs].to_numpy(),
-        alertness,
-        predicted["rule"].to_numpy() if has_rules else None,
-        estimator.condition_strengths(inputs) if has_rules else [],
-    )
+    inputs = dataset.array(rows, model.predictor.columns)
+    return Answerer(model).answers(dataset.column("onset_s", rows), inputs)
+
+
+class Answerer:
+    """For one recording or stream, whose windows it takes in order."""
+
+    def __init__(self, model: ModelFile) -> None:
+        self._predictor, self._smoother = model.predictor, model.predictor.smoother()
+        # After a filter over states, alertness follows the filtered probabilities instead.
+        has_alertness = has_own_alertness(model) and not model.transitions
+        self._alertness = RunningMean(model.experiment.smoothing_s) if has_alertness else None
+
+    def answers(self, onsets_s: NDArray[np.float64], inputs: NDArray[np.float64]) -> Answers:
+        """Without the windows that have too many unknown inputs."""
+        outputs = self._predictor.outputs(inputs)
+        onsets_s, inputs = onsets_s[outputs.answered], inputs[outputs.answered]
+        if len(onsets_s) == 0:
+            return Answers(onsets_s, outputs.values, None, None, [])
+        alertness = None
+        if self._alertness:
+            alertness = self._alertness.after(onsets_s, self._predictor.alertness(inputs)[:, None])[
+                :, 0
+            ]
+        return Answers(
+            onsets_s,
+            self._smoother.after(onsets_s, outputs.values),
+            alertness,
+            outputs.rule,
+            [] if outputs.rule is None else self._predictor.condition_strengths(inputs),
+        )

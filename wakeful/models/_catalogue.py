@@ -19,10 +19,13 @@ MODELS = {
     "rbf_network": ("rivals.rbf_network", "RBFNetworkRegressor"),
     "mean": ("rivals.regressors", "MeanRegressor"),
 }
+EXTERNAL = "sklearn"
+"""The kind that runs a user's own estimator."""
+KINDS = {**MODELS, EXTERNAL: ("_external", "ExternalEstimator")}
 _PARTS = [("wavelet.spectral_regression", "SpectralRegression")]
 
 # A stored model can name these classes and no others.
-ESTIMATOR_MODULES = {name: module for module, name in [*MODELS.values(), *_PARTS]}
+ESTIMATOR_MODULES = {name: module for module, name in [*KINDS.values(), *_PARTS]}
 
 
 def estimator_class(name: str) -> Any:
@@ -30,4 +33,4 @@ def estimator_class(name: str) -> Any:
 
 
 def model_class(kind: str) -> Any:
-    return estimator_class(MODELS[kind][1])
+    return estimator_class(KINDS[kind][1])

@@ -22,7 +22,28 @@ _ARRAY_KINDS = "biufUO"
 def save_estimator(
     estimator: Any, path: str | PathLike[str], features: Mapping[str, Feature] | None = None
 ) -> None:
-    """Write a fitted Wakeful estimator, with any rules in words, in the units of `features`."""
+    """Save a fitted estimator as JSON: numbers and text only, with any rules in words.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted estimator of `wakeful.models`.
+    path : path
+        The file to write. An existing one is replaced.
+    features : mapping of str to Feature, optional
+        The units of the columns, by name, for the wording of the rules. Studies give it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sklearn.datasets import load_iris
+    >>> from wakeful.models import SpectralRegression, load_estimator, save_estimator
+    >>> X, y = load_iris(return_X_y=True)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_estimator(SpectralRegression().fit(X, y), f"{folder}/model.json")
+    ...     load_estimator(f"{folder}/model.json").transform(X).shape
+    (150, 2)
+    """
     document: dict[str, Any] = {"format": "wakeful-estimator", "format_version": FORMAT_VERSION}
     if isinstance(estimator, RuleModel):
         document["rules"] = [rule.sentence() for rule in estimator.rules(features)]
@@ -32,7 +53,34 @@ def save_estimator(
 
 
 def load_estimator(path: str | PathLike[str]) -> Any:
-    """Read what `save_estimator` wrote. It predicts exactly as the saved estimator did."""
+    """Load an estimator that `save_estimator` or a study wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file, such as an experiment's ``rules.json``.
+
+    Returns
+    -------
+    estimator
+        It predicts exactly as the saved one did.
+
+    Raises
+    ------
+    WakefulError
+        If the file is damaged, or comes from a newer release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sklearn.datasets import load_iris
+    >>> from wakeful.models import SpectralRegression, load_estimator, save_estimator
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fitted = SpectralRegression().fit(*load_iris(return_X_y=True))
+    ...     save_estimator(fitted, f"{folder}/model.json")
+    ...     load_estimator(f"{folder}/model.json").n_features_in_
+    4
+    """
     document = read_json(Path(path))
     check_format_version(path, document.get("format_version"), FORMAT_VERSION)
     estimator = decode_estimator(document.get("estimator"), path)
@@ -61,6 +109,8 @@ def encode(value: Any) -> Any:
     if isinstance(value, dict):
         return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
     if type(value).__name__ in ESTIMATOR_MODULES:
+        if hasattr(value, "store"):
+            value.store()
         options = value.get_params(deep=False)
         if isinstance(options.get("random_state"), np.random.RandomState):
             options["random_state"] = None

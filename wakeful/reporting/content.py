@@ -17,8 +17,8 @@ class ReportedExperiment:
 
     result: Result
     model: ModelFile
-    predictions: Callable[[], pd.DataFrame]
-    """Reads the held-out predictions, which are too large to hold for every experiment."""
+    predictions: Callable[[Sequence[str]], pd.DataFrame]
+    """Reads these subjects' held-out predictions. Those of all can be too large to hold."""
 
     @property
     def name(self) -> str:

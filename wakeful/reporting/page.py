@@ -22,6 +22,8 @@ from wakeful.reporting.ranking import rank_experiments
 from wakeful.reporting.subject_timelines import TIMELINE_HEIGHT, TIMELINE_STEPS, subject_timelines
 
 MOST_IN_DETAIL = 12
+MOST_SUBJECTS = 60
+MOST_DOTS = 200
 _MOST_RECURRING = 16
 
 
@@ -85,11 +87,15 @@ def _environment() -> Environment:
         "recurring": _recurring,
         "scored_alike": _scored_alike,
         "settings": _settings,
+        "spread": wording.spread,
         "experiment_settings": _experiment_settings,
         "subject_timelines": subject_timelines,
     }
     environment.globals |= {
+        "CONTROLS": wording.CONTROLS,
+        "MOST_DOTS": MOST_DOTS,
         "MOST_PANELS": MOST_PANELS,
+        "MOST_SUBJECTS": MOST_SUBJECTS,
         "TIMELINE_HEIGHT": TIMELINE_HEIGHT,
         "TIMELINE_STEPS": TIMELINE_STEPS,
     }

@@ -17,7 +17,7 @@ from wakeful.reporting.figure_layout import (
     legible,
     legible_names,
 )
-from wakeful.reporting.wording import percent, score_name, terms
+from wakeful.reporting.wording import percent, score_name, spread, terms
 
 MOST_NAMED_SUBJECTS = 40
 MOST_NUMBERED_STATES = 10
@@ -115,12 +115,14 @@ def _curve_figure(
 
 
 def predicted_figure(entry: ReportedExperiment) -> bytes:
-    rows = entry.predictions().dropna(subset="target")
+    rows = entry.predictions(spread(list(entry.subject_scores), 60)).dropna(
+        subset=["target", "predicted_target"]
+    )
     shown = rows.iloc[:: -(-len(rows) // MOST_POINTS)]
     figures, unit = entry.result.metrics, entry.target_unit
     notes = [
         f"Means over subjects: r {entry.score:.3f}, RMSE {figures['rmse_s']:.3g} {unit}",
-        f"{len(shown):,} of {counted(len(rows), 'window')} are shown. Dashed: no error.",
+        f"{len(shown):,} of {counted(figures['n_windows'], 'window')} are shown. Dashed: no error.",
         terms(entry.result),
     ]
     layout = FigureLayout("Predicted against recorded", entry.name, 3.5, notes)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wakeful.reporting.content import ReportedExperiment
 from wakeful.reporting.palette import state_colours
+from wakeful.reporting.wording import spread
 
 MAX_TIMELINES = 24
 TIMELINE_STEPS = 400
@@ -27,14 +28,13 @@ class SubjectTimeline:
 
 def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
     """From the best subject to the worst; of many, a few at evenly spaced ranks."""
-    ranking = list(entry.subject_scores)
-    ranks = np.linspace(0, len(ranking) - 1, min(len(ranking), MAX_TIMELINES)).round().astype(int)
-    table = entry.predictions().fillna({"state": "", "predicted_state": ""})
+    table = entry.predictions(spread(list(entry.subject_scores), MAX_TIMELINES))
+    table = table.fillna({"state": "", "predicted_state": ""})
     columns = {name: table[name].to_numpy() for name in table}
     by_subject = table.groupby("subject").indices
     return [
         _timeline(entry, who, {name: values[by_subject[who]] for name, values in columns.items()})
-        for who in (ranking[rank] for rank in ranks)
+        for who in spread(list(entry.subject_scores), MAX_TIMELINES)
     ]
 
 

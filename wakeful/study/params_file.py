@@ -15,7 +15,7 @@ from wakeful.errors import WakefulError, check_format_version, suggest
 from wakeful.evaluation.experiment import Choice, ModelSettings
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
 from wakeful.files import STORED, digest, write_text
-from wakeful.models._catalogue import MODELS, model_class
+from wakeful.models._catalogue import KINDS, model_class
 from wakeful.study.installation import code_digest
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import FORMAT_VERSION, Params
@@ -247,7 +247,7 @@ def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
     """The keys of a block with their types, or None where the keys are the user's own."""
     block = _block(annotation)
     if block is ModelSettings:
-        if kind not in MODELS:
+        if kind not in KINDS:
             return None
         options = get_type_hints(model_class(kind).__init__)
         return {
@@ -262,7 +262,7 @@ def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
 def _keywords(annotation: Any) -> dict[str, str]:
     block = _block(annotation)
     if block is ModelSettings or block is FeatureSet:
-        return {kind: kind for kind in (MODELS if block is ModelSettings else FEATURE_SETS)}
+        return {kind: kind for kind in (KINDS if block is ModelSettings else FEATURE_SETS)}
     if block and issubclass(block, Choice):
         return _keywords(block.model_fields["kind"].annotation)
     literals = [get_args(part) for part in _parts(annotation) if get_origin(part) is Literal]

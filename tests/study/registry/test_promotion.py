@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pytest
 
 from benchmarks import plain_run
@@ -19,28 +20,63 @@ from wakeful.study.tracking.runs import track_study
 pytestmark = pytest.mark.xdist_group("promotion")
 
 
+TERMS = {"calibration": "none", "windows": "5 s"}
+
+
 def version(scores, **fields):
     subjects = {f"s{at}": Scored(data="same", score=score) for at, score in enumerate(scores)}
     usual = {"number": 1, "experiment": "x", "checksum": "", "created": "", "description": ""}
     usual |= {"states": ("calm", "drowsy"), "holds_out_subjects": True, "subjects": subjects}
-    return Version(**usual | fields)
+    return Version(**usual | {"terms": TERMS} | fields)
 
 
 @pytest.mark.parametrize(
     ("challenger", "promoted", "reason"),
     [
-        (version([0.72, 0.71, 0.73]), True, r"by +0.020"),
-        (version([0.69, 0.69, 0.69]), False, "by -0.010"),
-        (version([0.95, 0.55, 0.65]), False, "by +0.017"),
-        (version([0.6, 0.6, 0.6, 1, 1, 1, 1]), False, "same 3 held-out subjects"),
-        (version([0.9] * 3, states=("calm", "asleep")), False, "predicts something else"),
-        (version([0.9] * 3, holds_out_subjects=False), False, "not scored on held-out"),
-        (version([0.9]), False, "Too few subjects"),
+        (version([0.72, 0.71, 0.73, 0.72, 0.72]), True, r"by +0.020"),
+        (version([0.69] * 5), False, "by -0.010"),
+        (version([0.95, 0.55, 0.65, 0.7, 0.7]), False, "by +0.010"),
+        (version([0.6] * 5 + [1] * 7), False, "same 5 held-out subjects"),
+        (version([0.9] * 5, states=("calm", "asleep")), False, "predicts something else"),
+        (version([0.9] * 5, holds_out_subjects=False), False, "not scored on held-out"),
+        (version([0.9] * 4), False, "Too few subjects"),
+        (version([0.9] * 5, scoring_version=2), False, "earlier release's way"),
+        (
+            version([0.9] * 5, terms=TERMS | {"calibration": "baseline"}),
+            False,
+            "(baseline, against none)",
+        ),
+        (version([0.9] * 5, terms=TERMS | {"windows": "9 s"}), True, "windows (9 s, against 5 s)"),
+        (version([0.9] * 5, unanswered=0.3), False, "30% of the windows unanswered"),
+        (version([0.9] * 5, confounded=True), False, "confounded with the equipment"),
     ],
 )
 def test_promotion_needs_a_steady_gain_on_the_same_subjects(challenger, promoted, reason):
-    verdict, words = judge(version([0.7, 0.7, 0.7]), challenger, Promotion())
+    verdict, words = judge(version([0.7] * 5), challenger, Promotion())
     assert verdict is promoted and reason in words
+
+
+@pytest.mark.parametrize("n_subjects", [4, 5, 8, 12])
+@pytest.mark.parametrize("noise", ["normal", "laplace", "two values"])
+def test_a_model_worse_by_max_loss_is_promoted_at_most_one_time_in_twenty(n_subjects, noise):
+    rng, size = np.random.default_rng(n_subjects), (4000, n_subjects)
+    draws = rng.choice([-1, 1], size) if noise == "two values" else getattr(rng, noise)(size=size)
+    champion = version([0.7] * n_subjects)
+    verdicts = [judge(champion, version(0.68 + 0.1 * each), Promotion())[0] for each in draws]
+    assert np.mean(verdicts) <= 0.05 + 0.01  # Three standard errors of the simulation.
+
+
+def test_a_bias_towards_the_state_of_single_state_subjects_is_no_gain():
+    def scored(alert, drowsy):
+        recalls = [{"alert": alert}] * 5 + [{"alert": alert, "drowsy": drowsy}] * 3
+        subjects = {
+            f"s{at}": Scored(data="same", score=np.mean([*own.values()]), recall=own)
+            for at, own in enumerate(recalls)
+        }
+        return version([], subjects=subjects)
+
+    verdict, words = judge(scored(0.7, 0.7), scored(1.0, 0.2), Promotion())
+    assert not verdict and "by -0.100" in words
 
 
 def test_rule_changes_tell_added_removed_and_moved():

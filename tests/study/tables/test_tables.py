@@ -211,8 +211,8 @@ def test_newer_formats_are_refused(study):
     with pytest.raises(WakefulError, match=r"wakeful\.duckdb: it has format version 2"):
         run_query(study, "FROM windows")
     path = study.experiments / "linear_svm" / "result.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
-    with pytest.raises(WakefulError, match=r"result\.json: it has format version 2"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    with pytest.raises(WakefulError, match=r"result\.json: it has format version 99"):
         read_results(study)
 
 

@@ -1,13 +1,20 @@
 """Resolving a model's name, version number or alias to its file."""
 
+import os
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
+from wakeful.inference.model import ModelFile
+from wakeful.inference.opening import open_model
+from wakeful.models._external import TRUST_VARIABLE
 from wakeful.progress import warn
 from wakeful.study.paths import Study
 from wakeful.study.registry.model_versions import read_history, version_file
+from wakeful.study.stages import own_code
 from wakeful.study.stages.results import experiment_folder, experiment_names
 
 CHAMPION, CHALLENGER = "champion", "challenger"
@@ -32,6 +39,18 @@ def find_model(name: str | int | PathLike[str]) -> Path:
             "a study's folder, or give the path of a file from `wakeful export`."
         ) from error
     return named_model(study, str(name))
+
+
+def load_trusted(path: Path, trust: Sequence[str]) -> ModelFile:
+    """`open_model`. Types that the user trusts may be defined by a file in the model's study."""
+    names = [*trust, os.environ.get(TRUST_VARIABLE, "")]
+    for name in " ".join(names).replace(",", " ").split():
+        for start in (path.resolve().parent, None):
+            with suppress(WakefulError):
+                study = Study.find(start)
+                own_code.make_importable(study, name)
+                break
+    return open_model(path, trust)
 
 
 def named_model(study: Study, name: str) -> Path:

@@ -4,17 +4,20 @@ This is the record. MLflow's registry mirrors it, so a clone can rebuild the reg
 """
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, Self
 
 from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
+from wakeful.evaluation.headline import cohort_score
 from wakeful.files import digest, file_digest, read_versioned, write_json
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Scored(BaseModel):
@@ -22,6 +25,25 @@ class Scored(BaseModel):
 
     data: str
     score: float | None
+    recall: dict[str, float] = {}
+    """Of each state that the subject has."""
+
+    @classmethod
+    def of(cls, cards: list[Card], scores: Mapping[str, Any]) -> Self:
+        score = scores.get("balanced_accuracy", scores.get("pearson_r"))
+        return cls(data=subject_data(cards), score=score, recall=scores.get("recall", {}))
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """As `evaluation.headline` takes them. Without recalls, the score stands for itself."""
+        return {"recall": self.recall} if self.recall else {"pearson_r": self.score}
+
+
+def mean_score(scored: Sequence[Scored]) -> float:
+    if not all(each.recall for each in scored):
+        return sum(each.score or 0 for each in scored) / len(scored)
+    subjects = {str(at): each.figures for at, each in enumerate(scored)}
+    return cohort_score(subjects, list(scored[0].recall)).score
 
 
 class Version(BaseModel):
@@ -38,6 +60,13 @@ class Version(BaseModel):
     """A hash of each recording it was trained on, by which a renamed subject is known."""
     labelling: str = ""
     """A hash of the settings that say what the right answer is."""
+    scoring_version: int = 1
+    """Scores are paired only within one version of `evaluation.headline`."""
+    terms: dict[str, str] = {}
+    """What its score was earned on: `calibration`, `protocol` and `windows`."""
+    unanswered: float = 0.0
+    confounded: bool = False
+    """Whether the equipment alone would tell its states apart."""
     newcomers: dict[str, Scored] = {}
     """Those who arrived while it was champion, scored by this very model."""
     drift: dict[str, float] = {}
@@ -82,6 +111,7 @@ class History(BaseModel):
         return champions
 
     def save(self, study: Study) -> None:
+        self.format_version = FORMAT_VERSION
         write_json(study.models / "history.json", self.model_dump(mode="json"))
 
 

@@ -16,9 +16,11 @@ from wakeful.progress import counted
 from wakeful.study.ingest.raw import Card, read_cards, subject_key
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
+from wakeful.study.registry.model_lookup import load_trusted
 from wakeful.study.registry.model_versions import (
     Scored,
     by_subject,
+    mean_score,
     read_history,
     signal_hash,
     subject_data,
@@ -55,9 +57,10 @@ def unseen_subjects(study: Study) -> list[list[Card]]:
 
 def score_new_subject(study: Study, params: Params, cards: list[Card]) -> NewSubject:
     history, subject = read_history(study), cards[0].subject
-    model = ModelFile.load(version_file(study, history.version(history.champion)))
+    path = version_file(study, history.version(history.champion))
     unscored = Scored(data=subject_data(cards), score=None)
     try:
+        model = load_trusted(path, ())
         parts = [_windows(study, params, model, card) for card in cards]
         windows = pd.concat([table for table, _ in parts], ignore_index=True)
         dataset = model.dataset(windows, np.vstack([values for _, values in parts]))
@@ -67,13 +70,12 @@ def score_new_subject(study: Study, params: Params, cards: list[Card]) -> NewSub
     if len(dataset.labelled()) == 0:
         return NewSubject(subject, unscored, problem="no labelled window is usable.")
     rows = np.arange(len(dataset.windows))
-    predictions = predict_rows(model.estimator, dataset, rows, model.experiment.smoothing_s)
-    score = metrics.subject_scores(predictions, model.states)[subject][
-        metrics.headline(model.states)
-    ]
+    predictions = predict_rows(model.predictor, dataset, rows)
+    if not (scores := metrics.subject_scores(predictions, model.states)):
+        return NewSubject(subject, unscored, problem="no labelled window is answered.")
     means = dataset.frame(dataset.labelled(), [feature.name for feature in model.features]).mean()
     shifts = (means - np.array(model.feature_means)) / np.maximum(model.feature_deviations, 1e-12)
-    return NewSubject(subject, Scored(data=unscored.data, score=score), shifts.to_dict())
+    return NewSubject(subject, Scored.of(cards, scores[subject]), shifts.dropna().to_dict())
 
 
 def record_scores(study: Study, tested: list[NewSubject]) -> str:
@@ -85,14 +87,15 @@ def record_scores(study: Study, tested: list[NewSubject]) -> str:
         for each in tested
         if each.problem
     ]
-    if scores := [each.scored.score for each in tested if each.scored.score is not None]:
+    if scores := [each.scored for each in tested if each.scored.score is not None]:
         drift = pd.DataFrame([each.shifts for each in tested if each.shifts]).mean()
         champion.drift = drift.round(3).to_dict()
         worst = drift.abs().idxmax()
         lines.append(
             f"Before retraining, the champion (version {champion.number}) scores "
-            f"{np.mean(scores):.3f} on {counted(len(scores), 'new subject')}; it was expected to "
-            f"have {champion.description}. Largest drift: {worst}, by {drift[worst]:+.1f} SD."
+            f"{mean_score(scores):.3f} on {counted(len(scores), 'new subject')}; it was "
+            f"expected to have {champion.description}. Largest drift: {worst}, "
+            f"by {drift[worst]:+.1f} SD."
         )
     history.save(study)
     return "\n".join(lines)

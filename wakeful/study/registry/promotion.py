@@ -5,7 +5,10 @@ import shutil
 import numpy as np
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.statistics import bootstrap_interval
+from wakeful.evaluation.comparison import clearly_better
+from wakeful.evaluation.guards import EQUIPMENT
+from wakeful.evaluation.headline import SCORING_VERSION, gains
+from wakeful.evaluation.statistics import lower_bound
 from wakeful.files import digest, file_digest, replacing
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
@@ -19,16 +22,19 @@ from wakeful.study.registry.model_versions import (
     Scored,
     Version,
     by_subject,
+    mean_score,
     read_history,
     signal_hash,
-    subject_data,
     version_path,
 )
 from wakeful.study.runtime.run_lock import now
 from wakeful.study.services import dvc
 from wakeful.study.stages.results import experiment_folder, read_results
 
-MIN_PAIRED_SUBJECTS = 2
+MIN_PAIRED_SUBJECTS = 5
+"""With fewer, all of them favour a model by chance alone more often than one time in twenty."""
+MORE_UNANSWERED = 0.05
+_EARLIER_SCORING = " (scored in an earlier release's way)"
 
 
 def consider_challenger(study: Study, params: Params) -> str | None:
@@ -39,6 +45,8 @@ def consider_challenger(study: Study, params: Params) -> str | None:
     known = next((v for v in history.versions if v.checksum == file_digest(source)), None)
     if known and not _holds_withdrawn(history.version(history.champion), withdrawn):
         return None
+    if getattr(ModelFile.load(source).estimator, "unstorable_", ""):
+        return f"The model of {params.challenger} could not be stored, so it is no new version."
     challenger = known or _new_version(study, params, len(history.versions) + 1)
     if not known:
         with replacing(version_path(study, challenger.number)) as partial:
@@ -51,8 +59,23 @@ def consider_challenger(study: Study, params: Params) -> str | None:
         promoted, reason = True, "The champion was trained on a subject who has withdrawn."
     else:
         promoted, reason = judge(history.version(history.champion), challenger, params.promotion)
+    if challenger.confounded:
+        reason += " Its score may come from the equipment and not the people: see the warnings."
     event = Event(time=now(), version=challenger.number, promoted=promoted, reason=reason)
     return _record(study, history, event)
+
+
+def better_experiment(study: Study, params: Params) -> str | None:
+    """Advice, if another experiment is clearly better than the one that supplies the champion."""
+    results = read_results(study, list(params.experiments))
+    if not (found := clearly_better(results, params.challenger)):
+        return None
+    name, gain = found
+    return (
+        f"Experiment {name} scores {gain:.3f} more than {params.challenger}, which supplies the "
+        "champion, and that is beyond chance. To promote it, set `promotion: {experiment: "
+        f"{name}}}` in params.yaml and run again."
+    )
 
 
 def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool, str]:
@@ -64,20 +87,43 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
         return False, f"It was scored with other settings for labels or trials. {by_hand}"
     if not (champion.holds_out_subjects and challenger.holds_out_subjects):
         return False, f"One of the two was not scored on held-out subjects. {by_hand}"
+    if champion.scoring_version != challenger.scoring_version:
+        return False, f"The champion was scored in an earlier release's way. {by_hand}"
+    differences = {
+        key: f"{key} ({challenger.terms.get(key)}, against {value})"
+        for key, value in champion.terms.items()
+        if challenger.terms.get(key) != value
+    }
+    if "calibration" in differences:
+        return False, f"Its score was earned with another {differences['calibration']}. {by_hand}"
+    if challenger.unanswered > champion.unanswered + MORE_UNANSWERED:
+        return False, (
+            f"It leaves {challenger.unanswered:.0%} of the windows unanswered, and the champion "
+            f"{champion.unanswered:.0%}, so their scores are of different windows. {by_hand}"
+        )
+    if challenger.confounded and not champion.confounded:
+        return False, f"Its states are confounded with the equipment. {by_hand}"
     theirs = champion.subjects | champion.newcomers
-    gains = [
-        own.score - other.score
+    pairs = [
+        (own.figures, other.figures)
         for subject, own in challenger.subjects.items()
         if (other := theirs.get(subject)) and other.data == own.data
         if own.score is not None and other.score is not None
     ]
-    if len(gains) < MIN_PAIRED_SUBJECTS:
-        return False, f"Too few subjects were scored by both to compare them. {by_hand}"
-    mean, (bound, _) = float(np.mean(gains)), bootstrap_interval(gains, level=0.90)
-    return mean >= rule.min_gain and bound >= -rule.max_loss, (
-        f"Over the same {len(gains)} held-out subjects it differs from version {champion.number} "
+    if len(pairs) < MIN_PAIRED_SUBJECTS:
+        return False, (
+            f"Too few subjects were scored by both to compare them: {len(pairs)}, where a safe "
+            f"decision takes {MIN_PAIRED_SUBJECTS}. {by_hand}"
+        )
+    gained = gains(*zip(*pairs, strict=True))
+    mean, bound = float(np.mean(gained)), lower_bound(gained)
+    return mean >= rule.min_gain - 1e-12 and bound >= -rule.max_loss - 1e-12, (
+        f"Over the same {len(pairs)} held-out subjects it differs from version {champion.number} "
         f"by {mean:+.3f} (needed: {rule.min_gain:+g}), with a one-sided 95% bound of "
         f"{bound:+.3f} (needed: {-rule.max_loss:+g})."
+        + "".join(
+            f" It was scored with other settings for {text}." for text in differences.values()
+        )
     )
 
 
@@ -112,7 +158,8 @@ def version_rows(study: Study) -> list[dict[str, str]]:
             "alias": aliases.get(version.number, ""),
             "created": version.created,
             "experiment": version.experiment,
-            "held out": version.description,
+            "held out": version.description
+            + _EARLIER_SCORING * (version.scoring_version < SCORING_VERSION),
             "on newcomers": _on_newcomers(version),
             "decision": decisions[version.number],
         }
@@ -121,8 +168,8 @@ def version_rows(study: Study) -> list[dict[str, str]]:
 
 
 def _on_newcomers(version: Version) -> str:
-    scores = [each.score for each in version.newcomers.values() if each.score is not None]
-    return f"{np.mean(scores):.3f} over {counted(len(scores), 'subject')}" if scores else ""
+    scores = [each for each in version.newcomers.values() if each.score is not None]
+    return f"{mean_score(scores):.3f} over {counted(len(scores), 'subject')}" if scores else ""
 
 
 def _holds_withdrawn(version: Version, withdrawn: Withdrawn) -> bool:
@@ -158,9 +205,10 @@ def _new_version(study: Study, params: Params, number: int) -> Version:
     experiment, cards = params.challenger, read_cards(study.raw)
     (result,) = read_results(study, [experiment])
     path = experiment_folder(study, experiment) / "model.json"
+    model = ModelFile.load(path)
     conditions = [
         (rule.outcome, f"{condition.feature} {condition.term}", condition.text)
-        for rule in ModelFile.load(path).rules()
+        for rule in model.rules()
         for condition in rule.conditions
     ]
     return Version(
@@ -172,13 +220,18 @@ def _new_version(study: Study, params: Params, number: int) -> Version:
         holds_out_subjects=result.experiment.protocol.holds_out_subjects,
         description=result.description,
         subjects={
-            subject: Scored(
-                data=subject_data(own),
-                score=result.subjects.get(subject, {}).get(result.headline),
-            )
+            subject: Scored.of(own, result.subjects.get(subject, {}))
             for subject, own in by_subject(cards).items()
         },
         signals=sorted(map(signal_hash, cards)),
         labelling=_labelling_hash(params),
+        scoring_version=result.metrics.get("scoring_version", 1),
+        terms={
+            "calibration": result.metrics["calibration"],
+            "protocol": result.metrics["protocol"],
+            "windows": f"{model.recipe.windows.length_s:g} s",
+        },
+        unanswered=result.metrics.get("unanswered", 0.0),
+        confounded=any(warning.startswith(EQUIPMENT) for warning in result.warnings),
         conditions=conditions,
     )

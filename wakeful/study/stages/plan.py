@@ -14,6 +14,7 @@ from wakeful.files import read_versioned, write_json
 from wakeful.study.installation import code_digest
 from wakeful.study.params import FeatureSettings, Params
 from wakeful.study.paths import Study
+from wakeful.study.stages import own_code
 
 FORMAT_VERSION = 1
 STAGE_CODE = {
@@ -55,10 +56,19 @@ def write_plan(study: Study, params: Params) -> None:
             code=code["summary"], name=params.name, experiments=list(params.experiments)
         ),
     }
+    own_files = []
     for name, experiment in params.experiments.items():
+        own_hash = ""
+        if estimator := experiment.model.external:
+            own_files += own_code.source_files(study, estimator)
+            own_hash = own_code.code_hash(study, estimator)
         plans[experiment_plan_path(study, name)] = ExperimentPlan(
-            code=code["train"], seed=params.seed, experiment=experiment, alarm=params.alarm
+            code=code["train"] + own_hash,
+            seed=params.seed,
+            experiment=experiment,
+            alarm=params.alarm,
         )
+    own_code.list_in_pipeline(study, own_files)
     for path in set(study.plan.rglob("*.json")) - set(plans):
         path.unlink()
     for path, plan in plans.items():

@@ -4,10 +4,13 @@ It reads only what the summary stage depends on or writes, so DVC knows when the
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from wakeful.evaluation.result import Result
@@ -81,9 +84,11 @@ def _entry(study: Study, result: Result) -> ReportedExperiment:
     return ReportedExperiment(result, model, partial(_predictions, study, result.name))
 
 
-def _predictions(study: Study, name: str) -> pd.DataFrame:
+def _predictions(study: Study, name: str, subjects: Sequence[str]) -> pd.DataFrame:
+    wanted = pa.array(subjects, pa.string())
     with pq.ParquetFile(study.experiments / name / "predictions.parquet") as file:
-        return file.read().to_pandas()
+        parts = [part.filter(pc.is_in(part["subject"], wanted)) for part in file.iter_batches()]
+        return pa.Table.from_batches(parts, file.schema_arrow).to_pandas()
 
 
 def _subjects(store: duckdb.DuckDBPyConnection) -> list[SubjectQuality]:

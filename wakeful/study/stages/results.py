@@ -23,6 +23,11 @@ def experiment_folder(study: Study, name: str) -> Path:
     return study.experiments / name
 
 
+def fold_folder(study: Study, name: str, number: int) -> Path:
+    """Counting from 1, in the order of `Result.folds`."""
+    return study.experiments / name / "folds" / f"{number:03}"
+
+
 def read_results(study: Study, names: list[str] | None = None) -> list[Result]:
     """The named experiments, by default all. It is an error if there are none."""
     wanted = names or experiment_names(study) or [""]
@@ -49,6 +54,7 @@ def score_rows(results: list[Result]) -> list[dict[str, str]]:
                 else "Pearson r": f"{figures[result.headline]:.3f}",
                 "95% interval": f"{figures['ci_low']:.2f} to {figures['ci_high']:.2f}",
                 beside[0]: f"{figures[beside[1]]:.2f}",
+                "unanswered": f"{figures['unanswered']:.0%}" if "unanswered" in figures else "",
                 "conditions": str(figures.get("n_conditions", "")),
                 "subjects": str(figures["n_subjects"]),
                 "protocol": figures["protocol"],

@@ -1,33 +1,33 @@
 """The train stage before and after its fan-out: reading the store, and writing the results."""
 
+import shutil
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wakeful import __version__
 from wakeful.errors import WakefulError
-from wakeful.evaluation.alarms import alarm_scores
-from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.design import Design, keep_channels, make_design
-from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.alarms import AlarmScorer
+from wakeful.evaluation.design import Design
+from wakeful.evaluation.held_out import predict_held_out
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.summary import ExperimentOutput, held_out_predictions, summarise
-from wakeful.files import digest, file_digest, read_json, write_text
-from wakeful.inference.model import ModelFile
-from wakeful.models._storage import encode, save_estimator
+from wakeful.evaluation.summary import ExperimentOutput, summarise
+from wakeful.files import digest, file_digest, read_json
+from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
+from wakeful.study.stages.model_files import write_models
 from wakeful.study.stages.plan import experiment_plan, experiment_plan_path
-from wakeful.study.tables.parquet import write_table
-from wakeful.study.tables.store import open_store
-from wakeful.study.tables.store_writing import feature_table, quoted
+from wakeful.study.stages.training_data import load_design
+from wakeful.study.tables.parquet import table_writer
+
+MAX_TIMINGS = 2000
 
 Value = TypeVar("Value")
 
@@ -51,6 +51,7 @@ class Job:
     root: str
     name: str
     stamp: str
+    started: float = field(default_factory=time.time, compare=False)
 
     @classmethod
     def of(cls, study: Study, name: str) -> "Job":
@@ -74,82 +75,38 @@ def _load_design(job: Job) -> Design:
     if not study.root.is_dir():
         raise WakefulError(f"a Dask worker cannot see {job.root}. Mount the study at that path.")
     plan = experiment_plan(study, job.name)
-    return make_design(load_dataset(study, plan.experiment), plan.experiment, plan.seed)
+    return load_design(study, plan.experiment, plan.seed)
 
 
-def load_dataset(study: Study, experiment: Experiment) -> Dataset:
-    cohort, columns = read_cohort(study), read_set(study, experiment.features).columns
-    if not (cohort.states or experiment.model.is_regressor):
-        raise WakefulError(
-            "its model is a classifier, and the labels are numbers without states. Set "
-            "labels.thresholds or trials.states, or choose a regressor."
-        )
-    joined = (
-        f"FROM windows w JOIN recordings r USING (recording) "
-        f"JOIN {quoted(feature_table(experiment.features))} f USING (recording, window_index) "
-        "WHERE w.good_signal ORDER BY w.subject, r.position, recording, w.onset_s, window_index"
-    )
-    with open_store(study, predictions=False) as store:
-        windows = store.sql(
-            "SELECT w.subject, session, recording, content, device, window_index, w.onset_s, "
-            f"w.duration_s, state, target {joined}"
-        ).df()
-        values = np.empty((len(windows), len(columns)), dtype=np.float32)
-        # A few columns at a time, so that sorting a wide table needs little memory.
-        for start in range(0, len(columns), 64):
-            names = ", ".join(f"f.{quoted(each.name)}" for each in columns[start : start + 64])
-            values[:, start : start + 64] = store.sql(f"SELECT {names} {joined}").df()
-    states = () if experiment.model.is_regressor else cohort.states
-    dataset = Dataset(windows, values, tuple(columns), states, cohort.ordered)
-    types = {channel.name: channel.type for channel in cohort.recipe.channels}
-    return keep_channels(dataset, experiment.channels, types)
-
-
-def write_results(job: Job, findings: ExperimentOutput) -> Result:
+def write_results(job: Job, output: ExperimentOutput) -> Result:
     study, design = Study(Path(job.root)), job.design()
     plan, cohort = experiment_plan(study, job.name), read_cohort(study)
-    feature_set = read_set(study, plan.experiment.features)
-    predictions = held_out_predictions(design, findings)
-    result = summarise(job.name, design, findings, predictions)
-    if not feature_set.settings.causal:
-        others = (
-            [] if plan.experiment.calibration.kind == "none" else [result.metrics["calibration"]]
-        )
-        result.metrics["calibration"] = " + ".join(
-            ["ICA on each recording (offline only)", *others]
-        )
-    if result.states and plan.experiment.protocol.holds_out_subjects and not cohort.trials:
-        result.metrics |= alarm_scores(predictions, plan.alarm, cohort.recipe.windows.step_s)
-    result.metrics["simulated"] = cohort.simulated
-    final = findings.outcomes[-1]
-    seen = design.dataset.frame(design.final.train, final.columns)
-    by_name = {feature.name: feature for feature in design.dataset.features}
-    model = ModelFile(
-        name=job.name,
-        product_version=__version__,
-        data_hash=cohort.data_hash,
-        metrics=result.metrics,
-        reading=cohort.reading,
-        trials=cohort.trials,
-        recipe=cohort.recipe,
-        feature_set=feature_set.settings,
-        experiment=plan.experiment,
-        alarm=plan.alarm,
-        seed=plan.seed,
-        states=result.states,
-        ordered=cohort.ordered,
-        features=tuple(by_name[name] for name in final.columns),
-        feature_means=tuple(seen.mean()),
-        feature_deviations=tuple(seen.std(ddof=0)),
-        stored_estimator=encode(final.estimator),
+    folder, alarms = (
+        study.experiments / job.name,
+        AlarmScorer(plan.alarm, cohort.recipe.windows.step_s),
     )
-    folder = study.experiments / job.name
-    write_table(folder / "predictions.parquet", _prediction_table(job.name, predictions))
-    model.save(folder / "model.json")
-    if rules := model.rules_text():
-        write_text(folder / "rules.txt", rules + "\n")
-        save_estimator(final.estimator, folder / "rules.json", by_name)
+    has_alarms = design.dataset.states and plan.experiment.protocol.holds_out_subjects
+    shutil.rmtree(folder, ignore_errors=True)
+    with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
+
+        def predictions() -> Iterator[pd.DataFrame]:
+            for part in predict_held_out(design, output.outcomes):
+                writer.write_table(_prediction_table(job.name, part))
+                if has_alarms and not cohort.trials:
+                    alarms.add(part)
+                yield part
+
+        result = summarise(job.name, design, output, predictions())
+    if not read_set(study, plan.experiment.features).settings.causal:
+        own = [result.metrics["calibration"]] * (plan.experiment.calibration.kind != "none")
+        result.metrics["calibration"] = " + ".join(["ICA on each recording (offline only)", *own])
+    result.metrics |= alarms.scores() | {"simulated": cohort.simulated}
+    write_models(study, design, result, output.outcomes)
     result.save(folder / "result.json")
+    # Kept apart from the results, whose bytes must not depend on when they were computed.
+    timings = read_note(study, "timings")
+    timings[file_digest(folder / "result.json")] = [job.started, time.time()]
+    write_note(study, "timings", dict(list(timings.items())[-MAX_TIMINGS:]))
     return result
 
 

@@ -1,6 +1,8 @@
 """Parquet files that carry a format version and a few facts about themselves."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,21 @@ FORMAT_VERSION = 1
 
 
 def write_table(path: Path, table: pa.Table, **facts: Any) -> None:
+    with table_writer(path, table.schema, **facts) as writer:
+        writer.write_table(table)
+
+
+@contextmanager
+def table_writer(path: Path, schema: pa.Schema, **facts: Any) -> Iterator[pq.ParquetWriter]:
+    """For a table that comes in parts."""
     metadata = {"wakeful": json.dumps({"format_version": FORMAT_VERSION, **facts}, sort_keys=True)}
     # Dictionaries make floats several times slower to write, and no smaller.
-    text_columns = [field.name for field in table.schema if pa.types.is_string(field.type)]
-    with replacing(path) as partial:
-        pq.write_table(
-            table.replace_schema_metadata(metadata), partial, use_dictionary=text_columns
-        )
+    texts = [field.name for field in schema if pa.types.is_string(field.type)]
+    with (
+        replacing(path) as partial,
+        pq.ParquetWriter(partial, schema.with_metadata(metadata), use_dictionary=texts) as writer,
+    ):
+        yield writer
 
 
 def read_facts(path: Path) -> dict[str, Any]:

@@ -1,0 +1,81 @@
+"""An experiment's model files: the final model's, and each fold's."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from wakeful import __version__
+from wakeful.evaluation.design import Design
+from wakeful.evaluation.fitting import FoldOutput
+from wakeful.evaluation.prediction import Predictor
+from wakeful.evaluation.result import Result
+from wakeful.evaluation.splits import Fold
+from wakeful.files import write_text
+from wakeful.inference.model import ModelFile
+from wakeful.models._storage import encode, save_estimator
+from wakeful.study.paths import Study
+from wakeful.study.stages.cohort import read_cohort, read_set
+from wakeful.study.stages.plan import experiment_plan
+from wakeful.study.stages.results import fold_folder
+
+
+def write_models(
+    study: Study, design: Design, result: Result, outputs: Sequence[FoldOutput]
+) -> None:
+    """`outputs` are those of `Design.fits`."""
+    plan, cohort = experiment_plan(study, result.name), read_cohort(study)
+    feature_set, dataset = read_set(study, plan.experiment.features), design.dataset
+    by_name = {feature.name: feature for feature in dataset.features}
+    n_recordings = dataset.windows.groupby("subject")["recording"].nunique()
+    calibration = plan.experiment.calibration
+    shares_reference = calibration.kind != "none" and calibration.per == "subject"
+
+    def model_of(fold: Fold, predictor: Predictor) -> ModelFile:
+        seen = dataset.frame(fold.train, predictor.columns)
+        return ModelFile(
+            name=result.name,
+            product_version=__version__,
+            data_hash=cohort.data_hash,
+            metrics=result.metrics,
+            reading=cohort.reading,
+            trials=cohort.trials,
+            recipe=cohort.recipe,
+            feature_set=feature_set.settings,
+            experiment=plan.experiment,
+            alarm=plan.alarm,
+            seed=plan.seed,
+            states=result.states,
+            ordered=cohort.ordered,
+            features=tuple(by_name[name] for name in predictor.columns),
+            feature_means=tuple(seen.mean()),
+            feature_deviations=tuple(seen.std(ddof=0)),
+            stored_estimator=encode(predictor.estimator),
+            stored_fallback=encode(predictor.fallback),
+            transitions=predictor.transitions,
+            calibrates_across_recordings=bool(shares_reference and n_recordings.max() > 1),
+        )
+
+    final = model_of(design.final, outputs[-1].predictor)
+    _save(final, study.experiments / result.name)
+    if why := getattr(final.estimator, "unstorable_", ""):
+        result.warnings.append(
+            f"Experiment {result.name} is compared, but {why}, so it can be neither applied nor "
+            "promoted."
+        )
+        return
+    most_bytes = plan.experiment.max_fold_model_mb * 1e6
+    for number, (fold, output) in enumerate(zip(design.folds, outputs, strict=False), 1):
+        model = model_of(fold, output.predictor)
+        size = len(json.dumps(model.stored_estimator))
+        if "n_conditions" in result.metrics or size <= most_bytes:
+            _save(model, fold_folder(study, result.name, number))
+        elif size > 2 * most_bytes:
+            break  # The other folds are of a size, and storing a forest to measure it takes long.
+
+
+def _save(model: ModelFile, folder: Path) -> None:
+    model.save(folder / "model.json")
+    if rules := model.rules_text():
+        write_text(folder / "rules.txt", rules + "\n")
+        features = {feature.name: feature for feature in model.features}
+        save_estimator(model.estimator, folder / "rules.json", features)
