@@ -1,30 +1,27 @@
 """The `ui` command."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from wakeful.errors import WakefulError
 
-if TYPE_CHECKING:
-    pass
-
 
 def ui(
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="By default 5000, or a free one.")
+        int | None,
+        typer.Option(min=1, max=65535, help="The port to serve on; by default 5000 or a free one."),
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open a browser, when run from a terminal.")] = True,
 ) -> None:
-    """Open the MLflow UI on the study's runs and models.
+    """Compare the study's experiments in MLflow's web pages, best first.
 
     \b
     Example:
       wakeful ui --port 5050 --no-browser
     """
     import webbrowser
-    from urllib.parse import urlencode
 
     from wakeful.study.params_file import load_params
     from wakeful.study.paths import Study
@@ -32,20 +29,14 @@ def ui(
     from wakeful.study.services.mlflow_ui import serve_ui
     from wakeful.study.services.processes import free_port
     from wakeful.study.tracking.runs import track_study
+    from wakeful.study.tracking.views import view_path
 
     study = Study.find()
     params = load_params(study)
     experiment_id = track_study(study, params)
 
-    score = (
-        "pearson_r"
-        if params.experiments[params.challenger].model.is_regressor
-        else "balanced_accuracy"
-    )
-    view = {"workflowType": "machine_learning", "orderByKey": f"metrics.`{score}`"}
-
     def show(url: str) -> None:
-        page = f"{url.rstrip('/')}/#/experiments/{experiment_id}/runs?{urlencode(view)}"
+        page = f"{url.rstrip('/')}/{view_path(experiment_id)}"
         print(f"MLflow is at {page}", flush=True)
         if browser and sys.stdout.isatty():
             webbrowser.open(page)

@@ -29,9 +29,14 @@ def start_from_copy(package: str, database: Path) -> bool:
 
 def keep_copy(package: str, database: Path) -> None:
     """Call this before anything of a study is in the database."""
+    with suppress(OSError, sqlite3.Error):
+        copy_database(database, _kept(package))
+
+
+def copy_database(database: Path, destination: Path) -> None:
+    """A consistent copy, also while another process writes."""
     with (
-        suppress(OSError, sqlite3.Error),
-        replacing(_kept(package)) as partial,
+        replacing(destination) as partial,
         closing(sqlite3.connect(database)) as source,
         closing(sqlite3.connect(partial)) as copy,
     ):

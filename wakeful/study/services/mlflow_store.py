@@ -1,20 +1,26 @@
-"""Reaching the study's MLflow store, wherever the study has been moved."""
+"""Reaching the study's MLflow store, also after a move of the study or an upgrade of MLflow."""
 
 import logging
 import os
+import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.files import replacing
+from wakeful.progress import say
+from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
-from wakeful.study.services.empty_databases import keep_copy, start_from_copy
+from wakeful.study.services.empty_databases import copy_database, keep_copy, start_from_copy
 
+_BACKUP = ".before-"
 # MLflow stores absolute paths in these.
 _LOCATIONS = {
     "experiments": "artifact_location",
@@ -80,8 +86,10 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
 
 
 def _prepare_local(study: Study) -> None:
-    if not (study.tracking_store.exists() or start_from_copy("mlflow", study.tracking_store)):
-        _create(study)
+    if study.tracking_store.exists() and study.tracking_store.stat().st_size:
+        _migrate(study)
+    elif not start_from_copy("mlflow", study.tracking_store):
+        _build(study)
         keep_copy("mlflow", study.tracking_store)
     here = study.artifacts.as_uri()
     with closing(sqlite3.connect(study.tracking_store, timeout=30)) as database, database:
@@ -92,12 +100,51 @@ def _prepare_local(study: Study) -> None:
                 database.execute(update, [before, here])
 
 
-def _create(study: Study) -> None:
-    """Built aside, since a database whose creation was cut short can never be opened."""
+def drop_deleted_data(study: Study) -> None:
+    """Deleted rows stay in the free pages of the study's own store, and in its backups."""
+    for backup in study.root.glob(f"{study.tracking_store.name}{_BACKUP}*"):
+        backup.unlink()
+    if study.tracking_store.exists():
+        with closing(sqlite3.connect(study.tracking_store, timeout=30)) as database:
+            database.execute("VACUUM")
+
+
+def _migrate(study: Study) -> None:
+    """After an upgrade of MLflow, which refuses an older schema or alters it with no backup."""
+    from alembic.script import ScriptDirectory
+    from mlflow.store.db.utils import _get_alembic_config
+
+    store = study.tracking_store
+    with closing(sqlite3.connect(store, timeout=30)) as database:
+        (found,) = database.execute("SELECT version_num FROM alembic_version").fetchone()
+    checked = {"mlflow": version("mlflow"), "schema": found}
+    if read_note(study, "mlflow") == checked:
+        return
+    scripts = ScriptDirectory.from_config(_get_alembic_config(""))
+    if found == scripts.get_current_head():
+        write_note(study, "mlflow", checked)
+        return
+    if found not in {each.revision for each in scripts.walk_revisions()}:
+        raise WakefulError(
+            f"{store.name}: it was written by a later MLflow than this one ({version('mlflow')}). "
+            "Upgrade Wakeful and MLflow here too."
+        )
+    backup = store.with_name(f"{store.name}{_BACKUP}{version('mlflow')}")
+    copy_database(store, backup)
+    _build(study, backup)
+    say(f"Migrated {store.name} to MLflow {version('mlflow')}. The old one is {backup.name}.")
+
+
+def _build(study: Study, earlier: Path | None = None) -> None:
+    """Built aside, since a database whose migration was cut short can never be opened."""
     import sqlalchemy
-    from mlflow.store.db.utils import _initialize_tables
+    from mlflow.store.db.utils import _initialize_tables, _upgrade_db
 
     with replacing(study.tracking_store) as partial:
+        if earlier:
+            shutil.copyfile(earlier, partial)
         engine = sqlalchemy.create_engine(sqlalchemy.URL.create("sqlite", database=str(partial)))
-        _initialize_tables(engine)
-        engine.dispose()
+        try:
+            (_upgrade_db if earlier else _initialize_tables)(engine)
+        finally:
+            engine.dispose()

@@ -11,16 +11,17 @@ import psutil
 
 from wakeful.errors import WakefulError
 from wakeful.study.paths import Study
+from wakeful.study.services.mlflow_server import MODULE
 from wakeful.study.services.mlflow_store import local_uri
-from wakeful.study.services.processes import LOOPBACK, PARENT_VARIABLE, exit_with_parent, stop
+from wakeful.study.services.processes import LOOPBACK, PARENT_VARIABLE, stop
 
 
 def serve_ui(study: Study, uri: str | None, port: int, when_ready: Callable[[str], object]) -> None:
     """Until interrupted."""
     url, log = f"http://{LOOPBACK}:{port}", study.local / "mlflow-ui.log"
-    # By default it takes 16 processes and 3.5 GB.
     environment = {
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # Else it takes 16 processes and 3.5 GB.
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
         **os.environ,
         PARENT_VARIABLE: str(os.getpid()),
     }
@@ -41,7 +42,7 @@ def serve_ui(study: Study, uri: str | None, port: int, when_ready: Callable[[str
     ]
     with log.open("w") as output:
         server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, "server", *options],
+            [sys.executable, "-P", "-m", MODULE, *options],
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -65,10 +66,3 @@ def _answers(url: str) -> bool:
         return httpx.get(f"{url}/health", trust_env=False, verify=False).is_success
     except httpx.HTTPError:
         return False
-
-
-if __name__ == "__main__":
-    from mlflow.cli import cli
-
-    exit_with_parent()
-    cli()

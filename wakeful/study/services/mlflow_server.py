@@ -1,0 +1,61 @@
+"""`mlflow server` without MLflow's assistant, which can run commands on the host.
+
+MLflow has no setting that turns it off. `python -m wakeful.study.services.mlflow_server` takes the
+options of `mlflow server`, and serves MLflow's application with the assistant's addresses closed.
+"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from wakeful.study.services.processes import exit_with_parent
+
+MODULE = "wakeful.study.services.mlflow_server"
+_APP_VARIABLE = "WAKEFUL_MLFLOW_APP"
+# The page opens the assistant's panel by itself on a first visit, whatever the server says.
+_NO_PANEL = (
+    "<style>[data-assistant-ui]{display:none!important}</style><script>"
+    "localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1','true');"
+    "localStorage.setItem('mlflow.assistant.panelOpen_v1','false')</script>"
+)
+
+
+def create_app() -> Any:
+    from mlflow.server import app as pages
+    from starlette.responses import JSONResponse
+    from uvicorn.importer import import_from_string
+
+    index = Path(pages.static_folder or "", "index.html").read_text("utf-8")
+    pages.view_functions["serve"] = lambda: index.replace("</head>", f"{_NO_PANEL}</head>")
+    *flags, name = os.environ[_APP_VARIABLE].split()
+    inner = import_from_string(name)() if flags else import_from_string(name)
+    refusal = JSONResponse({"detail": "Wakeful turns MLflow's assistant off."}, 404)
+
+    async def app(scope: Any, receive: Any, send: Any) -> None:
+        is_assistant = "/3.0/mlflow/assistant" in scope.get("path", "")
+        await (refusal if is_assistant else inner)(scope, receive, send)
+
+    return app
+
+
+def main() -> None:
+    import mlflow.server
+    from mlflow.cli import cli
+
+    if any(word.startswith(("--gunicorn-opts", "--waitress-opts")) for word in sys.argv):
+        sys.exit("Only uvicorn can serve MLflow here. Use --uvicorn-opts instead.")
+    usual = mlflow.server._build_uvicorn_command
+
+    def command(*arguments: Any, **options: Any) -> list[str]:
+        *words, name = usual(*arguments, **options)
+        os.environ[_APP_VARIABLE] = f"--factory {name}" if "--factory" in words else name
+        return [*words, "--factory", f"{MODULE}:create_app"]
+
+    mlflow.server._build_uvicorn_command = command
+    exit_with_parent()
+    cli(["server", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Model files as MLflow models, and their rules as descriptions and tables."""
+
+import json
+import textwrap
+from collections import Counter
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from wakeful.inference.model import ModelFile
+from wakeful.inference.pyfunc import TableModel
+from wakeful.study.tracking.writer import Files, RunWriter, param_texts, store
+
+MAX_DESCRIPTION = 5000
+"""The characters that MLflow's column for a version's description holds."""
+# Wakeful itself is left out: it is on no package index, and MLflow would fetch a namesake.
+_REQUIREMENTS = ("numba", "numpy", "pandas", "pydantic", "scikit-learn", "scipy")
+_DATA = "data/model.json"
+
+
+class ModelFolder:
+    """What MLflow needs beside a model file to load it. An experiment's folds can share it."""
+
+    def __init__(self, path: Path, model: ModelFile) -> None:
+        import mlflow.pyfunc
+        from mlflow.models import Model, ModelSignature
+        from mlflow.types import ColSpec, Schema
+
+        table = TableModel(model)
+        inputs = [ColSpec("double", name) for name in table.inputs]
+        places = [ColSpec(kind, name, False) for name, kind in table.optional_inputs.items()]
+        signature = ModelSignature(
+            Schema([*inputs, *places]),
+            Schema([ColSpec(kind, name) for name, kind in table.outputs.items()]),
+        )
+        self._path, self._name, self._flavours = path, model.name, Model(model_uuid=None)
+        with TemporaryDirectory() as scratch:
+            placeholder, folder = Path(scratch, "model.json"), Path(scratch, "model")
+            placeholder.touch()
+            mlflow.pyfunc.save_model(
+                str(folder),
+                loader_module=TableModel.__module__,
+                data_path=str(placeholder),
+                mlflow_model=self._flavours,
+                signature=signature,
+                pip_requirements=[f"{package}=={version(package)}" for package in _REQUIREMENTS],
+            )
+            self._files = {
+                each.name: each.read_text("utf-8") for each in folder.iterdir() if each.is_file()
+            }
+
+    def around(self, path: Path) -> Files:
+        """A run's files that `runs:/RUN_ID/model` loads as the model file at `path`."""
+        return {f"model/{name}": each for name, each in (self._files | {_DATA: path}).items()}
+
+    def log(self, writer: RunWriter, run: Any, params: dict[str, Any]) -> str:
+        """Log the model itself as the run's output, and give its id."""
+        from mlflow.entities import LoggedModelOutput
+
+        client, flavours = writer.client, self._flavours
+        logged = client.create_logged_model(
+            writer.experiment_id, self._name, run.info.run_id, params=param_texts(params)
+        )
+        flavours.model_id = flavours.model_uuid = logged.model_id
+        flavours.run_id, flavours.artifact_path = run.info.run_id, logged.artifact_location
+        files: Files = self._files | {"MLmodel": flavours.to_yaml(), _DATA: self._path}
+        client.log_outputs(run.info.run_id, [LoggedModelOutput(logged.model_id, 0)])
+        store(files, logged.artifact_location, partial(client.log_model_artifacts, logged.model_id))
+        client.finalize_logged_model(logged.model_id, "READY")
+        writer.log(run, tags={"model_id": logged.model_id})
+        return str(logged.model_id)
+
+
+def may_load(model: ModelFile) -> bool:
+    """A user's own estimator is loaded only on their say-so, so never for logging."""
+    return model.experiment.model.kind != "sklearn"
+
+
+def with_rules(description: str, rules: str) -> str:
+    """Markdown, in which the rules are a block of plain text."""
+    text = f"{description}\n\n{textwrap.indent(rules, '    ')}" if rules else description
+    if len(text) <= MAX_DESCRIPTION:
+        return text
+    rest = "\n\nThe rest is in the run's rules.txt."
+    return text[: MAX_DESCRIPTION - len(rest)].rpartition("\n")[0] + rest
+
+
+def rules_table(model: ModelFile) -> str:
+    """MLflow's table format. Its UI lines up the rows of several runs by the first column."""
+    seen: Counter[str] = Counter()
+    rows = []
+    for rule in model.rules():
+        state = rule.outcome if model.states else "rule"
+        seen[state] += 1
+        rows.append([f"{state} {seen[state]}", f"{rule.sentence()} ({rule.figures()})"])
+    return json.dumps({"columns": ["rule", "text"], "data": rows}, ensure_ascii=False)
