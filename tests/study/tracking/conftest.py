@@ -7,7 +7,7 @@ from tests.studies import QUICK_RULES, SVM_ONLY, computed_study, small_cohort
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.registry import new_subjects
-from wakeful.study.registry.promotion import consider_challenger
+from wakeful.study.registry.promotion import consider_challenger, promote_by_hand
 from wakeful.study.tracking.runs import track_study
 
 
@@ -20,7 +20,6 @@ def tracked(tmp_path_factory):
         folder,
         small_cohort(folder / "cohort", n_subjects=3, **cohort),
         experiments={"fuzzy_rules": {"features": "bands", "model": QUICK_RULES}, **SVM_ONLY},
-        promotion={"min_gain": -1, "max_loss": 1},
     )
     params = load_params(study)
     consider_challenger(study, params)
@@ -30,6 +29,7 @@ def tracked(tmp_path_factory):
     new_subjects.record_scores(study, [new_subjects.score_new_subject(study, params, cards)])
     plain_run.run(study, summary=False)
     consider_challenger(study, params)
+    promote_by_hand(study, 2, "", rollback=False)
     track_study(study, params)
     return study
 

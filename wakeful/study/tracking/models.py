@@ -73,9 +73,9 @@ class ModelFolder:
         return str(logged.model_id)
 
 
-def may_load(model: ModelFile) -> bool:
-    """A user's own estimator is loaded only on their say-so, so never for logging."""
-    return model.experiment.model.kind != "sklearn"
+def is_stored(model: ModelFile) -> bool:
+    """A user's own estimator may not be. Asking runs none of its code."""
+    return not (model.experiment.model.external and getattr(model.estimator, "unstorable_", ""))
 
 
 def with_rules(description: str, rules: str) -> str:

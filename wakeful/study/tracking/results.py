@@ -20,8 +20,8 @@ from wakeful.reporting.spreadsheet import csv_text
 from wakeful.study.local_state import read_note
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort
-from wakeful.study.stages.results import rules_of
-from wakeful.study.tracking.models import ModelFolder, may_load, rules_table, with_rules
+from wakeful.study.stages.results import fold_folder, rules_of
+from wakeful.study.tracking.models import ModelFolder, is_stored, rules_table, with_rules
 from wakeful.study.tracking.writer import NOTE, PARENT, Files, RunWriter
 
 FORMAT_VERSION = 2
@@ -33,7 +33,7 @@ CURVES: dict[str, Callable[[Result], dict[int, float]]] = {
     ),
     "score_by_conditions": lambda result: {at.size: at.score for at in result.size_curve},
     "score_by_training_size": lambda result: {at.size: at.score for at in result.learning_curve},
-    "fitness_by_generation": lambda result: dict(enumerate(getattr(result, "fitness", ()))),
+    "fitness_by_generation": lambda result: dict(enumerate(result.fitness)),
 }
 """Metrics with a value for each step. The UI takes a chart's title from the name."""
 
@@ -104,7 +104,8 @@ def _log_new(
         "tuned": result.final.tuned,
     }
     models = ModelFolder(folder / "model.json", model)
-    writer.log(run, metrics=result.metrics, model_id=models.log(writer, run, settings))
+    model_id = models.log(writer, run, settings) if is_stored(model) else None
+    writer.log(run, metrics=result.metrics, model_id=model_id)
     scores = {subject: figures[result.headline] for subject, figures in result.subjects.items()}
     writer.log(run, params=settings, metrics={f"subject_{result.headline}": scores})
     table = pd.json_normalize([{"subject": who, **own} for who, own in result.subjects.items()])
@@ -118,10 +119,10 @@ def _log_new(
         chosen = {
             "regions": list(fold.regions),
             "tuned": fold.tuned,
-            "subjects": getattr(fold, "subjects", []),
+            "subjects": fold.subjects,
         }
         writer.log(child, params=chosen, metrics=fold.scores)
-        own = _fold_files(folder / "folds" / f"{number:03d}", models)
+        own = _fold_files(fold_folder(study, result.name, number), models)
         regions = {"regions.json": json.dumps(fold.regions, indent=2)} if fold.regions else {}
         writer.attach(child, {**own, **regions})
         writer.client.set_terminated(child.info.run_id, end_time=span_ms[1])
@@ -146,7 +147,7 @@ def _log_for_comparison(
     dataset = Dataset("data/raw", dvc_hash or model.data_hash[:32], "local", json.dumps(source))
     writer.client.log_inputs(run.info.run_id, [DatasetInput(dataset, [])])
     tags = {"format_version": str(FORMAT_VERSION)}
-    if may_load(model) and rules_of(writer.study, result.name):
+    if rules_of(writer.study, result.name):
         writer.attach(run, {RULES_TABLE: rules_table(model)})
         tables = json.loads(run.data.tags.get("mlflow.loggedArtifacts", "[]"))
         tables.append({"path": RULES_TABLE, "type": "table"})

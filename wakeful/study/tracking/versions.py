@@ -9,8 +9,8 @@ from wakeful.evaluation.metrics import headline
 from wakeful.files import digest
 from wakeful.inference.model import ModelFile
 from wakeful.study.ingest.withdrawal import Withdrawn
-from wakeful.study.registry.model_versions import History, Version, version_file
-from wakeful.study.tracking.models import ModelFolder, may_load, with_rules
+from wakeful.study.registry.model_versions import History, Version, mean_score, version_file
+from wakeful.study.tracking.models import ModelFolder, with_rules
 from wakeful.study.tracking.writer import NOTE, RunWriter
 
 CHAMPION_SCORE = "champion_score_by_subjects"
@@ -89,26 +89,23 @@ def _register(writer: RunWriter, name: str, version: Version) -> Any:
 def _describe(writer: RunWriter, entry: Any, version: Version) -> Any:
     client, model = writer.client, ModelFile.load(version_file(writer.study, version))
     # A description that the user has rewritten stays.
-    if version.conditions and may_load(model) and entry.description == version.description:
+    if version.conditions and entry.description == version.description:
         text = with_rules(version.description, model.rules_text())
         client.update_model_version(entry.name, entry.version, text)
-    for key, value in (
-        ("scoring_version", model.metrics.get("scoring_version", 1)),
-        ("score", model.metrics[headline(model.states)]),
-    ):
-        client.set_model_version_tag(entry.name, entry.version, key, str(value))
+    score = model.metrics[headline(model.states)]
+    client.set_model_version_tag(entry.name, entry.version, "score", str(score))
     return client.get_model_version(entry.name, entry.version)
 
 
 def _log_newcomers(writer: RunWriter, entry: Any, version: Version, withdrawn: Withdrawn) -> None:
     newcomers = {who: own for who, own in version.newcomers.items() if not withdrawn.covers(who)}
-    scores = [each.score for each in newcomers.values() if each.score is not None]
-    stamp = digest(scores, version.drift)[:12]
-    if not scores or entry.tags.get("newcomers_hash") == stamp:
+    scored = [each for each in newcomers.values() if each.score is not None]
+    stamp = digest([each.score for each in scored], version.drift)[:12]
+    if not scored or entry.tags.get("newcomers_hash") == stamp:
         return
     figures = {
-        "score": sum(scores) / len(scores),
-        "n_subjects": len(scores),
+        "score": mean_score(scored),
+        "n_subjects": len(scored),
         "largest_drift_sd": max(map(abs, version.drift.values()), default=None),
     }
     details = version.model_copy(update={"newcomers": newcomers})
@@ -126,8 +123,8 @@ def _log_champions(writer: RunWriter, history: History, registered: dict[str, An
     names: dict[str, str] = {}
     for size, each in champions.items() if len(champions) > 1 else ():
         if "score" in (tags := registered[each.checksum].tags):
-            scoring = tags["scoring_version"]
-            key = digest(scoring, sorted(each.states), each.labelling, each.holds_out_subjects)
+            scoring = each.scoring_version
+            key = digest(scoring, sorted(each.states), each.labelling, each.terms)
             names.setdefault(key, f"champion from v{each.number}, scoring version {scoring}")
             curves[key][size] = float(tags["score"])
     for run in writer.runs("tags.champion_curve != ''"):

@@ -57,9 +57,9 @@ def save_views(writer: RunWriter, results: Sequence[Result], data_hash: str) -> 
 def _views(results: Sequence[Result], data_hash: str) -> dict[str, tuple[str, dict[str, Any]]]:
     scores = [f"metrics.`{name}`" for name in dict.fromkeys(each.headline for each in results)]
     figures = ("ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
-    columns = [*scores, *(f"metrics.`{name}`" for name in figures)]
+    columns = ["tags.`simulated`"] * any(each.metrics["simulated"] for each in results)
+    columns += [*scores, *(f"metrics.`{name}`" for name in figures)]
     columns += ["tags.`calibration`", "tags.`protocol`"]
-    columns += ["tags.`simulated`"] * any(each.metrics["simulated"] for each in results)
     scoring, data = "metrics.`scoring_version`", "attributes.`Dataset`"
     is_mixed = len({each.metrics.get("scoring_version") for each in results}) > 1
     best = [*columns, *[scoring] * is_mixed, data]
@@ -95,7 +95,7 @@ def _views(results: Sequence[Result], data_hash: str) -> dict[str, tuple[str, di
 
 def _width(column: str) -> int:
     name = column.split("`")[1]
-    return {"protocol": 175, "Dataset": 190}.get(name, max(76, 24 + 7 * len(name)))
+    return {"protocol": 175, "Dataset": 190}.get(name, max(76, 28 + 7 * len(name)))
 
 
 def _charts(score: str) -> dict[str, Any]:
