@@ -54,7 +54,8 @@ def page(tab, served, tmp_path):
 def column(page, name):
     """The texts of a column of the table of runs, from the top."""
     cells = page.locator(f".ag-row [col-id*='{name}']").all()
-    return [cell.inner_text() for cell in sorted(cells, key=lambda it: it.bounding_box()["y"])]
+    cells.sort(key=lambda cell: cell.bounding_box()["y"])
+    return [cell.inner_text().rpartition("\n")[2] for cell in cells]
 
 
 def follow(page, link):
@@ -106,7 +107,7 @@ def test_the_charts_are_drawn(page):
 
 def test_two_runs_are_compared(page):
     for row in (0, 1):
-        page.locator(f".ag-row[row-index='{row}'] input[type=checkbox]").check()
+        page.locator(f".ag-row[row-index='{row}'] .ag-checkbox-input").check()
     page.get_by_role("button", name="Compare", exact=True).click()
     kinds = page.get_by_role("row").filter(has_text="model.kind").inner_text()
     assert "fuzzy_rules" in kinds and "linear_svm" in kinds

@@ -24,10 +24,11 @@ from wakeful.study.tracking.writer import RunWriter
 def track_study(study: Study, params: Params) -> str:
     """Gives the id of the study's MLflow experiment."""
     study.local.mkdir(exist_ok=True)
+    is_shared = bool(remote_uri(params))  # Asked first: an open client exports its address.
     with FileLock(study.local / "tracking.lock"), tracking_client(study, params) as (client, at):
         writer = RunWriter(study, client, at)
         history, withdrawn, data = read_history(study), read_withdrawn(study), data_version(study)
-        identity = claim_name(writer, params.name, is_shared=bool(remote_uri(params)))
+        identity = claim_name(writer, params.name, is_shared=is_shared)
         discard_unfinished(writer)
         erase_withdrawn(writer, history, withdrawn)
         results = ranked(read_results(study) if experiment_names(study) else [])
