@@ -17,6 +17,7 @@ from wakeful.study.stages.feature_inputs import feature_inputs
 from wakeful.study.stages.plan import experiment_plan_path
 from wakeful.study.stages.results import read_results
 from wakeful.study.status import study_status
+from wakeful.study.tables import store_writing
 from wakeful.study.tables.store import refresh_store, run_query
 
 pytestmark = pytest.mark.xdist_group("tables")
@@ -124,8 +125,12 @@ def all_features(study):
     return {study.relative(path): path.read_bytes() for path in study.features.rglob("*.*")}
 
 
-@pytest.mark.parametrize("edit", [None, "DELETE FROM windows", "CREATE TABLE mine AS SELECT 1"])
-def test_a_study_that_grew_equals_one_computed_at_once(study, tmp_path, edit):
+@pytest.mark.parametrize(
+    "edit", [None, "copied", "DELETE FROM windows", "CREATE TABLE mine AS SELECT 1"]
+)
+def test_a_study_that_grew_equals_one_computed_at_once(study, tmp_path, edit, monkeypatch):
+    monkeypatch.setattr(store_writing, "IN_PLACE_FROM_BYTES", 0 if edit != "copied" else 10**9)
+    edit = None if edit == "copied" else edit
     study.store.unlink()
     refresh_store(study)
     if edit:
@@ -196,6 +201,36 @@ def test_a_notebook_that_holds_the_store_blocks_nothing(study, read_only):
             study, "SELECT DISTINCT duration_s FROM predictions"
         ).to_numpy().tolist() == [[4]]
         notebook.communicate(b"\n")
+
+
+@pytest.mark.parametrize("obstacle", [None, "reader", "backup", "fault"])
+def test_a_large_store_grows_in_place_only_where_that_is_safe(
+    study, tmp_path, monkeypatch, obstacle
+):
+    monkeypatch.setattr(store_writing, "IN_PLACE_FROM_BYTES", 0)
+    study.store.unlink()
+    inode = refresh_store(study).stat().st_ino
+    plain_run.add(study, small_cohort(tmp_path / "more", n_subjects=1, first_subject=5))
+    plain_run.compute_features(study)
+    count = "SELECT count(DISTINCT subject) FROM windows"
+    if obstacle == "fault":
+        next(study.features.glob("sets/bands/sim05*")).write_bytes(b"torn")
+        with pytest.raises(WakefulError, match="damaged"):
+            refresh_store(study)
+        with duckdb.connect(str(study.store), read_only=True) as store:
+            assert store.sql(count).fetchall() == [(4,)]
+        return
+    if obstacle == "backup":
+        (tmp_path / "backup.duckdb").hardlink_to(study.store)
+    hold = "import duckdb, sys; h = sys.argv[2] == 'reader' and duckdb.connect(sys.argv[1], True)"
+    hold += "; print(); input()"
+    with subprocess.Popen(
+        [sys.executable, "-uc", hold, study.store, str(obstacle)], stdin=-1, stdout=-1
+    ) as notebook:
+        notebook.stdout.readline()
+        assert run_query(study, count).iloc[0, 0] == 5
+        notebook.communicate(b"\n")
+    assert (study.store.stat().st_ino == inode) == (obstacle is None)
 
 
 def test_queries_cannot_write_and_a_damaged_store_is_rebuilt(study):

@@ -8,7 +8,7 @@ from wakeful.errors import WakefulError
 from wakeful.evaluation.comparison import clearly_better
 from wakeful.evaluation.guards import EQUIPMENT
 from wakeful.evaluation.headline import SCORING_VERSION, gains
-from wakeful.evaluation.statistics import lower_bound
+from wakeful.evaluation.statistics import TIE_MARGIN, lower_bound
 from wakeful.files import digest, file_digest, replacing
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
@@ -117,10 +117,11 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
         )
     gained = gains(*zip(*pairs, strict=True))
     mean, bound = float(np.mean(gained)), lower_bound(gained)
-    return mean >= rule.min_gain - 1e-12 and bound >= -rule.max_loss - 1e-12, (
+    is_safe = bound > -rule.max_loss + TIE_MARGIN or not gained.any()
+    return mean >= rule.min_gain - TIE_MARGIN and is_safe, (
         f"Over the same {len(pairs)} held-out subjects it differs from version {champion.number} "
         f"by {mean:+.3f} (needed: {rule.min_gain:+g}), with a one-sided 95% bound of "
-        f"{bound:+.3f} (needed: {-rule.max_loss:+g})."
+        f"{bound:+.3f} (needed: over {-rule.max_loss:+g})."
         + "".join(
             f" It was scored with other settings for {text}." for text in differences.values()
         )

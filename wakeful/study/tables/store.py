@@ -1,7 +1,7 @@
 """Reading the DuckDB file, which is first brought in line with the versioned Parquet."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -10,7 +10,7 @@ import pandas as pd
 from wakeful.errors import WakefulError, check_format_version
 from wakeful.files import digest, file_digest, read_json
 from wakeful.study.paths import Study
-from wakeful.study.tables.store_writing import OFFLINE, write_store
+from wakeful.study.tables.store_writing import OFFLINE, write_store, writer_lock
 
 FORMAT_VERSION = 1
 _TABLES = """
@@ -48,14 +48,12 @@ def refresh_store(study: Study, *, predictions: bool = True) -> Path:
         raise WakefulError(
             "The study has no features yet. Run `wakeful run`, or `dvc pull` in a fresh clone."
         )
-    files = sorted(study.experiments.glob("*/predictions.parquet"))
+    files = sorted(study.experiments.glob("*/predictions.parquet")) if predictions else []
     wanted = read_json(index)["stamp"], digest([file_digest(path) for path in files])
     for place in places:
         held = _stamps(place)
         if held and (held == wanted if predictions else held[0] == wanted[0]):
             return place
-    if not predictions:
-        files, wanted = [], (wanted[0], digest([]))
     about = {"format_version": str(FORMAT_VERSION), "features": wanted[0], "predictions": wanted[1]}
     try:
         write_store(study, places[0], files, about)
@@ -67,7 +65,10 @@ def refresh_store(study: Study, *, predictions: bool = True) -> Path:
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:
-    return duckdb.connect(str(path), read_only=True, config={**OFFLINE})
+    with suppress(duckdb.IOException):
+        return duckdb.connect(str(path), read_only=True, config={**OFFLINE})
+    with writer_lock(path):
+        return duckdb.connect(str(path), read_only=True, config={**OFFLINE})
 
 
 def _stamps(path: Path) -> tuple[str, str] | None:

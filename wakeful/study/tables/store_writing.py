@@ -1,17 +1,20 @@
-"""Writing the DuckDB file from the versioned Parquet, beside the old file and then over it.
+"""Writing the DuckDB file from the versioned Parquet.
 
-No reader ever sees half a table, and a notebook that holds the file open blocks nothing. When
-recordings were only added, the new file starts as a copy of the old one.
+It is built beside the old file and renamed over it, so a notebook that holds it open blocks
+nothing. When recordings were only added, their rows are appended: to a copy of a small file, and
+to a large one itself, in one transaction, if nobody has it open. No reader sees half a table.
 """
 
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
+from filelock import FileLock
 
 from wakeful.errors import WakefulError
 from wakeful.files import PARTIAL_SUFFIX, read_json, replacing
@@ -24,6 +27,8 @@ OFFLINE = {"autoinstall_known_extensions": False}
 _GROUP_ROWS = 16_384
 _BASE_MEMORY_MB = 128
 _COLUMNS_PER_MB = 4
+IN_PLACE_FROM_BYTES = 250_000_000
+"""A smaller file is copied in a moment, and then is never locked against other programs."""
 
 
 def quoted(identifier: str) -> str:
@@ -38,47 +43,94 @@ def write_store(
     study: Study, path: Path, predictions: list[Path], about: Mapping[str, str]
 ) -> None:
     wanted = read_json(study.features / "index.json").get("recordings", {})
-    folders = {
-        "windows": study.features / "cohort" / "windows",
-        "quality": study.features / "quality",
-        **{feature_table(each.name): each for each in sorted(study.features.glob("sets/*/"))},
-    }
-    with replacing(path) as partial:
-        held = _start_from_old(study, path, partial, wanted)
-        with _writing(study, partial) as store:
-            store.execute("DROP TABLE IF EXISTS recordings; DROP TABLE IF EXISTS predictions")
-            _append(store, "recordings", [study.features / "cohort" / "recordings.parquet"])
-            _append(store, "predictions", predictions)
-            for name, folder in folders.items():
-                files = sorted(folder.glob("*.parquet"))
-                _append(store, name, [file for file in files if file.stem not in held])
-            store.execute(
-                "CREATE OR REPLACE TABLE about AS SELECT unnest(?) AS key, unnest(?) AS value",
-                [list(about), list(about.values())],
-            )
-        written = _fingerprint(partial)
-        # A notebook's log of changes belongs to the old file, and would damage the new one.
-        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
+    note = read_note(study, "store")
+    held = _reusable(path, note, wanted)
+    if held and _fill_in_place(study, path, held, predictions, about):
+        written = _fingerprint(path)
+    else:
+        with replacing(path) as partial:
+            if held:
+                shutil.copyfile(path, partial)
+            # Someone may have written to it during the copy.
+            if not (held := held and _reusable(path, note, wanted)):
+                partial.unlink(missing_ok=True)
+            with _writing(study, partial) as store:
+                for _ in _fill(study, store, held, predictions, about):
+                    store.execute("CHECKPOINT")
+            written = _fingerprint(partial)
+            # A notebook's log of changes belongs to the old file, and would damage the new one.
+            path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
     write_note(study, "store", {"file": written, "recordings": wanted})
     for leftover in path.parent.glob(f"*{PARTIAL_SUFFIX}.wal"):
         leftover.unlink(missing_ok=True)
 
 
-def _start_from_old(study: Study, old: Path, new: Path, wanted: dict[str, str]) -> set[str]:
-    """Gives the recordings that the new file starts with.
+def writer_lock(path: Path) -> FileLock:
+    """Held while the file is changed in place, so that Wakeful's own readers can wait."""
+    return FileLock(path.parents[1] / ".wakeful" / "store.lock")
 
-    It starts empty if anyone has written to the old one. It also does if a recording has changed
-    or gone, since deleted rows would stay in the file's free blocks.
+
+def _reusable(old: Path, note: dict[str, Any], wanted: dict[str, str]) -> set[str]:
+    """The recordings whose rows in the old file can stay.
+
+    None can if anyone has written to it. Nor can they if a recording has changed or gone, since
+    deleted rows would stay in the file's free blocks.
     """
-    note = read_note(study, "store")
     held = note.get("recordings", {})
     with suppress(OSError):
         if held and held.items() <= wanted.items() and _fingerprint(old) == note["file"]:
-            shutil.copyfile(old, new)
-            if _fingerprint(old) == note["file"]:  # Nobody wrote to it during the copy either.
-                return set(held)
-    new.unlink(missing_ok=True)
+            return set(held)
     return set()
+
+
+def _fill_in_place(
+    study: Study, path: Path, held: set[str], predictions: list[Path], about: Mapping[str, str]
+) -> bool:
+    status = path.stat()
+    # A second link is somebody's backup, and a log is somebody's unfinished change.
+    is_shared = status.st_nlink > 1 or path.with_name(f"{path.name}.wal").exists()
+    if status.st_size < IN_PLACE_FROM_BYTES or is_shared:
+        return False
+    with writer_lock(path), ExitStack() as stack:
+        try:
+            # A lock does not keep out the same process, but DuckDB's list of open files does.
+            duckdb.connect(str(path), config={**OFFLINE}).close()
+            store = stack.enter_context(_writing(study, path))
+        except duckdb.Error:
+            return False
+        store.begin()
+        list(_fill(study, store, held, predictions, about))
+        store.commit()
+    return True
+
+
+def _fill(
+    study: Study,
+    store: duckdb.DuckDBPyConnection,
+    held: set[str],
+    predictions: list[Path],
+    about: Mapping[str, str],
+) -> Iterator[None]:
+    """It pauses after each table, where a checkpoint can free DuckDB's memory."""
+    folders = {
+        "windows": study.features / "cohort" / "windows",
+        "quality": study.features / "quality",
+        **{feature_table(each.name): each for each in sorted(study.features.glob("sets/*/"))},
+    }
+    tables = {
+        "recordings": [study.features / "cohort" / "recordings.parquet"],
+        "predictions": predictions,
+    }
+    for name, folder in folders.items():
+        tables[name] = [file for file in sorted(folder.glob("*.parquet")) if file.stem not in held]
+    store.execute("DROP TABLE IF EXISTS recordings; DROP TABLE IF EXISTS predictions")
+    for name, files in tables.items():
+        _append(store, name, files)
+        yield
+    store.execute(
+        "CREATE OR REPLACE TABLE about AS SELECT unnest(?) AS key, unnest(?) AS value",
+        [list(about), list(about.values())],
+    )
 
 
 def _fingerprint(path: Path) -> list[int]:
@@ -110,7 +162,6 @@ def _append(store: duckdb.DuckDBPyConnection, name: str, files: list[Path]) -> N
     store.register("source", pa.RecordBatchReader.from_batches(schema, _batches(files)))
     store.execute(f"CREATE TABLE IF NOT EXISTS {table} AS FROM shape")
     store.execute(f"INSERT INTO {table} FROM source")
-    store.execute("CHECKPOINT")
 
 
 def _batches(files: list[Path]) -> Iterator[pa.RecordBatch]:
