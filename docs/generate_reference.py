@@ -36,7 +36,7 @@ PARAMS_INTRO = """\
 `params.yaml` holds a study's settings. It is checked whole before any work starts, and an error
 gives the line, the key and the fix. A block with a `kind` can be written as the kind alone, as in
 `model: linear_svm`. Names of feature sets and experiments have up to 60 plain letters, digits, `_`
-and `-`. All feature sets share one grid of windows, so experiments are compared on the same windows.
+and `-`. All feature sets share one grid, so experiments are compared on the same windows.
 
 Keys and keywords may be in any letter case, and the file in UTF-8, UTF-16 or a Western code page.
 Since DVC is stricter, `wakeful run` saves such a file again in standard form, comments included,

@@ -206,3 +206,22 @@ def test_a_copy_goes_into_a_folder_and_never_over_another_kind_of_file(
     with pytest.raises(WakefulError, match=r"ends in \.html"):
         report(out=odd_study.params, browser=False)
     assert odd_study.params.read_bytes() == params
+
+
+def test_the_methods_paragraph_follows_the_settings_and_lists_what_it_cites(states_study):
+    entry = entry_of(states_study, "fuzzy")
+    recipe = entry.model.recipe.model_copy(update={"lowpass_hz": 31.0, "reference": ("A1", "A2")})
+    entry = replace(entry, model=entry.model.model_copy(update={"recipe": recipe}))
+    text = page_of(states_study, entry).text("methods")
+    for words in (
+        "of 3 subjects",
+        "were simulated",
+        "high-pass at 0.5 Hz; low-pass at 31 Hz",
+        "referenced to A1 and A2",
+        "windows of 5 s every 2 s",
+        "Perrin et al., 1989. Spherical splines",
+        f"was {entry.score:.3f} (95%",
+        "3 folds (leave one subject out)",
+    ):
+        assert words in text
+    assert "Coufal" not in text

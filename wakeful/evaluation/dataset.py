@@ -34,6 +34,8 @@ class Dataset:
     """The names of the columns that come from the ECG or the EOG."""
     usable: Mapping[tuple[str, str], tuple[int, int]] = field(default_factory=dict)
     """By subject and state (empty for a number): the labelled windows with good signal, and all."""
+    equipment: pd.DataFrame | None = None
+    """By recording: its stated filters and reference, and what was measured of its signal."""
 
     @property
     def names(self) -> list[str]:

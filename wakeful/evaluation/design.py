@@ -9,6 +9,7 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError, listed, suggest
 from wakeful.evaluation import guards
 from wakeful.evaluation.calibration import calibrate
+from wakeful.evaluation.confounds import confounds
 from wakeful.evaluation.context import add_context
 from wakeful.evaluation.dataset import Dataset, rows_by
 from wakeful.evaluation.experiment import Experiment
@@ -96,7 +97,7 @@ def _design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     for fold in folds:
         guards.check_leakage(dataset, fold, experiment.protocol)
     folds = [known_rows(fold) for fold in folds]
-    warnings += [*guards.check_training_states(dataset, folds), *guards.confounds(dataset)]
+    warnings += [*guards.check_training_states(dataset, folds), *confounds(dataset)]
     if experiment.protocol.leaks:
         warnings.append(
             f"Protocol {experiment.protocol.kind} puts neighbouring windows on both sides. "

@@ -1,20 +1,15 @@
 """Checks on every split and on the labels, before anything is fitted."""
 
 from collections import defaultdict
-from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from wakeful.errors import WakefulError, listed
-from wakeful.evaluation.dataset import Dataset, overlaps, rows_by
+from wakeful.evaluation.dataset import Dataset, overlaps
 from wakeful.evaluation.experiment import Protocol
 from wakeful.evaluation.splits import Fold
 
-CONFOUNDED_SHARE = 0.9
 MIN_TRAINING_WINDOWS = 4
-EQUIPMENT = "State is confounded with the device"
-"""How every warning about the equipment begins."""
 
 
 def check_labels(dataset: Dataset) -> None:
@@ -80,40 +75,4 @@ def check_training_states(dataset: Dataset, folds: list[Fold]) -> list[str]:
         f"State {state} is missing from the training side with {listed(names, 3)} held out, so "
         "its windows there count as errors. Add subjects who have it, or merge it in labels.map."
         for state, names in missing_in.items()
-    ]
-
-
-def confounds(dataset: Dataset) -> list[str]:
-    """Warnings where time or the device alone would tell the states apart."""
-    if not dataset.states:
-        return []
-    windows = dataset.windows.iloc[dataset.labelled()].reset_index(drop=True)
-    return [*_time_confounds(windows, dataset.states), *_device_confounds(windows)]
-
-
-def _time_confounds(windows: pd.DataFrame, states: tuple[str, ...]) -> list[str]:
-    orders: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for rows in rows_by(windows, "subject").values():
-        times = rows_by(windows, "state", rows)
-        for first, second in combinations([state for state in states if state in times], 2):
-            earlier = np.searchsorted(times[first], times[second]).mean() / len(times[first])
-            orders[first, second].append(float(earlier))
-            orders[second, first].append(1 - float(earlier))
-    return [
-        f"State is confounded with time: {first} comes before {second} in {count} of "
-        f"{len(shares)} subjects, so drift over a visit can pass for the state."
-        for (first, second), shares in orders.items()
-        if (count := sum(share >= 0.99 for share in shares)) >= CONFOUNDED_SHARE * len(shares)
-        and count > 1
-    ]
-
-
-def _device_confounds(windows: pd.DataFrame) -> list[str]:
-    shares = pd.crosstab(windows["device"], windows["state"], normalize="columns")
-    # The balanced accuracy of guessing, for a pair of states, from the device alone.
-    return [
-        f"{EQUIPMENT}: {first} was mostly recorded as "
-        f"{shares[first].idxmax()} and {second} as {shares[second].idxmax()}."
-        for first, second in combinations(shares.columns, 2)
-        if shares[[first, second]].max(axis=1).sum() / 2 >= CONFOUNDED_SHARE
     ]

@@ -17,6 +17,7 @@ from wakeful.reporting import wording
 from wakeful.reporting.content import Content, ReportedExperiment
 from wakeful.reporting.figures import Figures
 from wakeful.reporting.memberships import MOST_PANELS, membership_panels
+from wakeful.reporting.methods import methods_paragraph, references
 from wakeful.reporting.palette import state_colours
 from wakeful.reporting.ranking import rank_experiments
 from wakeful.reporting.subject_timelines import TIMELINE_HEIGHT, TIMELINE_STEPS, subject_timelines
@@ -92,6 +93,8 @@ def _environment() -> Environment:
         "subject_timelines": subject_timelines,
     }
     environment.globals |= {
+        "methods_paragraph": methods_paragraph,
+        "references": references,
         "CONTROLS": wording.CONTROLS,
         "MOST_DOTS": MOST_DOTS,
         "MOST_PANELS": MOST_PANELS,

@@ -13,7 +13,7 @@ CONTROLS = {
     "other_signals_alone": "the other signals alone",
     "time_alone": "the time in the recording alone",
 }
-_PROTOCOLS = {
+PROTOCOLS = {
     "leave_one_subject_out": "leave one subject out",
     "grouped_kfold": "subjects held out in groups",
     "purged_blocks": "purged blocks of known subjects",
@@ -32,7 +32,7 @@ def terms(result: Result, protocol: str = "") -> str:
     """What a score must be read with: protocol, calibration, and whether data are simulated."""
     protocol, calibration = protocol or result.metrics["protocol"], result.metrics["calibration"]
     parts = [
-        _PROTOCOLS.get(protocol, protocol),
+        PROTOCOLS.get(protocol, protocol),
         "no calibration" if calibration == "none" else f"calibration: {calibration}",
     ]
     return " · ".join([*parts, "simulated data"] if result.metrics["simulated"] else parts)

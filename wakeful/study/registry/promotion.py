@@ -6,7 +6,7 @@ import numpy as np
 
 from wakeful.errors import WakefulError
 from wakeful.evaluation.comparison import clearly_better
-from wakeful.evaluation.guards import EQUIPMENT
+from wakeful.evaluation.confounds import EQUIPMENT
 from wakeful.evaluation.headline import SCORING_VERSION, gains
 from wakeful.evaluation.statistics import TIE_MARGIN, lower_bound
 from wakeful.files import digest, file_digest, replacing

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
@@ -24,6 +25,7 @@ from wakeful.study.tables.store_writing import feature_table, quoted
 
 BATCH_VALUES = 4_000_000
 _COLUMNS_A_QUERY = 512
+_EQUIPMENT = "high_pass_hz low_pass_hz reference bandwidth_hz amplitude_uv common_share"
 _BODY_MEASURES = ("blink rate", "heart rate")
 
 
@@ -51,6 +53,7 @@ class _FeatureTable:
     n_windows: dict[str, int]
     """Those with good signal, by subject."""
     usable: dict[tuple[str, str], tuple[int, int]]
+    equipment: pd.DataFrame
 
     @classmethod
     def of(cls, study: Study, experiment: Experiment) -> "_FeatureTable":
@@ -83,6 +86,7 @@ class _FeatureTable:
                 f"SELECT subject, {group}, count_if(good_signal), count(*) FROM windows "
                 f"WHERE {label} IS NOT NULL GROUP BY ALL ORDER BY ALL"
             ).fetchall()
+            recordings = store.sql("FROM recordings").df().set_index("recording")
         return cls(
             study,
             feature_table(experiment.features),
@@ -92,6 +96,7 @@ class _FeatureTable:
             cohort.ordered,
             dict(n_windows),
             {(subject, state): (n_good, n_all) for subject, state, n_good, n_all in cells},
+            recordings.filter(_EQUIPMENT.split()),
         )
 
     def batches(self) -> Iterator[Dataset]:
@@ -135,4 +140,5 @@ class _FeatureTable:
             self.ordered,
             other_signals=self.other_signals,
             usable=self.usable,
+            equipment=self.equipment,
         )

@@ -1,0 +1,216 @@
+"""A methods paragraph for a paper, made from an experiment's settings and result."""
+
+from collections.abc import Iterator, Mapping
+
+from wakeful.progress import counted
+from wakeful.reporting import wording
+from wakeful.reporting.content import Content, ReportedExperiment
+
+_REFERENCES = {
+    "Gramfort et al., 2013": (
+        "MEG and EEG data analysis with MNE-Python. Frontiers in Neuroscience 7, 267"
+    ),
+    "Pedregosa et al., 2011": (
+        "Scikit-learn: machine learning in Python. Journal of Machine Learning Research 12, "
+        "2825-2830"
+    ),
+    "Perrin et al., 1989": (
+        "Spherical splines for scalp potential and current density mapping. "
+        "Electroencephalography and Clinical Neurophysiology 72, 184-187"
+    ),
+    "Al-Ani and Mesbah": (
+        "Fuzzy rule-based alertness state classification based on the optimization of EEG "
+        "rhythm/channel combinations"
+    ),
+    "Coufal, 2011": "EEG signals classification by S-shaped radial implicative fuzzy systems",
+    "Khushaba et al., 2011": (
+        "Driver drowsiness classification using fuzzy wavelet packet based feature extraction "
+        "algorithm"
+    ),
+    "Lin, 2012": (
+        "Development of generalized EEG-based drowsiness prediction system. Dissertation, "
+        "National Chiao Tung University"
+    ),
+    "Bameshki and Rahati": (
+        "Automatic detection of alertness level with an artificial neural network and wavelet "
+        "coefficients (in Persian)"
+    ),
+}
+_FEATURES = {
+    "band_energy": "the log energy of each frequency band at each channel",
+    "portable": "spectral measures by {per}, with any blink and heart rate",
+    "covariance": "the covariance of the channels",
+    "wavelet_packets": "the log energies of a wavelet-packet tree (Khushaba et al., 2011)",
+    "wavelet_statistics": "statistics of db2 wavelet sub-bands (Bameshki and Rahati)",
+    "welch_spectrum": "the Welch spectrum at whole frequencies",
+    "occipital_spectrum": (
+        "the spectrum of an occipital independent component, fitted to each whole recording "
+        "(Lin, 2012)"
+    ),
+}
+_MODELS = {
+    "fuzzy_rules": "fuzzy rules found by differential evolution (after Al-Ani and Mesbah)",
+    "tuned_rules": "a scorecard of fuzzy conditions",
+    "radial_rules": "radial implicative fuzzy rules (Coufal, 2011)",
+    "linear_svm": "a linear support vector machine",
+    "logistic": "logistic regression",
+    "gradient_boosting": "gradient-boosted trees",
+    "tangent_space": "logistic regression in the Riemannian tangent space",
+    "perceptron": "a perceptron with one hidden layer (Bameshki and Rahati)",
+    "spectral_regression": "spectral regression followed by a classifier (Khushaba et al., 2011)",
+    "sonfin": "a self-constructing neural fuzzy inference network (Lin, 2012)",
+    "svr": "support vector regression",
+    "mlp": "a multilayer perceptron",
+    "rbf_network": "a radial basis function network",
+    "mean": "the mean of the training targets",
+}
+
+
+def methods_paragraph(content: Content, entry: ReportedExperiment) -> str:
+    sentences = [*_data(content, entry), *_signal(entry), *_model(entry), *_scores(content, entry)]
+    return " ".join([*sentences, _software(content.versions, entry)])
+
+
+def references(paragraph: str) -> list[str]:
+    """Those that the paragraph cites."""
+    return [f"{key}. {text}." for key, text in sorted(_REFERENCES.items()) if key in paragraph]
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _data(content: Content, entry: ReportedExperiment) -> Iterator[str]:
+    recordings = counted(sum(each.n_recordings for each in content.subjects), "recording")
+    length = wording.duration(sum(each.duration_s for each in content.subjects))
+    target = "reaction times" if entry.model.trials else "a numeric scale"
+    labels = f"the states {_and(list(entry.result.states))}" if entry.result.states else target
+    yield (
+        f"We analysed {recordings} ({length}) of {counted(len(content.subjects), 'subject')}, "
+        f"labelled with {labels}."
+    )
+    if content.simulated:
+        yield "The recordings were simulated, so the scores are no evidence of accuracy on people."
+
+
+def _signal(entry: ReportedExperiment) -> Iterator[str]:
+    recipe = entry.model.recipe
+    filters = [
+        f"{name} at {_and([f'{hz:g}' for hz in corners])} Hz"
+        for name, corners in (
+            ("high-pass", [recipe.highpass_hz]),
+            ("low-pass", [recipe.lowpass_hz]),
+            ("notch", recipe.notch_hz),
+        )
+        if any(corners)
+    ]
+    references = {
+        "as_recorded": "kept its recorded reference",
+        "average": "was referenced to its average",
+    }
+    reference = references.get(
+        str(recipe.reference), f"was referenced to {_and(list(recipe.reference))}"
+    )
+    filtering = f", filtered causally ({'; '.join(filters)})" if filters else ""
+    yield (
+        f"The EEG ({counted(len(recipe.names('eeg')), 'channel')}) was brought to "
+        f"{recipe.rate_hz:g} Hz{filtering}, and {reference}."
+    )
+    spacing = "before each stimulus" if entry.model.trials else f"every {recipe.windows.step_s:g} s"
+    yield f"It was cut into windows of {recipe.windows.length_s:g} s {spacing}."
+    if recipe.quality.repair:
+        yield (
+            "Bad electrodes were found in each window and, where enough neighbours remained, "
+            "interpolated by spherical splines (Perrin et al., 1989); a window was rejected if "
+            f"under {recipe.quality.min_known_share:.0%} of its channels were good or interpolated."
+        )
+    else:
+        yield (
+            f"Windows with more than {counted(recipe.quality.max_bad_channels, 'bad channel')} "
+            "were rejected."
+        )
+
+
+def _model(entry: ReportedExperiment) -> Iterator[str]:
+    experiment, feature_set = entry.result.experiment, entry.model.feature_set
+    per = "scalp area" if getattr(feature_set, "per", "") == "area" else "channel"
+    features = _FEATURES.get(feature_set.kind, feature_set.kind).format(per=per)
+    only = f", for {_and(experiment.channels)} only" if experiment.channels else ""
+    spans = _and([f"{span:g}" for span in experiment.context_s])
+    yield (
+        f"The features were {features}{only}"
+        + f", with their means over the last {spans} s" * bool(spans)
+        + "."
+    )
+    calibration = experiment.calibration
+    against = {
+        "baseline": f"the first {calibration.seconds:g} s, which were not scored",
+        "whole_recording": "the mean of all windows, which is possible only offline",
+        "labelled": (
+            f"{calibration.seconds:g} labelled seconds of each state, which were not scored"
+        ),
+    }.get(calibration.kind)
+    yield (
+        f"For each {calibration.per} they were expressed relative to {against}."
+        if against
+        else "They were not calibrated to the individual."
+    )
+    model = experiment.model.external or _MODELS.get(experiment.model.kind, experiment.model.kind)
+    size = entry.result.metrics.get("n_conditions")
+    yield (
+        f"The model was {model}"
+        + f", with {counted(size or 0, 'condition')} in its final form" * bool(size)
+        + "."
+    )
+    if experiment.selection.kind != "none":
+        chosen = "Channel regions" if experiment.selection.kind == "regions" else "Wavelet bands"
+        yield f"{chosen} were selected from the training data of each fold."
+    if sampled := entry.result.metrics.get("n_sampled_windows"):
+        yield (
+            f"Training drew on a random sample of {sampled:,} windows, balanced over subjects and "
+            "states."
+        )
+    if entry.model.transitions:
+        yield "Its output was smoothed by a causal hidden-Markov filter."
+    elif experiment.smoothing_s:
+        yield f"Its output was averaged over the last {experiment.smoothing_s:g} s."
+
+
+def _scores(content: Content, entry: ReportedExperiment) -> Iterator[str]:
+    result, figures = entry.result, entry.result.metrics
+    protocol = wording.PROTOCOLS[figures["protocol"]]
+    yield (
+        f"It was scored over {counted(len(result.folds), 'fold')} ({protocol}), with everything "
+        "fitted on the training side of each."
+    )
+    yield (
+        f"The mean {wording.score_name(result)} over {counted(figures['n_subjects'], 'subject')} "
+        f"was {entry.score:.3f} (95% t interval {figures['ci_low']:.2f} to "
+        f"{figures['ci_high']:.2f}), "
+        f"and {wording.percent(figures.get('unanswered', 0))} of the labelled windows were not "
+        "answered."
+    )
+    if lacking := figures.get("n_subjects_lacking_states"):
+        yield (
+            f"Since {counted(lacking, 'subject')} lacked a state, each state's recall was "
+            "averaged over those who had it."
+        )
+    controls = [
+        f"{wording.CONTROLS[name]} scored {score:.3f}"
+        for name, score in figures.get("controls", {}).items()
+    ]
+    if controls:
+        yield f"As controls, {_and(controls)}."
+    if len(content.entries) > 1:
+        yield f"It was one of {len(content.entries)} experiments on these data."
+
+
+def _software(versions: Mapping[str, str], entry: ReportedExperiment) -> str:
+    def named(name: str, package: str) -> str:
+        return f"{name} {versions.get(package, '')}".strip()
+
+    return (
+        f"We used Wakeful {entry.model.product_version} with seed {entry.model.seed}, "
+        f"{named('MNE-Python', 'mne')} (Gramfort et al., 2013) and "
+        f"{named('scikit-learn', 'scikit-learn')} (Pedregosa et al., 2011)."
+    )
