@@ -11,7 +11,7 @@ from pathlib import Path
 
 import httpx
 
-from wakeful.errors import TransientError, WakefulError
+from wakeful.errors import WakefulError
 from wakeful.flows.stages import FLOW_MODULES, run_stage
 from wakeful.progress import say, warn
 from wakeful.study.ingest.intake import Decision
@@ -93,5 +93,5 @@ def stage_alone(study: Study, stage: str, experiment: str = "") -> None:
 
         try:
             track_study(study, params)
-        except TransientError as error:
+        except WakefulError as error:
             warn(str(error))

@@ -4,10 +4,12 @@ import hashlib
 import json
 import os
 import re
+import shutil
+import stat
 import unicodedata
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -33,9 +35,40 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError:
+            _make_writable(path)
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_file(path: Path) -> None:
+    """Delete a file if it is there, also a read-only one."""
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError:
+        _make_writable(path)
+        path.unlink()
+
+
+def remove_tree(folder: Path) -> None:
+    """Delete a folder if it is there, also one with read-only files."""
+    if folder.exists():
+        try:
+            shutil.rmtree(folder)
+        except PermissionError:
+            for path in folder.rglob("*"):
+                _make_writable(path)
+            shutil.rmtree(folder)
+
+
+def _make_writable(path: Path) -> None:
+    """DVC and git make their files read-only, and Windows will not delete or replace those."""
+    with suppress(OSError):
+        if not path.is_symlink():
+            path.chmod(path.stat().st_mode | stat.S_IWUSR)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,12 +1,16 @@
 """Making a study from the template and a preset."""
 
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from string import Template
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.files import safe_name, write_text
+from wakeful.files import remove_file, remove_tree, safe_name
 from wakeful.study.paths import Study
 from wakeful.study.services.git import commit_record, git
+from wakeful.study.services.git_ignore import unignore_record
 
 _TEMPLATE = Path(__file__).with_name("template")
 _PRESETS = Path(__file__).with_name("presets")
@@ -48,19 +52,39 @@ def create_study(folder: Path, preset: str = "default") -> Study:
     files = {path: template_text(source) for path, source in FIXED_FILES.items()}
     files["params.yaml"] = params_text(preset, name if name[0].isalpha() else f"study-{name}")
     files["data/inbox/.gitkeep"] = ""
+    files["study-id"] = uuid.uuid4().hex + "\n"
     if root.is_file():
         raise WakefulError(f"{folder} is a file. Name a folder for the study.")
     extended = (".gitignore", ".gitattributes")
-    if taken := [path for path in files if path not in extended and (root / path).exists()]:
+    if taken := sorted(path for path in files if path not in extended and (root / path).exists()):
         raise WakefulError(
             f"{folder} already has {taken[-1]}, so it may be a study. Use it as it is, or name "
             "another folder."
         )
-    root.mkdir(parents=True, exist_ok=True)
-    git(root, "init", "--quiet")
-    for path, text in files.items():
-        earlier = (root / path).read_text("utf-8") + "\n" if (root / path).exists() else ""
-        write_text(root / path, earlier + text)
     study = Study(root)
-    commit_record(study, "Start the study")
+    with _undone_on_failure(root, list(files)):
+        for path, text in files.items():
+            (root / path).parent.mkdir(parents=True, exist_ok=True)
+            with (root / path).open("ab") as file:  # The user's lines stay, in any encoding.
+                file.write(b"\n" * bool(file.tell()) + text.encode())
+        git(root, "init", "--quiet")
+        unignore_record(study)
+        commit_record(study, "Start the study")
     return study
+
+
+@contextmanager
+def _undone_on_failure(root: Path, names: list[str]) -> Iterator[None]:
+    """Leave the folder as it was found, so that the command can be tried again."""
+    paths = [root / name for name in (*names, ".git", ".git/index")]
+    new = {each for path in paths for each in (path, *path.parents) if not each.exists()}
+    earlier = {path: path.read_bytes() for path in paths if path.is_file()}
+    try:
+        yield
+    except BaseException:
+        for path in sorted(path for path in new if path.exists()):
+            (remove_tree if path.is_dir() else remove_file)(path)
+        for path, content in earlier.items():
+            if path.read_bytes() != content:
+                path.write_bytes(content)
+        raise

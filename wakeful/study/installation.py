@@ -3,10 +3,10 @@
 import hashlib
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
+from wakeful.files import remove_tree
 from wakeful.study.paths import Study
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -17,24 +17,40 @@ _TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:    .*\n|\n)+", re.M)
 def link_package(study: Study) -> None:
     """Point `.wakeful/product` at the package.
 
-    DVC can then hash the code under a path that is the same on every machine.
+    DVC can then hash the code under a path that is the same on every machine. A disk that takes no
+    links, such as exFAT or a network share, gets a copy.
     """
     link = study.local / "product"
     study.local.mkdir(exist_ok=True)
-    if link.resolve() != PACKAGE:
-        if link.resolve() == link and link.is_dir():
-            shutil.rmtree(link)  # A copied study can hold the files in place of the link.
+    is_copy = link.is_dir() and link.resolve() == link.parent.resolve() / link.name
+    if link.resolve() != PACKAGE and not (is_copy and _contents(link) == _contents(PACKAGE)):
+        if is_copy:
+            remove_tree(link)
         elif os.path.lexists(link):
             link.unlink()
-        if sys.platform == "win32":
-            import _winapi
-
-            _winapi.CreateJunction(str(PACKAGE), str(link))  # A symlink would need privileges.
-        else:
-            link.symlink_to(PACKAGE, target_is_directory=True)
+        try:
+            _link_folder(link)
+        except OSError:
+            for name, content in _contents(PACKAGE).items():
+                (link / name).parent.mkdir(parents=True, exist_ok=True)
+                (link / name).write_bytes(content)
     (study.local / "linked").write_bytes(
         b"The link beside this file leads to the installed Wakeful."
     )
+
+
+def _link_folder(link: Path) -> None:
+    if sys.platform == "win32":
+        import _winapi
+
+        _winapi.CreateJunction(str(PACKAGE), str(link))  # A symlink would need privileges.
+    else:
+        link.symlink_to(PACKAGE, target_is_directory=True)
+
+
+def _contents(folder: Path) -> dict[Path, bytes]:
+    files = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    return {path.relative_to(folder): path.read_bytes() for path in files if path.is_file()}
 
 
 def code_digest(*modules: str) -> str:

@@ -11,7 +11,7 @@ import psutil
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from wakeful.files import PARTIAL_SUFFIX
+from wakeful.files import PARTIAL_SUFFIX, remove_file
 from wakeful.study.paths import Study
 from wakeful.study.services.git import git
 from wakeful.study.services.processes import is_alive
@@ -25,7 +25,7 @@ def recover(study: Study) -> None:
     for folder in ("data", "models", "results"):
         for partial in (study.root / folder).rglob(f".*{PARTIAL_SUFFIX}"):
             if not partial.is_relative_to(study.inbox):
-                partial.unlink()
+                remove_file(partial)
     if _is_torn(study.lock, "stages"):
         study.lock.unlink()  # Features are reused by their keys, and training by DVC's run cache.
     for pointer in (study.raw_pointer, *study.models.glob("*.dvc")):
@@ -66,11 +66,12 @@ def _release_git(study: Study) -> None:
     locks = [*folder.glob("*.lock"), *folder.glob("refs/**/*.lock")]
     if locks:
         time.sleep(ORPHAN_PATIENCE_S)
-        if not any(_is_git_in(process, study) for process in psutil.process_iter(["name", "cwd"])):
+        top = Path(git(study.root, "rev-parse", "--show-toplevel"))
+        if not any(_is_git_in(process, top) for process in psutil.process_iter(["name", "cwd"])):
             for lock in locks:
                 lock.unlink(missing_ok=True)
 
 
-def _is_git_in(process: psutil.Process, study: Study) -> bool:
+def _is_git_in(process: psutil.Process, top: Path) -> bool:
     name, folder = process.info["name"] or "", process.info["cwd"]
-    return name.startswith("git") and bool(folder) and Path(folder).is_relative_to(study.root)
+    return name.startswith("git") and bool(folder) and Path(folder).is_relative_to(top)

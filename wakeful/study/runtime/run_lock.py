@@ -14,6 +14,8 @@ from wakeful.progress import warn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.runtime.recovery import recover
+from wakeful.study.services.git_ignore import unignore_record
+from wakeful.study.services.processes import bypass_proxy_for_loopback
 
 WEBHOOK_TIMEOUT_S = 10
 FULL_BELOW_BYTES = 1 << 20
@@ -46,6 +48,7 @@ def exclusive(study: Study) -> Iterator[None]:
     try:
         if unfinished.exists():
             recover(study)
+        unignore_record(study)
         unfinished.touch()
         yield
         unfinished.unlink()
@@ -90,6 +93,7 @@ def _call_webhook(study: Study, message: str) -> None:
     url = os.environ.get("WAKEFUL_WEBHOOK") or read_note(study, "webhook").get("url")
     if not url:
         return
+    bypass_proxy_for_loopback()
     body = {
         "text": f"Wakeful: the run in {study.root.name} failed. {message}",
         "study": study.root.name,

@@ -10,6 +10,7 @@ from typing import Any
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.study.paths import Study
+from wakeful.study.services.processes import bypass_proxy_for_loopback
 
 
 @contextmanager
@@ -17,6 +18,7 @@ def repository(study: Study, *, remote: bool = False, config: Any = None) -> Ite
     """DVC's own handle on the study. Faults count as transient when a `remote` is involved."""
     from dvc.repo import Repo
 
+    bypass_proxy_for_loopback()
     for logger in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
@@ -87,11 +89,11 @@ def pull_into(clone: Study, study: Study, targets: list[Path]) -> None:
         )
 
 
-def push(study: Study) -> bool:
+def push(study: Study, target: Path | None = None) -> bool:
     if not has_remote(study):
         return False
     with repository(study, remote=True) as repo:
-        repo.push()
+        repo.push(targets=[str(target)] if target else None)
     return True
 
 

@@ -9,6 +9,7 @@ from wakeful.errors import TransientError, WakefulError
 from wakeful.study.paths import Study
 
 NETWORK_TIMEOUT_S = 300
+SIGNING_TIMEOUT_S = 60
 RECORD = (
     ".dvc/.gitignore",
     ".dvc/config",
@@ -26,6 +27,7 @@ RECORD = (
     "results/metrics.json",
     "results/plan",
     "results/rules.txt",
+    "study-id",
 )
 
 
@@ -56,32 +58,74 @@ def head(study: Study) -> str:
     return git(study.root, "rev-parse", "--verify", "HEAD", check=False)
 
 
+def record_paths(study: Study) -> list[str]:
+    """`RECORD`, and the study's own Python files that the plan stage depends on."""
+    from ruamel.yaml import YAML, YAMLError  # Not for `wakeful --help`, which lists the presets.
+
+    try:
+        needed = YAML(typ="safe").load(study.pipeline)["stages"]["plan"]["deps"]
+    except (OSError, YAMLError, KeyError, TypeError):  # DVC says what is wrong with it.
+        needed = []
+    return [*RECORD, *(name for name in map(str, needed) if name.endswith(".py"))]
+
+
 def record_changed(study: Study) -> bool:
-    return bool(git(study.root, "status", "--porcelain", "--", *RECORD))
+    status = "status", "--porcelain", "--untracked-files=normal"
+    return bool(git(study.root, *status, "--", *record_paths(study)))
 
 
-def commit_record(study: Study, message: str, only: Sequence[str] = RECORD) -> str | None:
+def commit_record(study: Study, message: str, only: Sequence[str] | None = None) -> str | None:
     """Commit the record, leaving alone whatever else the user has changed or staged."""
-    if not record_changed(study):
+    only = only or record_paths(study)
+    listing = "ls-files", "-z", "--cached", "--others", "--exclude-standard"
+    if not (paths := _names(git(study.root, *listing, "--", *only))):
         return None
-    tracked = git(study.root, "ls-files", "--", *only).splitlines()
-    paths = [
-        path
-        for path in only
-        if (study.root / path).exists() or any(name.startswith(path) for name in tracked)
-    ]
-    git(study.root, "add", "--all", "--", *paths)
-    if not (changed := git(study.root, "diff", "--cached", "--name-only", "-z", "--", *paths)):
+    git(study.root, "add", "--all", "--force", "--", *paths)
+    # Relative, since the study can be a folder inside a larger repository.
+    staged = "diff", "--cached", "--name-only", "--no-renames", "--relative", "-z"
+    if not (changed := _names(git(study.root, *staged, "--", *only))):
         return None
-    identity = [
+    settings = [
         word
         for key, fallback in (("user.name", "Wakeful"), ("user.email", "wakeful@localhost"))
         if not git(study.root, "config", key, check=False)
         for word in ("-c", f"{key}={fallback}")
     ]
-    files = changed.strip("\0").split("\0")
-    git(study.root, *identity, "commit", "--quiet", "--message", message, "--", *files)
+    if _signing_fails(study, settings):
+        settings += ["-c", "commit.gpgSign=false"]
+    git(study.root, *settings, "commit", "--quiet", "--message", message, "--", *changed)
     return head(study)
+
+
+def _names(printed: str) -> list[str]:
+    return [name for name in printed.split("\0") if name]
+
+
+def _signing_fails(study: Study, settings: list[str]) -> bool:
+    """Tried on a commit of nothing, which leaves no lock behind if it waits for a passphrase."""
+    if git(study.root, "config", "--type=bool", "commit.gpgSign", check=False) != "true":
+        return False
+    trial = "commit-tree", "-S", "-m", "Trial", git(study.root, "mktree")
+    try:
+        git(study.root, *settings, *trial, timeout=SIGNING_TIMEOUT_S)
+    except WakefulError:
+        from wakeful.progress import warn
+
+        warn(
+            "git is set to sign commits, but its key is missing or locked, so this commit is not "
+            "signed. For signed commits, give this account a key that needs no passphrase."
+        )
+        return True
+    return False
+
+
+def every_version(study: Study, paths: Sequence[Path]) -> list[str]:
+    """Each text that these files have had, on any branch, in a stash or in a DVC experiment."""
+    log = "log", "--all", "--reflog", "--full-history", "-m", "--root", "--no-show-signature"
+    raw = "--format=", "--raw", "--no-abbrev"
+    changes = git(study.root, *log, *raw, "--", *map(study.relative, paths)).splitlines()
+    blobs = {line.split()[3] for line in changes if line.startswith(":")}
+    return [git(study.root, "cat-file", "blob", blob) for blob in sorted(blobs) if blob.strip("0")]
 
 
 def remote(study: Study) -> str | None:

@@ -5,22 +5,30 @@ Prefect's implicit temporary server starts again in every process and loses hist
 
 import gc
 import os
+import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
 
 import httpx
 import psutil
 
 from wakeful.errors import WakefulError
+from wakeful.files import replacing
+from wakeful.progress import warn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.services.empty_databases import keep_copy, start_from_copy
+from wakeful.study.services.prefect_settings import prefect_home, saved_settings, tls_verification
 from wakeful.study.services.processes import (
     LOOPBACK,
     PARENT_VARIABLE,
+    bypass_proxy_for_loopback,
     exit_with_parent,
     free_port,
     is_alive,
@@ -32,6 +40,7 @@ DRAIN_TIMEOUT_S = 20
 FLUSH_S = 1  # Prefect rounds it down to whole seconds, and at 0 its server spins on a full core.
 QUIET_S = 1.5 * FLUSH_S
 UI_PORT = 4200
+LOG = "server.log"
 
 _CLIENT_DEFAULTS = {
     "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
@@ -58,35 +67,87 @@ def prefect_server(
     study: Study, *, ui: bool = False, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[str]:
     """Sets `PREFECT_API_URL`, so import Prefect in `meanwhile` or inside the block, not before."""
+    bypass_proxy_for_loopback()
+    url = _users_server(study)
     for name, value in _CLIENT_DEFAULTS.items():
         os.environ.setdefault(name, value)
-    if url := os.environ.get("PREFECT_API_URL"):
+    if url:
         meanwhile()
-        if not _is_healthy(url):
-            raise WakefulError(
-                f"The Prefect server at {url} does not answer. Start it, or unset PREFECT_API_URL "
-                "to have Wakeful start its own."
-            )
         yield url
         return
-    os.environ["PREFECT_HOME"] = str(study.local / "prefect")
+    home = prefect_home(study)
+    os.environ["PREFECT_HOME"] = str(home)
+    os.environ.pop("PREFECT_PROFILE", None)  # Its settings are in the environment by now.
     running = read_note(study, "server")
-    if running and is_alive(running["pid"], running["started"]) and _is_healthy(running["url"]):
+    if running and is_alive(running["pid"], running["started"]) and not _fault(running["url"]):
         os.environ["PREFECT_API_URL"] = running["url"]
         meanwhile()
         yield running["url"]
         return
-    with _own_server(study, ui, meanwhile) as url:
+    with _own_server(study, home, ui, meanwhile) as url:
         yield url
 
 
+def _users_server(study: Study) -> str | None:
+    """Put the user's saved settings into the environment, and give the server that they name."""
+    saved, demanded = saved_settings(study), os.environ.get("PREFECT_API_URL")
+    settings = saved | dict(os.environ)
+    if url := settings.get("PREFECT_API_URL"):
+        if fault := _fault(url, settings):
+            if demanded:
+                raise WakefulError(
+                    f"The Prefect server at {url} {fault}, or unset PREFECT_API_URL to have "
+                    "Wakeful start its own."
+                )
+            warn(f"The Prefect server of your profile, at {url}, {fault}. This run uses its own.")
+            return None
+    elif "PREFECT_API_URL" in saved:
+        return None  # An empty variable sets the profile's server aside, with its passwords.
+    for name, value in saved.items():
+        if url or "DATABASE" not in name:  # Wakeful's server must not migrate another's database.
+            os.environ.setdefault(name, value)
+    return url
+
+
 @contextmanager
-def _own_server(study: Study, ui: bool, meanwhile: Callable[[], object]) -> Iterator[str]:
-    home, port = study.local / "prefect", free_port(UI_PORT if ui else 0)
-    database, log = home / "prefect.db", home / "server.log"
+def _own_server(
+    study: Study, home: Path, ui: bool, meanwhile: Callable[[], object]
+) -> Iterator[str]:
+    database, port = home / "prefect.db", free_port(UI_PORT if ui else 0)
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
     home.mkdir(parents=True, exist_ok=True)
-    is_new = not (database.exists() or start_from_copy("prefect", database))
+    was_used = database.exists()
+    if was_used and read_note(study, "prefect").get("version") != version("prefect"):
+        _back_up(database)  # The server migrates it when it starts.
+    is_new = not (was_used or start_from_copy("prefect", database))
+    server = _start(home, port, ui)
+    try:
+        meanwhile()
+        while not _has_started(server, url):
+            if not was_used or server.poll() is None:
+                raise WakefulError(f"The Prefect server did not start; {home / LOG} says why.")
+            _set_aside(database)
+            server, was_used = _start(home, port, ui), False
+        if is_new:
+            keep_copy("prefect", database)
+        write_note(study, "prefect", {"version": version("prefect")})
+        if ui:
+            write_note(
+                study, "server", {"pid": server.pid, "started": server.create_time(), "url": url}
+            )
+        try:
+            yield url
+        except WakefulError:
+            _drain()
+            raise
+        _drain()
+    finally:
+        stop([server])
+        server.wait()
+        del os.environ["PREFECT_API_URL"]
+
+
+def _start(home: Path, port: int, ui: bool) -> psutil.Popen:
     environment = {
         **_SERVER_DEFAULTS,
         **os.environ,
@@ -96,54 +157,64 @@ def _own_server(study: Study, ui: bool, meanwhile: Callable[[], object]) -> Iter
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(ui),
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
-    with log.open("w") as output:
+    with (home / LOG).open("w") as output:
         # In a session of its own, so that after Ctrl-C it is still there to record the end.
-        server = subprocess.Popen(
+        return psutil.Popen(
             [sys.executable, "-P", "-m", __name__, str(port)],
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-    process = psutil.Process(server.pid)
-    try:
-        meanwhile()
-        deadline = time.monotonic() + START_TIMEOUT_S
-        while not _is_healthy(url):
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise WakefulError(
-                    f"The Prefect server did not start; {log} says why. If its database is "
-                    f"damaged, delete {home}, which holds the history of runs and no result."
-                )
-            time.sleep(0.1)
-        if is_new:
-            keep_copy("prefect", database)
-        if ui:
-            write_note(
-                study, "server", {"pid": server.pid, "started": process.create_time(), "url": url}
-            )
-        try:
-            yield url
-        except WakefulError:
-            _drain()
-            raise
-        _drain()
-    finally:
-        stop([process])
-        server.wait()
-        del os.environ["PREFECT_API_URL"]
 
 
-def _is_healthy(url: str) -> bool:
+def _has_started(server: psutil.Popen, url: str) -> bool:
+    deadline = time.monotonic() + START_TIMEOUT_S
+    while _fault(url):
+        if server.poll() is not None or time.monotonic() > deadline:
+            return False
+        time.sleep(0.1)
+    return True
+
+
+def _back_up(database: Path) -> None:
+    with (
+        suppress(sqlite3.DatabaseError),
+        replacing(database.with_name(f"before-{version('prefect')}.db")) as partial,
+        closing(sqlite3.connect(database)) as source,
+        closing(sqlite3.connect(partial)) as copy,
+    ):
+        source.backup(copy)
+
+
+def _set_aside(database: Path) -> None:
+    """It is damaged, or from a later Prefect. It holds no result, so it must not stop a run."""
+    folder = Path(tempfile.mkdtemp(prefix="set-aside-", dir=database.parent))
+    for path in (*database.parent.glob(f"{database.name}*"), database.with_name(LOG)):
+        path.rename(folder / path.name)
+    warn(
+        f"Prefect's server did not start on its history of runs, which is now in {folder} with a "
+        "log that says why. It starts a new one; no result is lost."
+    )
+
+
+def _fault(url: str, settings: Mapping[str, str] = os.environ) -> str | None:
+    """What is wrong with the server, and what to do about it. None if it answers."""
+    verify = url.startswith("https") and tls_verification(settings)
     try:
         is_local = httpx.URL(url).host in (LOOPBACK, "localhost")
-        with httpx.Client(
-            trust_env=not is_local, verify=url.startswith("https"), timeout=10
-        ) as client:
-            return client.get(f"{url.rstrip('/')}/health").status_code < 500
-    except (httpx.HTTPError, httpx.InvalidURL):
-        return False
+        with httpx.Client(trust_env=not is_local, verify=verify, timeout=10) as client:
+            if client.get(f"{url.rstrip('/')}/health").status_code < 500:
+                return None
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return (
+                "has a certificate that this machine does not trust. Name your organisation's "
+                "certificate file in PREFECT_API_SSL_CERT_FILE"
+            )
+    return "does not answer. Start it"
 
 
 def _drain() -> None:

@@ -21,6 +21,20 @@ def free_port(preferred: int = 0) -> int:
     raise OSError(0, "no port is free on the loopback interface")
 
 
+def bypass_proxy_for_loopback() -> None:
+    """A proxy cannot reach this machine's own servers, and must not see what is sent to them."""
+    from urllib.request import getproxies
+
+    proxies = getproxies()
+    direct = [host.strip() for host in proxies.pop("no", "").split(",") if host.strip()]
+    if proxies and direct != ["*"]:
+        # Once any such variable is set, Python ignores the proxies of Windows and macOS.
+        for scheme, address in proxies.items():
+            os.environ.setdefault(f"{scheme}_proxy", address)
+        hosts = dict.fromkeys([*direct, LOOPBACK, "localhost"])
+        os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(hosts)
+
+
 def is_alive(pid: int, started: float | None = None) -> bool:
     """`started` tells the process from a later one with the same id."""
     try:
