@@ -65,6 +65,18 @@ def push(study: Study, params: Params) -> None:
             say("Pushed the record to the git remote.")
 
 
+def record_removal(study: Study, params: Params) -> None:
+    """Commit and push which recordings are left, since a purge deletes the remote's older lists."""
+    if params.operations.commit:
+        changed = [study.relative(path) for path in (study.raw_pointer, study.withdrawn)]
+        git.commit_record(study, "Remove a subject who has withdrawn", changed)
+    if params.operations.push:
+        if study.raw_pointer.exists():
+            dvc.push(study, study.raw_pointer)
+        if params.operations.commit:
+            git.push(study)
+
+
 def mark_finished(study: Study, params: Params) -> None:
     write_note(study, "finished", {"stamp": _finished_stamp(study, params)})
 

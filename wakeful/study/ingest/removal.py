@@ -6,32 +6,23 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.files import digest, file_digest, read_json, write_json
+from wakeful.files import digest, file_digest, read_json, remove_file, remove_tree, write_json
 from wakeful.recordings.discovery import discover
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import related_files
 from wakeful.study.ingest.raw import Card, read_cards, subject_key
-from wakeful.study.ingest.raw_changes import apply_changes, note_departure, remove_tree
+from wakeful.study.ingest.raw_changes import apply_changes, note_departure
 from wakeful.study.ingest.withdrawal import note_withdrawal, read_withdrawn
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
 from wakeful.study.tables.store import refresh_store
 
-WHAT_REMAINS = """\
-Run `wakeful run` to retrain without them; that model replaces the champion whatever its score.
-These still hold something of theirs:
-  - the DVC cache and any remote: their recordings, features and predictions. After that run:
-    dvc gc --workspace --cloud   (without a remote, leave out --cloud). Older commits can then
-    no longer be audited.
-  - models/: earlier versions were trained on them, and history.json has their id and scores.
-    Delete the folder; the next run starts again at version 1.
-  - MLflow: earlier runs and models. Delete mlflow.db and mlartifacts/, or the runs on your server.
-  - Prefect's history: .wakeful/prefect can hold their id in messages. Delete the folder.
-  - git history: their id and scores, but no signal. Only rewriting history removes them.
-  - your originals, source folders, data/downloads, other clones, backups and exported models."""
+_RECORDINGS = "cohort/recordings.parquet"
 
 
-def cards_to_remove(study: Study, subject: str | None, recording: str | None) -> list[Card]:
+def cards_to_remove(
+    study: Study, subject: str | None, recording: str | None, *, is_in_history: bool = False
+) -> list[Card]:
     cards = read_cards(study.raw)
     if recording is not None:
         chosen = [card for card in cards if card.id == recording]
@@ -39,25 +30,37 @@ def cards_to_remove(study: Study, subject: str | None, recording: str | None) ->
     else:
         chosen = [card for card in cards if subject_key(card.subject) == subject_key(subject or "")]
         known = [card.subject for card in cards]
-    if not chosen and not (subject and read_withdrawn(study).covers(subject)):
+    if not chosen and not (is_in_history or (subject and read_withdrawn(study).covers(subject))):
         what = "subject" if recording is None else "recording"
         name = recording or subject or ""
         raise WakefulError(f"The study has no {what} '{name}'. {suggest(name, known)}")
     return chosen
 
 
-def remove(study: Study, cards: list[Card], withdrawing: str | None) -> None:
-    """With `withdrawing`, that subject's files are also never taken in again."""
+def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
+    """With `withdrawing`, that subject's files are also never taken in again.
+
+    False if the study held nothing of theirs any more. The results made since are then spared.
+    """
     for card in cards:
         note_departure(study, card.id)
     if withdrawing:
         note_withdrawal(study, withdrawing, [card.content for card in cards])
         _clear_waiting_files(study, withdrawing)
     apply_changes(study)
+    staying = {card.id for card in read_cards(study.raw)}
+    leaving = [
+        path
+        for path in study.features.rglob("*.parquet")
+        if path.stem not in staying and path != study.features / _RECORDINGS
+    ]
+    if not (cards or leaving):
+        return False
     for folder in (study.experiments, study.figures, study.plots):
         remove_tree(folder)
-    study.report.unlink(missing_ok=True)
-    _clear_tables(study)
+    remove_file(study.report)
+    _clear_tables(study, staying, leaving)
+    return True
 
 
 def _clear_waiting_files(study: Study, subject: str) -> None:
@@ -69,17 +72,15 @@ def _clear_waiting_files(study: Study, subject: str) -> None:
             quarantine.release(study, entry.path)
             for path in set(related_files(entry)) - others:
                 if path.resolve().is_relative_to(folder.resolve()):
-                    path.unlink()
+                    remove_file(path)
 
 
-def _clear_tables(study: Study) -> None:
-    staying = {card.id for card in read_cards(study.raw)}
-    index, recordings = study.features / "index.json", study.features / "cohort/recordings.parquet"
-    for path in study.features.rglob("*.parquet"):
-        if path != recordings and path.stem not in staying:
-            path.unlink()
+def _clear_tables(study: Study, staying: set[str], leaving: list[Path]) -> None:
+    index, recordings = study.features / "index.json", study.features / _RECORDINGS
+    for path in leaving:
+        remove_file(path)
     for store in study.store.parent.glob("*.duckdb*"):
-        store.unlink()
+        remove_file(store)
     if index.exists() and staying:
         table = pq.read_table(recordings)
         write_table(recordings, table.filter(pc.field("recording").isin(sorted(staying))))

@@ -1,0 +1,126 @@
+"""The `remove` command."""
+
+import shlex
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wakeful.errors import WakefulError, printable
+from wakeful.study.paths import Study
+
+if TYPE_CHECKING:
+    from wakeful.study.ingest.purge import StorePurge
+
+_NOT_PURGED = """\
+  - the DVC cache and remotes: their recordings, features and predictions. To see those files and
+    delete them: wakeful remove {subject} --purge
+"""
+_WHAT_REMAINS = """\
+Run `wakeful run` to retrain without them; that model replaces the champion whatever its score.
+These still hold something of theirs:
+{stores}\
+  - earlier models, in models/, DVC and MLflow's registry: they were trained on them. Their id and
+    scores are in models/history.json and in earlier results.
+  - an MLflow server: their runs are only marked as deleted until its owner runs `mlflow gc`.
+  - Prefect's history: {prefect} can hold their id in messages. Delete the folder.
+  - git history: their id and scores, but no signal. Only rewriting history removes them.
+  - your originals, source folders, data/downloads, other clones, backups and exported models."""
+
+
+def remove(
+    subject: Annotated[str | None, typer.Argument(help="The subject who has withdrawn.")] = None,
+    recording: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="Drop one recording instead, by its id in the recordings table."
+        ),
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    purge: Annotated[
+        bool,
+        typer.Option(
+            "--purge",
+            help="Also delete the subject's files from the DVC cache and every DVC remote, after "
+            "listing them. This cannot be undone.",
+        ),
+    ] = False,
+) -> None:
+    """Take a subject out of the data, the tables and all future models.
+
+    \b
+    Examples:
+      wakeful remove 007 --purge
+      wakeful remove --recording 007_rest_1a2b3c4d
+    """
+    from wakeful.progress import counted
+    from wakeful.study.ingest import removal
+    from wakeful.study.ingest.purge import plan_purge
+    from wakeful.study.runtime.run_lock import exclusive
+
+    if (subject is None) == (recording is None):
+        raise WakefulError("Name either a subject or, with --recording, one recording.")
+    if purge and not subject:
+        raise WakefulError("--purge is for a subject who has withdrawn. Name one, or leave it out.")
+    study = Study.find()
+    with exclusive(study):
+        plans = plan_purge(study, subject) if subject and purge else []
+        found = any(plan.files or plan.kept for plan in plans)
+        cards = removal.cards_to_remove(study, subject, recording, is_in_history=found)
+        what = counted(len(cards), "recording") + (
+            f" of {subject}, and their inbox files," if subject else ""
+        )
+        _show(plans)
+        if not yes and sys.stdin.isatty():
+            typer.confirm(
+                "Delete these files for good?" if purge else f"Delete {what} from the study?",
+                abort=True,
+            )
+        elif purge and not yes:
+            raise WakefulError("Nothing was deleted. To delete these files for good, add --yes.")
+        if removal.remove(study, cards, subject):
+            print(
+                f"Removed {what} from the data, the features and the tables, and deleted the "
+                "results."
+            )
+        if subject:
+            _withdraw_elsewhere(study, subject, plans)
+        else:
+            print("Run `wakeful run` to retrain without it.")
+
+
+def _show(plans: list["StorePurge"]) -> None:
+    from wakeful.progress import counted
+
+    for plan in plans:
+        print(f"To delete from {plan.name}: {counted(len(plan.files), 'file')}")
+        for key, name in sorted(plan.files.items(), key=lambda item: item[::-1]):
+            print(printable(f"  {key}  {name}"))
+        if plan.listings:
+            print(f"  and {counted(len(plan.listings), 'list')} of a folder's files that name them")
+        if plan.kept:
+            print(f"To stay in {plan.name}, as another study, clone or subject has the same file:")
+            for path, name in plan.kept.items():
+                print(printable(f"  {path}  {name}"))
+
+
+def _withdraw_elsewhere(study: Study, subject: str, plans: list["StorePurge"]) -> None:
+    from wakeful.progress import counted, warn
+    from wakeful.study.ingest.purge import purge
+    from wakeful.study.params_file import load_params
+    from wakeful.study.run_steps import record_removal
+    from wakeful.study.services.prefect_settings import prefect_home
+    from wakeful.study.tracking.runs import track_study
+
+    stores = _NOT_PURGED.format(subject=shlex.quote(subject))
+    if plans:
+        record_removal(study, load_params(study))
+        purge(study, plans)
+        counts = [f"{counted(len(plan.files), 'file')} from {plan.name}" for plan in plans]
+        print(f"Deleted {', '.join(counts)}. Commits that had them can no longer be audited.")
+        stores = "  - the files listed above as staying.\n" * any(plan.kept for plan in plans)
+    try:
+        track_study(study, load_params(study))
+    except WakefulError as error:
+        warn(f"MLflow keeps their runs until the next `wakeful run`. {error}")
+    print(printable(_WHAT_REMAINS.format(stores=stores, prefect=prefect_home(study))))

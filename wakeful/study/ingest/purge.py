@@ -1,0 +1,143 @@
+"""Deleting a withdrawn subject's files from the DVC cache and remotes, and nobody else's.
+
+DVC stores a file under its hash, and a folder as a listing of names and hashes. Several studies can
+share a store, so a file counts as the subject's only if one of this study's listings says so, and
+it stays wherever anything else names it.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+
+import pyarrow.parquet as pq
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from wakeful.study.ingest.raw import CARD, subject_key
+from wakeful.study.paths import Study
+from wakeful.study.services import dvc, git
+from wakeful.study.services.dvc_stores import LISTING, ObjectStore, open_stores
+
+_SHARED_TABLES = ("recordings.parquet", "predictions.parquet")
+
+
+@dataclass
+class StorePurge:
+    """What goes from one store, and what has to stay there."""
+
+    name: str
+    files: dict[str, str]
+    """Each file's name in the study, by its hash."""
+    listings: set[str]
+    kept: dict[str, str]
+    """The name in the study, by the path in the store, of files that something else needs too."""
+
+
+@dataclass
+class _Found:
+    theirs: dict[str, str] = field(default_factory=dict)
+    others: set[str] = field(default_factory=set)
+    listings: set[str] = field(default_factory=set)
+    """Those that name a file of theirs."""
+
+
+def plan_purge(study: Study, subject: str) -> list[StorePurge]:
+    """What `purge` would delete from each store. Every remote must answer."""
+    with dvc.repository(study) as repo:
+        stores = open_stores(repo)
+        cache, stages = stores[0], list(_recorded_stages(study))
+        own = {out.get("md5", "") for stage in stages for out in stage.get("outs", [])}
+        if cache.is_inside(study.root):
+            own |= cache.hashes  # What was added or run, and never committed.
+        own = {name for name in own if name.endswith(LISTING)}
+        found = _search(stores, own, subject)
+        for stage in (*stages, *_parsed(cache.run_records())):
+            # The report draws each subject's windows.
+            if any(each.get("md5") in found.listings for each in stage.get("deps", [])):
+                outs = {out["path"]: out.get("md5") for out in stage.get("outs", [])}
+                if report := outs.get(study.relative(study.report)):
+                    found.theirs[report] = study.report.name
+        return [_in_store(store, found, own) for store in stores]
+
+
+def purge(study: Study, plans: list[StorePurge]) -> None:
+    """In such an order that, if it is cut short, `plan_purge` finds the rest."""
+    by_name = {plan.name: plan for plan in plans}
+    with dvc.repository(study) as repo:
+        cache, *remotes = open_stores(repo)
+        # DVC takes a listing on a remote as proof that all its files are there.
+        for remote in remotes:
+            for listing in by_name[remote.name].listings:
+                cache.keep(listing, remote.read(listing))
+            remote.delete(by_name[remote.name].listings)
+        for cards in (False, True):
+            for store in (*remotes, cache):
+                files = by_name[store.name].files
+                store.delete({key for key, name in files.items() if name.endswith(CARD) == cards})
+
+
+def _recorded_stages(study: Study) -> Iterator[dict[str, Any]]:
+    """The entries of dvc.lock and data/raw.dvc, as they stand and in every commit."""
+    paths = [study.lock, study.raw_pointer]
+    current = [path.read_text(encoding="utf-8") for path in paths if path.exists()]
+    for document in _parsed([*current, *git.every_version(study, paths)]):
+        yield from document.get("stages", {"": document}).values()
+
+
+def _parsed(texts: list[str]) -> Iterator[dict[str, Any]]:
+    for text in texts:
+        try:
+            document = YAML(typ="safe").load(text)
+        except YAMLError:  # A commit can hold the marks of a merge conflict.
+            continue
+        if isinstance(document, dict):
+            yield document
+
+
+def _search(stores: list[ObjectStore], listings: set[str], subject: str) -> _Found:
+    def holder(key: str) -> ObjectStore | None:
+        return next((store for store in stores if key in store.hashes), None)
+
+    def entries() -> Iterator[tuple[str, PurePosixPath, str]]:
+        for listing in sorted(listings):
+            if store := holder(listing):
+                for name, key in store.entries(listing):
+                    yield listing, PurePosixPath(name), key
+
+    recordings, tables = set(), set()
+    named = {key: name.name for _, name, key in entries() if name.name in (CARD, *_SHARED_TABLES)}
+    for key, name in named.items():
+        if name == CARD and (store := holder(key)):
+            card = json.loads(store.read(key))
+            if subject_key(card.get("subject", "")) == subject_key(subject):
+                recordings.add(card["id"])
+    for key, name in named.items():
+        if name != CARD and (store := holder(key)):
+            with store.open(key) as stream, pq.ParquetFile(stream) as table:
+                rows = table.read(["recording"])
+            if rows.num_columns and recordings.intersection(rows[0].unique().to_pylist()):
+                tables.add(key)
+    found = _Found()
+    for listing, path, key in entries():
+        if key in tables or path.parts[0] in recordings or path.stem in recordings:
+            found.theirs[key] = str(path)
+            found.listings.add(listing)
+        else:
+            found.others.add(key)
+    return found
+
+
+def _in_store(store: ObjectStore, found: _Found, own: set[str]) -> StorePurge:
+    present = {key: name for key, name in found.theirs.items() if key in store.hashes}
+    needed = found.others & set(present)
+    for listing in store.hashes - own:
+        if present and listing.endswith(LISTING):
+            needed.update(key for _, key in store.entries(listing) if key in present)
+    return StorePurge(
+        store.name,
+        files={key: name for key, name in present.items() if key not in needed},
+        listings=found.listings & store.hashes if store.is_remote else set(),
+        kept={store.path(key): present[key] for key in sorted(needed)},
+    )
