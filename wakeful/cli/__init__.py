@@ -12,10 +12,12 @@ import typer
 
 from wakeful import __version__
 from wakeful.cli import (
+    audit,
     inspect,
     intake,
     monitor,
     predict,
+    removal,
     report,
     results,
     rules,
@@ -53,8 +55,8 @@ for command in (
     versions.versions,
     versions.promote,
     running.schedule,
-    running.audit,
-    study.remove,
+    audit.audit,
+    removal.remove,
 ):
     app.command()(command)
 app.command(hidden=True)(stages.stage)

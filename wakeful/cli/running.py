@@ -1,4 +1,4 @@
-"""The `demo`, `run`, `schedule` and `audit` commands."""
+"""The `demo`, `run` and `schedule` commands."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from wakeful.cli.output import JsonFlag, print_json
 from wakeful.cli.results import print_overview
 from wakeful.cli.study import PresetOption
 from wakeful.errors import WakefulError
@@ -63,9 +62,15 @@ def run() -> None:
 
 
 def schedule(
-    cron: Annotated[str | None, typer.Option(help='Five cron fields, such as "0 2 * * *".')] = None,
+    cron: Annotated[
+        str | None,
+        typer.Option(
+            help="When to run: minute, hour, day, month and weekday, as in cron. "
+            '"0 2 * * *" is every night at 2.'
+        ),
+    ] = None,
     every: Annotated[
-        str | None, typer.Option(help="An interval, such as 30s, 15m, 6h or 1d.")
+        str | None, typer.Option(help="Run now, and then at this interval: 30s, 15m, 6h or 1d.")
     ] = None,
     source: Annotated[
         Path | None, typer.Option(help="A folder to take in, besides those in params.yaml.")
@@ -107,44 +112,3 @@ def _seconds(interval: str) -> float:
             "as 30s, 15m, 6h or 1d."
         )
     return seconds
-
-
-def audit(
-    revision: Annotated[
-        str | None,
-        typer.Argument(metavar="[REV]", help="A commit; by default the study as it stands."),
-    ] = None,
-    json_output: JsonFlag = False,
-) -> None:
-    """Recompute a record in a clean clone, and compare. The study is not touched.
-
-    \b
-    Example:
-      wakeful audit HEAD~1
-    """
-    from dataclasses import asdict
-    from tempfile import TemporaryDirectory
-
-    from wakeful.flows.commands import recompute
-    from wakeful.progress import counted
-    from wakeful.study.paths import Study
-    from wakeful.study.registry.audit import audit_clone, make_clone
-
-    study = Study.find()
-    with TemporaryDirectory(prefix="wakeful-audit-") as scratch:
-        clone, audited = make_clone(study, revision, Path(scratch).resolve())
-        found = audit_clone(study, clone, audited, recompute, with_workspace=revision is None)
-    if json_output:
-        print_json({"passed": not found.differences, **asdict(found)})
-    else:
-        for change in found.package_changes:
-            print(f"Package version: {change}.")
-        for difference in found.differences:
-            print(f"Mismatch: {difference}")
-        print(
-            f"The audit of {audited} failed."
-            if found.differences
-            else f"The audit of {audited} passed: the raw data, and the metrics, rules and "
-            f"predictions of {counted(found.n_experiments, 'experiment')}, match the record."
-        )
-    raise typer.Exit(1 if found.differences else 0)

@@ -1,30 +1,36 @@
 """`wakeful audit`: recompute a committed study in a clean clone, and compare the results."""
 
-import json
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import Literal
 
 from wakeful.errors import WakefulError
-from wakeful.files import file_digest, read_json
+from wakeful.files import file_digest, read_json, remove_file, remove_tree
 from wakeful.study.ingest.raw import CARD, data_hash, read_cards
-from wakeful.study.ingest.raw_changes import remove_tree
 from wakeful.study.paths import Study
+from wakeful.study.registry.result_comparison import (
+    TOLERANCE,
+    Comparison,
+    compare_results,
+    file_names,
+)
 from wakeful.study.services import dvc, git
-from wakeful.study.stages.summary import package_versions
-
-TOLERANCE = 1e-9
+from wakeful.study.stages.environment import describe_environment
 
 
 @dataclass(frozen=True)
 class Audit:
     audited: str
+    verdict: Literal["identical", "equivalent", "different"]
+    """The same bytes; the same decisions, with numbers within `tolerance`; or neither."""
     differences: list[str]
+    within_tolerance: list[str]
+    largest_deviation: float
+    tolerance: float
     package_changes: list[str]
+    processor_changes: list[str]
     n_experiments: int
 
 
@@ -34,15 +40,23 @@ def make_clone(study: Study, revision: str | None, folder: Path) -> tuple[Study,
     commit = git.git(study.root, "rev-parse", "--verify", "--end-of-options", wanted, check=False)
     if not commit:
         raise WakefulError(f"git knows no commit '{revision or 'HEAD'}'. `git log` lists them.")
-    clone, audited = Study(folder / "clone"), f"commit {commit[:8]}"
-    git.git(folder, "clone", "--quiet", "--no-checkout", "--no-hardlinks", str(study.root), "clone")
-    git.git(clone.root, "checkout", "--quiet", "--detach", commit)
+    # The study can be a folder inside a larger repository.
+    top, inside = (
+        git.git(study.root, "rev-parse", f"--show-{each}") for each in ("toplevel", "prefix")
+    )
+    clone, audited = Study(folder / "clone" / inside), f"commit {commit[:8]}"
+    git.git(folder, "clone", "--quiet", "--no-checkout", "--no-hardlinks", top, "clone")
+    git.git(folder / "clone", "checkout", "--quiet", "--detach", commit)
     if revision is None and git.record_changed(study):
         audited = "the study's uncommitted record"
-        for name in git.RECORD:
-            if (study.root / name).is_file():
-                (clone.root / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(study.root / name, clone.root / name)
+        for name in git.record_paths(study):
+            source, target = study.root / name, clone.root / name
+            if source.is_file():
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, target)
+        if study.plan.exists():
+            remove_tree(clone.plan)
+            shutil.copytree(study.plan, clone.plan)
     if not (clone.lock.exists() and clone.metrics.exists()):
         raise WakefulError(f"There are no results in {audited}. Name a commit that a run made.")
     dvc.pull_into(clone, study, [clone.raw_pointer, clone.pipeline])
@@ -57,26 +71,58 @@ def audit_clone(
     *,
     with_workspace: bool,
 ) -> Audit:
-    recorded = clone.root.with_name("recorded")
-    clone.results.rename(recorded)
-    before = read_json(recorded / "environment.json")["versions"]
-    changes = [
-        f"{name} was {before.get(name)}, and is {now} here"
-        for name, now in package_versions().items()
-        if before.get(name) != now
-    ]
+    recorded = clone.results.rename(clone.root / "recorded-results")
     differences = list(_raw_differences(clone, recorded, "as pulled"))
     if with_workspace and study.raw.exists():
         differences += _raw_differences(study, recorded, "in the study")
+    found = Comparison(recorded, clone.results)
     if not differences:
         remove_tree(clone.features)
-        clone.lock.unlink()
+        remove_file(clone.lock)
         recompute(clone)
-        differences = list(_result_differences(recorded, clone.results))
+        found = compare_results(recorded, clone.results)
+        differences = found.differences
         if with_workspace and study.experiments.exists():
-            differences += _result_differences(study.results, clone.results)
-    n_experiments = len(read_json(recorded / "metrics.json"))
-    return Audit(audited, list(dict.fromkeys(differences)), changes, n_experiments)
+            differences += _workspace_differences(study, recorded, clone.results)
+    before, here = read_json(recorded / "environment.json"), describe_environment()
+    packages, processor = (
+        [
+            f"{name} was {was}, and is {now} here"
+            for name, now in here[part].items()
+            if (was := before.get(part, {}).get(name, now)) != now
+        ]
+        for part in ("versions", "processor")
+    )
+    if _code_hashes(clone.results) - _code_hashes(recorded):
+        packages.append("Wakeful's code here is not the code that made the record")
+    return Audit(
+        audited,
+        "different" if differences else "equivalent" if found.within_tolerance else "identical",
+        list(dict.fromkeys(differences)),
+        found.within_tolerance,
+        found.largest_deviation,
+        TOLERANCE,
+        packages,
+        processor,
+        n_experiments=len(read_json(recorded / "metrics.json")),
+    )
+
+
+def _code_hashes(results: Path) -> set[str]:
+    return {read_json(path).get("code", "") for path in results.glob("plan/**/*.json")}
+
+
+def _workspace_differences(study: Study, recorded: Path, recomputed: Path) -> Iterator[str]:
+    """The files that the lab looks at must be those of the record, drawings included."""
+    for name in sorted(file_names(recorded) - {"environment.json"}):
+        own = study.results / name
+        if not own.is_file():
+            yield f"results/{name} is missing from the study. `dvc checkout` puts it back."
+        elif file_digest(own) != file_digest(recorded / name):
+            details = Comparison(study.results, recomputed)
+            details.compare_file(name)
+            yield from details.differences
+            yield f"results/{name} in the study is not the file that was recorded."
 
 
 def _raw_differences(study: Study, recorded: Path, where: str) -> Iterator[str]:
@@ -93,40 +139,3 @@ def _raw_differences(study: Study, recorded: Path, where: str) -> Iterator[str]:
             f"data/raw, {where}, is not the data that the results were computed from: a "
             f"recording was added or removed, or a {CARD} was changed."
         )
-
-
-def _result_differences(recorded: Path, recomputed: Path) -> Iterator[str]:
-    files = [
-        path for path in sorted(recomputed.glob("experiments/*/*")) if path.name != "model.json"
-    ]
-    for new in (recomputed / "metrics.json", recomputed / "rules.txt", *files):
-        name = new.relative_to(recomputed).as_posix()
-        try:
-            found = list(_compare(_content(recorded / name), _content(new), ""))
-        except (OSError, ValueError):
-            found = [" is missing from the record, or damaged."]
-        yield from (f"results/{name}{difference}" for difference in found[:10])
-        if found[10:]:
-            yield f"results/{name} differs in {len(found) - 10:,} more places."
-
-
-def _content(path: Path) -> Any:
-    if path.suffix == ".parquet":
-        rows = pd.read_parquet(path).astype(object)
-        return {name: column.where(column.notna(), None).tolist() for name, column in rows.items()}
-    text = path.read_text(encoding="utf-8")
-    return json.loads(text) if path.suffix == ".json" else text.splitlines()
-
-
-def _compare(old: Any, new: Any, where: str) -> Iterator[str]:
-    if isinstance(old, list) and isinstance(new, list):
-        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in old | new:
-            yield from _compare(
-                old.get(key), new.get(key), f"{where}.{key}" if where else f", {key}"
-            )
-    elif old != new and not (
-        isinstance(old, float) and isinstance(new, float) and abs(old - new) <= TOLERANCE
-    ):
-        yield f"{where}: recorded {old!r:.120}, recomputed {new!r:.120}."
