@@ -57,10 +57,16 @@ class Operations(Settings):
     workers: int | None = Field(default=None, ge=1, le=4096)
     """How many tasks run at once on this machine; by default one for each core."""
     tracking_uri: str | None = None
+    """The address of your lab's MLflow server. By default runs are logged to `mlflow.db` in the
+    study. The variable `MLFLOW_TRACKING_URI` wins over it."""
     commit: bool = True
+    """Commit the study's record (its settings, hashes and scores) to git after each run."""
     push: bool = True
+    """Send data and results to the DVC remote, and commits to the git remote, where there is one.
+    Each run then also starts by pulling your colleagues' commits."""
     webhook: str | None = None
-    """A URL that is sent a JSON message when a run fails."""
+    """A URL that is sent a JSON message when a run fails, with the fields `text`, `study`,
+    `status` and `time`. To keep a secret URL out of git, set the variable `WAKEFUL_WEBHOOK`."""
 
     @property
     def n_workers(self) -> int:
@@ -82,23 +88,38 @@ class FeatureSettings(Settings):
     """The blocks that the features stage reads."""
 
     seed: int = Field(default=0, ge=0)
+    """Every random choice follows from this number, so the same seed gives the same results."""
     reading: ReadingSettings = ReadingSettings()
+    """What to assume where a recording's header is silent or wrong."""
     labels: LabelSettings = LabelSettings()
+    """How your labels become the states that models learn to tell apart."""
     trials: TrialSettings | None = None
+    """For reaction-time tasks: one window before each trial, in place of a row of windows."""
     signal: SignalSettings = SignalSettings()
+    """Which channels are used, and how they are filtered."""
     windows: WindowSettings = WindowSettings()
+    """How a recording is cut into windows, the short stretches that each get a state."""
     quality: QualitySettings = QualitySettings()
+    """When a window's signal counts as too poor to use."""
     features: dict[Name, AnyFeatureSet] = Field(min_length=1, max_length=100)
+    """The feature sets, each under a name that you choose: what is measured in every window."""
 
 
 class Params(FeatureSettings):
     format_version: int = FORMAT_VERSION
+    """The version of this file's layout. Leave it as it is."""
     name: Annotated[str, AfterValidator(_check_title)] = "study"
     """The name of the experiment and of the registered model in MLflow."""
     experiments: dict[Name, Experiment] = Field(min_length=1, max_length=1000)
+    """The experiments, each under a name that you choose: a feature set, a model, and how it is
+    scored."""
     alarm: AlarmSettings = AlarmSettings()
+    """When a model's answers raise an alarm."""
     promotion: Promotion = Promotion()
+    """When a newly trained model replaces the champion, the one in use."""
     operations: Operations = Operations()
+    """Where recordings come from, where the work runs and where results go. None of it changes a
+    result."""
 
     @property
     def challenger(self) -> str:
