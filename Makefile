@@ -3,8 +3,9 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 SHIPPED := build/shipped
+PLATFORMS ?= linux
 
-.PHONY: install demo test test-all lint docs bench lock
+.PHONY: install demo test test-all lint docs bench lock check-containers check-arm64 check-systemd check-exfat
 
 install: $(INSTALLED)
 
@@ -33,14 +34,25 @@ lint: install
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/uv pip install --quiet --python $(VENV) --no-deps --reinstall --target $(SHIPPED) .
-	cd $(SHIPPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache wakeful
+	cd $(SHIPPED) && for platform in $(PLATFORMS); do \
+		../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache/$$platform \
+			--platform $$platform wakeful || exit 1; done
 	cd $(SHIPPED) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 docs: install
+	$(BIN)/python docs/generate_reference.py
 	$(BIN)/mkdocs build --strict
 
 bench: install
 	$(BIN)/python -m benchmarks
+
+# Long checks, outside CI. They need Debian and root, and each names the packages that it lacks.
+check-containers: install
+	infra/checks/images.sh
+	infra/checks/containers.sh
+
+check-arm64 check-systemd check-exfat: check-%: install
+	infra/checks/$*.sh
 
 lock: install
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \

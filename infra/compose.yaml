@@ -1,4 +1,4 @@
-# Wakeful as a service. See docs/operations.md. Every secret is required, and none has a default.
+# Wakeful as a service. See docs/how-to/run-on-a-server.md. Every secret is required, and none has a default.
 name: wakeful
 
 x-image: &image
@@ -11,10 +11,13 @@ x-s3: &s3
   AWS_ENDPOINT_URL: http://s3:8333
   AWS_DEFAULT_REGION: us-east-1
   AWS_EC2_METADATA_DISABLED: "true"
+  NO_PROXY: &direct prefect,mlflow,s3,localhost,127.0.0.1  # Docker passes on its own proxy.
+  no_proxy: *direct
 
 x-client: &client
   <<: *s3
   HOME: /tmp
+  USER: wakeful  # DVC asks for a name, which the owner's id does not have in the image.
   PREFECT_API_URL: http://prefect:4200/api
   PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?}
   MLFLOW_TRACKING_URI: http://mlflow:5000
@@ -29,9 +32,11 @@ x-study: &study
   environment: *client
   networks: [default, cluster]
 
+x-answers: &answers {interval: 20s, retries: 30}
+
 services:
   postgres:
-    image: postgres:17
+    image: docker.io/library/postgres:17
     restart: unless-stopped
     environment:
       POSTGRES_USER: wakeful
@@ -45,7 +50,7 @@ services:
       retries: 30
 
   s3:
-    image: chrislusf/seaweedfs:4.48
+    image: docker.io/chrislusf/seaweedfs:4.48
     restart: unless-stopped
     # Only the S3 gateway checks keys, so the rest listens inside its own container.
     command: server -dir=/data -ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -s3 -s3.ip.bind=0.0.0.0
@@ -76,12 +81,15 @@ services:
       PREFECT_UI_API_URL: /api
       PREFECT_UI_STATIC_DIRECTORY: ui
     ports: ["127.0.0.1:4200:4200"]
+    healthcheck:
+      <<: *answers
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:4200/api/health', trust_env=False).raise_for_status()"]
     depends_on:
       postgres: {condition: service_healthy}
 
   mlflow:
     <<: *image
-    command: mlflow server --app-name basic-auth --host 0.0.0.0 --port 5000 --workers 1
+    command: python -m wakeful.study.services.mlflow_server --app-name basic-auth --host 0.0.0.0 --port 5000 --workers 1
     environment:
       <<: *s3
       MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://wakeful:${POSTGRES_PASSWORD:?}@postgres:5432/mlflow
@@ -93,6 +101,9 @@ services:
       MLFLOW_MODEL_CATALOG_URI: ""
     volumes: [mlflow-users:/var/lib/wakeful]
     ports: ["127.0.0.1:5000:5000"]
+    healthcheck:
+      <<: *answers
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:5000/health', trust_env=False).raise_for_status()"]
     depends_on:
       postgres: {condition: service_healthy}
       bucket: {condition: service_completed_successfully}
@@ -113,9 +124,13 @@ services:
     <<: *study
     command: [wakeful, schedule, --cron, "0 2 * * *"]
     init: true
-    depends_on: [prefect, mlflow, dask-worker]
+    depends_on:
+      prefect: {condition: service_healthy}
+      mlflow: {condition: service_healthy}
+      dask-worker: {condition: service_started}
 
 networks:
+  default: {}
   cluster: {internal: true}
 
 volumes:
