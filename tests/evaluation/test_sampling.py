@@ -61,3 +61,14 @@ def test_reading_a_few_subjects_at_a_time_changes_nothing(tmp_path, monkeypatch)
     whole = pd.read_parquet(study.experiments / "whole" / "predictions.parquet")
     place = ["fold", "recording", "onset_s", "state"]
     pd.testing.assert_frame_equal(whole[place], at_once[0][place])
+
+
+def test_the_sample_is_drawn_from_the_whole_of_each_recording_by_the_seed():
+    onsets = [
+        make_design(
+            make_dataset(2, 200), experiment(max_training_windows=200), seed
+        ).dataset.windows["onset_s"]
+        for seed in (0, 0, 1)
+    ]
+    assert onsets[0].equals(onsets[1]) and not onsets[0].equals(onsets[2])
+    assert onsets[0].mean() == pytest.approx(199, abs=25)

@@ -5,10 +5,14 @@ import pandas as pd
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
-from tests.evaluation.tables import evaluate, make_dataset
+from tests.evaluation.tables import evaluate, experiment, make_dataset
 from tests.studies import QUICK_RULES
 from wakeful.errors import WakefulError
 from wakeful.evaluation.comparison import compare
+from wakeful.evaluation.design import make_design, prepare
+from wakeful.evaluation.fitting import fit_fold
+from wakeful.evaluation.splits import validation_groups
+from wakeful.models._catalogue import model_class
 
 CAP = (
     "Fp1",
@@ -134,3 +138,66 @@ def test_a_comparison_ranks_a_leaking_score_last():
     assert [row["experiment"] for row in rows] == ["sighted", "blind", "leaking"]
     assert rows[1]["win_tie_loss"] == (0, 0, 6)
     assert rows[1]["p_holm"] == pytest.approx(2 * 2 / 2**6)
+
+
+def test_validation_inside_a_fold_keeps_each_subject_whole():
+    dataset = make_dataset(3, 4)
+    assert validation_groups(dataset, np.arange(24)).tolist() == [0] * 8 + [1] * 8 + [2] * 8
+
+
+def test_a_design_refuses_one_signal_under_two_subjects():
+    dataset = make_dataset(3, 4)
+    dataset.windows.loc[dataset.windows["recording"] == "s01-calm", "content"] = "0calm"
+    with pytest.raises(WakefulError, match="hold the same signal"):
+        evaluate(dataset)
+
+
+def test_no_training_window_is_smoothed_into_a_scored_one():
+    settings = experiment(protocol={"kind": "within_subject", "n_folds": 2}, smoothing_s=8)
+    design = make_design(make_dataset(1), settings, 0)
+    first, second = (
+        design.dataset.column("onset_s", rows)
+        for rows in (design.folds[1].train, design.folds[1].test)
+    )
+    assert second.min() - first.max() >= 5 + 8
+
+
+def test_tuning_takes_the_setting_that_validates_best():
+    dataset = make_dataset(6, channels=("Cz", "Pz"), effect={"Cz": 1})
+    # Only a weak penalty lets one column cancel the noise that it shares with another.
+    dataset.values[:] += 8 * np.random.default_rng(1).normal(size=(360, 1)).astype(np.float32)
+    assert evaluate(dataset, model="logistic")[0].final.tuned["C"] >= 0.1
+
+
+def test_fallback_controls_and_transitions_come_from_the_training_side():
+    dataset = make_dataset(3, 20, channels=("Cz", "ECG"), effect={"Cz": 1, "ECG": 1})
+    dataset = replace(dataset, other_signals=frozenset(dataset.names[2:]))
+    dataset.windows["recording"] = dataset.windows["content"] = dataset.windows["subject"]
+    dataset.windows["onset_s"] = np.tile(2.0 * np.arange(40), 3)
+    dataset.values[40:50, 2:] = np.nan
+
+    def first_fold():
+        design = make_design(dataset, experiment(smoothing="hidden_markov"), 0)
+        output = fit_fold(design, design.folds[0], {}, [])
+        heart = output.controls["other_signals_alone"].estimator
+        return (
+            output.predictor.transitions,
+            heart.coef_.tolist(),
+            output.predictor.fallback.coef_.tolist(),
+        )
+
+    before = first_fold()
+    others = np.arange(40, 120)
+    alone = model_class("linear_svm")().fit(
+        dataset.array(others, dataset.names[:2]), dataset.labels(others)
+    )
+    np.testing.assert_allclose(before[2], alone.coef_)
+    dataset.windows.loc[:39, "state"] = np.repeat(["drowsy", "calm"] * 2, 10)
+    assert first_fold() == before
+
+
+def test_a_labelled_reference_lies_midway_however_long_each_state_is():
+    dataset = make_dataset(1).take(np.r_[:3, 30:60])
+    dataset.values[:] = np.where(dataset.windows[["state"]] == "calm", 0, 10)
+    prepared = prepare(dataset, experiment(calibration={"kind": "labelled", "seconds": 20}))
+    assert set(prepared.values.ravel()) == {5}

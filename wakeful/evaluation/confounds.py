@@ -70,10 +70,7 @@ def _stated_confounds(recordings: pd.DataFrame) -> Iterator[str]:
     if "reference" in recordings:
         stated["referenced to"] = recordings["reference"].fillna("").replace("", "nothing stated")
         high, low = (
-            recordings[name]
-            .map("{:g} Hz".format, na_action="ignore")
-            .fillna("none stated")
-            .astype(str)
+            recordings[name].map(lambda hz: f"{hz:g} Hz" if pd.notna(hz) else "none stated")
             for name in ("high_pass_hz", "low_pass_hz")
         )
         stated["filtered with"] = "high-pass " + high + ", low-pass " + low

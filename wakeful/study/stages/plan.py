@@ -4,13 +4,12 @@ DVC reruns a stage when its plan file changes, and the stage reads nothing but t
 edit to one experiment leaves the others alone, and an edit during a run cannot mix into it.
 """
 
-import shutil
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
-from wakeful.files import read_versioned, write_json
+from wakeful.files import read_versioned, remove_tree, write_json
 from wakeful.study.installation import code_digest
 from wakeful.study.params import FeatureSettings, Params
 from wakeful.study.paths import Study
@@ -75,7 +74,7 @@ def write_plan(study: Study, params: Params) -> None:
         write_json(path, plan.model_dump(mode="json"))
     for folder in study.experiments.glob("*/"):
         if folder.name not in params.experiments:
-            shutil.rmtree(folder)
+            remove_tree(folder)
 
 
 def experiment_plan_path(study: Study, name: str) -> Path:

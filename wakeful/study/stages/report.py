@@ -15,10 +15,9 @@ import pyarrow.parquet as pq
 
 from wakeful.evaluation.result import Result
 from wakeful.features.recipe import FAULTS
-from wakeful.files import read_json, write_text
+from wakeful.files import read_json, remove_tree, write_text
 from wakeful.inference.model import ModelFile
 from wakeful.reporting.content import Component, Content, ReportedExperiment, SubjectQuality
-from wakeful.study.ingest.raw_changes import remove_tree
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort
 from wakeful.study.stages.feature_files import table_folder

@@ -1,6 +1,5 @@
 """The train stage before and after its fan-out: reading the store, and writing the results."""
 
-import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from wakeful.evaluation.design import Design
 from wakeful.evaluation.held_out import predict_held_out
 from wakeful.evaluation.result import Result
 from wakeful.evaluation.summary import ExperimentOutput, summarise
-from wakeful.files import digest, file_digest, read_json
+from wakeful.files import digest, file_digest, read_json, remove_tree
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
@@ -86,7 +85,7 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
         AlarmScorer(plan.alarm, cohort.recipe.windows.step_s),
     )
     has_alarms = design.dataset.states and plan.experiment.protocol.holds_out_subjects
-    shutil.rmtree(folder, ignore_errors=True)
+    remove_tree(folder)
     with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
 
         def predictions() -> Iterator[pd.DataFrame]:
