@@ -206,3 +206,16 @@ def test_mistakes_are_named(host, get, tmp_path):
         get("cao2019")
     with FileLock(tmp_path / "set/.fetch.lock"), pytest.raises(WakefulError, match="another"):
         get("eegmat")
+
+
+def test_a_cut_figshare_listing_is_completed_by_page_or_refused(host, get):
+    host.figshare(6427334, {f"s{i:02}_a.set": b"%d" % i for i in range(62)})
+    article = "/v2/articles/6427334"
+    files = json.loads(host.files[article])["files"]
+    size = sum(file["size"] for file in files)
+    host.files[article] = json.dumps({"size": size, "files": files[:25]}).encode()
+    with pytest.raises(WakefulError, match="25 of the 62 files"):
+        get("cao2019")
+    for page, listed in enumerate([files[:40], files[40:], []], 1):
+        host.files[f"{article}/files?page={page}&page_size=100"] = json.dumps(listed).encode()
+    assert len(get("cao2019")) == 62

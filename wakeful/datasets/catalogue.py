@@ -94,7 +94,7 @@ DATASETS = {
         "sustained-attention driving task. Sci. Data 6:19. Data from figshare, article 6427334.",
         "CC BY 4.0",
         "cao2019",
-        partial(figshare_files, article=6427334),
+        partial(figshare_files, article=6427334, n_published=62),
         _cao2019,
     ),
     "min2017": PublicDataset(
@@ -104,7 +104,7 @@ DATASETS = {
         "article 5202739.",
         "CC BY 4.0",
         "min2017",
-        partial(figshare_files, article=5202739),
+        partial(figshare_files, article=5202739, n_published=12),
         _min2017,
     ),
 }

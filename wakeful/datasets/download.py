@@ -80,7 +80,8 @@ class Downloader:
         self._progress(file.name, target.stat().st_size, target.stat().st_size)
 
     def _mirrored(self, url: str) -> str:
-        return self._mirror.rstrip("/") + urlsplit(url).path if self._mirror else url
+        rest = urlsplit(url)._replace(scheme="", netloc="").geturl()
+        return self._mirror.rstrip("/") + rest if self._mirror else url
 
     def _transfer(self, url: str, file: RemoteFile, partial: Path) -> None:
         done = partial.stat().st_size if partial.exists() else 0
