@@ -1,0 +1,121 @@
+"""Finding the same EEG in two recordings, though one is cropped, resampled or scaled.
+
+The times of a channel's highest peaks between 3 and 12 Hz hardly move under those changes. The
+lengths of five intervals in a row make a key, and copies share many keys at one shift in time.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.recordings.recording import Recording
+from wakeful.recordings.signal_summary import blocks
+
+Peaks: TypeAlias = NDArray[np.void]
+"""For each run of peaks: its key, its time with the segments joined, and its channel; by key."""
+
+_DTYPE = np.dtype([("key", "<u4"), ("time_ms", "<u4"), ("channel", "u1")])
+_BAND_HZ = (3.0, 12.0)
+_WORKING_HZ = 200
+_SLOWEST_HZ = 32
+_HIGHEST_WITHIN_S = 0.4
+_N_INTERVALS = 5
+_STEP_S = 0.025
+_N_STEPS = 84  # So that five of them fit in 32 bits.
+_MOST_CHANNELS = 64
+_SAME_SHIFT_MS = 30
+# Fewer would match by chance between two steady rhythms.
+_ENOUGH_KEYS, _FEWEST_KEYS = 12, 4
+
+
+def find_peaks(recording: Recording) -> Peaks:
+    eeg = [
+        index
+        for index, channel in enumerate(recording.channels)
+        if channel.type == "eeg" and channel.sampling_rate_hz >= _SLOWEST_HZ
+    ]
+    eeg = sorted(eeg, key=lambda index: recording.channels[index].name)[:_MOST_CHANNELS]
+    by_rate, times_s = defaultdict(list), defaultdict(list)
+    for index in eeg:
+        by_rate[recording.channels[index].sampling_rate_hz].append(index)
+    for rate_hz, indices in by_rate.items():
+        for row, found_s in _peak_times(recording, indices, rate_hz):
+            times_s[eeg.index(indices[row])].append(found_s)
+    runs = [_runs(np.concatenate(parts), channel) for channel, parts in times_s.items()]
+    peaks = np.concatenate(runs) if runs else np.zeros(0, _DTYPE)
+    return peaks[np.argsort(peaks["key"], kind="stable")]
+
+
+def shared_seconds(one: Peaks, other: Peaks) -> float:
+    """About how long a stretch is the same in at least half of the channels; else 0."""
+    keys, wanted = np.ascontiguousarray(other["key"]), np.ascontiguousarray(one["key"])
+    firsts = np.searchsorted(keys, wanted)
+    counts = np.searchsorted(keys, wanted, "right") - firsts
+    if counts.sum() < _FEWEST_KEYS:
+        return 0.0
+    ours = one[np.repeat(np.arange(len(one)), counts)]
+    theirs = other[np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(len(ours))]
+    shifts_ms = ours["time_ms"].astype(np.int64) - theirs["time_ms"]
+    in_order = np.sort(shifts_ms)
+    n_alike = np.searchsorted(in_order, in_order + _SAME_SHIFT_MS) - np.arange(len(in_order))
+    from_best_ms = shifts_ms - in_order[n_alike.argmax()]
+    agree = (from_best_ms >= 0) & (from_best_ms < _SAME_SHIFT_MS)
+    ours, theirs = ours[agree], theirs[agree]
+    hits = np.zeros((_MOST_CHANNELS, _MOST_CHANNELS), int)
+    np.add.at(hits, (ours["channel"], theirs["channel"]), 1)
+    n_keys = [np.bincount(peaks["channel"], minlength=_MOST_CHANNELS) for peaks in (one, other)]
+    needed = np.clip(np.minimum.outer(*n_keys) / 3, _FEWEST_KEYS, _ENOUGH_KEYS)
+    n_channels = min(np.count_nonzero(n >= _FEWEST_KEYS) for n in n_keys)
+    n_matched = min(np.count_nonzero((hits >= needed).any(axis=axis)) for axis in (0, 1))
+    if not n_matched or n_matched * 2 < n_channels:
+        return 0.0
+    return float(np.ptp(ours["time_ms"])) / 1000 + _N_INTERVALS
+
+
+def _peak_times(
+    recording: Recording, indices: Sequence[int], rate_hz: float
+) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """For each block and row, the times at which the filtered signal is highest nearby."""
+    from scipy.ndimage import maximum_filter1d
+    from scipy.signal import butter, sosfilt
+
+    factor = max(int(rate_hz // _WORKING_HZ), 1)
+    slow_hz = rate_hz / factor
+    sections = butter(2, _BAND_HZ, "bandpass", fs=slow_hz, output="sos")
+    state = np.zeros((len(sections), len(indices), 2))
+    reach = round(_HIGHEST_WITHIN_S * slow_hz)
+    rest, tail, n_done, offsets = *[np.zeros((len(indices), 0))] * 2, 0, None
+    for _, _, block in blocks(recording, indices):
+        offsets = np.nan_to_num(block[:, :1], posinf=0, neginf=0) if offsets is None else offsets
+        block = np.hstack([rest, np.nan_to_num(block - offsets, posinf=0, neginf=0)])
+        n_whole = block.shape[1] // factor * factor
+        rest = block[:, n_whole:]
+        if not n_whole:
+            continue
+        slow = sum(block[:, i:n_whole:factor] for i in range(factor))
+        filtered, state = sosfilt(sections, slow, zi=state)
+        n_done += filtered.shape[1]
+        signal = np.hstack([tail, filtered])
+        tail = signal[:, -2 * reach :]
+        is_peak = (signal == maximum_filter1d(signal, 2 * reach + 1)) & (signal > 1e-9)
+        for row, values in enumerate(signal):
+            at = np.flatnonzero(is_peak[row, reach:-reach]) + reach
+            before, top, after = values[at - 1], values[at], values[at + 1]
+            # The top of the parabola through three samples does not depend on the rate.
+            between = (before - after) / np.minimum(2 * (before - 2 * top + after), -1e-30)
+            yield row, (n_done - len(values) + at + between) / slow_hz
+
+
+def _runs(times_s: NDArray[np.float64], channel: int) -> Peaks:
+    steps = np.minimum(np.diff(times_s) / _STEP_S, _N_STEPS - 1).astype(np.int64)
+    n_runs = max(len(steps) - _N_INTERVALS + 1, 0)
+    keys = sum(steps[i : i + n_runs] * _N_STEPS**i for i in range(_N_INTERVALS))
+    # A key that comes again belongs to a test signal or a hum, which anyone's file can hold.
+    keys, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+    runs = np.zeros(np.sum(counts == 1), _DTYPE)
+    runs["key"], runs["channel"] = keys[counts == 1], channel
+    runs["time_ms"] = times_s[firsts[counts == 1]] * 1000
+    return runs
