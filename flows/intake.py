@@ -14,7 +14,9 @@ from wakeful.tasks.intake import examine_recording, take_in_recordings
 
 def run_intake(study: Study, params: Params, entries: list[ManifestRow]) -> list[Decision]:
     def intake() -> list[Decision]:
-        calls = [(entry, params.reading) for entry in entries]
+        calls = [
+            (entry, params.reading, None if params.trials else params.labels) for entry in entries
+        ]
         examined = fan_out(examine_recording, calls, "Checking recordings")
         return take_in_recordings(study, examined, params.reading)
 

@@ -7,7 +7,18 @@ from wakeful.recordings.channels import canonical_name, name_channels, types_by_
 NAMES = {
     "Fp1": ["EEG Fp1-REF", "FP1", "Fp1-A1", "fp1.", "EEG FP1-LE", "Fp1:M2", "EEG.FP1", " Fp1\0"],
     "FC5": ["Fc5."],
-    "C3": ["C3-A1", "C3A2", "C3_M2", "C3 - A1A2", "C3-(A1+A2)/2", "C3-AVG", "C3 (uV)"],
+    "C3": [
+        "C3-A1",
+        "C3A2",
+        "C3_M2",
+        "C3 - A1A2",
+        "C3-(A1+A2)/2",
+        "C3-AVG",
+        "EEG C3-LER",
+        "EEG (C3-A1)",
+        "PSG_C3",
+        "C3 (uV)",
+    ],
     "T7": ["T3", "EEG T3-Ref"],
     "P8": ["T6"],
     "Fpz-Cz": ["EEG Fpz-Cz", "FPZ-CZ"],
@@ -63,3 +74,7 @@ def test_a_repeat_is_numbered_and_the_rightful_owner_keeps_the_name():
 )
 def test_names_are_always_unique(labels):
     assert len({name.casefold() for name in name_channels(labels)}) == len(labels)
+
+
+def test_one_site_under_several_references_keeps_them():
+    assert name_channels(["C3-M2", "C3", "C4-M1", "C4-M2"]) == ["C3-M2", "C3", "C4", "C4-M2"]

@@ -34,6 +34,12 @@ def make(root, names):
         ("04M_1_O1 04M_2_O1 05F_1_O1", "04M 04M 05F"),
         ("excerpt1 excerpt2 rec_01 rec_02", "excerpt1 excerpt2 rec_01 rec_02"),
         ("night1 night2", "top top"),
+        ("Band_03_xx Band_03_yy rec_07_xx", "Band_03 Band_03 rec_07"),
+        ("FAT_03 WAK_03 FAT_07", "03 03 07"),
+        ("FAT/03 WAK/03 FAT/07", "03 03 07"),
+        ("Band03fat Band03wak annaDrowsy annaAlert", "Band03 Band03 anna anna"),
+        ("anna_SD anna_NSD ben_visit2", "anna anna ben"),
+        ("2021-04-03_anna_alert 2021-04-03_anna_drowsy", "2021-04-03_anna 2021-04-03_anna"),
     ],
 )
 def test_one_person_is_one_subject(tmp_path, stems, subjects):
@@ -54,6 +60,11 @@ def test_one_person_is_one_subject(tmp_path, stems, subjects):
         ("a1.edf", "Hypnogram_a1.txt"),
         ("a1.edf", "a1_labels_rater2.csv a1_rater1.csv"),
         ("a1.edf", "labels/a1.csv"),
+        ("b.edf", "b_1.txt b_2.txt"),
+        ("a1.edf", "a1-nsrr.xml"),
+        ("a1.edf", "a1.annot"),
+        ("a1.edf", "a1_intervalMarker.csv"),
+        ("x/a1.edf", "x/Sleep_profile.txt"),
         ("x/a1.edf", "x/labels.csv"),
         ("SC4001E0-PSG.edf", "SC4001EC-Hypnogram.edf"),
         ("04M_1_O1_O2.edf", "04M_1_annotations.edf"),
@@ -81,7 +92,7 @@ def test_a_single_file_with_its_sidecar_and_a_given_subject(tmp_path):
 
 def test_what_is_left_alone_and_what_is_reported(tmp_path):
     make(tmp_path, ".a.edf .git/b.edf c.edf c.edf.part derivatives/d.edf dataset_description.json")
-    make(tmp_path, "e.vhdr e.eeg e.vmrk alone.fdt lost_labels.csv f.gdf")
+    make(tmp_path, "e.vhdr e.eeg e.vmrk alone.fdt lost_labels.csv f.trc")
     put(tmp_path / "Normal state.edf", "damaged")
     put(tmp_path / "e.txt", "Electrode Cz came loose after an hour, and was fixed.\nAll else fine.")
     put(tmp_path / "no_extension", EDF)
@@ -93,7 +104,7 @@ def test_what_is_left_alone_and_what_is_reported(tmp_path):
     ]
     assert not any(entry.label_files for entry in found.entries)
     assert [path.name for path, _ in found.problems] == ["alone.fdt"]
-    assert all(name in str(found.notes) for name in ("lost_labels.csv", "f.gdf", "e.txt"))
+    assert all(name in str(found.notes) for name in ("lost_labels.csv", "f.trc", "e.txt"))
 
 
 def test_a_manifest_wins_and_lends_its_subjects_to_unlisted_files(tmp_path):
@@ -115,3 +126,21 @@ def test_a_bad_manifest_holds_back_only_its_own_folder(tmp_path):
     assert found.problems == [
         (manifest, "line 2: the subject is empty. Fill it in, or remove the row.")
     ]
+
+
+@pytest.mark.parametrize("stems", ["anna_xx anna_yy ben_xx", "xx_03 yy_03", "xx03 yy03"])
+def test_names_that_may_be_one_person_need_a_manifest(tmp_path, stems):
+    make(tmp_path, " ".join(f"{stem}.edf" for stem in stems.split()))
+    found = discover(tmp_path)
+    assert len(found.problems) >= 2 and "manifest" in found.problems[0][1]
+    assert len(discover(tmp_path, subject="anna").entries) == len(stems.split())
+
+
+def test_a_file_that_may_hold_labels_is_never_passed_over(tmp_path):
+    make(tmp_path, "a.edf a_video.csv a-nsrr.xml a-profusion.xml README.txt results.npy")
+    for found in (discover(tmp_path), discover(tmp_path / "a.edf")):
+        assert [path.name for path in found.entries[0].label_files] == ["a-nsrr.xml"]
+        assert "a-profusion.xml, a_video.csv" in str(found.notes)
+        assert "README" not in str(found.notes)
+    manifest = put(tmp_path / "list.csv", "path,subject\na.edf,anna\n")
+    assert "a-nsrr.xml" in discover(manifest).notes[0]

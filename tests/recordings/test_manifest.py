@@ -92,7 +92,7 @@ def test_a_missing_file_is_never_swapped_for_a_namesake(tmp_path):
         ('path,subject\na,"b\nc,d\n', "line 2: a quote is never closed"),
         ("path,subject,cnt_bits\na,b,24\n", "line 2: cnt_bits"),
         ("path,subject,unit\na,b,ohm\n", "line 2: the unit"),
-        ("path,subject\na,Иванов\n".encode("cp1251"), "line 2: its encoding"),
+        (b"path,subject\na,\x98\xb0\x81\n", "line 2: its encoding"),
         (b"path,subject\n\x01\x02", "not a text file"),
         (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
         (b"PK\x03\x04", "not a readable xlsx"),

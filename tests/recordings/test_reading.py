@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.recordings.builders import cnt_bytes, edf_bytes, put, stamps, wave
+from tests.recordings.builders import cnt_bytes, edf_bytes, put, stamps, triples, wave, whole
 from tests.recordings.formats.test_brainvision import HEADER, INTERLEAVED, MARKERS
 from wakeful.errors import WakefulError
 from wakeful.recordings import signal_summary
@@ -22,10 +22,6 @@ DATA = wave(2, 400)
 def test_every_public_test_file(shared_data):
     for expected in json.loads((shared_data / "formats/expected.json").read_bytes())["files"]:
         path = shared_data / "formats" / expected["file"]
-        if "Epoched" in expected["special"]:
-            with pytest.raises(WakefulError, match="epoched"):
-                open_recording(path)
-            continue
         found = describe(path, ReadingSettings(), LabelSettings())
         channels = found["channels"]
         first = [c for c in channels if c["original_name"] == expected["first_eeg_channel"]]
@@ -35,7 +31,9 @@ def test_every_public_test_file(shared_data):
             "n_channels": len(channels),
             "sampling_rates_hz": sorted({channel["sampling_rate_hz"] for channel in channels}),
             "n_samples": max((channel["n_samples"] for channel in channels), default=0),
-            "n_annotations": len(found["annotations"]),
+            "n_annotations": None
+            if "Epoched" in expected["special"]
+            else len(found["annotations"]),
             "std_uv": pytest.approx(first[0]["std_uv"], rel=1e-5) if first else None,
         }
         assert got == {key: expected[key] for key in got}
@@ -50,6 +48,7 @@ def test_every_public_test_file(shared_data):
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (b"PK\x03\x04", "zip"),
         (b"hello", "not EDF"),
+        (b"* MICROMED  Brain-Quick file", "Micromed.*Export it as EDF"),
         (edf_bytes({"Fz": DATA[0]}, 4)[:300], "inside its header"),
     ],
 )
@@ -65,6 +64,55 @@ def test_unknown_names_beside_electrodes_are_not_eeg_unless_the_settings_say(tmp
     assert "X7" in recording.decisions[0]
     told = open_recording(path, ReadingSettings(channel_types={"fp1": "EOG", "x7": "eeg"}))
     assert [channel.type for channel in told.channels] == ["eog", "eeg"]
+
+
+def channels_of(tmp_path, names, unit="uV", **settings):
+    signals = dict(zip(names, wave(len(names), 400, std=20), strict=True))
+    path = put(tmp_path / "a.edf", edf_bytes(signals, 4, unit=unit))
+    return describe(path, ReadingSettings(**settings), LabelSettings())
+
+
+@pytest.mark.parametrize(
+    ("names", "n_eeg"),
+    [
+        (["HB_1", "HB_2", "Gadget"], 2),
+        (["Lab F3", "Lab C4", "Gadget"], 2),
+        (["PSG_F3", "PSG_THER", "PSG_CAN", "X1"], 1),
+        (["Cz", "SpO2", "Status", "Ox Status", "Pulse event"], 1),
+    ],
+)
+def test_an_unknown_sensor_is_not_eeg_and_a_status_is_no_trigger(tmp_path, names, n_eeg):
+    types = [channel["type"] for channel in channels_of(tmp_path, names)["channels"]]
+    assert types == ["eeg"] * n_eeg + ["misc"] * (len(names) - n_eeg)
+
+
+def test_names_that_say_nothing_are_eeg_with_a_warning(tmp_path):
+    assert "taken as EEG: Left, Right" in channels_of(tmp_path, ["Left", "Right"])["warnings"][0]
+
+
+@pytest.mark.parametrize("unit", ["mV", "V", "nV"])
+def test_a_wrong_unit_is_warned_of_and_overruled(tmp_path, unit):
+    assert "force_unit" in channels_of(tmp_path, ["Cz"], unit)["warnings"][0]
+    found = channels_of(tmp_path, ["Cz"], unit, force_unit="µV")
+    assert (round(found["channels"][0]["std_uv"]), found["warnings"]) == (20, [])
+
+
+def test_a_unit_that_lost_its_prefix_is_not_volts(tmp_path):
+    found = channels_of(tmp_path, ["Cz"], ".V")
+    assert round(found["channels"][0]["std_uv"]) == 20 and "suggests uV" in found["warnings"][0]
+
+
+def test_a_given_rate_overrules_the_header_and_moves_its_times(tmp_path):
+    lists = stamps([0, 1, 7, 8])
+    lists[2] += b"+7\x151\x14W\x14"
+    content = edf_bytes({"Fz": DATA[0], "Resp": DATA[1, :40]}, 4, lists=lists, reserved="EDF+D")
+    recording = open_recording(
+        put(tmp_path / "a.edf", content), ReadingSettings(sampling_rate_hz=200)
+    )
+    assert [channel.sampling_rate_hz for channel in recording.channels] == [200, 20]
+    assert [(one.onset_s, one.duration_s) for one in recording.segments] == [(0, 1), (3.5, 1)]
+    assert triples(recording.annotations) == [(3.5, 0.5, "W")]
+    assert np.array_equal(whole(recording, [0])[0], DATA[0])
 
 
 def test_a_bids_channel_table_gives_types_and_travels(tmp_path):

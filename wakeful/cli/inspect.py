@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from wakeful.cli.output import print_table
-from wakeful.errors import WakefulError, printable
+from wakeful.errors import WakefulError, listed, printable
 
 _MOST_ROWS = 30
 
@@ -26,31 +26,65 @@ def inspect(
         float | None, typer.Option(help="Seconds for each code of a text hypnogram.")
     ] = None,
     column: Annotated[str | None, typer.Option(help="The label column of a table.")] = None,
+    labels: Annotated[
+        list[Path] | None,
+        typer.Option(help="A label file to place on the recording. Repeat it for each rater."),
+    ] = None,
+    params: Annotated[
+        Path | None,
+        typer.Option(help="A params.yaml, or a file with only its reading and labels blocks."),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw the states over a spectrogram, into this PNG, SVG or PDF file."),
+    ] = None,
 ) -> None:
-    """Show what a recording or label file holds. It needs no study.
+    """Show what a recording or label file holds, and the states that a study would give it.
+
+    It needs no study.
 
     \b
     Example:
-      wakeful inspect night1.edf
+      wakeful inspect night1.edf --labels night1.xml --plot night1.png
     """
     from pydantic import ValidationError
 
-    from wakeful.recordings.description import describe
+    from wakeful.recordings.description import inspect_file
     from wakeful.recordings.labels import LabelSettings
     from wakeful.recordings.reading import ReadingSettings
 
+    reading, labelling, trials = ReadingSettings(), LabelSettings(), None
+    if params:
+        from wakeful.study.ingest.inspection import read_partial_params
+
+        given = read_partial_params(params)
+        reading, labelling = given.reading, given.labels
+        trials = (given.trials, given.windows.length_s) if given.trials else None
     try:
-        reading = ReadingSettings.model_validate({"cnt_bits": cnt_bits, "unit": unit})
-        labels = LabelSettings(epoch_s=epoch_s, column=column)
+        reading = reading.overridden(_given(cnt_bits=cnt_bits, unit=unit))
+        options = _given(epoch_s=epoch_s, column=column)
+        labelling = LabelSettings.model_validate(labelling.model_dump() | options)
     except ValidationError as error:
         first = error.errors()[0]
         option = str(first["loc"][0]).replace("_", "-")
         raise WakefulError(f"--{option} is {first['input']}. {first['msg']}.") from error
-    found = describe(file, reading, labels)
+    inspection = inspect_file(file, reading, labelling, labels or (), trials)
+    if plot:
+        from wakeful.reporting.inspection_figure import draw_inspection
+
+        if inspection.recording is None:
+            raise WakefulError(f"{file}: --plot needs a recording. Give this file as --labels.")
+        draw_inspection(inspection.recording, inspection.found["states"], {}, plot)
     if json_output:
-        typer.echo(json.dumps(found, indent=2, allow_nan=False))
+        typer.echo(json.dumps(inspection.found, indent=2, allow_nan=False))
     else:
-        _show(found)
+        _show(inspection.found)
+        if plot:
+            typer.echo(printable(f"Wrote {plot}."))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _show(found: dict[str, Any]) -> None:
@@ -88,7 +122,15 @@ def _show(found: dict[str, Any]) -> None:
             for row in found["labels"]
         ],
     )
-    typer.echo("" if found["labels"] else "\nNo labels in this file.")
+    minutes = found.get("minutes", {})
+    _table(("state", "minutes"), [(state, f"{n:.1f}") for state, n in minutes.items()])
+    typer.echo("" if found["labels"] or found["timing"] else "\nNo labels in this file.")
+    for timing in found["timing"]:
+        typer.echo(printable(f"Time: {timing}."))
+    if found["timing"] and "share_covered" in found:
+        typer.echo(f"Labels cover {found['share_covered']:.0%} of the recording.")
+    if ignored := found.get("ignored"):
+        typer.echo(printable(f"Ignored: {listed(f'{what} × {n}' for what, n in ignored.items())}."))
     for decision in found["decisions"]:
         typer.echo(printable(f"Decided: {decision}"))
     for warning in found["warnings"]:

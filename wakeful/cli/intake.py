@@ -1,11 +1,14 @@
 """The `add` and `fetch` commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wakeful.errors import WakefulError, suggest
+
+if TYPE_CHECKING:
+    from wakeful.study.ingest.intake import Decision
 
 
 def add(
@@ -25,6 +28,12 @@ def add(
       wakeful add ../recordings.csv
       wakeful add drive.edf --subject 007 --label drowsy
     """
+    _require_success(_add(paths, subject, label))
+
+
+def _add(
+    paths: list[str], subject: str | None = None, label: str | None = None
+) -> list["Decision"]:
     from dataclasses import replace
 
     from wakeful.flows import commands
@@ -38,7 +47,11 @@ def add(
         arrivals.entries = [
             replace(entry, label=label, label_files=()) for entry in arrivals.entries
         ]
-    fates = {decision.fate for decision in commands.add(study, arrivals)}
+    return commands.add(study, arrivals)
+
+
+def _require_success(decisions: list["Decision"]) -> None:
+    fates = {decision.fate for decision in decisions}
     if "refused" in fates or not fates & {"taken", "updated", "already here"}:
         raise typer.Exit(1)
 
@@ -67,4 +80,8 @@ def fetch(
         folder = study.downloads / name
         manifest = datasets.fetch(name, folder, n_subjects=subjects, progress=show, mirror=mirror)
     print(f"Wrote {study.relative(manifest)}. The preset that fits it is {about.preset}.")
-    add([str(manifest)])
+    decisions = _add([str(manifest)])
+    # A twin in a published set is not the user's mistake.
+    for twin in (decision for decision in decisions if decision.twin):
+        print(f"Left out {twin.path.name}, since it holds the same EEG as {twin.twin}.")
+    _require_success([decision for decision in decisions if not decision.twin])

@@ -3,16 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import accumulate
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.recordings.channels import (
     canonical_name,
     is_lettered_cap,
+    likely_electrodes,
     name_channels,
     named_reference,
     types_by_name,
@@ -27,26 +30,43 @@ from wakeful.recordings.formats.stored import (
     check_rate,
     damaged,
 )
-from wakeful.recordings.recording import Channel, ChannelType, Recording, SampleReader
+from wakeful.recordings.recording import (
+    Annotation,
+    Channel,
+    ChannelType,
+    Recording,
+    SampleReader,
+    Segment,
+)
 from wakeful.recordings.stated import cutoff_hz, reference_name
 from wakeful.recordings.units import MICROVOLTS, is_unstated, likely_unit, voltage_unit
 
 _FROM_THE_BODY = ("eeg", "reference", "eog", "ecg", "emg")
 _SLOWEST_EEG_HZ = 10
 _PROBES = 9
+_Timed = TypeVar("_Timed", Segment, Annotation)
 
 
-def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType]) -> Recording:
+def assemble(
+    stored: Stored,
+    unit: str | None,
+    types: Mapping[str, ChannelType],
+    force_unit: str | None = None,
+    rate_hz: float | None = None,
+) -> Recording:
     _check_limits(stored)
+    if rate_hz and stored.channels:
+        _overrule_rate(stored, rate_hz)
+        _check_limits(stored)
     labels = [channel.label for channel in stored.channels]
     names = name_channels(labels)
     for label, name in zip(labels, names, strict=True):
-        if label and name != canonical_name(label):
+        if label and name.endswith(")") and name != canonical_name(label):
             stored.warnings.append(f"Channel '{label}' repeats a name, and is called '{name}'.")
     if is_lettered_cap(labels):
         stored.decisions.append("A1, A2, A3... count electrodes; they are not 10-20 sites.")
     kinds = _types(stored, names, types)
-    scales = _scales(stored, kinds, unit)
+    scales = _scales(stored, kinds, unit, force_unit)
     channels = tuple(
         Channel(
             name,
@@ -75,7 +95,30 @@ def assemble(stored: Stored, unit: str | None, types: Mapping[str, ChannelType])
         start=stored.start,
         decisions=tuple(stored.decisions),
         warnings=tuple(stored.warnings),
+        start_is_utc=stored.start_is_utc,
+        epochs=tuple(stored.epochs),
     )
+
+
+def _overrule_rate(stored: Stored, rate_hz: float) -> None:
+    """Gives the EEG this rate. The file's clock was wrong, so all its rates and times follow."""
+    by_name = types_by_name([channel.label for channel in stored.channels])
+    eeg = [one for one, kind in zip(stored.channels, by_name, strict=True) if kind == "eeg"]
+    stated_hz = max(channel.rate_hz for channel in eeg or stored.channels)
+    if stated_hz == rate_hz:
+        return
+    stored.warnings.append(
+        f"It states {stated_hz:g} Hz, and was read at {rate_hz:g} Hz, as sampling_rate_hz says."
+    )
+
+    def stretched(one: _Timed) -> _Timed:
+        factor = stated_hz / rate_hz
+        return replace(one, onset_s=one.onset_s * factor, duration_s=one.duration_s * factor)
+
+    stored.channels = [replace(c, rate_hz=c.rate_hz / stated_hz * rate_hz) for c in stored.channels]
+    stored.segments = [stretched(segment) for segment in stored.segments]
+    stored.annotations = [stretched(annotation) for annotation in stored.annotations]
+    stored.epochs = [stretched(epoch) for epoch in stored.epochs]
 
 
 def _reference(channel: StoredChannel) -> str | None:
@@ -106,7 +149,13 @@ def _types(
     stored: Stored, names: Sequence[str], overrides: Mapping[str, ChannelType]
 ) -> list[ChannelType]:
     by_name = types_by_name([channel.label for channel in stored.channels])
-    given = {canonical_name(name).casefold(): kind for name, kind in overrides.items()}
+    folded = {name.casefold() for name in names}
+    given = {
+        name.casefold() if name.casefold() in folded else canonical_name(name).casefold(): kind
+        for name, kind in overrides.items()
+    }
+    untyped = [c.label for c, kind in zip(stored.channels, by_name, strict=True) if kind is None]
+    electrodes = likely_electrodes(untyped)
     # A cap with a naming scheme of its own can still have one Cz.
     has_named_eeg = "eeg" in by_name and by_name.count(None) < 16 * by_name.count("eeg")
     has_scaled_eeg = any(
@@ -114,7 +163,7 @@ def _types(
         for channel, kind in zip(stored.channels, by_name, strict=True)
     )
     kinds: list[ChannelType] = []
-    unknown = []
+    unknown, guessed = [], []
     for channel, name, kind in zip(stored.channels, names, by_name, strict=True):
         may_be_voltage = voltage_unit(channel.unit) or is_unstated(channel.unit)
         # Converters call every channel EEG, so a stated "eeg" counts for less than the name.
@@ -123,10 +172,13 @@ def _types(
         if name.casefold() in given:
             kind = given[name.casefold()]
         elif kind is None:
-            is_eeg = may_be_voltage and not has_named_eeg and channel.rate_hz >= _SLOWEST_EEG_HZ
+            is_stray = has_named_eeg or (electrodes and channel.label not in electrodes)
+            is_eeg = may_be_voltage and not is_stray and channel.rate_hz >= _SLOWEST_EEG_HZ
             kind = "eeg" if is_eeg else "misc"
-            if may_be_voltage and has_named_eeg:
+            if may_be_voltage and is_stray:
                 unknown.append(name)
+            elif is_eeg and channel.type != "eeg":
+                guessed.append(name)
         elif kind == "eeg" and not may_be_voltage and has_scaled_eeg:
             kind = "misc"
             stored.warnings.append(f"'{name}' is in '{channel.unit}', so it is not used as EEG.")
@@ -136,15 +188,28 @@ def _types(
             f"Not used as EEG, since no electrode has the name: {', '.join(unknown)}. "
             "Set channel_types to change that."
         )
+    if guessed:
+        (stored.decisions if electrodes else stored.warnings).append(
+            f"No channel is named as an electrode, so these were taken as EEG: {listed(guessed)}. "
+            "Set channel_types for any that is another sensor."
+        )
     return kinds
 
 
-def _scales(stored: Stored, kinds: Sequence[ChannelType], unit: str | None) -> list[float | None]:
+def _scales(
+    stored: Stored, kinds: Sequence[ChannelType], unit: str | None, force_unit: str | None
+) -> list[float | None]:
     """Microvolts for each stored unit, or None for a channel that is no voltage."""
     scales: list[float | None] = []
     unstated = defaultdict(list)
+    # An ECG in mV beside EEG in a wrong unit is usually right.
+    eeg_units = {c.unit for c, kind in zip(stored.channels, kinds, strict=True) if kind == "eeg"}
+    if force_unit:
+        stored.decisions.append(f"EEG was read as {force_unit}, as force_unit says.")
     for index, (channel, kind) in enumerate(zip(stored.channels, kinds, strict=True)):
         stated = voltage_unit(channel.unit)
+        if force_unit and kind in _FROM_THE_BODY and channel.unit in eeg_units:
+            stated = force_unit
         holds_codes = kind in ("trigger", "hypnogram") or channel.label == DUMMY_CHANNEL
         scales.append(MICROVOLTS[stated] if stated and not holds_codes else None)
         if not stated and (kind == "eeg" or (kind in _FROM_THE_BODY and is_unstated(channel.unit))):

@@ -13,12 +13,12 @@ _SITE = rf"(?:{'|'.join(_SPELLING)})(?:z|(?:10|[1-9])h?)"
 _EAR = r"[am][12]"
 _REFERENCE = (
     rf"(?:\(?{_EAR}(?:[-+/ ]?[am]?[12])?\)?(?:/2)?|ref\d?|le|re|ar|av|avg|ave|average|car|cle"
-    r"|lm|rm|g2|gnd|cms|ears?|linked ?ears)"
+    r"|ler|avr|rf|lm|rm|g2|gnd|cms|ears?|linked ?ears)"
 )
 _DERIVATION = re.compile(
-    rf"(?:(?:eeg|pol)[-_.: ]*)?(?P<site>{_SITE}|{_EAR})\.*"
+    rf"(?:(?:eeg|pol|psg|raw)[-_.: ]*){{0,2}}\(?(?P<site>{_SITE}|{_EAR})\.*"
     rf"(?:[-_:/–— ]*(?:(?P<reference>{_REFERENCE})|(?P<second>{_SITE}))\.*)?"
-    r"(?:[-_ ]eeg)?(?: ?[(\[].?v[)\]])?"
+    r"\)?(?:[-_ ]eeg)?(?: ?[(\[].?v[)\]])?"
 )
 
 
@@ -26,8 +26,12 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
 
 
+_OXIMETER = re.compile(r"s[ap]o2|oxim|pleth|pulse|(?<![a-z])ox[iy]?(?:stat|(?![a-z]))")
 _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
-    ("misc", _words("empty event data|cq|quality|impedance|imp|off|rate")),
+    ("misc", _words("empty event data|cq|rawcq|eq|hsi|quality|impedance|imp|off|rate")),
+    # What a device derives from its signals, or reports of its own state.
+    ("misc", _words("delta|theta|alpha|beta[lh]?|gamma|pow|mot|interpolated|counter|battery")),
+    ("misc", re.compile(rf"{_OXIMETER.pattern}|(?:dev(?:ice)?|sensor|batt?|link|lead|pap).?stat")),
     ("hypnogram", re.compile(r"hypno|(?<![a-z])(?:sleep ?)?stag(?:e|es|ing)(?![a-z])")),
     ("trigger", _words("status|trig|triggers?|trg|sti|stim|events?|markers?|mark|mkr|ttl")),
     ("eog", re.compile(r"eog")),
@@ -40,14 +44,16 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     (
         "misc",
         re.compile(
-            r"s[ap]o2|resp|pleth|pulse|temp(?!oral)|flow|thor|abd|chest|snor|nasal|therm|position|vehicle"
+            r"resp|temp(?!oral)|flow|thor|abd|chest|snor|nasal|therm|position|vehicle|cannula|press"
             r"|steer|speed|accel|gyro|photic|perclos|batter|counter|timestamp|sound|audio|light"
+            r"|effort|breath|oxygen|heart|activity|motion|magnet|analog|digital|sensor|skin|belt"
         ),
     ),
     (
         "misc",
         _words(
             "acc|aux|bip|exg|dc|gsr|eda|ppg|hr|ibi|co2|etco2|erg|ergo|misc|pos|lane|mic|kss|time"
+            "|ther|imu|ptaf|[cb]?pap|rip|sum|leak|bvp|ptt|bp|lux|air|can|beat|index"
         ),
     ),
 )
@@ -73,8 +79,16 @@ def named_reference(name: str) -> str:
 
 
 def name_channels(labels: Sequence[str]) -> list[str]:
-    """Canonical names that differ whatever the letter case. A repeat becomes `F1 (2)`."""
+    """Canonical names that differ whatever the letter case. A repeat becomes `F1 (2)`.
+
+    Where one site comes with several references, all but the plainest keep theirs: `C3-M2`.
+    """
     wanted = [canonical_name(label) or f"channel {i + 1}" for i, label in enumerate(labels)]
+    references = [named_reference(label) for label in labels]
+    plainest: dict[str, str] = {}
+    for i in sorted(range(len(labels)), key=lambda i: bool(references[i])):
+        if plainest.setdefault(wanted[i], references[i]) != references[i]:
+            wanted[i] += f"-{references[i].upper()}"
     names = list(wanted)
     taken: set[str] = set()
     # With both T3 and T7 in a file, the name goes to the one that had it already.
@@ -97,10 +111,15 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
     folded = [_tidy(label).casefold() for label in labels]
     lettered = is_lettered_cap(labels)
     series = Counter(_series(name) for name in folded)
+    has_oximeter = any(map(_OXIMETER.search, folded))
     types: list[ChannelType | None] = []
     for name in folded:
-        if lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name):
+        if (lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name)) or re.fullmatch(
+            r"exg channel \d+", name
+        ):
             types.append("eeg")
+        elif name == "status" and has_oximeter:
+            types.append("misc")
         elif match := _DERIVATION.fullmatch(name):
             on_ear = re.fullmatch(_EAR, match["site"]) and not match["second"]
             types.append("reference" if on_ear else "eeg")
@@ -115,6 +134,16 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
         else:
             types.append("eeg" if "eeg" in name else None)
     return types
+
+
+def likely_electrodes(labels: Sequence[str]) -> list[str]:
+    """Of names that show no type, those that hold a site, or else the longest numbered series."""
+    folded = {label: _tidy(label).casefold() for label in labels}
+    if sited := [label for label in labels if _words(_SITE + r"(?!\d)").search(folded[label])]:
+        return sited
+    counts = Counter(_series(name) for name in folded.values() if _series(name) is not None)
+    longest = {series for series, n in counts.items() if n > 1 and n == max(counts.values())}
+    return [label for label in labels if _series(folded[label]) in longest]
 
 
 def _series(name: str) -> str | None:

@@ -2,30 +2,103 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.recordings.formats.detection import detect_format
+from wakeful.recordings.formats.text_layout import find_layout
+from wakeful.recordings.labels import Labels, read_events, read_labels
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.settings import LabelSettings, label_key
 from wakeful.recordings.labels.sources import file_tracks
+from wakeful.recordings.labels.summary import left_out, minutes_of_states, share_covered
+from wakeful.recordings.labels.tracks import Interval
 from wakeful.recordings.manifest import is_manifest
 from wakeful.recordings.reading import ReadingSettings, open_recording
-from wakeful.recordings.recording import Annotation
-from wakeful.recordings.sidecars import TABLE_SUFFIXES
+from wakeful.recordings.recording import Annotation, Recording
+from wakeful.recordings.sidecars import LABEL_SUFFIXES, label_files_beside
 from wakeful.recordings.signal_summary import summarise_signal
+from wakeful.recordings.trials import TrialSettings, find_trials
 
 FORMAT_VERSION = 1
 
 
+@dataclass(frozen=True)
+class Inspection:
+    found: dict[str, Any]
+    """What `wakeful inspect --json` prints."""
+    recording: Recording | None = None
+
+
 def describe(path: Path, reading: ReadingSettings, labels: LabelSettings) -> dict[str, Any]:
-    empty: dict[str, Any] = {"format_version": FORMAT_VERSION, "format": "", "files": [path.name]}
-    empty |= {key: [] for key in ("channels", "segments", "annotations", "labels", "decisions")}
-    if detect_format(path) is None and path.suffix.lower() in {*TABLE_SUFFIXES, ".xls"}:
-        return empty | _label_file(path, labels)
-    return empty | _recording(path, reading)
+    return inspect_file(path, reading, labels).found
+
+
+def inspect_file(
+    path: Path,
+    reading: ReadingSettings,
+    labels: LabelSettings,
+    label_files: Sequence[Path] = (),
+    trials: tuple[TrialSettings, float] | None = None,
+) -> Inspection:
+    """A file's content, and its states. `trials` comes with the length of a trial's window."""
+    found: dict[str, Any] = {"format_version": FORMAT_VERSION, "format": "", "files": [path.name]}
+    lists = ("channels", "segments", "annotations", "labels", "states", "timing", "decisions")
+    found |= {key: [] for key in lists}
+    is_text = detect_format(path) is None and path.suffix.lower() in LABEL_SUFFIXES
+    if is_text and not ((label_files or reading.sampling_rate_hz) and find_layout(path)):
+        if label_files:
+            raise WakefulError(f"{path}: it is no recording. Name the recording before --labels.")
+        return Inspection(found | _label_file(path, labels))
+    recording = open_recording(path, reading)
+    found |= _recording(recording)
+    if not label_files and (beside := label_files_beside([path])):
+        names = listed(file.name for file in beside)
+        found["decisions"].append(f"Not read, but perhaps its labels: {names}. Add --labels FILE.")
+    try:
+        if trials:
+            result = _trial_labels(recording, label_files, labels, *trials)
+        else:
+            result = read_labels(recording, files=label_files, settings=labels)
+    except WakefulError as error:
+        if label_files or labels != LabelSettings():
+            raise
+        result = Labels(warnings=(str(error).removeprefix(f"{path}: "),))
+    found["warnings"] += [one for one in result.warnings if one not in found["decisions"]]
+    return Inspection(found | _states(result, recording), recording)
+
+
+def _trial_labels(
+    recording: Recording,
+    files: Sequence[Path],
+    labels: LabelSettings,
+    settings: TrialSettings,
+    length_s: float,
+) -> Labels:
+    trials = find_trials(read_events(recording, files, labels), settings, recording.path.name)
+    intervals = tuple(
+        Interval(onset_s - length_s, length_s, state)
+        for onset_s, state in zip(trials.onset_s.tolist(), trials.state, strict=True)
+        if state and onset_s >= length_s
+    )
+    timing = f"the {length_s:g} s before each stimulus have the state of its reaction time"
+    return Labels(intervals, warnings=tuple(trials.warnings), timing=(timing,))
+
+
+def _states(labels: Labels, recording: Recording) -> dict[str, Any]:
+    return {
+        "states": [
+            {"onset_s": one.onset_s, "duration_s": one.duration_s, "state": one.state}
+            for one in labels.intervals
+            if one.state is not None
+        ],
+        "timing": list(labels.timing),
+        "minutes": minutes_of_states(labels),
+        "share_covered": share_covered(labels, recording),
+        "ignored": left_out(labels),
+    }
 
 
 def _label_file(path: Path, settings: LabelSettings) -> dict[str, Any]:
@@ -43,12 +116,12 @@ def _label_file(path: Path, settings: LabelSettings) -> dict[str, Any]:
             for number, track in enumerate(tracks, 1)
             for row in _count(f"rater {number}" if len(tracks) > 1 else "file", track.items)
         ],
+        "timing": list(dict.fromkeys(track.timing for track in tracks)),
         "warnings": warnings,
     }
 
 
-def _recording(path: Path, settings: ReadingSettings) -> dict[str, Any]:
-    recording = open_recording(path, settings)
+def _recording(recording: Recording) -> dict[str, Any]:
     found = summarise_signal(recording)
     warnings = [*recording.warnings, *found.warnings]
     decisions = list(recording.decisions)

@@ -8,29 +8,35 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from wakeful.errors import WakefulError
-from wakeful.recordings.formats.detection import detect_format
+from wakeful.errors import WakefulError, listed
+from wakeful.recordings.formats.detection import EXPORT_IT, UNREAD_BY_SUFFIX, detect_format
+from wakeful.recordings.formats.text_layout import find_layout
 from wakeful.recordings.labels import check_label_file
 from wakeful.recordings.manifest import ManifestRow, is_manifest, read_manifest
 from wakeful.recordings.sidecars import (
+    LABEL_SUFFIXES,
     TABLE_SUFFIXES,
     is_label_edf,
     is_named_as_labels,
+    label_files_beside,
     match_sidecars,
+    may_hold_labels,
 )
 from wakeful.recordings.subjects import find_owners
 
 MAX_FILES = 200_000
 
-_RECORDING_SUFFIXES = {".edf", ".bdf", ".rec", ".cnt", ".vhdr", ".set", ".fif"}
+_RECORDING_SUFFIXES = {".edf", ".bdf", ".rec", ".cnt", ".vhdr", ".set", ".fif", ".gdf", ".xdf"}
 _HEADER_OF_PART = {
     ".eeg": ".vhdr",
     ".vmrk": ".vhdr",
     ".fdt": ".set",
     ".evt": ".cnt",
     ".seg": ".cnt",
+    ".dat": ".hea",
+    ".st": ".hea",
 }
-_UNSUPPORTED_SUFFIXES = {".gdf", ".xdf", ".mff", ".nwb", ".cdt", ".trc", ".zip", ".7z", ".rar"}
+_ARCHIVE_SUFFIXES = {".zip", ".7z", ".rar"}
 _UNFINISHED = (".part", ".partial", ".crdownload", ".download", ".tmp", ".filepart", ".bak", "~")
 _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli"}
 
@@ -56,7 +62,8 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
         raise WakefulError(f"{path}: there is no such file or folder. Check the path.")
     is_table = path.suffix.lower() in {*TABLE_SUFFIXES, ".xls"} and not detect_format(path)
     if is_table and is_manifest(path):
-        return Found(read_manifest(path))
+        entries = read_manifest(path)
+        return Found(entries, notes=_not_in_the_manifest(entries))
     # The neighbours decide which label files are this recording's, and complete a part.
     beside = sorted(one for one in path.parent.iterdir() if _is_wanted(one.name) and one.is_file())
     # Opening every neighbour would make adding a whole folder file by file slow.
@@ -64,7 +71,9 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
     recordings, label_files = _sort_out([one for one in beside if one not in plain], Found())
     recordings = sorted({*recordings, *plain})
     if is_table and not match_sidecars(recordings, [path]):
-        return Found(read_manifest(path))
+        if not find_layout(path):
+            return Found(read_manifest(path))
+        label_files.remove(path)  # Numbers alone are samples, if the user names them so.
     if path in label_files:
         return Found(notes=[f"{path.name} holds only labels; it comes in with its recording."])
     if _header_of(path, recordings):
@@ -72,6 +81,13 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
     sidecars = match_sidecars(sorted({path, *recordings}), label_files)
     found = Found()
     _add_entries(found, [path], sidecars, path.parent, subject)
+    attached = {one for files in sidecars.values() for one in files}
+    loose = [
+        one
+        for one in label_files
+        if one not in attached and (len({path, *recordings}) == 1 or one.name.startswith(path.stem))
+    ]
+    found.notes += _unused(loose)
     return found
 
 
@@ -101,11 +117,35 @@ def _in_folder(root: Path, subject: str | None) -> Found:
             unnamed.append(path)
     _add_entries(found, unnamed, sidecars, root, subject)
     attached = {one for files in sidecars.values() for one in files}
-    for path in label_files:
-        is_loose = path not in attached and _identity(path) not in named
-        if is_loose and (is_named_as_labels(path) or path.suffix.lower() not in TABLE_SUFFIXES):
-            found.notes.append(f"{path.name} looks like labels, but no recording has its name.")
+    loose = [one for one in label_files if one not in attached and _identity(one) not in named]
+    folders = {path.parent for path in recordings}
+    found.notes += _unused(
+        [one for one in loose if one.parent in folders or is_named_as_labels(one)]
+    )
+    found.notes += _not_in_the_manifest([e for e in found.entries if _identity(e.path) in named])
     return found
+
+
+def _unused(label_files: Sequence[Path]) -> list[str]:
+    if not label_files:
+        return []
+    return [
+        f"Not used as labels, since no recording has the name, or it has that scoring in another "
+        f"format: {listed(path.name for path in label_files)}. To use one, name it in the labels "
+        "column of a manifest."
+    ]
+
+
+def _not_in_the_manifest(entries: Sequence[ManifestRow]) -> list[str]:
+    bare = [
+        one.path for one in entries if not (one.label or one.label_files) and one.path.is_file()
+    ]
+    named = {path for entry in entries for path in (entry.path, *entry.label_files)}
+    beside = [path.name for path in label_files_beside(bare) if path not in named]
+    return [
+        f"Not used as labels, since the manifest does not name them: {listed(beside)}. To use "
+        "one, put it in the labels column."
+    ] * bool(beside)
 
 
 def _add_entries(
@@ -117,15 +157,18 @@ def _add_entries(
 ) -> None:
     subject = (subject or "").strip()
     examples = defaultdict(list)
-    listed = [entry for entry in found.entries if entry.path.is_relative_to(root)]
-    owners = find_owners([*recordings, *(entry.path for entry in listed)], root)
+    in_manifest = [entry for entry in found.entries if entry.path.is_relative_to(root)]
+    owners = find_owners([*recordings, *(entry.path for entry in in_manifest)], root)
     # A manifest may call the person of S01_a.edf "anna", and S01_b.edf must follow.
     aliases = defaultdict(set)
-    for entry, owner in zip(listed, owners[len(recordings) :], strict=True):
+    for entry, owner in zip(in_manifest, owners[len(recordings) :], strict=True):
         aliases[owner.subject].add(entry.subject)
     for path, owner in zip(recordings, owners, strict=False):
         if subject:
             owner = replace(owner, subject=subject, session=owner.session or path.stem)
+        elif owner.doubt and not aliases[owner.subject]:
+            found.problems.append((path, f"{path.name}: {owner.doubt}"))
+            continue
         elif len(aliases[owner.subject]) > 1:
             found.problems.append((path, "its subject cannot be told. Add it to the manifest."))
             continue
@@ -150,8 +193,8 @@ def _is_plainly_a_recording(path: Path) -> bool:
 
 
 def _is_notes(path: Path, found: Found) -> bool:
-    """A plain X.txt beside X.edf is as likely to hold the technician's notes as labels."""
-    if path.suffix.lower() != ".txt" or is_named_as_labels(path):
+    """A plain X.txt or X.json beside X.edf is as likely to hold notes or settings as labels."""
+    if path.suffix.lower() not in (".txt", ".json", ".xml", ".xls") or is_named_as_labels(path):
         return False
     try:
         check_label_file(path)
@@ -165,24 +208,33 @@ def _sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Pat
     """The recordings, and the files that may hold labels."""
     recordings: list[Path] = []
     label_files: list[Path] = []
-    parts = []
+    parts, maybe = [], []
     for path in files:
         suffix, kind = path.suffix.lower(), None
         with suppress(WakefulError):
             kind = detect_format(path)
-        if suffix == ".mat" or (kind == "fif" and _is_later_or_other_fif(path)):
+        if (kind == "fif" and _is_later_or_other_fif(path)) or (suffix == ".mat" and not kind):
             continue
         is_edf = kind == "edf" or (not kind and suffix in (".edf", ".bdf"))
         if is_edf and is_label_edf(path):
             label_files.append(path)
+        elif suffix in (".mat", ".npy", ".npz") or (kind == "fif" and path.stem.endswith("epo")):
+            maybe.append(path)
         elif kind or suffix in _RECORDING_SUFFIXES:
             recordings.append(path)
-        elif suffix in TABLE_SUFFIXES:
-            label_files.append(path)
+        elif suffix in LABEL_SUFFIXES:
+            label_files += [path] * (may_hold_labels(path) or is_manifest(path))
         elif suffix in _HEADER_OF_PART:
             parts.append(path)
-        elif suffix in _UNSUPPORTED_SUFFIXES:
-            found.notes.append(f"{path.name} was left: Wakeful does not read {suffix} files.")
+        elif suffix in UNREAD_BY_SUFFIX:
+            found.notes.append(f"{path.name} is {UNREAD_BY_SUFFIX[suffix]}, {EXPORT_IT}.")
+        elif suffix in _ARCHIVE_SUFFIXES:
+            found.notes.append(f"{path.name} was left, since it is an archive. Unpack it first.")
+    # Beside other recordings, arrays and epochs are most often the results of an analysis.
+    if maybe and recordings:
+        names = listed(path.name for path in maybe)
+        found.notes.append(f"Left, as perhaps derived from others: {names}. Name one to add it.")
+    recordings = recordings or maybe
     stems = {(path.parent, path.stem.casefold()) for path in recordings}
     completed = {(path.parent, path.stem.casefold()) for path in parts}
     # A header that was renamed alone still names its part.
@@ -215,7 +267,7 @@ def _is_later_or_other_fif(path: Path) -> bool:
             stream.seek(max(before.stat().st_size - 4096, 0))
             return f"-{ending}.fif".encode() in stream.read()
     later_bids_part = re.search(r"_split-(?!0*1_)\d+_", path.name)
-    return bool(later_bids_part or re.search(r"[-_](epo|ave|ica|cov|trans|eve)$", path.stem))
+    return bool(later_bids_part or re.search(r"[-_](ave|ica|cov|trans|eve)$", path.stem))
 
 
 def _walk(root: Path, found: Found) -> Iterator[Path]:

@@ -23,6 +23,8 @@ _COLUMNS = {
     "labels": ("labels", "label_file", "labels_file", "label_files"),
     "cnt_bits": ("cnt_bits",),
     "unit": ("unit",),
+    "force_unit": ("force_unit",),
+    "sampling_rate_hz": ("sampling_rate_hz",),
 }
 _TIMES = {"onset", "epoch"}
 _LARGEST_UNASKED_BYTES = 16 << 20
@@ -126,10 +128,15 @@ def _reading(table: Table, line: int, row: dict[str, str]) -> dict[str, Any]:
         if not re.fullmatch(r"(16|32)([.,]0+)?", row["cnt_bits"]):
             raise table.error(line, f"cnt_bits is '{row['cnt_bits']}'. Use 16, 32 or nothing.")
         reading["cnt_bits"] = int(row["cnt_bits"][:2])
-    if row["unit"]:
-        reading["unit"] = voltage_unit(row["unit"])
-        if reading["unit"] is None:
-            raise table.error(line, f"the unit is '{row['unit']}'. Use V, mV, uV, nV or nothing.")
+    for key in ("unit", "force_unit"):
+        if row[key]:
+            reading[key] = voltage_unit(row[key])
+            if reading[key] is None:
+                raise table.error(line, f"the unit is '{row[key]}'. Use V, mV, uV, nV or nothing.")
+    if rate := row["sampling_rate_hz"]:
+        if not re.fullmatch(r"[1-9]\d{0,4}(?:[.,]\d{1,2}|\.\d{4,})?", rate, re.ASCII):
+            raise table.error(line, f"sampling_rate_hz is '{rate}'. Write a number such as 250.")
+        reading["sampling_rate_hz"] = float(rate.replace(",", "."))
     return reading
 
 

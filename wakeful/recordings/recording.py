@@ -81,3 +81,7 @@ class Recording:
     decisions: tuple[str, ...] = ()
     """What the reader had to decide, such as a sample width."""
     warnings: tuple[str, ...] = ()
+    start_is_utc: bool = False
+    """Whether `start` comes from Unix time, and so may differ from the clock on the wall."""
+    epochs: tuple[Annotation, ...] = ()
+    """In a file of cut epochs, each segment with the event that it was cut around."""

@@ -13,7 +13,8 @@ from wakeful.recordings.recording import Channel, Recording
 
 _BLOCK_VALUES = 1 << 20
 _CLIPPED_SHARE = 0.01
-_PLAUSIBLE_STD_UV = (0.1, 100_000)
+# Within a second, so that the drift of a DC amplifier does not count.
+_PLAUSIBLE_STD_UV = (0.2, 1500)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class _Tally:
         self.n = self.n_at_rails = 0
         self.mean = self.squares = 0.0
         self.low, self.high = np.inf, -np.inf
+        self.second_stds: list[float] = []
 
     def add(self, values: NDArray[np.float64]) -> None:
         self.hash.update(values.astype("<f4").data)
@@ -42,6 +44,10 @@ class _Tally:
             values = values[np.isfinite(values)]
         if not len(values):
             return
+        length = max(round(self.channel.sampling_rate_hz), 16)
+        for start in range(0, len(values), max(len(values) // 4, length)):
+            if np.ptp(second := values[start : start + length]):
+                self.second_stds.append(float(second.std()))
         low, high = values.min(), values.max()
         self.low, self.high = min(self.low, low), max(self.high, high)
         if self.channel.rails and self.channel.is_voltage:
@@ -107,7 +113,10 @@ def _warnings(eeg: Sequence[_Tally]) -> Iterator[str]:
         yield f"Flat throughout: {', '.join(flat)}."
     if holed := [tally.channel.name for tally in eeg if tally.n < tally.channel.n_samples]:
         yield f"Some samples are not finite in: {', '.join(holed)}."
-    if moving:
-        usual = float(np.median([tally.std_uv or 0.0 for tally in moving]))
+    if stds := [np.median(tally.second_stds) for tally in moving if tally.second_stds]:
+        usual = float(f"{np.median(stds):.2g}")
         if not _PLAUSIBLE_STD_UV[0] <= usual <= _PLAUSIBLE_STD_UV[1]:
-            yield f"EEG that varies by {usual:.3g} µV is implausible; the file's unit may be wrong."
+            yield (
+                f"No EEG has an amplitude of {usual:,g} µV, so the file's unit is "
+                "probably wrong. Set reading.force_unit to the true one."
+            )

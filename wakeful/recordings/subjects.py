@@ -5,8 +5,9 @@ names can be read in both ways, recordings are put together.
 """
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product, zip_longest
 from pathlib import Path
 
@@ -20,13 +21,19 @@ _CONDITION = (
     r"task|rest|resting|baseline|pre|post|before|after|alert|awake|wake|drowsy|sleepy|asleep|sleep"
     r"|calm|engaged|normal|fatigue|fatigued|tired|rested|deprived|state|eyes|open|closed|eo|ec"
     r"|morning|evening|am|pm|arithmetic|(?:mon|tues|wednes|thurs|fri|satur|sun)day"
+    r"|fat|wak|awk|norm|drow|drowsiness|alertness|vigilant|fresh|nap|sd|nsd|tsd|ns|deprivation"
+    r"|relax|relaxed|focus|focused|driving|placebo|caffeine|sham|followup|retest|kss|epo"
 )
-_VISIT = rf"{_CONDITION}|ses|sess|session|run|day|night|visit|trial|block|part|week|drive"
+_VISIT = (
+    rf"{_CONDITION}|ses|sess|session|run|day|night|visit|trial|block|part|week|drive|cond|condition"
+)
 _FILING = (
     r"rec|recording|recordings|eeg|psg|raw|edf|bdf|cnt|data|copy|inbox|train|training|test|file"
     r"|control|controls|patients|group|site|batch|export|exports|new|old|downloads|excerpt|case"
 )
 _CONDITION_FIRST = re.compile(rf"(?i)(?:(?:{_CONDITION})[-_ ]+){{1,3}}(\d{{2,3}}|[^\W\d_][^\W_]*)")
+# As in Band03fat and annaDrowsy.
+_CONDITION_LAST = re.compile(rf"(.*\d|.*[a-z](?=[A-Z]))(?i:{_VISIT})\d*")
 _ONLY_A_VISIT = re.compile(rf"(?i)(?:(?:{_VISIT})[-_ \d]*){{1,4}}")
 _NOT_A_PERSON = re.compile(
     rf"(?i)(?:(?:{_VISIT}|{_FILING})[-_ \d]*){{1,6}}|(?:19|20)\d\d-?\d\d-?\d\d.*"
@@ -39,6 +46,8 @@ class Owner:
     session: str
     evidence: str
     """How the subject was found, for the user to check."""
+    doubt: str = ""
+    """Why the names alone do not settle it, and what to do."""
 
 
 def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
@@ -53,10 +62,40 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
         for path, below in zip(paths, folders, strict=True)
     ]
     spellings: dict[str, str] = {}
-    return [
-        Owner(spellings.setdefault(_identity(one.subject), one.subject), one.session, one.evidence)
+    owners = [
+        replace(one, subject=spellings.setdefault(_identity(one.subject), one.subject))
         for one in owners
     ]
+    rivals = _perhaps_one_person({one.subject for one in owners if "file names" in one.evidence})
+    return [
+        replace(
+            one,
+            doubt=f"'{one.subject}' and '{rivals[one.subject]}' may be one person or two, and one "
+            "person under two names would leak between training and test. List the files in a "
+            "manifest, with a subject for each.",
+        )
+        if one.subject in rivals
+        else one
+        for one in owners
+    ]
+
+
+def _perhaps_one_person(subjects: set[str]) -> dict[str, str]:
+    """Names that share a part which tells others apart: anna_x and anna_y, beside ben_x."""
+    words = {name: re.findall(r"\d+|[A-Z]?[a-z]+|[^\W\d_]+", name) for name in sorted(subjects)}
+    alike = defaultdict(list)
+    for name, parts in words.items():
+        for at, part in enumerate(parts):
+            if len(parts) > 1 and not part.isdigit():
+                alike[at, tuple(one.casefold() for one in parts[:at] + parts[at + 1 :])].append(
+                    name
+                )
+    rests = Counter((at, len(rest)) for at, rest in alike)
+    rivals: dict[str, str] = {}
+    for (at, rest), names in alike.items():
+        if len(names) > 1 and (rests[at, len(rest)] > 1 or any(map(str.isdigit, rest))):
+            rivals |= {name: names[name == names[0]] for name in names}
+    return rivals
 
 
 def _stem(path: Path) -> str:
@@ -112,9 +151,20 @@ def _by_place(stem: str, folders: Sequence[str], top: str, forks: set[int]) -> O
             _NOT_A_PERSON.fullmatch(word)
             or re.fullmatch(r"(?i)[srv]\d+|\(\d\)|\d", word)
             or re.fullmatch(r"(?!(?:19|20)\d\d)\D*\d.*", head[0])
+            or (count == 2 and head[0].isalpha() and re.fullmatch(r"\d{2,3}", head[1]))
         )
-        if is_visit and not _NOT_A_PERSON.fullmatch("_".join(head)):
+        is_numbered = (
+            count == 2
+            and head[0].isalpha()
+            and head[1].isdigit()
+            and not _ONLY_A_VISIT.fullmatch(head[0])
+        )
+        if is_visit and (is_numbered or not _NOT_A_PERSON.fullmatch("_".join(head))):
             subject = re.match(r"[-_ .]*" + r"[-_ .]+".join(map(re.escape, head)), stem)
             name = subject[0] if subject else stem
             return Owner(name, _session(folders, stem, name), "the first part of the file names")
+    if glued := _CONDITION_LAST.fullmatch(stem):
+        return Owner(
+            glued[1], _session(folders, stem, glued[1]), "the first part of the file names"
+        )
     return Owner(stem, "/".join(folders), "the whole file names, so each file is another person")

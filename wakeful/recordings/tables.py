@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from itertools import chain, islice
@@ -39,6 +39,9 @@ class Table:
     """Line numbers and trimmed cells, as many as the header has. Blank rows are left out."""
     delimiter: str
     """Empty for a workbook."""
+    title: str = ""
+    """Whatever stands above the header."""
+    row_word: str = "line"
 
     @cached_property
     def keys(self) -> list[str]:
@@ -54,8 +57,14 @@ class Table:
                 return have.index(key)
         return None
 
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for _, row in self.rows]
+
+    def at(self, line: int) -> str:
+        return f"{self.path}, {self.row_word} {line}"
+
     def error(self, line: int, message: str) -> WakefulError:
-        return WakefulError(f"{self.path}, line {line}: {message}")
+        return WakefulError(f"{self.at(line)}: {message}")
 
 
 def column_key(name: str) -> str:
@@ -80,7 +89,8 @@ def read_table(path: Path, is_header: HeaderTest) -> Table | None:
             is_candidate = len(cells) <= MAX_COLUMNS and is_header(list(map(column_key, cells)))
             if is_candidate and _heads(cells, below, delimiter):
                 rank = (len(cells) > 1 and delimiter != " ", sum(map(bool, cells)))
-                found.append((rank, Table(path, cells, [], delimiter), chain(below, rows), fault))
+                table = Table(path, cells, [], delimiter, join_rows(head[:at], delimiter))
+                found.append((rank, table, chain(below, rows), fault))
     if not found:
         return None
     _, table, body, fault = max(found, key=lambda candidate: candidate[0])
@@ -88,6 +98,10 @@ def read_table(path: Path, is_header: HeaderTest) -> Table | None:
         raise fault
     _fill(table, body)
     return table
+
+
+def join_rows(rows: Iterable[Row], delimiter: str) -> str:
+    return "\n".join((delimiter or " ").join(cells) for _, cells in rows)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]) -> Path:
@@ -146,7 +160,8 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
         is_comment = cells[0].startswith("#") and not any(cells[1:])
         if not any(cells) or is_comment or cells == table.names:
             continue
-        if any(cells[width:]):
+        # An extra cell next to the last is a stray delimiter; one farther off is a note.
+        if table.delimiter and any(cells[width : width + 1]):
             raise table.error(
                 line,
                 f"it has {len(cells)} cells, but the header has {width}. Put quotes around any "
@@ -157,6 +172,24 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
             table.rows.append((line, cells))
         if len(table.rows) > MAX_ROWS:
             raise _too_long(table.path)
+
+
+def without_side_notes(table: Table) -> Table:
+    """The table without sparse columns that stand to the right of an empty one."""
+    empty = (i for i, name in enumerate(table.names) if i > 1 and not (name or any(table.cells(i))))
+    gap = next(empty, len(table.names))
+    names = [
+        name
+        if i < gap
+        or (not name.endswith(":") and 2 * sum(map(bool, table.cells(i))) > len(table.rows))
+        else ""
+        for i, name in enumerate(table.names)
+    ]
+    if names == table.names:
+        return table
+    named = [i for i, name in enumerate(names) if name]
+    rows = [row for row in table.rows if any(row[1][i] for i in named)]
+    return replace(table, names=names, rows=rows)
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:

@@ -9,6 +9,8 @@ _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"}
 _VOLTAGE = re.compile(
     r"(m|milli|n|nano|u|mu|mc|mk|micro|mikro|\?{1,2}|[^\x00-\x7f]{1,3})?v(olts?)?"
 )
+# Some writers put a dot in place of a character that they cannot store.
+_LOST_PREFIX = re.compile(r"\s*[._]{1,2}[Vv][\s\x00]*")
 _UNSTATED = {"", "n/a", "na", "none", "unknown", "-", "?", "au", "a/u", "nan"}
 
 
@@ -18,12 +20,12 @@ def _plain(unit: str) -> str:
 
 def voltage_unit(unit: str) -> str | None:
     """A key of `MICROVOLTS`, or None if `unit` is no voltage."""
-    match = _VOLTAGE.fullmatch(_plain(unit))
+    match = None if _LOST_PREFIX.fullmatch(unit) else _VOLTAGE.fullmatch(_plain(unit))
     return _PREFIXES.get(match[1] or "", "uV") if match else None
 
 
 def is_unstated(unit: str) -> bool:
-    return _plain(unit) in _UNSTATED
+    return _plain(unit) in _UNSTATED or bool(_LOST_PREFIX.fullmatch(unit))
 
 
 def likely_unit(amplitude: float) -> str:

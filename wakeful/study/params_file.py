@@ -53,7 +53,7 @@ def load_params(study: Study, *, tidy: bool = False) -> Params:
     return params
 
 
-def parse_params(path: Path) -> tuple[Params, str]:
+def parse_params(path: Path, schema: type[Params] = Params) -> tuple[Params, str]:
     """The params, and their text with keys and keywords in standard spelling."""
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     if len(text) > MAX_CHARACTERS:
@@ -71,7 +71,7 @@ def parse_params(path: Path) -> tuple[Params, str]:
             )
             if number and _fold(key.value) == "format_version":
                 check_format_version(path.name, int(number[1]), FORMAT_VERSION)
-        data = reader.read(root, Params, ())
+        data = reader.read(root, schema, ())
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise WakefulError(
@@ -83,7 +83,7 @@ def parse_params(path: Path) -> tuple[Params, str]:
         raise reader.error((), f"it nests deeper than {MAX_DEPTH} levels. Flatten it.") from None
     reader.match_feature_names(data)
     try:
-        return Params.model_validate(data), reader.respelt(text)
+        return schema.model_validate(data), reader.respelt(text)
     except ValidationError as error:
         raise reader.explain(error) from None
 

@@ -60,7 +60,7 @@ def test_a_workbook_with_time_cells(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("onset,label\n12:30,a\n", "line 2: '12:30' could be hours"),
+        ("onset,duration,label\n0,12:30,a\n", "line 2: '12:30' could be hours"),
         ('onset,label\n0,a\n"1,200",b\n', "line 3: '1,200' could be 1200 or 1.200"),
         ("onset;label\n0;a\n1.200;b\n", "line 3: '1.200' could be"),
         ("onset,label\nsoon,a\n", "line 2: 'soon' under onset is no time"),
@@ -68,7 +68,7 @@ def test_a_workbook_with_time_cells(tmp_path):
         ("start,end,label\n9,3,a\n", "line 2: the label ends before"),
         ("onset,duration,label\n0,30,5,a\n", "line 2: it has 4 cells"),
         ("onset,duration\n0,30\n", "no labels"),
-        ("0,30,alert\n30,30,drowsy\n", "line 1: .*header"),
+        ("0,7,alert\n30,30,drowsy\n60,2,9,drowsy\n", "line 1: .*header"),
         ("frame,label\n0,alert\n900,drowsy\n", "header"),
         ("", "no labels"),
     ],
@@ -80,7 +80,7 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message):
 
 def test_times_that_fit_both_as_clock_and_as_elapsed_are_refused(read):
     recording = blank(7200, start=datetime(2021, 3, 2, 0, 10))
-    with pytest.raises(WakefulError, match="both as a time of day"):
+    with pytest.raises(WakefulError, match=r"both as .* labels.time"):
         read("time,label\n00:20:00,a\n", recording)
     assert spans(read("clock time,label\n00:20:00,a\n", recording)) == [(600, 7200, "a")]
     assert spans(read("elapsed time,label\n00:20:00,a\n", recording)) == [(1200, 7200, "a")]

@@ -7,7 +7,11 @@ import pytest
 from benchmarks import plain_run
 from tests.studies import call, new_study, set_params, small_cohort
 from wakeful.errors import WakefulError
+from wakeful.recordings.labels import LabelSettings
+from wakeful.recordings.manifest import ManifestRow
+from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine, raw_changes, removal
+from wakeful.study.ingest.checks import examine
 from wakeful.study.ingest.raw import read_cards, verify
 from wakeful.study.ingest.sources import new_arrivals
 from wakeful.study.params_file import load_params
@@ -157,3 +161,30 @@ def test_a_withdrawn_subject_never_comes_back(study, offer, tmp_path):
     (tmp_path / "a.edf").unlink()
     assert fates(offer("a.edf,s01,calm")) == ["withdrawn"]
     assert quarantine.reasons(study) == []
+
+
+def test_a_resampled_piece_is_a_twin_also_of_a_recording_without_stored_peaks(
+    study, offer, tmp_path
+):
+    import mne
+
+    assert fates(offer("a.edf,s1,calm")) == ["taken"]
+    shutil.rmtree(study.local / "peaks")  # As in a clone, or a study of an earlier release.
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", preload=True, verbose="error")
+    raw.crop(3.3).resample(200, verbose="error").save(tmp_path / "c_raw.fif", verbose="error")
+    (refusal,) = offer("c_raw.fif,s2,calm")
+    assert (refusal.fate, refusal.twin) == ("refused", "a.edf of subject s1")
+    (again,) = offer("c_raw.fif,s1,calm")
+    assert again.fate == "taken" and "in a.edf too" in again.warnings[-1]
+    raw_changes.note_departure(study, again.recording)
+    raw_changes.apply_changes(study)
+    assert len(list((study.local / "peaks").iterdir())) == 1
+
+
+def test_suspect_labels_get_one_line(tmp_path, originals):
+    (tmp_path / "a.csv").write_text("onset,duration,label\n0,6,alert\n6000,6,drowsy\n")
+    entry = ManifestRow(originals[0], "s1", label_files=(tmp_path / "a.csv",))
+    (line,) = examine(entry, ReadingSettings(), LabelSettings()).warnings
+    assert "labels cover 20% (alert 0.1 min)" in line and "1 of 2 labels lie outside" in line
+    whole = ManifestRow(originals[0], "s1", label="alert")
+    assert examine(whole, ReadingSettings(), LabelSettings()).warnings == ()

@@ -1,21 +1,22 @@
 """The subprocess that runs native readers; `isolation.py` starts it.
 
 It answers with one line of JSON that describes the file, then with samples for each line of
-`start stop` that it is sent. It imports nothing of Wakeful, so that it starts quickly.
+`start stop` that it is sent. The readers are imported only as they are needed.
 """
 
 import json
 import os
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-Opened = tuple[dict[str, Any], Callable[[int, int], Any]]
+from wakeful.errors import WakefulError
+from wakeful.recordings.formats.arrays import open_numpy, open_variables
+from wakeful.recordings.formats.libraries import Opened, open_wfdb, open_with_mne, open_xdf
 
 
-def open_ant(path: str) -> Opened:
+def open_ant(path: str, _: str) -> Opened:
     from antio.libeep import InputCNT, pyeep
     from antio.parser import read_info, read_triggers
 
@@ -36,14 +37,14 @@ def open_ant(path: str) -> Opened:
     return description, cnt.get_samples_as_nparray
 
 
-def open_eeglab(path: str) -> Opened:
+def open_matlab(path: str, choice: str) -> Opened:
     from pymatreader import read_mat
 
     content = read_mat(path, ignore_fields=["ALLEEG"])
     eeg = content.get("EEG", content)
-    eeg = eeg.get("EEG", eeg)
-    if "nbchan" not in eeg or "data" not in eeg:
-        raise ValueError("it is a MATLAB file, but holds no EEGLAB data set")
+    eeg = eeg.get("EEG", eeg) if isinstance(eeg, dict) else eeg
+    if not isinstance(eeg, dict) or not {"nbchan", "pnts", "srate", "data"} <= set(eeg):
+        return open_variables(content, choice)
     data = eeg["data"]
     description = {
         "n_channels": int(eeg["nbchan"]),
@@ -54,11 +55,14 @@ def open_eeglab(path: str) -> Opened:
         "reference": eeg["ref"] if isinstance(eeg.get("ref"), str) else "",
         "channels": _records(eeg.get("chanlocs"), "labels", "type"),
         "events": _records(eeg.get("event"), "latency", "duration", "type"),
+        "epoch_start_s": _scalar(eeg.get("xmin")),
     }
-    if not isinstance(data, str) and description["n_trials"] == 1:
-        data = np.atleast_2d(data)
-        if data.shape != (description["n_channels"], description["n_samples"]):
+    if not isinstance(data, str):
+        shape = [description[key] for key in ("n_channels", "n_samples", "n_trials")]
+        if [n for n in np.shape(data) if n > 1] != [n for n in shape if n > 1]:
             raise ValueError("its data is not of the size that it claims")
+        data = np.reshape(data, (shape[0], -1) if shape[2] == 1 else shape)
+        data = data if shape[2] == 1 else data.transpose(0, 2, 1).reshape(shape[0], -1)
     return description, lambda start, stop: data[:, start:stop]
 
 
@@ -83,16 +87,31 @@ def main() -> None:
     # Native code prints to standard output, so answers go through a copy of it.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    kind, path = sys.argv[1:]
+    kind, path, choice = sys.argv[1:]
+    openers = {
+        "ant": open_ant,
+        "matlab": open_matlab,
+        "numpy": open_numpy,
+        "xdf": open_xdf,
+        "wfdb": open_wfdb,
+        "mne": open_with_mne,
+    }
     try:
-        description, samples = {"ant": open_ant, "eeglab": open_eeglab}[kind](path)
+        description, samples = openers[kind](path, choice)
+    except WakefulError as error:
+        description = {"refusal": str(error)}
     except Exception as error:
         description = {"error": str(error) or type(error).__name__}
+    stamps = description.pop("stamps", None)
+    description["is_stamped"] = stamps is not None
     answers.write(json.dumps(description).encode() + b"\n")
     answers.flush()
     for request in sys.stdin:
-        start, stop = map(int, request.split())
-        answers.write(np.ascontiguousarray(samples(start, stop), "<f4").tobytes())
+        if request.strip() == "stamps":
+            answers.write(np.ascontiguousarray(stamps, "<f8").tobytes())
+        else:
+            start, stop = map(int, request.split())
+            answers.write(np.ascontiguousarray(samples(start, stop), "<f4").tobytes())
         answers.flush()
 
 

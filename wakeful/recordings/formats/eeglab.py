@@ -6,10 +6,12 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from wakeful.errors import WakefulError
+from wakeful.recordings.formats.described import from_description
 from wakeful.recordings.formats.isolation import IsolatedReader
 from wakeful.recordings.formats.layout import Layout
 from wakeful.recordings.formats.stored import (
     BOUNDARY,
+    EPOCHS_APART,
     STATED_TYPES,
     FlatReader,
     Stored,
@@ -19,18 +21,24 @@ from wakeful.recordings.formats.stored import (
     check_rate,
     companion,
     damaged,
+    epoch_timeline,
+    named_epochs,
 )
 
 
-def read_eeglab(path: Path) -> Stored:
-    reader = IsolatedReader("eeglab", path)
+def read_matlab(path: Path, signal: str | None, rate_hz: float | None) -> Stored:
+    """An EEGLAB data set, or else the plain arrays of a MATLAB file."""
+    reader = IsolatedReader("matlab", path, choice=signal or "")
+    if "n_trials" in reader.description:
+        return _read_eeglab(path, reader)
+    return from_description(path, reader, "MATLAB arrays", rate_hz)
+
+
+def _read_eeglab(path: Path, reader: IsolatedReader) -> Stored:
     found = reader.description
-    n_channels, n_samples, rate_hz = found["n_channels"], found["n_samples"], found["rate_hz"]
-    if found["n_trials"] > 1:
-        raise WakefulError(
-            f"{path}: it is epoched, in {found['n_trials']} trials, and Wakeful needs continuous "
-            "data. Use the data set from before the epochs were cut."
-        )
+    n_channels, length, rate_hz = found["n_channels"], found["n_samples"], found["rate_hz"]
+    n_epochs = max(found["n_trials"], 1)
+    n_samples = length * n_epochs
     check_channel_count(path, n_channels)
     check_rate(path, rate_hz)
     files = [path]
@@ -41,7 +49,7 @@ def read_eeglab(path: Path) -> Stored:
         files.append(_data_file(path, PureWindowsPath(found["data_file"]).name))
         held = files[1].stat().st_size // (4 * n_channels)
         by_channel = files[1].suffix.lower() == ".dat"
-        if held > n_samples or (held < n_samples and by_channel):
+        if held > n_samples or (held < n_samples and (by_channel or n_epochs > 1)):
             raise damaged(files[1], f"it holds {held} samples, but {path.name} claims {n_samples}")
         if held < n_samples:
             warnings.append(f"{files[1].name} is cut short: {held} of {n_samples} samples.")
@@ -56,6 +64,16 @@ def read_eeglab(path: Path) -> Stored:
     ]
     cuts = dict.fromkeys(math.ceil(sample) for sample, _, text in events if text == BOUNDARY)
     timeline = Timeline(rate_hz, n_samples, cuts)
+    decisions = ["Split at each boundary event."] if len(timeline.segments) > 1 else []
+    epochs = []
+    if n_epochs > 1:
+        timeline, decisions = epoch_timeline(rate_hz, length, n_epochs), [EPOCHS_APART]
+        names, zero = [""] * n_epochs, -(found["epoch_start_s"] or 0) * rate_hz
+        for sample, _, text in reversed(events):
+            index = round((sample - zero) / length)
+            if 0 <= index < n_epochs and abs(sample - zero - index * length) <= 1:
+                names[index] = text
+        epochs = named_epochs(timeline, names)
     return Stored(
         "EEGLAB",
         files,
@@ -74,7 +92,8 @@ def read_eeglab(path: Path) -> Stored:
         read,
         # A boundary's duration is that of the data removed there.
         [timeline.annotation(at, 0 if text == BOUNDARY else n, text) for at, n, text in events],
-        decisions=["Split at each boundary event."] if len(timeline.segments) > 1 else [],
+        decisions=decisions,
+        epochs=epochs,
         warnings=warnings,
     )
 

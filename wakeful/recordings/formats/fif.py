@@ -1,5 +1,6 @@
 """FIF files, and recordings that are already open in MNE."""
 
+import gzip
 import struct
 import threading
 from collections.abc import Sequence
@@ -12,14 +13,19 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import (
+    EPOCHS_APART,
     STATED_TYPES,
     Stored,
     StoredChannel,
     Timeline,
+    check_size,
     damaged,
+    epoch_timeline,
+    named_epochs,
 )
 
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
+_BLOCK_START, _EPOCHS_BLOCK, _RAW_BLOCKS = 104, 373, (102, 112, 119)
 _VOLTAGES = {"eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"}
 
 
@@ -29,13 +35,18 @@ def read_fif(path: Path) -> Stored:
     if path.suffix.lower() != ".gz":
         _check_tags(path)
     try:
+        if _holds_epochs(path):
+            check_size(path)
+            return describe_epochs(mne.read_epochs(path, proj=False, verbose="error"), path)
         raw = mne.io.read_raw_fif(path, verbose="error")
         later_parts = [path.with_name(Path(name).name) for name in raw.filenames[1:]]
         return describe_raw(raw, "FIF", [path, *later_parts])
+    except WakefulError:
+        raise
     except Exception as error:  # MNE has no error type for a file that it cannot read.
         raise WakefulError(
-            f"{path}: it cannot be read as a continuous FIF recording ({error}). Save it again "
-            "with Raw.save, under a name that ends in .fif, and keep its parts together."
+            f"{path}: it cannot be read as a FIF recording ({error}). Save it again with "
+            "Raw.save or Epochs.save, under a name that ends in .fif, and keep its parts together."
         ) from error
 
 
@@ -66,23 +77,64 @@ def describe_raw(raw: Any, format_name: str, files: list[Path]) -> Stored:
     return Stored(
         format_name,
         files,
-        [
-            StoredChannel(
-                label,
-                "V" if kind in _VOLTAGES else "other",
-                rate_hz,
-                n_samples,
-                type=STATED_TYPES.get(kind, "misc"),
-                marked_bad=label in raw.info["bads"],
-                pass_band_hz=(raw.info["highpass"], raw.info["lowpass"]),
-            )
-            for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        ],
+        _channels(raw, n_samples),
         timeline.segments,
         read,
         [timeline.annotation(*mark) for mark in marks],
         start and start.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time)),
     )
+
+
+def describe_epochs(epochs: Any, path: Path) -> Stored:
+    data = epochs.get_data(copy=False, verbose="error")
+    n_epochs, n_channels, length = data.shape
+    joined = data.transpose(1, 0, 2).reshape(n_channels, -1)
+    rate_hz = float(epochs.info["sfreq"])
+    # Events count the samples of the recording from before any resampling.
+    onsets_s = epochs.events[:, 0] / np.ravel(getattr(epochs, "_raw_sfreq", rate_hz))[0]
+    timeline = epoch_timeline(rate_hz, length, n_epochs, onsets_s.tolist())
+    by_code = {code: name for name, code in epochs.event_id.items()}
+    names = [str(by_code.get(code, code)) for code in epochs.events[:, 2].tolist()]
+    zero = min(max(-float(epochs.tmin) * rate_hz, 0), length - 1)
+    return Stored(
+        "FIF epochs",
+        [path],
+        _channels(epochs, n_epochs * length),
+        timeline.segments,
+        lambda channels, start, stop: np.array(joined[list(channels), start:stop], dtype=float),
+        [timeline.annotation(i * length + zero, 0, name) for i, name in enumerate(names)],
+        decisions=[EPOCHS_APART],
+        epochs=named_epochs(timeline, names),
+    )
+
+
+def _channels(source: Any, n_samples: int) -> list[StoredChannel]:
+    info = source.info
+    return [
+        StoredChannel(
+            label,
+            "V" if kind in _VOLTAGES else "other",
+            float(info["sfreq"]),
+            n_samples,
+            type=STATED_TYPES.get(kind, "misc"),
+            marked_bad=label in info["bads"],
+            pass_band_hz=(info["highpass"], info["lowpass"]),
+        )
+        for label, kind in zip(source.ch_names, source.get_channel_types(), strict=True)
+    ]
+
+
+def _holds_epochs(path: Path) -> bool:
+    """By the block of epochs or of raw data, whichever opens first."""
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+        while len(tag := stream.read(_TAG.size)) == _TAG.size:
+            kind, _, n_bytes, _ = _TAG.unpack(tag)
+            if kind == _BLOCK_START and n_bytes == 4:
+                if (block := int.from_bytes(stream.read(4))) in (_EPOCHS_BLOCK, *_RAW_BLOCKS):
+                    return block == _EPOCHS_BLOCK
+            else:
+                stream.seek(max(n_bytes, 0), 1)
+    return False
 
 
 def _check_tags(path: Path) -> None:

@@ -14,9 +14,10 @@ from typing import IO, Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import damaged
 
-_PROGRAM = Path(__file__).with_name("child.py")
+_PROGRAM = "wakeful.recordings.formats.child"
 _CHUNK_VALUES = 1 << 21
 _PATIENCE_S = 60
 _SLOWEST_BYTES_PER_S = 2e6
@@ -25,9 +26,16 @@ _SLOWEST_BYTES_PER_S = 2e6
 class IsolatedReader:
     """One file open in a child process, which ends when the reader is closed or dropped."""
 
-    def __init__(self, kind: str, path: Path, restart_after_bytes: float = math.inf) -> None:
-        self._path = path
-        self._command = [sys.executable, "-P", str(_PROGRAM), kind, str(path.absolute())]
+    def __init__(
+        self,
+        kind: str,
+        path: Path,
+        restart_after_bytes: float = math.inf,
+        choice: str = "",
+        format_name: str | None = None,
+    ) -> None:
+        self._path, self._format_name = path, format_name
+        self._command = [sys.executable, "-P", "-m", _PROGRAM, kind, str(path.absolute()), choice]
         self._restart_after_bytes = restart_after_bytes
         self._lock = threading.Lock()
         self._patience_s = _PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
@@ -43,9 +51,26 @@ class IsolatedReader:
         self._served_bytes = 0
         with self._watched():
             self.description: dict[str, Any] = json.loads(self._answers.readline())
-        if "error" in self.description:
+        if "refusal" in self.description or "error" in self.description:
             self.close()
-            raise damaged(self._path, f"it cannot be read ({self.description['error']})")
+            if "refusal" in self.description:
+                raise WakefulError(f"{self._path}: {self.description['refusal']}.")
+            cause = f"it cannot be read ({self.description['error'][:200]})"
+            raise self._fault(cause)
+
+    def _fault(self, cause: str) -> WakefulError:
+        if self._format_name is None:
+            return damaged(self._path, cause)
+        return WakefulError(
+            f"{self._path}: its format is {self._format_name}, but {cause}. Keep all its files "
+            "together, or export it as EDF from the program that recorded it."
+        )
+
+    def time_stamps(self, n_samples: int) -> NDArray[np.float64]:
+        with self._lock, self._watched():
+            self._requests.write(b"stamps\n")
+            self._requests.flush()
+            return np.frombuffer(self._answers.read(8 * n_samples), "<f8").reshape(n_samples)
 
     def read(
         self, n_channels: int, channels: Sequence[int], start: int, stop: int
@@ -78,7 +103,7 @@ class IsolatedReader:
             yield
         except (OSError, ValueError) as error:
             self.close()
-            raise damaged(self._path, "the library that reads it crashed or hung") from error
+            raise self._fault("the library that reads it crashed or hung") from error
         finally:
             timer.cancel()
 

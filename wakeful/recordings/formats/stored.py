@@ -16,6 +16,10 @@ MAX_CHANNELS = 2048
 MAX_RATE_HZ = 200_000
 MAX_DURATION_S = 31 * 86_400
 MAX_ANNOTATIONS = 1_000_000
+MAX_LOADED_BYTES = 4 << 30
+"""Of a file that its reader can only load whole."""
+EPOCH_GAP_S = 1.0
+EPOCHS_APART = f"Each epoch is a segment, at its true time or else {EPOCH_GAP_S:g} s apart."
 
 ANONYMOUS_DATE = datetime(1985, 1, 1)
 """What EDF+ puts in place of a date that is unknown or withheld."""
@@ -31,7 +35,9 @@ STATED_TYPES: dict[str, ChannelType] = {
     **dict.fromkeys(("ecg", "ekg"), "ecg"),
     "emg": "emg",
     **dict.fromkeys(("stim", "trig"), "trigger"),
-    **dict.fromkeys(("misc", "resp", "gsr", "ppg", "temp", "eyegaze", "pupil"), "misc"),
+    **dict.fromkeys(
+        ("misc", "aux", "acc", "resp", "gsr", "ppg", "temp", "eyegaze", "pupil"), "misc"
+    ),
 }
 
 FlatReader = Callable[[Sequence[int], int, int], NDArray[np.float64]]
@@ -63,6 +69,8 @@ class Stored:
     start: datetime | None = None
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    start_is_utc: bool = False
+    epochs: list[Annotation] = field(default_factory=list)
 
 
 class Timeline:
@@ -85,6 +93,22 @@ class Timeline:
         return Annotation(self.segments[index].onset_s + offset_s, n_samples / self._rate_hz, text)
 
 
+def epoch_timeline(
+    rate_hz: float, length: int, n_epochs: int, onsets_s: Sequence[float] = ()
+) -> Timeline:
+    """Cut epochs at their true times, or else `EPOCH_GAP_S` apart, since none follows another."""
+    length_s = length / rate_hz
+    if len(onsets_s) != n_epochs or not np.all(np.diff(onsets_s) >= length_s - 1.5 / rate_hz):
+        onsets_s = [index * (length_s + EPOCH_GAP_S) for index in range(n_epochs)]
+    breaks = {index * length: onset_s - onsets_s[0] for index, onset_s in enumerate(onsets_s)}
+    return Timeline(rate_hz, length * n_epochs, breaks)
+
+
+def named_epochs(timeline: Timeline, names: Sequence[str]) -> list[Annotation]:
+    pairs = zip(timeline.segments, names, strict=True)
+    return [Annotation(segment.onset_s, segment.duration_s, name) for segment, name in pairs]
+
+
 def damaged(path: Path, cause: str) -> WakefulError:
     return WakefulError(f"{path}: {cause}. The file is damaged; copy or export it again.")
 
@@ -92,6 +116,21 @@ def damaged(path: Path, cause: str) -> WakefulError:
 def check_channel_count(path: Path, n_channels: int) -> None:
     if not 0 < n_channels <= MAX_CHANNELS:
         raise damaged(path, f"it claims {n_channels} channels; Wakeful reads 1 to {MAX_CHANNELS}")
+
+
+def check_size(path: Path) -> None:
+    if path.stat().st_size > MAX_LOADED_BYTES:
+        raise WakefulError(
+            f"{path}: it is larger than {MAX_LOADED_BYTES >> 30} GiB, the limit for a format that "
+            "must be loaded whole. Export it as EDF, or split it."
+        )
+
+
+def needs_rate(path: Path) -> WakefulError:
+    return WakefulError(
+        f"{path}: it does not give its sampling rate. Set reading.sampling_rate_hz in "
+        "params.yaml, or add a column sampling_rate_hz to the manifest."
+    )
 
 
 def check_rate(path: Path, rate_hz: float) -> None:

@@ -2,24 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable
 from string import ascii_lowercase
+from typing import NamedTuple
 
-from wakeful.recordings.labels.tracks import end_of
-from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table
 
-EMPTY = frozenset({"", "n/a", "#n/a", "na", "nan", "null", "-", "–", "—"})
+EMPTY = frozenset({"", "n/a", "#n/a", "na", "nan", "null", "-", "–", "—", "."})
 SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "с", "сек", "秒"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds", "мс", "毫秒"), 1e-3),
     **dict.fromkeys(("us", "μs", "microseconds"), 1e-6),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes", "мин", "分", "分钟"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
 }
+DATE = re.compile(r"(\d{1,4})[-./ 年](\d{1,2}|[a-z]{3,9})[-./ 月](\d{1,4})[.日]?", re.ASCII)
 
-_DAY_S = 86_400
 _DIGITS = re.compile(r"[+-]?[\d.,]{1,40}(?:e[+-]?\d{1,2})?", re.ASCII)
 _SIMPLE = re.compile(r"[0-9]{1,15}(?:\.[0-9]{1,20})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -28,10 +26,28 @@ _GROUPED = {
     ",": re.compile(r"[+-]?\d{1,3}(?:\.\d{3})+(?:,\d*)?"),
 }
 _TIME = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./]\w{1,3}[-./]\d{1,4}),?[t ]\s*)?"
-    r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
-    r"\s*(?P<half>[ap])?(?:\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?"
+    rf"(?:{DATE.pattern},?[-t _]\s*)?"
+    r"(?P<first>\d{1,4})(?P<mark>[:.h])(?P<second>[0-5]\d)(?:(?P=mark)(?P<third>[0-5]\d))?"
+    r"(?P<fraction>[.,]\d{1,12})?\s*(?:(?P<half>[ap])(?:\.?m\.?)?)?"
+    r"(?P<zone>z|utc|[+-]\d\d:?\d\d)?",
+    re.ASCII,
 )
+# Spreadsheets and MNE write elapsed time as a time on their day zero.
+_DAY_ZERO = {"1970", "1899", "1900", "1904"}
+
+
+class TimeCell(NamedTuple):
+    """A time as it is written, before it is known what it counts from."""
+
+    text: str
+    seconds: float
+    """With two parts, such as 12:30, they count as hours and minutes here."""
+    n_parts: int = 0
+    """0 for a number, 2 for 12:30 and 3 for 12:30:00."""
+    is_clock: bool = False
+    """Whether it can only be a time of day."""
+    date: tuple[str, ...] = ()
+    zone_s: float | None = None
 
 
 def _plain(cell: str) -> str:
@@ -49,7 +65,7 @@ class Numbers:
         self._table = table
         written = {row[i] for i in columns for _, row in table.rows}
         cells = {_plain(cell).rstrip(ascii_lowercase + "μ% ") for cell in written}
-        numbers = {cell for cell in cells if _DIGITS.fullmatch(cell)}
+        numbers = {cell for cell in cells if _DIGITS.fullmatch(cell) and not parse_time(cell)}
         marks = {_decimal_mark(cell) for cell in numbers} - {None}
         self._mark = marks.pop() if len(marks) == 1 else None
         # Thousands are grouped among whole numbers; three decimals are usually written throughout.
@@ -94,103 +110,72 @@ def _decimal_mark(number: str) -> str | None:
     return str(marks[-1])
 
 
-def read_seconds(table: Table, column: int, unit_s: float, numbers: Numbers) -> list[float | None]:
-    """A column of numbers or `hh:mm:ss` in seconds, with None for an empty cell."""
-    return [_seconds(table, column, line, row[column], unit_s, numbers) for line, row in table.rows]
-
-
-def _seconds(
-    table: Table, column: int, line: int, cell: str, unit_s: float, numbers: Numbers
-) -> float | None:
-    text = cell.lower()
-    if text in EMPTY:
+def parse_time(cell: str) -> TimeCell | None:
+    """A cell such as `22:30:15`, `22.30.15` or `3/4/2021 10:30 PM`; None for anything else."""
+    match = _TIME.fullmatch(cell.lower().replace("\u202f", " ").replace("\xa0", " "))
+    if match is None or (
+        match["mark"] == "." and not (match["third"] or match[1] or match["half"])
+    ):
         return None
-    if match := _TIME.fullmatch(text):
-        return _time_in_seconds(table, column, line, match)
-    with_unit = text[-1].isalpha() and re.fullmatch(r"(.{0,40}\d)\s*([a-z]+)", text)
+    first, second, half = int(match["first"]), int(match["second"]), match["half"]
+    fraction = float("0." + match["fraction"][1:]) if match["fraction"] else 0.0
+    date = match.group(1, 2, 3) if match[1] and not _DAY_ZERO & {match[1], match[3]} else ()
+    if not (match["third"] or match[1] or half) and match["mark"] == ":":
+        if match["fraction"]:
+            return TimeCell(cell, first * 60 + second + fraction)
+        return TimeCell(cell, first * 3600 + second * 60, 2)
+    hour = first % 12 + 12 * (half == "p") if half else first
+    seconds = hour * 3600 + second * 60 + int(match["third"] or 0) + fraction
+    zone_s = None
+    if zone := match["zone"]:
+        zone_s = int(zone[1:3]) * 3600 + int(zone[-2:]) * 60 if zone[0] in "+-" else 0
+        zone_s *= -1 if zone[0] == "-" else 1
+    if match[1] == "1970":
+        return TimeCell(cell, seconds + (int(match[3]) - 1) * 86_400)
+    return TimeCell(cell, seconds, 3, bool(date or half), date, zone_s)
+
+
+def read_times(table: Table, column: int, unit_s: float, numbers: Numbers) -> list[TimeCell | None]:
+    """A column of numbers or times, with None for an empty cell."""
+    words = table.keys[column].split("_")
+    part_s = 60 if "hh" in words else 1 if "ss" in words else None
+    times: list[TimeCell | None] = []
+    for line, row in table.rows:
+        cell = row[column]
+        if cell.lower() in EMPTY or cell == "...":
+            times.append(None)
+        elif time := _luna_time(cell) or parse_time(cell):
+            if time.n_parts == 2 and part_s:
+                time = TimeCell(cell, time.seconds / 60 * part_s, 3 if part_s == 60 else 0)
+            times.append(time)
+        elif (seconds := _number_s(line, cell.lower(), unit_s, numbers)) is not None:
+            times.append(TimeCell(cell, seconds))
+        else:
+            raise table.error(
+                line,
+                f"'{cell[:40]}' under {table.names[column]} is no time. Write seconds or hh:mm:ss.",
+            )
+    return times
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell could be a time, by its look alone."""
+    looks = r"[+-]?\d[\d.,' ]{0,40}(?:e[+-]?\d+)?\s*(?:m?s|min)?"
+    return bool(re.fullmatch(looks, cell) or parse_time(cell) or _luna_time(cell))
+
+
+def _luna_time(cell: str) -> TimeCell | None:
+    """Luna writes elapsed time as `0+00:02:00`, and the fifth epoch as `e:5`, or `e:5:20`."""
+    if cell.startswith("0+") and (time := parse_time(cell[2:])):
+        return TimeCell(cell, time.seconds)
+    if epoch := re.fullmatch(r"e:(\d{1,7})(?::(\d{1,4}))?", cell):
+        return TimeCell(cell, (int(epoch[1]) - 1) * int(epoch[2] or 30))
+    return None
+
+
+def _number_s(line: int, text: str, unit_s: float, numbers: Numbers) -> float | None:
+    with_unit = text[-1].isalpha() and re.fullmatch(r"(.{0,40}\d)\s*([^\W\d]+)", text)
     if with_unit and with_unit[2] in SECONDS_IN:
         text, unit_s = with_unit[1], SECONDS_IN[with_unit[2]]
     number = numbers.read(line, text)
-    if number is None or abs(number) > 1e15:
-        raise table.error(
-            line,
-            f"'{cell[:40]}' under {table.names[column]} is no time. Write seconds or hh:mm:ss.",
-        )
-    return number * unit_s
-
-
-def _time_in_seconds(table: Table, column: int, line: int, match: re.Match[str]) -> float:
-    first, second = int(match["first"]), int(match["second"])
-    fraction = float("0." + match["fraction"][1:]) if match["fraction"] else 0.0
-    if match["third"] is None and not match["date"] and not match["half"]:
-        words = table.keys[column].split("_")
-        if match["fraction"] or ("ss" in words and "hh" not in words):
-            return first * 60 + second + fraction
-        if "hh" not in words:
-            raise table.error(
-                line,
-                f"'{match[0]}' could be hours and minutes, or minutes and seconds. Write "
-                f"hh:mm:ss, or name the column '{table.names[column]} (mm:ss)' or '(hh:mm)'.",
-            )
-    if match["half"]:
-        first = first % 12 + 12 * (match["half"] == "p")
-    return first * 3600 + second * 60 + int(match["third"] or 0) + fraction
-
-
-def from_recording_start(
-    table: Table,
-    column: int,
-    onsets_s: Sequence[float],
-    recording: Recording | None,
-    warnings: list[str],
-) -> list[float]:
-    """Onsets as elapsed time, where they were written as times of day."""
-    matches = [_TIME.fullmatch(row[column].lower()) for _, row in table.rows]
-    if not matches or matches[0] is None or not all(matches):
-        return list(onsets_s)
-    first, line = matches[0], table.rows[0][0]
-    # Spreadsheets and MNE write elapsed time as a time on their day zero.
-    is_dated = first["date"] and not re.match("1970|1899|190[04]", first["date"])
-    is_clock = is_dated or first["half"] or "clock" in table.keys[column]
-    if recording is None:
-        return _since(onsets_s, onsets_s[0], _DAY_S) if is_clock else list(onsets_s)
-    end_s = end_of(recording)
-    if recording.start is None:
-        if is_clock:
-            raise table.error(
-                line,
-                f"'{first[0]}' is a time of day, but {recording.path.name} does not say when it "
-                "started. Write seconds from its start.",
-            )
-        return list(onsets_s)
-    by_clock = _since(onsets_s, seconds_of_day(recording.start), end_s)
-    if not is_clock:
-        n_elapsed, n_clock = (sum(0 <= t < end_s for t in way) for way in (onsets_s, by_clock))
-        if n_elapsed > n_clock or not n_clock or by_clock == list(onsets_s) or min(onsets_s) == 0:
-            return list(onsets_s)
-        if n_elapsed == n_clock and "elapsed" not in table.keys[column]:
-            raise table.error(
-                line,
-                f"'{first[0]}' fits the recording both as a time of day and as time from its "
-                "start. Name the column 'clock time' or 'elapsed time'.",
-            )
-        if "elapsed" in table.keys[column]:
-            return list(onsets_s)
-    warnings.append(f"{table.path.name}: times were read as times of day.")
-    return by_clock
-
-
-def seconds_of_day(moment: datetime) -> float:
-    return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
-
-
-def _since(clock_s: Sequence[float], start_s: float, end_s: float) -> list[float]:
-    """Times of day as time since `start_s`, going on past midnight."""
-    lead_s = max((_DAY_S - end_s) / 2, 0)
-    elapsed: list[float] = []
-    for time_s in clock_s:
-        since_s = (time_s - start_s + lead_s) % _DAY_S - lead_s
-        if end_s >= _DAY_S and elapsed:
-            since_s += _DAY_S * max(-((since_s - elapsed[-1] + _DAY_S / 2) // _DAY_S), 0)
-        elapsed.append(since_s)
-    return elapsed
+    return None if number is None or abs(number) > 1e19 else number * unit_s

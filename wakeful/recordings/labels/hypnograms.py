@@ -49,13 +49,29 @@ def read_hypnogram(
             positions = with_blanks
         meaning = "read as unscored epochs" if positions == with_blanks else "skipped"
         warnings.append(f"{path.name}: empty lines among the codes were {meaning}.")
-    epoch_s = epoch_length(path, positions[-1] + 1, recording, settings, warnings)
+    spans, timing = epoch_spans(path, positions, recording, settings, warnings)
     items = [
-        Annotation(position * epoch_s, epoch_s, code)
-        for position, (_, code) in zip(positions, codes, strict=True)
+        Annotation(*span, code)
+        for span, (_, code) in zip(spans, codes, strict=True)
         if code not in EMPTY
     ]
-    return Track(path.name, items)
+    return Track(path.name, items, timing=timing)
+
+
+def epoch_spans(
+    path: Path,
+    positions: Sequence[int],
+    recording: Recording | None,
+    settings: LabelSettings,
+    warnings: list[str],
+) -> tuple[list[tuple[float, float]], str]:
+    """The onset and duration of each epoch, counted from 0, and that in words."""
+    if recording and recording.epochs and len(recording.epochs) == max(positions) + 1:
+        cut = [recording.epochs[position] for position in positions]
+        return [(one.onset_s, one.duration_s) for one in cut], "a label for each cut epoch"
+    epoch_s = epoch_length(path, max(positions) + 1, recording, settings, warnings)
+    spans = [(position * epoch_s, epoch_s) for position in positions]
+    return spans, f"epochs of {epoch_s:g} s from the recording's start"
 
 
 def epoch_length(
@@ -141,7 +157,7 @@ def _check_codes(path: Path, codes: Sequence[tuple[int, str]]) -> None:
     for line, code in codes:
         if label_number(code) is None:
             words.add(code)
-            is_row = re.search(r"[,;\t|<>{}]|^[\d.:]+ ", code)
+            is_row = re.search(r"[,;\t|<>{}\]]|^[\d.:]+ ", code)
             if is_row or len(code.split()) > _MAX_CODE_WORDS or len(words) > _MAX_CODES:
                 raise WakefulError(
                     f"{path}, line {line}: this is neither one code for an epoch nor a row under a "

@@ -27,13 +27,19 @@ def read_labels(
     scored = [path for path in files if not is_event_file(path)]
     if label is not None and label.strip():
         warnings += [f"{path.name} is unused: the whole recording has a label." for path in scored]
-        whole = Track("the label", [Annotation(0.0, end_of(recording), label)])
+        whole = Track(
+            "the label", [Annotation(0.0, end_of(recording), label)], timing="it covers all"
+        )
         return _combine(recording, [whole], settings, warnings)
     # A table of events lies beside every BIDS recording, whether or not it holds the labels.
     if used := scored or (files if settings.source == "auto" and not settings.channel else ()):
         tracks = [t for path in used for t in file_tracks(path, recording, settings, warnings)]
         if not any(track.items for track in tracks):
             warnings.append(f"There are no labels in {', '.join(path.name for path in used)}.")
+        if recording.epochs and not all("cut epoch" in track.timing for track in tracks):
+            warnings.append(
+                "The recording is cut into epochs; check where the labels fall on them."
+            )
         if len(used) > 1:
             warnings.append(f"Read as one rater each: {', '.join(path.name for path in used)}.")
         return _combine(recording, tracks, settings, warnings)
@@ -51,10 +57,13 @@ def _combine(
 ) -> Labels:
     end_s = end_of(recording)
     unmapped: Counter[str] = Counter()
+    ignored: Counter[str] = Counter()
     raters = [to_intervals(track, settings, end_s, unmapped) for track in tracks]
-    for track, intervals in zip(tracks, raters, strict=True):
+    for intervals, track in raters:
         _report_outside(track.name, intervals, end_s, warnings)
-    result = vote([_within(intervals, 0.0, end_s) for intervals in raters])
+        ignored.update(track.ignored)
+    timing = tuple(dict.fromkeys(f"{track.name}: {track.timing}" for _, track in raters))
+    result = vote([_within(intervals, 0.0, end_s) for intervals, _ in raters])
     if result.contradicted_s:
         warnings.append(
             f"{result.contradicted_s:g} s have overlapping labels that differ; left out."
@@ -69,7 +78,9 @@ def _combine(
             intervals = _within(
                 intervals, others[0].onset_s - margin_s, others[-1].end_s + margin_s
             )
-    return Labels(tuple(intervals), dict(unmapped), tuple(warnings), result.agreement)
+    return Labels(
+        tuple(intervals), dict(unmapped), tuple(warnings), result.agreement, timing, dict(ignored)
+    )
 
 
 def _report_outside(

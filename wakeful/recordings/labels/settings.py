@@ -59,6 +59,16 @@ class LabelSettings(Settings):
     """The column of a label table that holds the labels or the numbers."""
     epoch_s: Seconds | None = None
     """The time that each code of a hypnogram covers. By default, that which fits the recording."""
+    time: Literal["auto", "elapsed", "clock", "dated", "epoch"] = "auto"
+    """What the times of a label table are, where a file could be read in two ways.
+
+    `elapsed` counts from the recording's start, `clock` is the time of day whatever date stands
+    with it, `dated` is a date and time, and `epoch` is the number of an epoch.
+    """
+    end: Literal["auto", "next_row", "one_epoch"] = "auto"
+    """Where a label ends that has no duration. By default, evenly spaced rows last one epoch."""
+    utc_offset_h: Annotated[float, Field(ge=-12, le=14)] | None = None
+    """The hours by which local time was ahead of UTC, where only one file gives Unix time."""
     marks: Literal["until_next", "since_previous", "ignore"] = "until_next"
     """The time that a label without a duration stands for."""
     mark_limit_s: Seconds | None = None

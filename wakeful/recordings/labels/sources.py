@@ -6,20 +6,20 @@ from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.recordings.channels import canonical_name
-from wakeful.recordings.formats.detection import detect_format
+from wakeful.recordings.formats.detection import WFDB_ANNOTATIONS, detect_format
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
-from wakeful.recordings.labels.cells import seconds_of_day
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
+from wakeful.recordings.labels.columns import onset_column
 from wakeful.recordings.labels.hypnograms import read_hypnogram
 from wakeful.recordings.labels.label_tables import (
     find_label_table,
-    has_times,
     is_event_file,
     table_events,
     table_tracks,
 )
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.states import is_bookkeeping
+from wakeful.recordings.labels.times import seconds_of_day
 from wakeful.recordings.labels.tracks import NeedsSetting, Track, end_of
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Annotation, Recording
@@ -29,9 +29,12 @@ def file_tracks(
     path: Path, recording: Recording | None, settings: LabelSettings, warnings: list[str]
 ) -> list[Track]:
     """The labels in a file, a track for each rater. Without a recording, times stay as written."""
+    if path.suffix.lower() in WFDB_ANNOTATIONS and path.with_suffix(".hea").is_file():
+        path = path.with_suffix(".hea")
     if detect_format(path):
-        return [Track(path.name, _annotation_file(path, recording, warnings), only_labels=False)]
-    if (table := find_label_table(path)) is not None:
+        items = _annotation_file(path, recording, warnings)
+        return [Track(path.name, items, only_labels=False, timing="times count from its own start")]
+    if (table := find_label_table(path, warnings)) is not None:
         return table_tracks(table, recording, settings, warnings)
     return [read_hypnogram(path, recording, settings, warnings)]
 
@@ -51,6 +54,8 @@ def own_tracks(
     if settings.channel:
         yield _channel_track(recording, _find_channel(recording, settings.channel), warnings)
         return
+    if recording.epochs and settings.source == "auto":
+        yield Track(recording.path.name, recording.epochs, timing="each epoch has its event's name")
     annotations = Track(recording.path.name, _with_marks(recording), only_labels=False)
     spans = any(one.duration_s and not is_bookkeeping(one.text) for one in annotations.items)
     order = {
@@ -70,14 +75,16 @@ def own_tracks(
                 yield _channel_track(recording, index, warnings)
 
 
-def read_events(recording: Recording, files: Sequence[Path] = ()) -> tuple[Annotation, ...]:
+def read_events(
+    recording: Recording, files: Sequence[Path] = (), settings: LabelSettings | None = None
+) -> tuple[Annotation, ...]:
     """The events in `files` if they hold any, else those of the recording, in order of time."""
     events: list[Annotation] = []
     for path in [path for path in files if is_event_file(path)] or files:
         if detect_format(path):
             events += _annotation_file(path, recording, [])
-        elif (table := find_label_table(path)) is not None and has_times(table):
-            events += table_events(table, recording)
+        elif (table := find_label_table(path, [])) and onset_column(table) is not None:
+            events += table_events(table, recording, settings or LabelSettings())
         else:
             check_label_file(path)
     if not events:

@@ -3,22 +3,22 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wakeful.recordings.labels.cells import EMPTY
+from wakeful.recordings.labels.marks import extend_marks, find_events, join_named_edges
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
 
 _BOOKKEEPING = re.compile(
     r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
     r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
-    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)"
+    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|/muse/.*"
 )
 _ARTEFACT = re.compile(r"mt|movement(?:[ _]time)?|art[ei]facts?|art|bad(?:[ _].*)?")
 _NO_STATE = re.compile(
-    rf"(?:sleep[ _])?(?:stage[ _])?(?:{_ARTEFACT.pattern}|\?+|-[12]|uns|unscored|not scored"
-    r"|unknown|undefined|unlabell?ed|indeterminate|end|stop)"
+    rf"(?:sleep[-_ ])?(?:stage[ _])?(?:{_ARTEFACT.pattern}|\?+|-[12]|uns|unscored|not scored"
+    r"|unknown|undefined|unlabell?ed|indeterminate|end|stop|no stage|unstaged)"
 )
 _TIME_STAMP = re.compile(r"\+\d+\.\d{6}")
 _MOST_CODES = 20
@@ -31,31 +31,41 @@ def is_bookkeeping(text: str) -> bool:
 
 def to_intervals(
     track: Track, settings: LabelSettings, end_s: float, unmapped: Counter[str]
-) -> list[Interval]:
-    """Intervals that may overlap. One with neither state nor value is scored as 'no state'."""
+) -> tuple[list[Interval], Track]:
+    """Intervals that may overlap, and the track with how their ends were read.
+
+    An interval with neither state nor value is scored as 'no state'.
+    """
     known = settings.known_labels
+    track = join_named_edges(track, known)
     keys = {text: _key(text, known) for text in {item.text for item in track.items}}
     keys = {
         text: key
         for text, key in keys.items()
         if key in known or not is_bookkeeping(text) or (track.only_labels and key[:4] == "bad_")
     }
-    items = sorted((item for item in track.items if item.text in keys), key=lambda i: i.onset_s)
-    numbers = [n for n in map(label_number, set(keys.values())) if n is not None]
-    mostly_numbers = len(numbers) * 2 >= len(set(keys.values()))
+    items = [replace(item, text=keys[item.text]) for item in track.items if item.text in keys]
+    items.sort(key=lambda item: item.onset_s)
+    unscored = {key for key in keys.values() if key in EMPTY or _NO_STATE.fullmatch(key)}
+    events = find_events(items, settings, unscored)
+    unmapped.update(i.text for i in items if i.text in events and i.text not in settings.map)
+    items = [item for item in items if item.text not in events]
+    labels = {item.text for item in items}
+    numbers = [n for n in map(label_number, labels) if n is not None]
+    mostly_numbers = len(numbers) * 2 >= len(labels)
     is_scale = (
         track.is_scale
         or (mostly_numbers and not all(number.is_integer() for number in numbers))
         or (track.only_labels and len(numbers) > _MOST_CODES and not settings.map)
     )
-    meanings = {key: _meaning(key, settings, is_scale) for key in set(keys.values())}
+    meanings = {key: _meaning(key, settings, is_scale) for key in labels}
     # Among scored intervals, a mark that the settings do not name is a remark.
     marks_are_remarks = not (known or settings.thresholds or track.only_labels) and any(
-        item.duration_s and any(meanings[keys[item.text]] or ()) for item in items
+        item.duration_s and any(meanings[item.text] or ()) for item in items
     )
-    intervals = []
+    intervals, marks = [], []
     for item in items:
-        key = keys[item.text]
+        key = item.text
         meaning = None if marks_are_remarks and not item.duration_s else meanings[key]
         if meaning is None:
             unmapped[key] += 1
@@ -65,15 +75,22 @@ def to_intervals(
             meaning = REJECTED, None
         if meaning or track.only_labels or _NO_STATE.fullmatch(key):
             intervals.append(Interval(item.onset_s, item.duration_s, *(meaning or (None, None))))
+            marks += [] if item.duration_s else [item]
     spans = [interval for interval in intervals if interval.duration_s]
     if settings.marks == "ignore" or len(spans) == len(intervals):
-        return spans
-    return [*spans, *_extend_marks(intervals, settings, end_s)]
+        return spans, track
+    extended, ends = extend_marks(intervals, marks, track, settings, end_s)
+    return [*spans, *extended], replace(track, timing=f"{track.timing}; {ends}")
 
 
 def _key(text: str, known: frozenset[str]) -> str:
-    """BrainVision's `Stimulus/S 12` also answers to `S 12` and `12`, and ANT's `1000/a` to `a`."""
+    """BrainVision's `Stimulus/S 12` also answers to `S 12` and `12`, and ANT's `1000/a` to `a`.
+
+    The NSRR's `Wake|0` is `wake`, and answers to `0`.
+    """
     key = label_key(text)
+    if key not in known and (coded := re.fullmatch(r"([^|]+)\|([^|]+)", key)):
+        return coded[2] if coded[2] in known else coded[1]
     name = key.partition("/")[2]
     code = label_key(re.sub(r"^s ?(?=\d+$)", "", name))
     return next((alias for alias in (key, name, code) if alias in known), key)
@@ -99,31 +116,3 @@ def _meaning(
     if settings.known_labels or settings.thresholds or is_scale or _NO_STATE.fullmatch(key):
         return None
     return key, number
-
-
-def _extend_marks(
-    intervals: Sequence[Interval], settings: LabelSettings, end_s: float
-) -> Iterator[Interval]:
-    report = settings.self_report
-    limit_s = settings.mark_limit_s or (report.every_s if report else float("inf"))
-    onsets_s = sorted({interval.onset_s for interval in intervals})
-    ends_s = sorted({interval.end_s for interval in intervals})
-    for mark in intervals:
-        if mark.duration_s:
-            continue
-        later = bisect_right(onsets_s, mark.onset_s)
-        next_s = onsets_s[later] if later < len(onsets_s) else max(end_s, mark.onset_s)
-        if settings.marks == "until_next":
-            length_s = min(next_s - mark.onset_s, limit_s)
-            yield replace(mark, duration_s=length_s)
-            silent_from_s, silent_to_s = mark.onset_s + length_s, next_s
-        else:
-            earlier = bisect_right(ends_s, mark.onset_s) - 2
-            since_s = ends_s[earlier] if earlier >= 0 else min(0.0, mark.onset_s)
-            length_s = min(mark.onset_s - since_s, limit_s)
-            yield replace(mark, onset_s=mark.onset_s - length_s, duration_s=length_s)
-            silent_from_s = mark.onset_s
-            silent_to_s = next_s - limit_s if later < len(onsets_s) else next_s
-        is_press = mark.state is not None or mark.value is not None
-        if report and is_press and next_s - mark.onset_s > report.asleep_after_s:
-            yield Interval(silent_from_s, max(silent_to_s - silent_from_s, 0), report.asleep_state)

@@ -1,6 +1,6 @@
 """Data classes for labels: the marks of one source, and intervals of states."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from wakeful.errors import WakefulError
@@ -27,6 +27,12 @@ class Track:
     """False where other events lie among the labels, so that an unknown mark ends nothing."""
     is_scale: bool = False
     """Whether its numbers are measurements, not codes."""
+    timing: str = "times are those of the recording"
+    """How its times were read, in words."""
+    epoch_s: float | None = None
+    """The length of a mark, where the file states one."""
+    ignored: Mapping[str, int] = field(default_factory=dict)
+    """How many rows were left out, for each reason."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,10 @@ class Labels:
     warnings: tuple[str, ...] = ()
     rater_agreement: float | None = None
     """The share of pairs of raters who agree, averaged over the time that several scored."""
+    timing: tuple[str, ...] = field(default=(), compare=False)
+    """How the times of each source were read, in words."""
+    ignored: dict[str, int] = field(default_factory=dict)
+    """How many rows of the label files were left out, for each reason."""
 
 
 def end_of(recording: Recording) -> float:

@@ -1,15 +1,18 @@
 """Checking that a new recording can be read to its end, before the study accepts it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from wakeful.errors import WakefulError, explain
 from wakeful.files import digest
-from wakeful.recordings.labels import check_label_file
+from wakeful.recordings.labels import LabelSettings, check_label_file, read_labels
+from wakeful.recordings.labels.summary import suspect_line
 from wakeful.recordings.manifest import ManifestRow
 from wakeful.recordings.reading import ReadingSettings, open_recording
+from wakeful.recordings.recording import Recording
 from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.simulation.writing import is_simulated
+from wakeful.recordings.twins import Peaks, find_peaks
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Examined:
     dead_channels: tuple[int, ...] = ()
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    peaks: Peaks | None = field(default=None, compare=False, repr=False)
 
 
 def related_files(entry: ManifestRow) -> list[Path]:
@@ -40,7 +44,10 @@ def signature(entry: ManifestRow, reading: ReadingSettings) -> str:
     return digest(files, entry.subject, entry.session, entry.label, entry.reading, repr(reading))
 
 
-def examine(entry: ManifestRow, reading: ReadingSettings) -> Examined:
+def examine(
+    entry: ManifestRow, reading: ReadingSettings, labels: LabelSettings | None = None
+) -> Examined:
+    """With `labels`, it also warns of labels that look wrong under those settings."""
     before = signature(entry, reading)
     try:
         recording = open_recording(entry.path, reading.overridden(entry.reading))
@@ -51,7 +58,8 @@ def examine(entry: ManifestRow, reading: ReadingSettings) -> Examined:
             )
         for path in entry.label_files:
             check_label_file(path)
-        summary = summarise_signal(recording)
+        summary, peaks = summarise_signal(recording), find_peaks(recording)
+        suspect = _suspect_labels(entry, recording, labels) if labels else None
     except Exception as error:
         # Whatever one file does to a reader, the others go on.
         problem = (
@@ -65,5 +73,19 @@ def examine(entry: ManifestRow, reading: ReadingSettings) -> Examined:
         content=summary.digest,
         dead_channels=tuple(index for index, std in enumerate(summary.std_uv) if std == 0),
         simulated=is_simulated(entry.path),
-        warnings=(*recording.warnings, *summary.warnings),
+        warnings=(*recording.warnings, *summary.warnings, *filter(None, [suspect])),
+        peaks=peaks,
     )
+
+
+def _suspect_labels(
+    entry: ManifestRow, recording: Recording, settings: LabelSettings
+) -> str | None:
+    try:
+        labels = read_labels(
+            recording, label=entry.label, files=entry.label_files, settings=settings
+        )
+    except WakefulError as error:  # The recording is taken, since params.yaml may yet mend this.
+        return f"its labels cannot be read yet. {error}"
+    line = suspect_line(labels, recording)
+    return line and f"{line} See `wakeful inspect`."

@@ -1,16 +1,18 @@
 """Accepting, skipping or quarantining each checked recording."""
 
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from wakeful.files import file_digest, safe_name
+from wakeful.files import file_digest, remove_tree, safe_name
+from wakeful.recordings.manifest import ManifestRow
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import Examined, signature
+from wakeful.study.ingest.peak_store import PeakStore
 from wakeful.study.ingest.raw import Card, read_cards, subject_key
-from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure, remove_tree
+from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure
 from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
@@ -27,6 +29,8 @@ class Decision:
     recording: str = ""
     reason: str = ""
     warnings: tuple[str, ...] = ()
+    twin: str = ""
+    """For a recording that another subject has already, that one's file and subject."""
 
 
 def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> list[Decision]:
@@ -61,6 +65,9 @@ class _Admission:
     cards: dict[str, Card]
     offered_now: set[str] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        self.peaks = PeakStore(self.study, self.reading)
+
     def decide(self, examined: Examined, earlier_id: str) -> Decision:
         entry, path = examined.entry, examined.entry.path
         if read_withdrawn(self.study).covers(entry.subject, examined.content):
@@ -81,16 +88,16 @@ class _Admission:
         if twin is None:
             earlier = self.cards.get(earlier_id)
             same = earlier and subject_key(earlier.subject) == subject_key(entry.subject)
-            return self._copy_in(examined, earlier if same else None)
+            replaced = earlier if same else None
+            others = [card for card in self.cards.values() if card is not replaced]
+            for card, shared_s in self.peaks.sharing(examined.peaks, others):
+                if subject_key(card.subject) != subject_key(entry.subject):
+                    return _refuse_twin(entry, card, f"about {shared_s:.0f} s of the same EEG")
+                warning = f"About {shared_s:.0f} s of it are in {card.file} too, and count twice."
+                examined = replace(examined, warnings=(*examined.warnings, warning))
+            return self._copy_in(examined, replaced)
         if subject_key(twin.subject) != subject_key(entry.subject):
-            return Decision(
-                path,
-                "refused",
-                reason=f"{path}: it is offered as subject {entry.subject}, but holds the same "
-                f"signal as {twin.file} of subject {twin.subject}. One signal under two subjects "
-                "would leak between training and test. Correct the subject; if the earlier one "
-                f"is wrong, run `wakeful remove --recording {twin.id}` first.",
-            )
+            return _refuse_twin(entry, twin, "the same signal")
         if not _changes(examined, twin):
             self.offered_now.add(twin.id)
             return Decision(path, "already here", twin.id if twin.id == earlier_id else "")
@@ -99,7 +106,7 @@ class _Admission:
                 path,
                 "refused",
                 reason=f"{path}: it holds the same signal as {twin.file}, with other labels. "
-                "The first was kept. Arrivals the recording once, with the right labels.",
+                "The first was kept. Offer the recording once, with the right labels.",
             )
         return self._copy_in(examined, twin)
 
@@ -136,11 +143,25 @@ class _Admission:
         if replaced:
             note_departure(self.study, self.cards.pop(replaced.id).id)
         card.save(folder)
+        self.peaks.keep(card, examined.peaks)
         self.cards[card.id] = card
         self.offered_now.add(card.id)
         return Decision(
             entry.path, "updated" if replaced else "taken", card.id, "", examined.warnings
         )
+
+
+def _refuse_twin(entry: ManifestRow, twin: Card, what: str) -> Decision:
+    other = f"{twin.file} of subject {twin.subject}"
+    return Decision(
+        entry.path,
+        "refused",
+        reason=f"{entry.path}: it is offered as subject {entry.subject}, but holds {what} as "
+        f"{other}. One signal under two subjects would leak between training and test. Correct "
+        f"the subject; if the earlier one is wrong, run `wakeful remove --recording {twin.id}` "
+        "first.",
+        twin=other,
+    )
 
 
 def _changes(examined: Examined, twin: Card) -> bool:

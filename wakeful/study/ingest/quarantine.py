@@ -3,8 +3,7 @@
 import shutil
 from pathlib import Path
 
-from wakeful.files import digest, write_text
-from wakeful.study.ingest.raw_changes import remove_tree
+from wakeful.files import digest, remove_tree, write_text
 from wakeful.study.paths import Study
 
 REASON = "reason.txt"

@@ -8,8 +8,9 @@ import os
 import shutil
 from pathlib import Path
 
-from wakeful.files import file_digest, write_text
+from wakeful.files import file_digest, remove_tree, write_text
 from wakeful.progress import warn
+from wakeful.study.ingest.peak_store import peaks_path
 from wakeful.study.ingest.raw import CARD, read_cards, verify
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc
@@ -49,6 +50,8 @@ def apply_changes(study: Study) -> None:
         dvc.restore(study, study.raw_pointer)
     for recording_id in changing:
         remove_tree(study.raw / recording_id)
+    for recording_id in set(departing).difference(arriving):
+        peaks_path(study, recording_id).unlink(missing_ok=True)
     for recording_id in arriving:
         shutil.copytree(
             arrivals(study) / recording_id, study.raw / recording_id, copy_function=_link
@@ -63,15 +66,6 @@ def apply_changes(study: Study) -> None:
     if journal.exists():
         journal.rename(applied)
         remove_tree(applied)
-
-
-def remove_tree(folder: Path) -> None:
-    """Delete a folder, also where DVC has made its files read-only, as Windows then refuses."""
-    if folder.exists():
-        if os.name == "nt":
-            for path in folder.rglob("*"):
-                path.chmod(0o700)
-        shutil.rmtree(folder)
 
 
 def _link(source: str, target: str) -> None:

@@ -62,7 +62,8 @@ def read_labelling(
 ) -> Labelling:
     files, length_s = card.label_paths(study), settings.windows.length_s
     if settings.trials:
-        trials = find_trials(read_events(recording, files), settings.trials, card.file)
+        events = read_events(recording, files, settings.labels)
+        trials = find_trials(events, settings.trials, card.file)
         return Labelling(trials, length_s, list(trials.warnings))
     labels = read_labels(recording, label=card.label, files=files, settings=settings.labels)
     return Labelling(

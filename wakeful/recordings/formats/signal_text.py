@@ -1,0 +1,225 @@
+"""Samples as text, a row for each: Muse, OpenBCI, Emotiv, and tables with electrodes as columns."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.channels import types_by_name
+from wakeful.recordings.formats.stamps import StampedTimeline, usual_step_s
+from wakeful.recordings.formats.stored import (
+    ANONYMOUS_DATE,
+    Stored,
+    StoredChannel,
+    Timeline,
+    check_channel_count,
+    check_rate,
+    check_size,
+    needs_rate,
+)
+from wakeful.recordings.formats.text_layout import TextLayout, find_layout
+
+_SLOWEST_HZ = 10
+_MUSE_RATES_HZ = (256.0, 220.0, 500.0)
+_UNIX_ZERO = datetime(1970, 1, 1)
+_TIME = re.compile(r"(?i)(?:t|times?|time[_ ]?stamps?)(?:[_ ]*[(\[]?(ms|s|sec)[)\]]?)?")
+_UNUSED = re.compile(
+    r"(?i)|other|not used|(?:sample[_ ]?)?index|sample|.*time[_ ]?stamp.*|marker(?:index|type)"
+    r"|time_m?s|(?:delta|theta|alpha|beta|gamma)_.*|pow\..*"
+)
+_RATE = re.compile(
+    r"(?i)(?:sampl(?:e|ing)(?:[ _]?(?:rate|freq\w*))?|\bfs|srate)\s*[:=]\s*(?:eeg_)?(\d+\.?\d*)"
+)
+_UNIT = re.compile(r"[(\[](.?V)[)\]]$")
+
+
+def read_signal_text(path: Path, given_hz: float | None) -> Stored:
+    check_size(path)
+    layout = find_layout(path)
+    assert layout is not None  # It was detected by the same function.
+    names = layout.names or _default_names(layout)
+    check_channel_count(path, len(names))
+    kinds = types_by_name(names)
+    time = next((i for i, name in enumerate(names) if _TIME.fullmatch(name)), None)
+    used = [i for i, name in enumerate(names) if i != time and not _UNUSED.fullmatch(name)]
+    eeg = [i for i in used if kinds[i] == "eeg"] or [i for i in used if kinds[i] is None]
+    if not eeg:
+        raise WakefulError(f"{path}: none of its columns is EEG. Export the raw signal.")
+    table = _read_columns(path, layout, len(names))
+    for i in eeg:
+        table[i] = _numbers(path, layout, table[i], names[i])
+    # Mind Monitor gives each event a row of its own, and a recorder that stops cuts a row short.
+    has_value = table[eeg].notna().to_numpy()
+    is_sample = has_value.any(axis=1)
+    is_sample[-1:] &= has_value[-1:].all() and (time is None or table[time].notna().iloc[-1])
+    if is_sample.sum() < 2:
+        raise WakefulError(f"{path}: it holds no samples. Export it again.")
+    sample_at, notes = np.maximum(np.cumsum(is_sample) - 1, 0), []
+    for i in used:
+        if table[i].dtype.kind not in "iuf" and (kinds[i] == "trigger" or names[i] == "Elements"):
+            notes += [(int(sample_at[row]), str(text)) for row, text in table[i].dropna().items()]
+        elif kinds[i] == "trigger":
+            table[i] = table[i].fillna(0)
+    table = table[is_sample]
+    kept = [
+        i
+        for i in used
+        if i in eeg or (table[i].dtype.kind in "iuf" and table[i].notna().mean() > 0.5)
+    ]
+    with np.errstate(over="ignore"):
+        data = table[kept].to_numpy(np.float32).T
+    stored = Stored(
+        layout.device or "text",
+        [path],
+        [],
+        [],
+        lambda channels, start, stop: data[list(channels), start:stop].astype(float),
+    )
+    if not layout.names and not layout.device:
+        stored.warnings.append("It does not name its columns, so all were taken as EEG.")
+    stamps_s = None if time is None else _stamps(table[time], names[time], stored)
+    rate_hz, n_samples = _place(stored, layout, stamps_s, len(table), notes, given_hz)
+    for i in kept:
+        unit = match[1] if (match := _UNIT.search(names[i])) else ""
+        if layout.device:
+            unit = (
+                "uV" if kinds[i] in ("eeg", "eog", "ecg", "emg", "reference") or i in eeg else "-"
+            )
+        stored.channels.append(StoredChannel(names[i], unit, rate_hz, n_samples))
+    return stored
+
+
+def _default_names(layout: TextLayout) -> list[str]:
+    width = len(layout.first_row) - (not layout.first_row[-1])
+    if layout.device != "OpenBCI text":
+        return [f"EEG {index:03}" for index in range(width)]
+    # Before version 5: a counter, the 4, 8 or 16 channels, then acceleration and times.
+    n_eeg = max(n for n in (0, 4, 8, 16) if n == 0 or n <= width - 4)
+    names = ["index", *(f"EXG Channel {index}" for index in range(n_eeg))]
+    names += [""] * (width - len(names))
+    return [*names[:-1], "timestamp"] if width > n_eeg + 4 else names
+
+
+def _read_columns(path: Path, layout: TextLayout, width: int) -> Any:
+    import pandas as pd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = pd.read_csv(
+                path,
+                sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+                header=None,
+                names=range(width + 1),
+                index_col=False,
+                skiprows=layout.n_skipped,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                decimal=layout.decimal,
+                encoding=layout.encoding,
+                encoding_errors="replace",
+                compression=None,
+                na_values=["\x1a"],
+            )
+    except ValueError as error:
+        raise WakefulError(
+            f"{path}: its rows do not all fit its header ({str(error).strip()}). Export it again."
+        ) from error
+    extra = table.pop(width)
+    if extra.dtype.kind in "iuf" and extra.notna().any():
+        line = layout.n_skipped + 1 + extra.first_valid_index()
+        raise WakefulError(
+            f"{path}, line {line}: it has more cells than the header has names. Export it again."
+        )
+    return table
+
+
+def _numbers(path: Path, layout: TextLayout, column: Any, name: str) -> Any:
+    import pandas as pd
+
+    if column.dtype.kind in "iuf":
+        return column
+    texts = column.astype("string").str.strip().str.replace(layout.decimal, ".").fillna("")
+    numbers = pd.to_numeric(texts, errors="coerce").astype(float)
+    # The last row may be cut anywhere.
+    if len(wrong := np.flatnonzero((numbers.isna() & (texts != "")).to_numpy(bool)[:-1])):
+        raise WakefulError(
+            f"{path}, line {layout.n_skipped + 1 + wrong[0]}: '{texts.iloc[wrong[0]][:40]}' under "
+            f"{name} is no number. Correct it, or leave the cell empty."
+        )
+    return numbers
+
+
+def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | None:
+    """The time of each row in seconds. It also sets the start, where the times show it."""
+    import pandas as pd
+
+    if column.dtype.kind in "iuf":
+        seconds: NDArray[np.float64] = column.to_numpy(float, copy=True)
+        while 1e11 < seconds[0] < 1e20:  # Unix time in milliseconds or less.
+            seconds /= 1000
+        if 1e8 < seconds[0] < 1e10:
+            stored.start, stored.start_is_utc = _UNIX_ZERO + timedelta(seconds=seconds[0]), True
+        elif re.search(r"(?i)[^a]ms\W?$", name):
+            seconds /= 1000
+        return seconds
+    with suppress(ValueError, TypeError, AttributeError):
+        texts = column.astype("string").str.strip().str.replace(",", ".")
+        if re.match(r"\d\d?:", texts.iloc[0]):
+            seconds = pd.to_timedelta(texts).dt.total_seconds().to_numpy(float)
+            stored.start = ANONYMOUS_DATE + timedelta(seconds=seconds[0])
+            return np.unwrap(seconds, period=86_400)
+        times = pd.to_datetime(texts, format="ISO8601").dt.tz_localize(None)
+        stored.start = times.iloc[0].floor("us").to_pydatetime()
+        return np.asarray((times - times.iloc[0]).dt.total_seconds(), float)
+    return None
+
+
+def _place(
+    stored: Stored,
+    layout: TextLayout,
+    stamps_s: NDArray[np.float64] | None,
+    n_samples: int,
+    notes: Sequence[tuple[int, str]],
+    given_hz: float | None,
+) -> tuple[float, int]:
+    """Sets the segments and annotations, and gives the rate and the number of samples."""
+    path, stated = stored.files[0], _RATE.search(layout.above)
+    rate_hz = float(stated[1]) if stated else given_hz
+    if rate_hz is not None:
+        check_rate(path, rate_hz)
+    # A spreadsheet rounds stamps to the second or worse, and a plain `time` has no known unit.
+    is_usable = stamps_s is not None and bool(np.isfinite(stamps_s).all())
+    if stamps_s is not None and is_usable and not rate_hz and layout.device == "Muse CSV":
+        # Lost packets would make 256 Hz look like 250.
+        step_s = usual_step_s(stamps_s)
+        rate_hz = next((usual for usual in _MUSE_RATES_HZ if abs(usual * step_s - 1) < 0.07), None)
+    if stamps_s is not None and is_usable and rate_hz:
+        is_usable = 0.5 < usual_step_s(stamps_s) * rate_hz < 2
+    if stamps_s is not None and is_usable:
+        stamped = StampedTimeline(path, stamps_s, rate_hz)
+        if stamped.rate_hz < _SLOWEST_HZ:
+            raise WakefulError(
+                f"{path}: its rows come at {stamped.rate_hz:g} Hz, too slowly for EEG. Export "
+                "every sample (in Mind Monitor, set the recording interval to Constant); or, if "
+                "its times are not seconds, set reading.sampling_rate_hz."
+            )
+        stored.read, stored.segments = stamped.reader(stored.read), stamped.timeline.segments
+        stored.annotations = [stamped.annotation(stamps_s[at], text) for at, text in notes]
+        stored.decisions += stamped.decisions
+        stored.warnings += stamped.warnings
+        return stamped.rate_hz, stamped.n_samples
+    if rate_hz is None:
+        raise needs_rate(path)
+    if stamps_s is not None:
+        stored.warnings.append(f"Its times do not fit {rate_hz:g} Hz, and were not used.")
+    timeline = Timeline(rate_hz, n_samples, {})
+    stored.segments = timeline.segments
+    stored.annotations = [timeline.annotation(at, 0, text) for at, text in notes]
+    return rate_hz, n_samples

@@ -1,0 +1,131 @@
+"""The rate and the gaps of a recording that has a time stamp for each sample."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.formats.stored import (
+    MAX_DURATION_S,
+    FlatReader,
+    Timeline,
+    check_rate,
+    needs_rate,
+)
+from wakeful.recordings.recording import Annotation
+
+_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+_RATE_TOLERANCE = 0.01
+_LONGEST_DROP_OUT_S = 0.25
+_SHORTEST_GAP_S = 0.03
+_CATCH_UP_S = 2.0
+
+
+class StampedTimeline:
+    """Samples on a regular grid: a long gap starts a segment, and a short one is filled with NaN.
+
+    Wireless devices stamp samples as they arrive, in bursts. So a late stamp is a gap only if the
+    stamps after it never catch up.
+    """
+
+    def __init__(self, path: Path, stamps_s: NDArray[np.float64], rate_hz: float | None) -> None:
+        if len(stamps_s) < 2 or not np.isfinite(stamps_s).all():
+            raise WakefulError(f"{path}: its time stamps are missing or invalid. Export it again.")
+        self._zero_s = float(stamps_s[0])
+        stamps_s = stamps_s - self._zero_s
+        if np.diff(stamps_s).min() < -_CATCH_UP_S or stamps_s.max() > MAX_DURATION_S:
+            raise WakefulError(
+                f"{path}: its time stamps jump back, or span over {MAX_DURATION_S // 86_400} days. "
+                "Split it into one file for each recording."
+            )
+        self.decisions: list[str] = []
+        self.warnings: list[str] = []
+        step_s = usual_step_s(stamps_s)
+        if step_s <= 0 or stamps_s[-1] <= 0:
+            raise needs_rate(path)
+        if rate_hz and abs(rate_hz * step_s - 1) < 0.1:
+            step_s = 1 / rate_hz
+        firsts, gaps_s = _gaps(stamps_s, step_s)
+        measured_hz = (len(stamps_s) - 1) / max(stamps_s[-1] - gaps_s.sum(), step_s)
+        self.rate_hz = rate_hz or _usual(measured_hz)
+        check_rate(path, self.rate_hz)
+        if rate_hz is None:
+            self.decisions.append(f"Its time stamps give a rate of {self.rate_hz:g} Hz.")
+        elif abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE and stamps_s[-1] > 10:
+            self.warnings.append(
+                f"Its rate should be {rate_hz:g} Hz, but its time stamps show {measured_hz:.4g} "
+                "Hz. Samples may be lost, so that a label file would drift."
+            )
+        is_short = gaps_s <= _LONGEST_DROP_OUT_S
+        missing = np.zeros(len(stamps_s), np.int64)
+        missing[firsts[is_short]] = np.rint(gaps_s[is_short] * self.rate_hz)
+        self._places = np.arange(len(stamps_s)) + np.cumsum(missing)
+        self._stamps_s = np.maximum.accumulate(stamps_s)
+        self.n_samples = int(self._places[-1]) + 1
+        breaks = {int(self._places[at]): float(stamps_s[at]) for at in firsts[~is_short]}
+        self.timeline = Timeline(self.rate_hz, self.n_samples, breaks)
+        if len(firsts):
+            self.warnings.append(f"{gaps_s.sum():.1f} s of signal are lost, in {len(firsts)} gaps.")
+
+    def annotation(self, stamp_s: float, text: str) -> Annotation:
+        """A marker beside the sample that has its stamp, however the clock drifts."""
+        stamp_s -= self._zero_s
+        before = max(int(np.searchsorted(self._stamps_s, stamp_s, "right")) - 1, 0)
+        onset_s = self.timeline.annotation(int(self._places[before]), 0, text).onset_s
+        return Annotation(round(onset_s + stamp_s - float(self._stamps_s[before]), 6), 0.0, text)
+
+    def reader(self, read: FlatReader) -> FlatReader:
+        places = self._places
+        if self.n_samples == len(places):
+            return read
+
+        def filled(channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
+            first, last = np.searchsorted(places, [start, stop]).tolist()
+            data = np.full((len(channels), stop - start), np.nan)
+            data[:, places[first:last] - start] = read(channels, first, last)
+            return data
+
+        return filled
+
+
+def usual_step_s(stamps_s: NDArray[np.float64]) -> float:
+    """The time between samples, taken over enough of them to span several bursts."""
+    lag = min(max(len(stamps_s) // 8, 1), 500)
+    return float(np.median(stamps_s[lag:] - stamps_s[:-lag])) / lag
+
+
+def _gaps(
+    stamps_s: NDArray[np.float64], step_s: float
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The first sample after each gap, and the time that is missing there."""
+    steps_s = np.diff(stamps_s)
+    is_long = steps_s > 1.75 * step_s
+    if steps_s.min() > step_s / 4 and is_long.mean() < 0.1:  # Each sample has its true time.
+        return np.flatnonzero(is_long) + 1, steps_s[is_long] - steps_s[~is_long].mean()
+    # Steps as long as those between bursts are no gaps, whatever follows them.
+    least_s = max(_SHORTEST_GAP_S, 2.5 * step_s)
+    if np.mean(steps_s < step_s / 4) > 0.25:
+        least_s = max(least_s, 1.5 * float(np.median(steps_s[steps_s > step_s / 4])))
+    delays_s = stamps_s - np.arange(len(stamps_s)) * step_s
+    reach = min(max(round(_CATCH_UP_S / step_s), 1), len(stamps_s))
+    firsts, gaps_s = [0], []
+    for first in (np.flatnonzero(steps_s > least_s) + 1).tolist():
+        before_s, after_s = (
+            delays_s[max(first - reach, firsts[-1]) : first],
+            delays_s[first:][:reach],
+        )
+        gap_s = min(steps_s[first - 1] - step_s, after_s.min() - before_s.min())
+        # Near the end, nothing shows whether a late burst would have been made up for.
+        if gap_s > (_SHORTEST_GAP_S if len(after_s) == reach else _LONGEST_DROP_OUT_S):
+            firsts.append(first)
+            gaps_s.append(gap_s)
+    return np.array(firsts[1:], np.intp), np.array(gaps_s)
+
+
+def _usual(rate_hz: float) -> float:
+    nearest = min(_USUAL_RATES_HZ, key=lambda usual: abs(usual - rate_hz))
+    return (
+        float(nearest) if abs(nearest / rate_hz - 1) < _RATE_TOLERANCE else float(f"{rate_hz:.4g}")
+    )

@@ -1,0 +1,135 @@
+"""Label tables with no header that Wakeful knows, read where their cells leave no doubt."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.recordings.labels.cells import EMPTY, Numbers, is_time, parse_time, read_times
+from wakeful.recordings.tables import MAX_ROWS, Row, Table, join_rows, readings
+
+_TITLE_WITHIN_ROWS = 100
+_MOST_COLUMNS = 16
+_LUNA_COLUMNS = {
+    3: ["class", "start", "stop"],
+    4: ["class", "instance", "start", "stop"],
+    6: ["class", "instance", "channel", "start", "stop", "meta"],
+}
+_RANGE = re.compile(r"(.{0,12}\d\d:\d\d:\d\d[.,\d]*) ?- ?(.{0,12}\d\d:\d\d:\d\d[.,\d]*)")
+
+
+def infer_table(path: Path, warnings: list[str]) -> Table | None:
+    """The rows under a header made for them, or None if their meaning is not clear."""
+    for delimiter, rows in readings(path):
+        table = None
+        with suppress(WakefulError):  # The wrong delimiter can make quotes seem unclosed.
+            table = _unnamed(path, delimiter, list(islice(rows, MAX_ROWS + 1)))
+        if table is None:
+            continue
+        if path.suffix.lower() == ".annot" and len(table.names) in _LUNA_COLUMNS:
+            return Table(path, _LUNA_COLUMNS[len(table.names)], table.rows, delimiter)
+        if names := _names(table):
+            if "Signal ID:" not in table.title:
+                meanings = (f"{i} as {name}" for i, name in enumerate(names, 1) if name.isalpha())
+                warnings.append(
+                    f"{path.name} has no known header; read column {', '.join(meanings)}."
+                )
+            return Table(path, names, table.rows, delimiter, table.title)
+    return None
+
+
+def _unnamed(path: Path, delimiter: str, rows: list[Row]) -> Table | None:
+    """The rows from the first that holds a time and is as wide as most."""
+    if len(rows) > MAX_ROWS:
+        return None
+    rows = [(line, _split_range(cells)) for line, cells in rows if any(cells)]
+    timed = [row for row in rows if not row[1][0].startswith("#") and any(map(is_time, row[1]))]
+    if len(timed) < 2:
+        return None
+    width = Counter(len(cells) for _, cells in timed).most_common(1)[0][0]
+    first = next((row for row in timed if len(row[1]) == width and ":" not in row[1][0][-1:]), None)
+    if first is None or not 1 < width <= _MOST_COLUMNS:
+        return None
+    at = rows.index(first)
+    body = [row for row in rows[at:] if not row[1][0].startswith("#")]
+    if at > _TITLE_WITHIN_ROWS or any(len(cells) != width for _, cells in body) or len(body) < 2:
+        return None
+    above = rows[at - 1][1] if at else []
+    is_header = len(above) == width and all(above) and not above[0].startswith("#")
+    names = above if is_header else [""] * width
+    return Table(path, names, body, delimiter, join_rows(rows[:at], delimiter))
+
+
+def _split_range(cells: list[str]) -> list[str]:
+    match = _RANGE.fullmatch(cells[0])
+    return [*match.groups(), *cells[1:]] if match else cells
+
+
+def _names(table: Table) -> list[str] | None:
+    indices = range(len(table.names))
+    times = {i: seconds for i in indices if (seconds := _seconds(table, i)) is not None}
+    stamped = [i for i in times if parse_time(table.rows[0][1][i])]
+    steps = {
+        i: np.diff(np.unwrap(times[i], period=86_400) if i in stamped else times[i]) for i in times
+    }
+    rising = [i for i in times if np.mean(steps[i] > 0) > 0.8]
+    counters = [i for i in rising if i not in stamped and _counts_rows(times[i])]
+    timed = [i for i in rising if i in stamped]
+    if not timed and not any(table.names):  # An unknown name could be a unit, such as frames.
+        timed = [i for i in rising if i not in counters] or counters
+        timed = [i for i in timed if i < indices[-1] or len(times) < len(indices)]
+    if not timed:
+        return None
+    onset = timed[0]
+    texts = [i for i in indices if i not in times and set(table.cells(i)) - EMPTY]
+    varied = [i for i in texts if len(set(table.cells(i))) > 1] or texts[-1:]
+    labels = varied or [max(i for i in indices if i != onset)]
+    names = [""] * len(indices)
+    for index in labels:
+        names[index] = table.names[index] or (f"column {index + 1}" if labels[1:] else "label")
+    names[onset] = "epoch" if onset in counters else "onset"
+    rest = [i for i in times if i != onset and i not in labels and i not in counters]
+    alike = [i for i in rest if (i in stamped) == (onset in stamped)]
+    # The same onsets in another form, such as seconds beside times of day.
+    rest = alike or [i for i in rest if not np.allclose(steps[i], steps[onset], atol=0.01)]
+    if not rest:
+        return names
+    meanings = _meanings(times[onset], times[rest[0]])
+    if len(meanings) != 1 or onset in counters:
+        return None
+    names[rest[0]] = meanings[0]
+    return names
+
+
+def _seconds(table: Table, column: int) -> NDArray[np.float64] | None:
+    with suppress(WakefulError):
+        cells = read_times(table, column, 1.0, Numbers(table, [column]))
+        if all(cells):
+            return np.array([cell.seconds for cell in cells if cell])
+    return None
+
+
+def _counts_rows(values: NDArray[np.float64]) -> bool:
+    return values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
+
+
+def _meanings(onsets_s: NDArray[np.float64], values: NDArray[np.float64]) -> Sequence[str]:
+    """Whether a column could hold each row's end or duration: rows then seldom overlap."""
+    steps_s = np.diff(onsets_s) % 86_400
+    lengths_s = {"end": values - onsets_s, "duration": values}
+    lengths_s["end"][lengths_s["end"] < -43_200] += 86_400
+    if len(values) > 2 and np.allclose(values[:-1], onsets_s[1:], rtol=0, atol=0.01):
+        return ["end"]
+    return [
+        name
+        for name, length_s in lengths_s.items()
+        if length_s.min() >= 0
+        and np.mean(length_s > 0) > 0.8
+        and np.mean(length_s[:-1] <= steps_s + 0.01) > 0.8
+    ]

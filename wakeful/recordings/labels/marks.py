@@ -1,0 +1,216 @@
+"""Labels without a duration, and the events that lie among labels but are none."""
+
+import re
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from statistics import median
+
+from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
+from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
+from wakeful.recordings.recording import Annotation
+
+_SLEEP = re.compile(
+    r"(?:sleep[-_ ]?)?(?:stage[-_ ]*n?[1-4r]|n(?:on)?-?rem[-_ ]?[1-4]?|n[1-4]|rem)(?: sleep)?"
+    r"|sleep-s[0-4]|(?:stade|stadium) [1-4]"
+)
+_STAGE = re.compile(rf"{_SLEEP.pattern}|(?:sleep[-_ ]?)?(?:stage[-_ ]*)?(?:[wr]|wk|a?wake|s?[0-5])")
+_EVENT = re.compile(
+    r"pn[oe]?[eé]|arous|desat|désat|snor|spindle|k-?complex|spo2|mcap|\b(?:plm|lm|rera)s?\b"
+    r"|(?:limb|leg) movement|^position|^(?:supine|prone|upright)$|cardia"
+)
+_EDGE = re.compile(r"(.+?)[-_ :/]+(start|begin|stop|end)|(start|begin|stop|end)[-_ :/]+(.+)")
+_SAME_TIME_S = 0.05
+_SHORTEST_EPOCH_S = 4.0
+
+
+def join_starts_and_stops(
+    rows: Sequence[tuple[Annotation, str]], ignored: Counter[str]
+) -> list[Annotation]:
+    """One label for each row whose role is `start`, and the next `stop` with the same text."""
+    items = []
+    begun: dict[str, list[Annotation]] = {}
+    is_stop = ("stop", "end")
+    has_roles = any(role for _, role in rows)
+    for item, role in sorted(rows, key=lambda row: row[0].onset_s) if has_roles else rows:
+        key = label_key(item.text) if role else ""
+        if role in ("start", "begin"):
+            begun[key] = [*begun.get(key, [])[-1:], item]
+            ignored["START or STOP rows without their partner"] += 1
+        elif role in is_stop and begun.get(key):
+            # Where a state stops and starts again at once, the START can stand first.
+            waiting = begun[key]
+            first = waiting[0] if waiting[-1].onset_s == item.onset_s else waiting[-1]
+            begun[key] = waiting[1:] if first is not waiting[-1] else []
+            ignored["START or STOP rows without their partner"] -= 1
+            if item.onset_s > first.onset_s:
+                items.append(replace(first, duration_s=item.onset_s - first.onset_s))
+        elif role in is_stop:
+            ignored["START or STOP rows without their partner"] += 1
+        elif role == "point":
+            ignored["point events"] += 1
+        else:
+            items.append(item)
+    ignored += Counter()  # Drops the counts that came back to zero.
+    return items
+
+
+def join_named_edges(track: Track, known: Collection[str]) -> Track:
+    """Makes one label of marks such as `drowsy start` and `drowsy end`, unless they are mapped."""
+    edges = {}
+    for text in {item.text for item in track.items if not item.duration_s}:
+        if label_key(text) not in known and (match := _EDGE.fullmatch(label_key(text))):
+            edges[text] = (match[1] or match[4], match[2] or match[3])
+    begun = {name for name, role in edges.values() if role in ("start", "begin")}
+    paired = {name for name, role in edges.values() if role in ("stop", "end")} & begun
+    paired -= {"recording", "record", "rec", "of recording"}
+    edges = {text: edge for text, edge in edges.items() if edge[0] in paired}
+    if not edges:
+        return track
+    rows = [
+        (replace(one, text=edges[one.text][0]), edges[one.text][1])
+        if one.text in edges
+        else (one, "")
+        for one in track.items
+    ]
+    ignored = Counter(track.ignored)
+    return replace(track, items=join_starts_and_stops(rows, ignored), ignored=ignored)
+
+
+def find_events(
+    items: Sequence[Annotation], settings: LabelSettings, exempt: Collection[str]
+) -> set[str]:
+    """The labels, such as apnoeas, that happen during stages. `items` are in order, by key."""
+    by_key = defaultdict(list)
+    for item in items:
+        by_key[item.text].append(item)
+    named = {key for key in settings.known_labels if settings.map.get(key, key)} & set(by_key)
+    named |= {key for key in by_key if settings.thresholds and label_number(key) is not None}
+    is_sleep = any(map(_SLEEP.fullmatch, by_key))
+    stages = named | {key for key in by_key if is_sleep and _STAGE.fullmatch(key)}
+    others = set(by_key) - stages - set(exempt)
+    events = {key for key in others if _EVENT.search(key)}
+    if not stages:
+        return (
+            events
+            if others - events and len(events) < len(others) and _are_marks(by_key, others - events)
+            else set()
+        )
+    rows = [item for item in items if item.text in stages]
+    onsets_s = [row.onset_s for row in rows]
+    epoch_s = regular_step_s(rows)
+    are_marks = _are_marks(by_key, stages)
+    ends_s = list(accumulate((r.onset_s + (r.duration_s or epoch_s or 0) for r in rows), max))
+
+    def is_during_a_stage(item: Annotation, may_end_one: bool) -> bool:
+        before = bisect_right(onsets_s, item.onset_s + _SAME_TIME_S) - 1
+        if (
+            before >= 0
+            and item.onset_s < max(ends_s[before], onsets_s[before] + 0.1) - _SAME_TIME_S
+        ):
+            return True
+        if not are_marks or (before < 0 and not item.duration_s):
+            return False
+        # Between stages that are given only where they change, an epoch starts every 30 or 20 s.
+        is_off_the_grid = abs((item.onset_s - onsets_s[0] + 5) % 10 - 5) > _SAME_TIME_S
+        return bool(item.duration_s) or (is_sleep and is_off_the_grid and not may_end_one)
+
+    for key in others - events:
+        during = [is_during_a_stage(item, key in settings.map) for item in by_key[key]]
+        if sum(during) * 2 > len(during):
+            events.add(key)
+    return events
+
+
+def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bool:
+    lengths_s = [item.duration_s for key in keys for item in by_key[key]]
+    return lengths_s.count(0) * 2 > len(lengths_s)
+
+
+def regular_step_s(marks: Sequence[Annotation]) -> float | None:
+    """The length of an epoch, if the marks stand one to an epoch and not only at each change."""
+    pairs = [(a, b) for a, b in pairwise(marks) if b.onset_s - a.onset_s > _SAME_TIME_S]
+    steps_s = [b.onset_s - a.onset_s for a, b in pairs]
+    if len(steps_s) < 2:
+        return None
+    step_s = sorted(steps_s)[(len(steps_s) - 1) // 2]
+    n_even = sum(abs(step - step_s) <= _SAME_TIME_S for step in steps_s)
+    repeats = any(a.text == b.text for a, b in pairs)
+    is_graded = all(label_number(m.text) is not None or _STAGE.fullmatch(m.text) for m in marks)
+    if n_even == len(steps_s) and (repeats or is_graded or n_even >= 4):
+        return step_s
+    return step_s if repeats and n_even * 2 > len(steps_s) and n_even > 1 else None
+
+
+def extend_marks(
+    intervals: Sequence[Interval],
+    marks: Sequence[Annotation],
+    track: Track,
+    settings: LabelSettings,
+    end_s: float,
+) -> tuple[list[Interval], str]:
+    """The time that each mark stands for, and that in words."""
+    epoch_s = track.epoch_s or regular_step_s(marks)
+    steps_s = [b.onset_s - a.onset_s for a, b in pairwise(marks) if b.onset_s > a.onset_s]
+    if settings.end == "one_epoch":
+        epoch_s = settings.epoch_s or epoch_s or min(steps_s, default=30.0)
+    elif settings.end == "next_row" or settings.self_report or settings.mark_limit_s:
+        epoch_s, steps_s = None, []
+    elif epoch_s and epoch_s < _SHORTEST_EPOCH_S and not track.only_labels:
+        epoch_s, steps_s = None, []  # A train of stimuli.
+    report = settings.self_report
+    limit_s = settings.mark_limit_s or epoch_s or (report.every_s if report else float("inf"))
+    # Ratings that are due every few minutes come a little early or late.
+    is_periodic = track.only_labels and len(steps_s) > 3 and max(steps_s) < 1.5 * min(steps_s)
+    last_s = median(steps_s) if is_periodic and not epoch_s else limit_s
+    slack_s = _SAME_TIME_S if epoch_s else 0.0
+    extended = list(_extend(intervals, settings, end_s, limit_s + slack_s, last_s, limit_s))
+    if epoch_s:
+        return extended, f"each label lasts one epoch of {epoch_s:g} s"
+    if settings.marks == "since_previous":
+        return extended, "each label goes back to the one before"
+    last = "to the end of the recording" if last_s == float("inf") else f"{last_s:g} s"
+    return extended, f"each label lasts until the next, and the last {last}"
+
+
+def _extend(
+    intervals: Sequence[Interval],
+    settings: LabelSettings,
+    end_s: float,
+    reach_s: float,
+    last_s: float,
+    limit_s: float,
+) -> Iterator[Interval]:
+    """A mark runs up to its neighbour if that is within `reach_s`, and else for `limit_s`."""
+    report = settings.self_report
+    # An artefact takes its own time out of a stage, which then goes on.
+    bounds = [one for one in intervals if one.state != REJECTED]
+    onsets_s, ends_s = (
+        sorted({one.onset_s for one in bounds}),
+        sorted({one.end_s for one in bounds}),
+    )
+    for mark in bounds:
+        if mark.duration_s:
+            continue
+        later = bisect_right(onsets_s, mark.onset_s)
+        is_last = later == len(onsets_s)
+        next_s = max(end_s, mark.onset_s) if is_last else onsets_s[later]
+        if settings.marks == "until_next":
+            length_s = next_s - mark.onset_s
+            length_s = (
+                min(length_s, last_s) if is_last else length_s if length_s <= reach_s else limit_s
+            )
+            yield replace(mark, duration_s=length_s)
+            silent_from_s, silent_to_s = mark.onset_s + length_s, next_s
+        else:
+            earlier = bisect_right(ends_s, mark.onset_s) - 2
+            length_s = mark.onset_s - (ends_s[earlier] if earlier >= 0 else min(0.0, mark.onset_s))
+            length_s = length_s if length_s <= reach_s else limit_s
+            yield replace(mark, onset_s=mark.onset_s - length_s, duration_s=length_s)
+            silent_from_s = mark.onset_s
+            silent_to_s = next_s if is_last else next_s - limit_s
+        is_press = mark.state is not None or mark.value is not None
+        if report and is_press and next_s - mark.onset_s > report.asleep_after_s:
+            yield Interval(silent_from_s, max(silent_to_s - silent_from_s, 0), report.asleep_state)
