@@ -55,8 +55,8 @@ def test_scores_of_two_scoring_versions_share_no_curve(study):
     )
     assert read_history(study).champion == 2
     assert champion_curves(study) == {
-        "champion from v1, scoring version 1": {3: score_of(study, 1)},
-        "champion from v2, scoring version 2": {4: score_of(study, 2)},
+        "champion from v1, scoring version 1, simulated data": {3: score_of(study, 1)},
+        "champion from v2, scoring version 2, simulated data": {4: score_of(study, 2)},
     }
 
 

@@ -13,12 +13,12 @@ from wakeful.study.services.processes import exit_with_parent
 
 MODULE = "wakeful.study.services.mlflow_server"
 _APP_VARIABLE = "WAKEFUL_MLFLOW_APP"
-# The page opens the assistant's panel by itself on a first visit, whatever the server says.
-_NO_PANEL = (
-    "<style>[data-assistant-ui]{display:none!important}</style><script>"
-    "localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1','true');"
-    "localStorage.setItem('mlflow.assistant.panelOpen_v1','false')</script>"
-)
+# Whatever the server says, a first visit opens the assistant's panel and the menus for chatbots.
+_PAGE_SETTINGS = """<style>[data-assistant-ui] {display: none !important}</style><script>
+localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] = "true";
+localStorage["mlflow.assistant.panelOpen_v1"] = "false";
+localStorage["mlflow.workflowType_v1"] ??= '"machine_learning"';
+</script>"""
 
 
 def create_app() -> Any:
@@ -27,7 +27,7 @@ def create_app() -> Any:
     from uvicorn.importer import import_from_string
 
     index = Path(pages.static_folder or "", "index.html").read_text("utf-8")
-    pages.view_functions["serve"] = lambda: index.replace("</head>", f"{_NO_PANEL}</head>")
+    pages.view_functions["serve"] = lambda: index.replace("</head>", f"{_PAGE_SETTINGS}</head>")
     *flags, name = os.environ[_APP_VARIABLE].split()
     inner = import_from_string(name)() if flags else import_from_string(name)
     refusal = JSONResponse({"detail": "Wakeful turns MLflow's assistant off."}, 404)

@@ -4,7 +4,6 @@ import logging
 import os
 import shutil
 import sqlite3
-import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.metadata import version
@@ -51,8 +50,6 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
 
     for logger in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(logger).setLevel(logging.ERROR)
-    # An example would put a subject's features into every logged model.
-    warnings.filterwarnings("ignore", ".*An input example was not provided")
     remote, exported = remote_uri(params), os.environ.get("MLFLOW_TRACKING_URI")
     try:
         if not remote:

@@ -1,12 +1,12 @@
 """Model files as MLflow models, and their rules as descriptions and tables."""
 
 import json
+import platform
 import textwrap
 from collections import Counter
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from wakeful.inference.model import ModelFile
@@ -16,7 +16,7 @@ from wakeful.study.tracking.writer import Files, RunWriter, param_texts, store
 MAX_DESCRIPTION = 5000
 """The characters that MLflow's column for a version's description holds."""
 # Wakeful itself is left out: it is on no package index, and MLflow would fetch a namesake.
-_REQUIREMENTS = ("numba", "numpy", "pandas", "pydantic", "scikit-learn", "scipy")
+_REQUIREMENTS = ("mlflow", "numba", "numpy", "pandas", "pydantic", "scikit-learn", "scipy")
 _DATA = "data/model.json"
 
 
@@ -35,21 +35,17 @@ class ModelFolder:
             Schema([*inputs, *places]),
             Schema([ColSpec(kind, name) for name, kind in table.outputs.items()]),
         )
-        self._path, self._name, self._flavours = path, model.name, Model(model_uuid=None)
-        with TemporaryDirectory() as scratch:
-            placeholder, folder = Path(scratch, "model.json"), Path(scratch, "model")
-            placeholder.touch()
-            mlflow.pyfunc.save_model(
-                str(folder),
-                loader_module=TableModel.__module__,
-                data_path=str(placeholder),
-                mlflow_model=self._flavours,
-                signature=signature,
-                pip_requirements=[f"{package}=={version(package)}" for package in _REQUIREMENTS],
-            )
-            self._files = {
-                each.name: each.read_text("utf-8") for each in folder.iterdir() if each.is_file()
-            }
+        self._path, self._name = path, model.name
+        self._flavours = Model(signature=signature, model_uuid=None)
+        # `save_model` would spend a second on reading what every installed package holds.
+        mlflow.pyfunc.add_to_model(
+            self._flavours,
+            TableModel.__module__,
+            data=_DATA,
+            conda_env="conda.yaml",
+            python_env="python_env.yaml",
+        )
+        self._files = {"MLmodel": self._flavours.to_yaml(), **_environment()}
 
     def around(self, path: Path) -> Files:
         """A run's files that `runs:/RUN_ID/model` loads as the model file at `path`."""
@@ -71,6 +67,20 @@ class ModelFolder:
         client.finalize_logged_model(logged.model_id, "READY")
         writer.log(run, tags={"model_id": logged.model_id})
         return str(logged.model_id)
+
+
+def _environment() -> dict[str, str]:
+    python, pins = platform.python_version(), [f"{name}=={version(name)}" for name in _REQUIREMENTS]
+    conda = {
+        "channels": ["conda-forge"],
+        "dependencies": [f"python={python}", "pip", {"pip": pins}],
+    }
+    pip = {"python": python, "build_dependencies": ["pip"], "dependencies": ["-r requirements.txt"]}
+    return {
+        "requirements.txt": "\n".join(pins),
+        "conda.yaml": json.dumps(conda, indent=2),  # JSON is YAML too.
+        "python_env.yaml": json.dumps(pip, indent=2),
+    }
 
 
 def is_stored(model: ModelFile) -> bool:

@@ -92,8 +92,11 @@ def _describe(writer: RunWriter, entry: Any, version: Version) -> Any:
     if version.conditions and entry.description == version.description:
         text = with_rules(version.description, model.rules_text())
         client.update_model_version(entry.name, entry.version, text)
-    score = model.metrics[headline(model.states)]
-    client.set_model_version_tag(entry.name, entry.version, "score", str(score))
+    for key, value in (
+        ("simulated", model.simulated),
+        ("score", model.metrics[headline(model.states)]),
+    ):
+        client.set_model_version_tag(entry.name, entry.version, key, str(value).lower())
     return client.get_model_version(entry.name, entry.version)
 
 
@@ -125,7 +128,8 @@ def _log_champions(writer: RunWriter, history: History, registered: dict[str, An
         if "score" in (tags := registered[each.checksum].tags):
             scoring = each.scoring_version
             key = digest(scoring, sorted(each.states), each.labelling, each.terms)
-            names.setdefault(key, f"champion from v{each.number}, scoring version {scoring}")
+            name = f"champion from v{each.number}, scoring version {scoring}"
+            names.setdefault(key, name + ", simulated data" * (tags["simulated"] == "true"))
             curves[key][size] = float(tags["score"])
     for run in writer.runs("tags.champion_curve != ''"):
         key = run.data.tags["champion_curve"]
