@@ -84,6 +84,8 @@ def test_the_assistant_is_off(page, served):
 def test_folds_and_earlier_data_are_a_click_away(page):
     page = follow(page, "Earlier data and settings")
     page.get_by_text("4 matching runs").wait_for()
+    page.set_viewport_size({"width": 2000, "height": 700})
+    page.locator(".ag-row [col-id*='n_subjects']").nth(3).wait_for()
     assert column(page, "n_subjects") == ["4", "4", "3", "3"]
     page = follow(page, "Folds")
     page.get_by_text("10 matching runs").wait_for()

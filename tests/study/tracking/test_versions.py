@@ -36,6 +36,15 @@ def test_the_registry_mirrors_the_record_with_the_rules(study):
     assert features[0].name in model.metadata.signature.inputs.input_names()
 
 
+def test_a_new_store_gets_every_version(study):
+    study.tracking_store.unlink()
+    client, _ = track(study)
+    for number, entry in enumerate(client.search_model_versions(order_by=["version_number"]), 1):
+        score = client.get_run(entry.run_id).data.metrics["balanced_accuracy"]
+        assert score == score_of(study, number) and "THEN" in entry.description
+    assert number == 2 and mlflow.pyfunc.load_model("models:/study/1").metadata.signature
+
+
 def test_the_champions_curve_follows_the_cohort_and_a_rollback(study):
     first, second = score_of(study, 1), score_of(study, 2)
     assert first != second

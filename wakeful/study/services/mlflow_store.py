@@ -18,6 +18,7 @@ from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
 from wakeful.study.services.empty_databases import copy_database, keep_copy, start_from_copy
+from wakeful.study.services.processes import bypass_proxy_for_loopback
 
 _BACKUP = ".before-"
 # MLflow stores absolute paths in these.
@@ -46,6 +47,7 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    bypass_proxy_for_loopback()
     import mlflow
 
     for logger in ("mlflow", "alembic", "urllib3"):

@@ -42,7 +42,8 @@ def track_study(study: Study, params: Params) -> str:
         hashes = [run.data.tags["data_hash"] for _, run in current]
         latest = data.data_hash if data.data_hash in hashes else next(iter(hashes), "")
         current = [pair for pair, own in zip(current, hashes, strict=True) if own == latest]
-        rank_runs(writer, [run for _, run in current])
-        save_views(writer, [result for result, _ in current], latest)
+        runs = [run for _, run in current]
+        rank_runs(writer, runs)
+        save_views(writer, [result for result, _ in current], runs)
         mirror_versions(writer, params.name, history, withdrawn, identity)
     return at

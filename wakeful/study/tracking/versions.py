@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from wakeful.errors import WakefulError
@@ -70,12 +71,12 @@ def _register(writer: RunWriter, name: str, version: Version) -> Any:
         path = version_file(writer.study, version)
         model = ModelFile.load(path)
         hashes = {"result_hash": version.checksum, "model_hash": version.checksum}
-        run = writer.start(
-            f"{model.name}, version {version.number}", writer.provenance(model) | hashes
-        )
+        made_ms = round(1000 * datetime.fromisoformat(version.created).timestamp())
+        tags = writer.provenance(model) | hashes
+        run = writer.start(f"{model.name}, version {version.number}", tags, made_ms)
         model_id = ModelFolder(path, model).log(writer, run, {})
         writer.log(run, metrics=model.metrics, model_id=model_id)
-        writer.client.set_terminated(run.info.run_id)
+        writer.client.set_terminated(run.info.run_id, end_time=made_ms)
     return writer.client.create_model_version(
         name,
         f"models:/{model_id}",

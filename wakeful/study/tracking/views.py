@@ -36,10 +36,10 @@ def rank_runs(writer: RunWriter, runs: Sequence[Any]) -> None:
             writer.log(run, tags={"charted": "true", "rank": ranks[run.info.run_id]})
 
 
-def save_views(writer: RunWriter, results: Sequence[Result], data_hash: str) -> None:
-    """`results` are the current ones, best first."""
+def save_views(writer: RunWriter, results: Sequence[Result], runs: Sequence[Any]) -> None:
+    """`results` and their `runs` are the current ones, best first."""
     experiment = writer.client.get_experiment(writer.experiment_id)
-    views, tags = _views(results, data_hash), {}
+    views, tags = _views(results, runs), {}
     for position, (key, (name, state)) in enumerate(views.items()):
         created = (experiment.creation_time or 0) - position  # The menu lists the newest first.
         tags[_VIEW_TAG + key] = json.dumps(
@@ -54,7 +54,7 @@ def save_views(writer: RunWriter, results: Sequence[Result], data_hash: str) -> 
             writer.client.set_experiment_tag(writer.experiment_id, key, value)
 
 
-def _views(results: Sequence[Result], data_hash: str) -> dict[str, tuple[str, dict[str, Any]]]:
+def _views(results: Sequence[Result], runs: Sequence[Any]) -> dict[str, tuple[str, dict[str, Any]]]:
     scores = [f"metrics.`{name}`" for name in dict.fromkeys(each.headline for each in results)]
     figures = ("ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
     columns = ["tags.`simulated`"] * any(each.metrics["simulated"] for each in results)
@@ -63,6 +63,9 @@ def _views(results: Sequence[Result], data_hash: str) -> dict[str, tuple[str, di
     scoring, data = "metrics.`scoring_version`", "attributes.`Dataset`"
     is_mixed = len({each.metrics.get("scoring_version") for each in results}) > 1
     best = [*columns, *[scoring] * is_mixed, data]
+    data_hash = runs[0].data.tags["data_hash"] if runs else ""
+    since_ms = min((run.info.start_time for run in runs), default=0)
+    with_folds = f"tags.data_hash = '{data_hash}' and attributes.start_time >= {since_ms}"
     charts = _charts(results[0].headline if results else "")
 
     def view(condition: str, order: str, shown: list[str]) -> dict[str, Any]:
@@ -80,10 +83,10 @@ def _views(results: Sequence[Result], data_hash: str) -> dict[str, tuple[str, di
     # MLflow nests runs only while it sorts by their start, so the folds have a view of their own.
     return {
         "best": ("Best first", view("tags.rank != ''", "tags.`rank`", best)),
-        "folds": ("Folds", view(f"tags.data_hash = '{data_hash}'", _BY_START, best)),
+        "folds": ("Folds", view(with_folds, _BY_START, best)),
         "all": (
             "Earlier data and settings",
-            view("tags.result_hash != ''", _BY_START, [data, *columns, scoring]),
+            view("tags.result_hash != ''", _BY_START, [data, scoring, *columns]),
         ),
         "charts": ("Charts", view("tags.charted = 'true'", "tags.`rank`", best)),
         "rules": (
