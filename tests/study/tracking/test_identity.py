@@ -37,6 +37,7 @@ def test_a_namesake_is_refused_until_it_is_renamed_and_a_clone_is_not(study, ser
     assert track(Study(tmp_path / "clone"))[1] == track(study)[1] != track(other)[1]
 
 
+@pytest.mark.slow
 def test_a_namesake_cannot_take_the_champion_of_a_renamed_experiment(study, server, tmp_path):
     client, at = track(study)
     client.rename_experiment(at, "renamed")

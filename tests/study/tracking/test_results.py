@@ -144,6 +144,7 @@ class Unstorable(GaussianNB):
 """
 
 
+@pytest.mark.slow
 def test_a_users_own_estimators_are_logged_without_being_loaded(study):
     (study.root / "tracked_models.py").write_text(OWN_CODE)
     kinds = {name: f"tracked_models.{name}" for name in ("Stored", "Unstorable")}
@@ -161,6 +162,7 @@ def test_a_users_own_estimators_are_logged_without_being_loaded(study):
     assert not (study.root / "loaded").exists()
 
 
+@pytest.mark.slow
 def test_a_thousand_subjects_with_any_names_are_logged(study):
     def grow(result):
         own = result["subjects"]["sim01"]

@@ -29,6 +29,7 @@ def older(study):
     return study
 
 
+@pytest.mark.slow
 def test_an_older_store_is_kept_whole_by_a_failed_migration_and_then_migrated(
     older, tracked, monkeypatch
 ):

@@ -36,6 +36,7 @@ def test_the_registry_mirrors_the_record_with_the_rules(study):
     assert features[0].name in model.metadata.signature.inputs.input_names()
 
 
+@pytest.mark.slow
 def test_a_new_store_gets_every_version(study):
     study.tracking_store.unlink()
     client, _ = track(study)
