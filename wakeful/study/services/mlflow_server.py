@@ -45,7 +45,7 @@ def main() -> None:
 
     if any(word.startswith(("--gunicorn-opts", "--waitress-opts")) for word in sys.argv):
         sys.exit("Only uvicorn can serve MLflow here. Use --uvicorn-opts instead.")
-    usual = mlflow.server._build_uvicorn_command
+    usual: Any = mlflow.server._build_uvicorn_command
 
     def command(*arguments: Any, **options: Any) -> list[str]:
         *words, name = usual(*arguments, **options)

@@ -144,6 +144,9 @@ def _build(study: Study, earlier: Path | None = None) -> None:
             shutil.copyfile(earlier, partial)
         engine = sqlalchemy.create_engine(sqlalchemy.URL.create("sqlite", database=str(partial)))
         try:
-            (_upgrade_db if earlier else _initialize_tables)(engine)
+            if earlier:
+                _upgrade_db(engine)
+            else:
+                _initialize_tables(engine)
         finally:
             engine.dispose()

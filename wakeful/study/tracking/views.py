@@ -104,7 +104,7 @@ def _width(column: str) -> int:
 def _charts(score: str) -> dict[str, Any]:
     line = {"type": "LINE", "xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear"}
     axes = {"xaxis": "n_conditions", "yaxis": score}
-    cards = [
+    cards: list[dict[str, Any]] = [
         {"type": "SCATTER", **{axis: {"key": key, "type": "METRIC"} for axis, key in axes.items()}},
         *({**line, "metricKey": key, "lineSmoothness": 0} for key in (*CURVES, CHAMPION_SCORE)),
     ]
