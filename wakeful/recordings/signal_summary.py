@@ -113,7 +113,8 @@ def _warnings(eeg: Sequence[_Tally]) -> Iterator[str]:
         yield f"Flat throughout: {', '.join(flat)}."
     if holed := [tally.channel.name for tally in eeg if tally.n < tally.channel.n_samples]:
         yield f"Some samples are not finite in: {', '.join(holed)}."
-    if stds := [np.median(tally.second_stds) for tally in moving if tally.second_stds]:
+    whole = [tally for tally in moving if tally.second_stds and shares[tally.channel.name] < 0.5]
+    if stds := [np.median(tally.second_stds) for tally in whole]:
         usual = float(f"{np.median(stds):.2g}")
         if not _PLAUSIBLE_STD_UV[0] <= usual <= _PLAUSIBLE_STD_UV[1]:
             yield (

@@ -50,6 +50,11 @@ FILES = {
     + rows("{i},{x},1700"),
     "decimal commas": "Time (ms);Fz (uV);Cz (uV);Pz (uV);Oz (uV)\n"
     + rows("{t:.3f},{x}", TIMES * 1000).replace(",", ";").replace(".", ","),
+    "a title and units": "Export 2024\n\n"
+    + MUSE
+    + "s,uV,uV,uV,uV,\n"
+    + rows("{unix:.3f},{x},0")
+    + "Total,1,1,1,1,0",
     "a cut last row": MUSE + rows("{unix:.3f},{x},0") + "1600000010.000,1.5,-",
 }
 

@@ -43,6 +43,8 @@ EXPORTS = {
     "remlogic.txt": "RemLogic Event Export\nPatient:\tX\nRecording Date:\t03/04/2021\n\n"
     "Time [hh:mm:ss.xxx]\tEvent\tDuration[s]\tLocation\n23:59:10.000\tMCAP-A1\t5\tC4\n"
     + rows("{t}.000\tSLEEP-S{c}\t30\tROC\n"),
+    "cap.txt": "Sleep Stage\tTime [hh:mm:ss]\tEvent\tDuration[s]\nW\t23:59:50\tMCAP-A1\t20\n"
+    + rows("{x}\t{t}\tSLEEP-S{c}\t30\n"),
     "remlogic.xml": "<EventExport><Events>"
     + rows(
         "<Event><Type>SLEEP-S{c}</Type><StartTime>2021-04-{d}T{t}.000000</StartTime>"

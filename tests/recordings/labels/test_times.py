@@ -38,6 +38,9 @@ def read(tmp_path):
         "time,label\n03-Apr-2021 23:50:00,alert\n04-Apr-2021 00:00:00,drowsy\n",
         "Date,Time,label\n03.04.2021,23:50,alert\n03.04.2021,00:00,drowsy\n",
         "Date,Time,label\n02.04.2021,23:55,x\n03.04.2021,23:50,alert\n04.04.2021,00:00,drowsy\n",
+        "Time of day;label\n23:50 Uhr;alert\n00:00 Uhr;drowsy\n",
+        "time,label\n2021-04-03T21:50:00Z,alert\n2021-04-03T22:00:00Z,drowsy\n",
+        "time,label,comment\n0,alert,\n70,,coffee\n600,drowsy,\n",
         "Wann,Zustand\n23:50:00,alert\n00:00:00,drowsy\n",
         f"timestamp,label\n{UNIX},alert\n{UNIX + 600},drowsy\n",
         f"timestamp,label\n{UNIX - 7200}000,alert\n{UNIX - 6600}000,drowsy\n",
@@ -141,3 +144,23 @@ def test_an_unmapped_stage_ends_the_one_before_but_an_event_does_not(read):
     content = "onset,label\n0,W\n47,Cough\n90,N1\n300,REM\n330,Veille\n600,N1\n"
     labels = read(content, map={"W": "alert", "N1": "drowsy"})
     assert spans(labels) == [(0, 90, "alert"), (90, 300, "drowsy"), (600, 1200, "drowsy")]
+
+
+def test_a_word_ends_no_rating_and_a_listed_event_no_state(read):
+    assert spans(read("onset,kss\n0,3\n70,coffee\n600,8\n")) == [(0, 600, "3"), (600, 1200, "8")]
+    content = "onset,label\n0,alert\n70,Horn\n600,drowsy\n"
+    assert spans(read(content, states=["alert", "drowsy"]))[0] == (0, 70, "alert")
+    assert spans(read(content, events=["horn"])) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Day,Time,KSS\n1,23:50,3\n1,23:55,4\n2,23:52,9\n", "start again with each 'Day'"),
+        ("0\t120500\talert\n120500\t240250\tdrowsy\n260000\t390000\talert\n", "with the unit"),
+        ("x\tsoon\t30\tW\nx\t30\t60\tW\nx\t60\t90\tN1\n", "header"),
+    ],
+)
+def test_what_would_be_misplaced_is_refused(read, content, message):
+    with pytest.raises(WakefulError, match=message):
+        read(content)

@@ -58,7 +58,10 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     # Mind Monitor gives each event a row of its own, and a recorder that stops cuts a row short.
     has_value = table[eeg].notna().to_numpy()
     is_sample = has_value.any(axis=1)
-    is_sample[-1:] &= has_value[-1:].all() and (time is None or table[time].notna().iloc[-1])
+    if len(table) > 1:
+        is_sample[-1:] &= has_value[-1:].all() and (
+            time is None or bool(re.search(r"\d", str(table[time].iloc[-1])))
+        )
     if is_sample.sum() < 2:
         raise WakefulError(f"{path}: it holds no samples. Export it again.")
     sample_at, notes = np.maximum(np.cumsum(is_sample) - 1, 0), []
@@ -82,7 +85,7 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
         [],
         lambda channels, start, stop: data[list(channels), start:stop].astype(float),
     )
-    if not layout.names and not layout.device:
+    if not layout.names and layout.device != "OpenBCI text":
         stored.warnings.append("It does not name its columns, so all were taken as EEG.")
     stamps_s = None if time is None else _stamps(table[time], names[time], stored)
     rate_hz, n_samples = _place(stored, layout, stamps_s, len(table), notes, given_hz)
@@ -97,7 +100,7 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
 
 
 def _default_names(layout: TextLayout) -> list[str]:
-    width = len(layout.first_row) - (not layout.first_row[-1])
+    width = len(layout.usual_row) - (not layout.usual_row[-1])
     if layout.device != "OpenBCI text":
         return [f"EEG {index:03}" for index in range(width)]
     # Before version 5: a counter, the 4, 8 or 16 channels, then acceleration and times.
@@ -160,6 +163,10 @@ def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | Non
     """The time of each row in seconds. It also sets the start, where the times show it."""
     import pandas as pd
 
+    if column.dtype.kind not in "iuf":
+        column = column.astype("string").str.strip().str.replace(",", ".")
+        with suppress(ValueError, TypeError):
+            column = column.astype(float)
     if column.dtype.kind in "iuf":
         seconds: NDArray[np.float64] = column.to_numpy(float, copy=True)
         while 1e11 < seconds[0] < 1e20:  # Unix time in milliseconds or less.
@@ -170,14 +177,14 @@ def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | Non
             seconds /= 1000
         return seconds
     with suppress(ValueError, TypeError, AttributeError):
-        texts = column.astype("string").str.strip().str.replace(",", ".")
-        if re.match(r"\d\d?:", texts.iloc[0]):
-            seconds = pd.to_timedelta(texts).dt.total_seconds().to_numpy(float)
-            stored.start = ANONYMOUS_DATE + timedelta(seconds=seconds[0])
-            return np.unwrap(seconds, period=86_400)
-        times = pd.to_datetime(texts, format="ISO8601").dt.tz_localize(None)
+        times = pd.to_datetime(column, format="ISO8601").dt.tz_localize(None)
         stored.start = times.iloc[0].floor("us").to_pydatetime()
         return np.asarray((times - times.iloc[0]).dt.total_seconds(), float)
+    with suppress(ValueError, TypeError):  # The order of day and month is unknown.
+        clock = column.str.extract(r"(?<!\d)(\d\d?:\d\d:\d\d(?:\.\d+)?)$", expand=False)
+        seconds = pd.to_timedelta(clock).dt.total_seconds().to_numpy(float)
+        stored.start = ANONYMOUS_DATE + timedelta(seconds=seconds[0])
+        return np.unwrap(seconds, period=86_400)
     return None
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wakeful.recordings.channels import types_by_name
+from wakeful.recordings.units import voltage_unit
 from wakeful.text import read_start
 
 _START_BYTES = 1 << 16
 _HEADER_WITHIN_LINES = 100
 _NUMBER = re.compile(r"(?i)[-+]?(?:\d++[.,]?\d*+|[.,]\d+)(?:e[-+]?\d+)?|nan")
-_CLOCK = re.compile(r"(?:[-\d/.]{8,10}[ T])?\d\d?:\d\d:\d\d\S*")
+_CLOCK = re.compile(r"(?:[-\d/.]{6,10}[ T])?\d\d?:\d\d:\d\d\S*")
 _OF_LABELS = re.compile(r"(?i)(?:onset|duration|start|end|epoch)\b.*")
 _DEVICES = {
     "OpenBCI text": r"%OpenBCI",
@@ -27,7 +28,7 @@ class TextLayout:
     n_skipped: int
     above: str
     """The lines before the first row of samples."""
-    first_row: list[str]
+    usual_row: list[str]
     decimal: str
     names: list[str]
     """Empty where the file gives none."""
@@ -46,32 +47,55 @@ def is_signal_text(path: Path) -> bool:
 def find_layout(path: Path) -> TextLayout | None:
     """None unless the file is rows of numbers, perhaps under a title and a header."""
     lines, encoding = read_start(path, _START_BYTES)
-    for at, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-        for delimiter in [mark for mark in "\t;,|" if mark in line][:1] or [" "]:
-            cells = _cells(line, delimiter)
-            n_numbers = sum(bool(_NUMBER.fullmatch(c) or _CLOCK.fullmatch(c)) for c in cells)
-            if n_numbers < max(sum(map(bool, cells)) - 1, 1) or cells[0].startswith(("%", "#")):
-                continue
-            above = [one for one in lines[:at] if one.strip(" \t;,")]
-            names = _names(above, delimiter, len(cells))
-            if any(map(_OF_LABELS.fullmatch, names)) or not (names or n_numbers * 2 > len(cells)):
-                return None
-            has_commas = delimiter != "," and any("," in one for one in lines[at:])
-            decimal = "," if has_commas else "."
-            return TextLayout(encoding, delimiter, at, "\n".join(above), cells, decimal, names)
-    return None
+    filled = [line for line in lines if line.strip(" \t;,|")]
+    # The body shows the delimiter better than a title does, and its last row may be cut short.
+    body = filled[-4:-1] if len(filled) > 5 else filled[-1:]
+    delimiter = next((mark for mark in "\t;,|" if body and all(mark in one for one in body)), " ")
+    rows = [_cells(line, delimiter) for line in lines[:_HEADER_WITHIN_LINES]]
+    usual = [cells for line in body if _is_numbers(cells := _cells(line, delimiter))]
+    if not usual:
+        return None
+    width = max(sum(map(bool, cells)) for cells in usual)
+    first = next(
+        (at for at, row in enumerate(rows) if _is_numbers(row) and len(row) >= width), None
+    )
+    if first is None:
+        return None
+    above = "\n".join(lines[:first])
+    headers = [
+        at for at in range(first) if sum(map(bool, rows[at])) >= width and lines[at][0] != "%"
+    ]
+    names: list[str] = []
+    # Older Emotiv files list their columns inside the line of settings.
+    if inside := re.search(r'labels:\s*([^,;\t"\n]+)', above):
+        names = inside[1].split()
+    elif headers:
+        header = max(reversed(headers), key=lambda at: sum(map(bool, types_by_name(rows[at]))))
+        names = [re.sub(r"^#\s*|^\[(.*)\]$", r"\1", name) for name in rows[header]]
+        first = header + 1
+        if first < len(rows) and any(map(voltage_unit, rows[first])):
+            units = (unit.strip("[]()") for unit in [*rows[first], *[""] * len(names)])
+            names = [
+                f"{n} ({unit})" if voltage_unit(unit) or unit == "ms" else n
+                for n, unit in zip(names, units, strict=False)
+            ]
+            first += 1
+        elif first < len(rows) and any(rows[first]) and not re.search(r"\d", lines[first]):
+            first += 1  # Some other row of units.
+    if any(map(_OF_LABELS.fullmatch, names)):
+        return None
+    decimal = "," if delimiter != "," and any("," in line for line in lines[first:]) else "."
+    return TextLayout(encoding, delimiter, first, above, usual[0], decimal, names)
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    """Mostly numbers; or a time and one word, as Mind Monitor writes an event."""
+    n_numbers = sum(bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell)) for cell in cells)
+    n_filled = sum(map(bool, cells))
+    is_event = n_filled == 2 < len(cells) and bool(_CLOCK.fullmatch(cells[0]))
+    return not cells[0].startswith(("%", "#")) and (n_numbers * 2 > n_filled or is_event)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip() for cell in cells] or [""]
-
-
-def _names(above: list[str], delimiter: str, width: int) -> list[str]:
-    # Older Emotiv files list their columns inside the line of settings.
-    if above and (inside := re.search(r"labels:\s*([^,;\t\"]+)", above[-1])):
-        return inside[1].split()
-    names = _cells(above[-1].lstrip("# "), delimiter) if above else []
-    if len(names) < width - 1 or not names or above[-1].startswith("%"):
-        return []
-    return [name[1:-1] if name[:1] + name[-1:] == "[]" else name for name in names]

@@ -112,7 +112,9 @@ def _decimal_mark(number: str) -> str | None:
 
 def parse_time(cell: str) -> TimeCell | None:
     """A cell such as `22:30:15`, `22.30.15` or `3/4/2021 10:30 PM`; None for anything else."""
-    match = _TIME.fullmatch(cell.lower().replace("\u202f", " ").replace("\xa0", " "))
+    match = _TIME.fullmatch(
+        cell.lower().replace("\u202f", " ").replace("\xa0", " ").removesuffix(" uhr")
+    )
     if match is None or (
         match["mark"] == "." and not (match["third"] or match[1] or match["half"])
     ):

@@ -1,6 +1,7 @@
 """What the columns of a label table mean, and what is known of each scoring program."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -41,6 +42,10 @@ RATER = re.compile(r"(?:rater|scorer|expert|judge|annotator|observer|coder)(?:_?
 RATER_NAMES = _words("rater scorer expert annotator observer rater_id scorer_id")
 OWNERS = _words("file filename path observation_id subject subject_id participant participant_id")
 
+VISITS = _words("day night session visit")
+REMARKS = _words("comment comments note notes event events")
+ROLES = _words("start begin stop end point state")
+
 _ASIDES = {"", *_words("comment comments note notes index unnamed_0 no nr ch_names")}
 _DATES = _words("date datum fecha дата 日期 日付")
 _FILLERS = {
@@ -67,18 +72,20 @@ class Program:
     """What it means by hh:mm:ss."""
     onset: str | None = None
     """Its column of onsets, where that has no usual name."""
+    stages: str = ""
+    """How its column Event begins in the rows of stages. Other rows only repeat the stage."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """Plain words for labels of its own."""
 
 
 _PROGRAMS = (
-    Program("RemLogic", "RemLogic", "clock"),
+    Program("RemLogic", "RemLogic|sleep_stage .*time_hh_mm_ss.* event", "clock", stages="SLEEP-"),
     Program("Domino", "Signal ID:", "clock", labels={"A": "Artefact"}),
     Program("Wonambi", "Wonambi v", "clock"),
     Program("Luna", "class instance (?:channel )?start stop", "clock"),
     Program("ELAN", "begin_time_(?:hh_mm_ss_ms|ss_msec|msec)", "elapsed"),
     Program("BORIS", "behavioral_category|behavior_type", "elapsed"),
-    Program("Emotiv", "latency .*marker_(?:value|id)", onset="latency"),
+    Program("Emotiv", "marker_(?:value|id)", onset="latency"),
 )
 
 
@@ -141,12 +148,15 @@ def date_column(table: Table) -> int | None:
 
 def status_column(table: Table) -> int | None:
     """The column that says whether a row starts a state, stops it, or is a moment."""
-    for index in range(len(table.keys)):
-        words = {cell.casefold() for cell in table.cells(index)} - {""}
-        if words <= {"start", "begin", "stop", "end", "point", "state"} and (
-            words & {"point", "state"} or (words & {"start", "begin"} and words & {"stop", "end"})
-        ):
-            return index if table.keys[index] not in LABELS[:5] else None
+    for index, key in enumerate(table.keys):
+        counts = Counter(cell.casefold() for cell in table.cells(index) if cell)
+        roles = set(counts) & set(ROLES)
+        has_pairs = roles & {"start", "begin"} and roles & {"stop", "end"}
+        is_mostly = sum(counts[role] for role in roles) > 0.7 * counts.total()
+        if "stop" in roles and key in ("status", "behavior_type"):
+            return index
+        if is_mostly and (has_pairs or roles & {"point", "state"}) and key not in LABELS[:5]:
+            return index
     return None
 
 
@@ -171,7 +181,7 @@ def _is_epoch(key: str) -> bool:
 
 def meaning(key: str) -> str | None:
     """The word of `ONSET`, `DURATION` or `END` that a key holds, beside units and the like."""
-    words = key.split("_")
+    words = key.replace("time_of_day", "clock").split("_")
     is_date = set(words) & set(_DATES) and not {"time", "heure", "zeit", "время"} & set(words)
     if not key or key in _NO_TIMES or set(words) <= _COUNTERS or is_date:
         return None

@@ -34,13 +34,17 @@ def infer_table(path: Path, warnings: list[str]) -> Table | None:
             continue
         if path.suffix.lower() == ".annot" and len(table.names) in _LUNA_COLUMNS:
             return Table(path, _LUNA_COLUMNS[len(table.names)], table.rows, delimiter)
-        if names := _names(table):
+        if len(table.rows) > 1 and (names := _names(table)):
             if "Signal ID:" not in table.title:
-                meanings = (f"{i} as {name}" for i, name in enumerate(names, 1) if name.isalpha())
+                meanings = (
+                    f"{i} as {name}"
+                    for i, name in enumerate(names, 1)
+                    if name.islower() and name.isalpha()
+                )
                 warnings.append(
                     f"{path.name} has no known header; read column {', '.join(meanings)}."
                 )
-            return Table(path, names, table.rows, delimiter, table.title)
+            return Table(path, names, table.rows, delimiter, table.title, is_inferred=True)
     return None
 
 
@@ -50,7 +54,8 @@ def _unnamed(path: Path, delimiter: str, rows: list[Row]) -> Table | None:
         return None
     rows = [(line, _split_range(cells)) for line, cells in rows if any(cells)]
     timed = [row for row in rows if not row[1][0].startswith("#") and any(map(is_time, row[1]))]
-    if len(timed) < 2:
+    fewest = 1 if path.suffix.lower() == ".annot" else 2
+    if len(timed) < fewest:
         return None
     width = Counter(len(cells) for _, cells in timed).most_common(1)[0][0]
     first = next((row for row in timed if len(row[1]) == width and ":" not in row[1][0][-1:]), None)
@@ -58,7 +63,11 @@ def _unnamed(path: Path, delimiter: str, rows: list[Row]) -> Table | None:
         return None
     at = rows.index(first)
     body = [row for row in rows[at:] if not row[1][0].startswith("#")]
-    if at > _TITLE_WITHIN_ROWS or any(len(cells) != width for _, cells in body) or len(body) < 2:
+    if (
+        at > _TITLE_WITHIN_ROWS
+        or any(len(cells) != width for _, cells in body)
+        or len(body) < fewest
+    ):
         return None
     above = rows[at - 1][1] if at else []
     is_header = len(above) == width and all(above) and not above[0].startswith("#")
@@ -74,6 +83,12 @@ def _split_range(cells: list[str]) -> list[str]:
 def _names(table: Table) -> list[str] | None:
     indices = range(len(table.names))
     times = {i: seconds for i in indices if (seconds := _seconds(table, i)) is not None}
+    # With a slip in a column of times, the next column would be taken for it.
+    if any(
+        i not in times and np.mean([is_time(c) for c in table.cells(i)]) > 0.5 and i < indices[-1]
+        for i in indices
+    ):
+        return None
     stamped = [i for i in times if parse_time(table.rows[0][1][i])]
     steps = {
         i: np.diff(np.unwrap(times[i], period=86_400) if i in stamped else times[i]) for i in times
@@ -100,7 +115,7 @@ def _names(table: Table) -> list[str] | None:
     rest = alike or [i for i in rest if not np.allclose(steps[i], steps[onset], atol=0.01)]
     if not rest:
         return names
-    meanings = _meanings(times[onset], times[rest[0]])
+    meanings = _meanings(times[onset], steps[onset], times[rest[0]])
     if len(meanings) != 1 or onset in counters:
         return None
     names[rest[0]] = meanings[0]
@@ -119,9 +134,10 @@ def _counts_rows(values: NDArray[np.float64]) -> bool:
     return values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
 
 
-def _meanings(onsets_s: NDArray[np.float64], values: NDArray[np.float64]) -> Sequence[str]:
+def _meanings(
+    onsets_s: NDArray[np.float64], steps_s: NDArray[np.float64], values: NDArray[np.float64]
+) -> Sequence[str]:
     """Whether a column could hold each row's end or duration: rows then seldom overlap."""
-    steps_s = np.diff(onsets_s) % 86_400
     lengths_s = {"end": values - onsets_s, "duration": values}
     lengths_s["end"][lengths_s["end"] < -43_200] += 86_400
     if len(values) > 2 and np.allclose(values[:-1], onsets_s[1:], rtol=0, atol=0.01):

@@ -150,7 +150,10 @@ def _count_titles(lines: Sequence[tuple[int, str]], settings: LabelSettings) -> 
 
 def _check_codes(path: Path, codes: Sequence[tuple[int, str]]) -> None:
     if not codes or (len(codes) == 1 and not _is_code(codes[0][1])):
-        raise WakefulError(f"{path}: it holds no labels. Check that it is the right file.")
+        raise WakefulError(
+            f"{path}: it holds no labels under a known header. Check that it is the right file, "
+            "and give a table a header such as: onset, duration, label."
+        )
     if len(codes) > MAX_ROWS:
         raise WakefulError(f"{path}: it has more than {MAX_ROWS:,} epochs, the limit. Split it.")
     words = set()

@@ -49,11 +49,13 @@ def table_tracks(
     stated = _STATED_EPOCH.search(table.title)
     epoch_s = float(stated[1]) or None if stated else None
     settings = settings.model_copy(update={"epoch_s": epoch_s or settings.epoch_s})
+    table = _without_events(table, settings, ignored)
     found = row_spans(table, recording, settings, warnings)
     ignored += found.ignored
     program, status = columns.program_of(table), columns.status_column(table)
     rater = table.find(*columns.RATER_NAMES)
     timing = found.timing + (f" ({program.name}'s layout)" if program.name else "")
+    remarks = [index for index, key in enumerate(table.keys) if key in columns.REMARKS]
     tracks = []
     for column in _label_columns(table, settings):
         numbers = Numbers(table, [column])
@@ -62,8 +64,11 @@ def table_tracks(
             number = numbers.read(line, cells[column].removesuffix("%").rstrip())
             text = cells[column] if number is None else label_key(number)
             who = "" if rater in (None, column) else cells[rater or 0].casefold()
-            role = "" if status is None else cells[status].casefold()
-            if span is not None:
+            role = "" if status is None else label_key(cells[status])
+            if status is not None and role not in columns.ROLES:
+                raise table.error(line, f"{table.names[status]} should be START, STOP or POINT.")
+            is_remark = not text and span and not span[1] and any(cells[i] for i in remarks)
+            if span is not None and not is_remark:
                 by_rater[who].append((Annotation(*span, program.labels.get(text, text)), role))
         for rows in by_rater.values():
             items = join_starts_and_stops(rows, ignored)
@@ -108,7 +113,12 @@ def _is_title(table: Table) -> bool:
 def _with_units(table: Table) -> Table:
     """Joins a row of units to the header above it."""
     cells = table.rows[0][1] if table.rows else []
-    units = [cell.lower() for cell in cells if cell]
+    timed = (
+        cell
+        for cell, key in zip(cells, table.keys, strict=False)
+        if columns.meaning(key) is not None
+    )
+    units = [cell.lower() for cell in timed if cell] or [cell.lower() for cell in cells if cell]
     if not units or not all(unit in SECONDS_IN or _UNIT.fullmatch(unit) for unit in units):
         return table
     names = [
@@ -137,6 +147,19 @@ def _without_totals(table: Table, ignored: Counter[str]) -> Table:
             break
     if len(rows) < len(table.rows):
         ignored["rows of totals"] += len(table.rows) - len(rows)
+    return replace(table, rows=rows)
+
+
+def _without_events(table: Table, settings: LabelSettings, ignored: Counter[str]) -> Table:
+    """Leaves out the events of a program that writes the stage of the moment beside each."""
+    prefix, event = columns.program_of(table).stages, "event"
+    if not prefix or event not in table.keys:
+        return table
+    column = table.keys.index(event)
+    rows = [row for row in table.rows if row[1][column].startswith(prefix)]
+    if not rows or _label_columns(table, settings) == [column]:
+        return table
+    ignored["rows of events"] += len(table.rows) - len(rows)
     return replace(table, rows=rows)
 
 

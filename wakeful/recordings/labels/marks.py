@@ -92,12 +92,12 @@ def find_events(
     stages = named | {key for key in by_key if is_sleep and _STAGE.fullmatch(key)}
     others = set(by_key) - stages - set(exempt)
     events = {key for key in others if _EVENT.search(key)}
+    numbers = {key for key in stages or others if label_number(key) is not None}
+    is_scale = numbers >= stages and sum(len(by_key[key]) for key in numbers) * 2 > len(items)
+    if is_scale:
+        stages, others = numbers, others - numbers
     if not stages:
-        return (
-            events
-            if others - events and len(events) < len(others) and _are_marks(by_key, others - events)
-            else set()
-        )
+        return events if others - events and _are_marks(by_key, others - events) else set()
     rows = [item for item in items if item.text in stages]
     onsets_s = [row.onset_s for row in rows]
     epoch_s = regular_step_s(rows)
@@ -115,7 +115,9 @@ def find_events(
             return False
         # Between stages that are given only where they change, an epoch starts every 30 or 20 s.
         is_off_the_grid = abs((item.onset_s - onsets_s[0] + 5) % 10 - 5) > _SAME_TIME_S
-        return bool(item.duration_s) or (is_sleep and is_off_the_grid and not may_end_one)
+        # Words among the ratings of a scale are of another kind, too.
+        is_apart = (is_sleep and is_off_the_grid) or (is_scale and label_number(item.text) is None)
+        return bool(item.duration_s) or (is_apart and not may_end_one)
 
     for key in others - events:
         during = [is_during_a_stage(item, key in settings.map) for item in by_key[key]]

@@ -4,11 +4,11 @@ import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from wakeful.errors import printable, suggest
 from wakeful.recordings.tables import trim
-from wakeful.settings import Settings
+from wakeful.settings import Settings, as_list
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
@@ -27,6 +27,10 @@ def label_key(label: object) -> str:
 def label_number(key: str) -> float | None:
     plain = key if re.fullmatch(r"\d+,\d{3}", key) else key.replace(",", ".")
     return float(plain) + 0.0 if _NUMBER.fullmatch(plain) else None
+
+
+def _label_keys(labels: Any) -> list[str]:
+    return [label_key(label) for label in as_list(labels)]
 
 
 class SelfReport(Settings):
@@ -51,6 +55,8 @@ class LabelSettings(Settings):
     """The state of each label. A label mapped to null leaves its time unlabelled."""
     thresholds: dict[float, str | None] = Field(default_factory=dict)
     """For a numeric scale, the state from each value up to the next."""
+    events: Annotated[list[str], BeforeValidator(_label_keys)] = Field(default_factory=list)
+    """Labels to pass over, so that they neither are a state nor end one."""
     source: Literal["auto", "annotations", "triggers", "hypnogram"] = "auto"
     """Where in a recording to look, when it has neither a label nor a label file."""
     channel: str | None = None

@@ -7,7 +7,9 @@ from datetime import datetime
 from itertools import chain, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
+from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
 from wakeful.recordings.labels import columns
 from wakeful.recordings.labels.cells import DATE, SECONDS_IN, Numbers, TimeCell, read_times
@@ -96,6 +98,7 @@ def _by_time(
     if len(backwards := np.flatnonzero(durations_s < 0)):
         line = table.rows[backwards[0]][0]
         raise table.error(line, "the label ends before it begins. Correct its times.")
+    _check_placing(table, onsets_s, reading.kind, recording)
     found = RowSpans(
         list(zip(onsets_s.tolist(), durations_s.tolist(), strict=True)),
         f"'{table.names[onset]}' holds {reading.words}",
@@ -116,6 +119,24 @@ _TWO_PARTS = (
     "'{0}' could be hours and minutes, or minutes and seconds. Write hh:mm:ss, or name the "
     "column '{1} (mm:ss)' or '(hh:mm)'."
 )
+
+
+def _check_placing(
+    table: Table, onsets_s: NDArray[np.float64], kind: str, recording: Recording | None
+) -> None:
+    visits = [i for i, key in enumerate(table.keys) if key in columns.VISITS]
+    goes_back = np.flatnonzero(np.diff(onsets_s) < 0).tolist() if kind != "dated" else []
+    for column in visits:
+        if any(table.rows[at][1][column] != table.rows[at + 1][1][column] for at in goes_back):
+            raise WakefulError(
+                f"{table.path}: its times start again with each '{table.names[column]}', so it "
+                "covers several recordings. Add a column with dates or file names, or split it."
+            )
+    if table.is_inferred and recording and np.mean(onsets_s > end_of(recording)) >= 0.5:
+        raise WakefulError(
+            f"{table.path}: it has no header, and most of its times lie after the end of "
+            f"{recording.path.name}. Give it a header with the unit, such as: onset (ms), label."
+        )
 
 
 def _with_dates(table: Table, onsets: list[TimeCell | None]) -> list[TimeCell | None]:

@@ -47,6 +47,7 @@ def to_intervals(
     items = [replace(item, text=keys[item.text]) for item in track.items if item.text in keys]
     items.sort(key=lambda item: item.onset_s)
     unscored = {key for key in keys.values() if key in EMPTY or _NO_STATE.fullmatch(key)}
+    items = [item for item in items if item.text not in settings.events]
     events = find_events(items, settings, unscored)
     unmapped.update(i.text for i in items if i.text in events and i.text not in settings.map)
     items = [item for item in items if item.text not in events]

@@ -59,7 +59,7 @@ class WrittenTimes:
     def decide(self, warnings: list[str]) -> TimeReading:
         """The one reading that fits, or a refusal that names those that remain."""
         given = [cell for cell in self.cells if cell]
-        words = set(self.table.keys[self.column].split("_"))
+        words = set(self.table.keys[self.column].replace("of_day", "clock").split("_"))
         kind: str = self.settings.time
         if kind == "auto" and words & {"elapsed", "relative", "video"}:
             kind = "elapsed"
@@ -151,6 +151,10 @@ class WrittenTimes:
         near = [one for one in readings if self._n_inside(one, NEARBY_S)]
         if recording is None or recording.start is None:
             return min(readings, key=_span_s)
+        # MNE and pandas mark local times as UTC, so those that fit as they stand are left so.
+        as_written = [one for one in near if one.zone_h == 0 and not recording.start_is_utc]
+        if as_written and max(map(self._n_inside, as_written)) == max(map(self._n_inside, near)):
+            return self._best(as_written)
         if near:
             return self._best(near)
         # Anonymising sets a date to the first of January, and keeps the time of day.
@@ -195,8 +199,8 @@ class WrittenTimes:
         zones: Sequence[float | None] = self._zones() if is_utc else [None]
         if is_utc and zones_s[0] is not None:
             values, zones = values - [zone_s or 0 for zone_s in zones_s], [None]
-        elif zones_s[0] == 0 and self.settings.utc_offset_h:
-            zones = [self.settings.utc_offset_h]
+        elif zones_s[0] == 0 and self.recording is not None:
+            zones = self._zones()
         words = "dates and times" + {"dmy": ", day first", "mdy": ", month first"}.get(order, "")
         for one in self._from_start(words, values, zones, -1 if is_utc else 1):
             yield TimeReading(
