@@ -11,7 +11,19 @@ _CONTROLS = re.compile(
 
 
 class WakefulError(ValueError):
-    """A mistake in the user's input. The message names the file or key, the cause and the fix."""
+    """A mistake in the user's input. The message names the file or key, the cause and the fix.
+
+    It is a `ValueError`. Any other exception from Wakeful is a fault of the machine, or a bug.
+
+    Examples
+    --------
+    >>> import wakeful
+    >>> try:
+    ...     wakeful.load_model("absent.json")
+    ... except wakeful.WakefulError as error:
+    ...     print("absent.json" in str(error))
+    True
+    """
 
 
 class TransientError(WakefulError):

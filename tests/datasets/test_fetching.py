@@ -5,12 +5,16 @@ import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 from filelock import FileLock
 
+from tests.recordings.builders import wave
+from tests.studies import new_study, wakeful
 from wakeful.datasets import archives, download, fetch
 from wakeful.errors import WakefulError
 from wakeful.recordings.manifest import read_manifest
+from wakeful.study.ingest.raw import read_cards
 
 EEGMAT = "/files/eegmat/1.0.0/"
 FIRST = EEGMAT + "Subject00_1.edf"
@@ -219,3 +223,22 @@ def test_a_cut_figshare_listing_is_completed_by_page_or_refused(host, get):
     for page, listed in enumerate([files[:40], files[40:], []], 1):
         host.files[f"{article}/files?page={page}&page_size=100"] = json.dumps(listed).encode()
     assert len(get("cao2019")) == 62
+
+
+@pytest.mark.slow
+def test_fetch_leaves_out_a_twin_and_goes_on(host, tmp_path):
+    from eeglabio.raw import export_set
+
+    bodies = {}
+    for name, seed, first in (("s04_a.set", 0, 0), ("s05_a.set", 0, 777), ("s06_a.set", 1, 0)):
+        data = np.vstack(
+            [wave(2, 9000, 20, seed)[:, first:], wave(1, 9000 - first, 20, len(bodies))]
+        )
+        export_set(str(tmp_path / name), data * 1e-6, 250, ["Cz", "Pz", "vehicle position"])
+        bodies[name] = (tmp_path / name).read_bytes()
+    host.figshare(6427334, bodies)
+    study = new_study(tmp_path / "study")
+    done = wakeful(study, "fetch", "cao2019", "--mirror", f"http://127.0.0.1:{host.server_port}")
+    assert "Left out s05_a.set, since it holds the same EEG as s04_a.set" in done.stdout
+    assert "3 of the 62 files" in done.stdout + done.stderr
+    assert [card.subject for card in read_cards(study.raw)] == ["s04", "s06"]

@@ -160,3 +160,17 @@ def test_epochs_are_segments_with_their_events_as_states(tmp_path):
         expected = [(at, at + 2, state) for at, state in zip(onsets_s, states, strict=True)]
         assert spans(read_labels(recording)) == expected
         assert spans(read_labels(recording, files=[scores]))[4] == (*expected[4][:2], "5")
+
+
+def test_another_format_of_mnes_comes_with_its_data_file(tmp_path):
+    put(tmp_path / "a.dat", DATA.T.astype("<i2").tobytes())
+    layout = (
+        "[FileInfo]\nFile=a.dat\nFileType=Interleaved\nSamplingRate=100\nHeaderLength=0\n"
+        "Calibration=1\nWaveformCount=2\nDataType=0\n[Patient]\nSex=m\nHand=r\nBirthDate=-\n"
+        "TestDate=04/03/2021\nTestTime=22:00:00\n[ChannelMap]\nO1-Ref=1\nO2-Ref=2\n"
+        "[Comments]\n2.0,3.0,0,0,drowsy\n"
+    )
+    recording = open_recording(put(tmp_path / "a.lay", layout))
+    np.testing.assert_allclose(whole(recording), DATA, atol=1e-3)
+    assert [file.name for file in recording.files] == ["a.lay", "a.dat"]
+    assert triples(recording.annotations) == [(2, 3, "drowsy")]

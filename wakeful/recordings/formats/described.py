@@ -78,7 +78,7 @@ def from_description(
         decisions, warnings = decisions + stamped.decisions, warnings + stamped.warnings
     elif rate_hz := rate_hz or given_hz:
         timeline = epoch_timeline(rate_hz, n_samples // n_epochs, n_epochs)
-        annotations = [timeline.annotation(*event) for event in events]
+        annotations = [timeline.annotation(*one) for one in events if np.isfinite(one[:2]).all()]
         if n_epochs > 1:
             epochs = named_epochs(timeline, [""] * n_epochs)
             decisions.append(EPOCHS_APART)

@@ -19,6 +19,7 @@ from wakeful.recordings.formats.stored import (
     Timeline,
     check_channel_count,
     check_rate,
+    check_size,
     companion,
     damaged,
     epoch_timeline,
@@ -28,6 +29,8 @@ from wakeful.recordings.formats.stored import (
 
 def read_matlab(path: Path, signal: str | None, rate_hz: float | None) -> Stored:
     """An EEGLAB data set, or else the plain arrays of a MATLAB file."""
+    if path.suffix.lower() != ".set":
+        check_size(path)
     reader = IsolatedReader("matlab", path, choice=signal or "")
     if "n_trials" in reader.description:
         return _read_eeglab(path, reader)

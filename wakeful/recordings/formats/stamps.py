@@ -102,7 +102,8 @@ def _gaps(
     """The first sample after each gap, and the time that is missing there."""
     steps_s = np.diff(stamps_s)
     is_long = steps_s > 1.75 * step_s
-    if steps_s.min() > step_s / 4 and is_long.mean() < 0.1:  # Each sample has its true time.
+    # Where each sample has its true time, even one lost sample shows.
+    if is_long.mean() < 0.1 and steps_s.min() > step_s / 4 and steps_s[~is_long].std() < step_s / 8:
         return np.flatnonzero(is_long) + 1, steps_s[is_long] - steps_s[~is_long].mean()
     # Steps as long as those between bursts are no gaps, whatever follows them.
     least_s = max(_SHORTEST_GAP_S, 2.5 * step_s)

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from wakeful.recordings.labels.cells import DATE, EMPTY, SECONDS_IN, parse_time
+from wakeful.recordings.labels.hypnograms import USUAL_EPOCHS_S
+from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.tracks import NeedsSetting
+from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table
 
 
@@ -168,6 +172,38 @@ def other_columns(table: Table) -> list[int]:
         for index, key in enumerate(table.keys)
         if index not in taken and key not in (*_ASIDES, *OWNERS) and meaning(key) is None
     ]
+
+
+def unit_of(
+    table: Table, column: int, recording: Recording | None, settings: LabelSettings
+) -> float:
+    """The seconds in one unit of a column of numbers."""
+    words = table.keys[column].split("_")
+    if counts_epochs(table, column):
+        return settings.epoch_s or USUAL_EPOCHS_S[0]
+    # EEGLAB's tables of events count samples, under names that do not say so.
+    is_eeglab = "urevent" in table.keys and words[0] in ("latency", "duration")
+    if is_eeglab and recording:
+        latencies = table.cells(table.keys.index("latency")) if "latency" in table.keys else []
+        whole = [int(match[0]) for cell in latencies if (match := re.match(r"\d{1,15}", cell))]
+        is_eeglab = max(whole, default=0) > end_of(recording)
+    if not (is_eeglab or set(words) & set(SAMPLES)):
+        # In ss.msec the milliseconds are the decimals.
+        return 1.0 if "ss" in words else next((SECONDS_IN[w] for w in words if w in SECONDS_IN), 1)
+    channels = recording.channels if recording else ()
+    rates = {c.sampling_rate_hz for c in channels if c.type == "eeg"}
+    if len(rates) != 1:
+        raise NeedsSetting(
+            f"{table.path}: '{table.names[column]}' counts samples, which needs a recording with "
+            "one EEG rate. Give the times in seconds."
+        )
+    return 1 / rates.pop()
+
+
+def counts_epochs(table: Table, column: int) -> bool:
+    """`Start epoch` and `Duration (epochs)` do, and `Epoch start` is a time."""
+    words = table.keys[column].split("_")
+    return len(words) > 1 and words[-1] in EPOCHS
 
 
 def _is_full_time(cell: str) -> bool:

@@ -8,6 +8,7 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.recordings.channels import canonical_name
 from wakeful.recordings.formats.detection import WFDB_ANNOTATIONS, detect_format
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
+from wakeful.recordings.formats.text_layout import find_layout
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.columns import onset_column
 from wakeful.recordings.labels.hypnograms import read_hypnogram
@@ -31,7 +32,7 @@ def file_tracks(
     """The labels in a file, a track for each rater. Without a recording, times stay as written."""
     if path.suffix.lower() in WFDB_ANNOTATIONS and path.with_suffix(".hea").is_file():
         path = path.with_suffix(".hea")
-    if detect_format(path):
+    if _is_a_recording(path):
         items = _annotation_file(path, recording, warnings)
         return [Track(path.name, items, only_labels=False, timing="times count from its own start")]
     if (table := find_label_table(path, warnings)) is not None:
@@ -81,7 +82,7 @@ def read_events(
     """The events in `files` if they hold any, else those of the recording, in order of time."""
     events: list[Annotation] = []
     for path in [path for path in files if is_event_file(path)] or files:
-        if detect_format(path):
+        if _is_a_recording(path):
             events += _annotation_file(path, recording, [])
         elif (table := find_label_table(path, [])) and onset_column(table) is not None:
             events += table_events(table, recording, settings or LabelSettings())
@@ -98,6 +99,12 @@ def read_events(
                 events += [t for t in triggers if (round(t.onset_s * rate_hz), t.text) not in seen]
     events = [one for one in events if not is_bookkeeping(one.text)]
     return tuple(sorted(events, key=lambda event: event.onset_s))
+
+
+def _is_a_recording(path: Path) -> bool:
+    """A table that is named as labels is one, even if its raters are called P1 and P2."""
+    kind = detect_format(path)
+    return bool((layout := find_layout(path)) and layout.device) if kind == "text" else bool(kind)
 
 
 def _with_marks(recording: Recording) -> list[Annotation]:

@@ -1,10 +1,8 @@
 """Where each row of a label table begins and ends."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +11,13 @@ from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
 from wakeful.recordings.labels import columns
 from wakeful.recordings.labels.cells import DATE, SECONDS_IN, Numbers, TimeCell, read_times
-from wakeful.recordings.labels.hypnograms import USUAL_EPOCHS_S, epoch_length, epoch_spans
+from wakeful.recordings.labels.columns import counts_epochs, unit_of
+from wakeful.recordings.labels.epoch_rows import spans_by_epoch
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.times import NEARBY_S, WrittenTimes
-from wakeful.recordings.labels.tracks import NeedsSetting, end_of
+from wakeful.recordings.labels.tracks import NeedsSetting, RowSpans, end_of
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table
-
-Span = tuple[float, float]
-
-
-@dataclass
-class RowSpans:
-    spans: list[Span | None]
-    """The onset and duration of each row; None for one that is not of this recording."""
-    timing: str
-    ignored: Counter[str] = field(default_factory=Counter)
 
 
 def row_spans(
@@ -40,15 +29,15 @@ def row_spans(
     if onset is not None and table.keys[onset] == "minute" and _counts_rows(table, onset):
         return RowSpans([(60.0 * i, 60.0) for i in range(len(table.rows))], "a row for each minute")
     if epoch is None and onset is not None:
-        if settings.time == "epoch" or _counts_epochs(table, onset):
+        if settings.time == "epoch" or counts_epochs(table, onset):
             epoch, onset = onset, None
     elif onset is not None and recording is not None:
         has_no_start = recording.start in (None, ANONYMOUS_DATE)
         is_off_the_clock = has_no_start and re.match(r"(?!0?0:).*\d:\d", table.cells(onset)[0])
-        if is_off_the_clock or settings.time == "epoch" or _counts_epochs(table, onset):
+        if is_off_the_clock or settings.time == "epoch" or counts_epochs(table, onset):
             onset = None
     if onset is None:
-        return _by_epoch(table, epoch, recording, settings, warnings)
+        return spans_by_epoch(table, epoch, recording, settings, warnings)
     return _by_time(table, onset, recording, settings, warnings)
 
 
@@ -65,7 +54,7 @@ def _by_time(
     def times(column: int | None) -> list[TimeCell | None]:
         if column is None:
             return [None] * len(table.rows)
-        return read_times(table, column, _unit_s(table, column, recording, settings), numbers)
+        return read_times(table, column, unit_of(table, column, recording, settings), numbers)
 
     onsets, lengths, ends = _with_dates(table, times(onset)), times(duration), times(end)
     for index, (line, _) in enumerate(table.rows):
@@ -167,37 +156,6 @@ def _origin_s(table: Table, recording: Recording | None, warnings: list[str]) ->
     return (origin - recording.start).total_seconds()
 
 
-def _unit_s(
-    table: Table, column: int, recording: Recording | None, settings: LabelSettings
-) -> float:
-    words = table.keys[column].split("_")
-    if _counts_epochs(table, column):
-        return settings.epoch_s or USUAL_EPOCHS_S[0]
-    # EEGLAB's tables of events count samples, under names that do not say so.
-    is_eeglab = "urevent" in table.keys and words[0] in ("latency", "duration")
-    if is_eeglab and recording:
-        latencies = table.cells(table.keys.index("latency")) if "latency" in table.keys else []
-        whole = [int(match[0]) for cell in latencies if (match := re.match(r"\d{1,15}", cell))]
-        is_eeglab = max(whole, default=0) > end_of(recording)
-    if not (is_eeglab or set(words) & set(columns.SAMPLES)):
-        # In ss.msec the milliseconds are the decimals.
-        return 1.0 if "ss" in words else next((SECONDS_IN[w] for w in words if w in SECONDS_IN), 1)
-    channels = recording.channels if recording else ()
-    rates = {c.sampling_rate_hz for c in channels if c.type == "eeg"}
-    if len(rates) != 1:
-        raise NeedsSetting(
-            f"{table.path}: '{table.names[column]}' counts samples, which needs a recording with "
-            "one EEG rate. Give the times in seconds."
-        )
-    return 1 / rates.pop()
-
-
-def _counts_epochs(table: Table, column: int) -> bool:
-    """`Start epoch` and `Duration (epochs)` do, and `Epoch start` is a time."""
-    words = table.keys[column].split("_")
-    return len(words) > 1 and words[-1] in columns.EPOCHS
-
-
 def _counts_rows(table: Table, column: int) -> bool:
     cells = table.cells(column)
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
@@ -214,78 +172,3 @@ def _check_for_epoch_numbers(
             f"{table.path}: '{table.names[onset]}' could hold seconds or the numbers of epochs. "
             "Set labels.time in params.yaml to elapsed or epoch."
         )
-
-
-def _by_epoch(
-    table: Table,
-    column: int | None,
-    recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
-) -> RowSpans:
-    numbers = list(range(len(table.rows))) if column is None else _epoch_numbers(table, column)
-    first = min(*numbers, 1)
-    if min(numbers) > 1:
-        warnings.append(f"{table.path.name}: epochs were taken to be counted from 1.")
-    positions = [number - first for number in numbers]
-    steps = [b - a for a, b in pairwise(positions)]
-    duration, end = (columns.time_column(table, each) for each in (columns.DURATION, columns.END))
-    if duration is not None:
-        unit_s = 1 if _counts_epochs(table, duration) else _unit_s(table, duration, None, settings)
-        cells = read_times(table, duration, unit_s, Numbers(table, [duration]))
-        lengths = [max(cell.seconds, 0) if cell else 0 for cell in cells]
-        # Where a row runs up to the next, its duration shows how long an epoch is.
-        ratios = Counter(n / step for n, step in zip(lengths, steps, strict=False) if step > 0 < n)
-        per_epoch = max(ratios, key=lambda one: (ratios[one], one), default=None)
-        has_unit = bool(set(table.keys[duration].split("_")) & set(SECONDS_IN))
-        if _counts_epochs(table, duration) or (per_epoch == 1 and not has_unit):
-            return _runs(table, positions, lengths, recording, settings, warnings)
-        if any(lengths):
-            epoch_s = settings.epoch_s or (per_epoch if per_epoch in USUAL_EPOCHS_S else None)
-            if epoch_s is None and recording is not None:
-                raise NeedsSetting(
-                    f"{table.path}: its durations do not show how long an epoch is. Set "
-                    "labels.epoch_s in params.yaml."
-                )
-            settings = settings.model_copy(update={"epoch_s": epoch_s or USUAL_EPOCHS_S[0]})
-            counts = [length / (settings.epoch_s or 1) for length in lengths]
-            return _runs(table, positions, counts, recording, settings, warnings)
-    if end is not None and (_counts_epochs(table, end) or settings.time == "epoch"):
-        lasts = [number - first for number in _epoch_numbers(table, end)]
-        is_included = not any(a == b for a, b in zip(lasts, positions[1:], strict=False))
-        counts = [max(b - a + is_included, 0) for a, b in zip(positions, lasts, strict=True)]
-        return _runs(table, positions, counts, recording, settings, warnings)
-    skips = sum(step > 1 for step in steps) * 2 > len(steps) and min(steps) > 0
-    if skips and settings.end == "auto":
-        raise NeedsSetting(
-            f"{table.path}: most rows skip epochs. Either each label lasts until the next row, or "
-            "the epochs between are unscored. Set labels.end in params.yaml to next_row or "
-            "one_epoch."
-        )
-    if settings.end == "next_row":
-        return _runs(table, positions, [*steps, 1], recording, settings, warnings)
-    spans, timing = epoch_spans(table.path, positions, recording, settings, warnings)
-    return RowSpans(list(spans), timing)
-
-
-def _runs(
-    table: Table,
-    positions: list[int],
-    counts: list[float] | list[int],
-    recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
-) -> RowSpans:
-    """Rows that each stand for `counts` epochs."""
-    runs = [(at, count if count > 0 else 1) for at, count in zip(positions, counts, strict=True)]
-    n_epochs = max(round(max(at + count for at, count in runs)), 1)
-    epoch_s = epoch_length(table.path, n_epochs, recording, settings, warnings)
-    spans: list[Span | None] = [(at * epoch_s, count * epoch_s) for at, count in runs]
-    return RowSpans(spans, f"runs of epochs of {epoch_s:g} s from the recording's start")
-
-
-def _epoch_numbers(table: Table, column: int) -> list[int]:
-    for line, cells in table.rows:
-        if not re.fullmatch(r"\d{1,7}([.,]0{1,2})?", cells[column], re.ASCII):
-            raise table.error(line, f"'{cells[column][:40]}' is no epoch number. Correct it.")
-    return [int(re.split("[.,]", cell)[0]) for cell in table.cells(column)]

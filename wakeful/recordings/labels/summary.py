@@ -41,6 +41,8 @@ def suspect_line(labels: Labels, recording: Recording) -> str | None:
     share = share_covered(labels, recording)
     if share >= _LEAST_COVERED and not labels.warnings and not labels.ignored:
         return None
+    if not (labels.intervals or labels.warnings or left_out(labels)):
+        return "it has no labels."
     minutes = (f"{state} {n:.1f} min" for state, n in minutes_of_states(labels).items())
     parts = [f"labels cover {share:.0%} ({listed(minutes, 6)})", *labels.timing[:1]]
     if ignored := left_out(labels):

@@ -1,5 +1,6 @@
 """Data classes for labels: the marks of one source, and intervals of states."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -33,6 +34,17 @@ class Track:
     """The length of a mark, where the file states one."""
     ignored: Mapping[str, int] = field(default_factory=dict)
     """How many rows were left out, for each reason."""
+
+
+Span = tuple[float, float]
+
+
+@dataclass
+class RowSpans:
+    spans: list[Span | None]
+    """The onset and duration of each row; None for one that is not of this recording."""
+    timing: str
+    ignored: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True)
