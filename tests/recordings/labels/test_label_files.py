@@ -209,3 +209,10 @@ def test_a_mutated_table_gives_sound_intervals_or_a_message(tmp_path_factory, te
     else:
         edges = [0, *(edge for onset, end, _ in spans(labels) for edge in (onset, end)), 1200]
         assert edges == sorted(edges)
+
+
+@pytest.mark.parametrize("latency", [150, 1.5])
+def test_eeglabs_events_count_samples_or_seconds(read, tmp_path, latency):
+    recording = open_recording(put(tmp_path / "a.edf", edf_bytes({"Cz": wave(1, 400)[0]}, 4)))
+    content = f"number\tlatency\ttype\turevent\n1\t{latency}\tdrowsy\t1\n"
+    assert spans(read(content, recording)) == [(1.5, 4, "drowsy")]
