@@ -76,6 +76,7 @@ def channels_of(tmp_path, names, unit="uV", **settings):
     ("names", "n_eeg"),
     [
         (["HB_1", "HB_2", "Gadget"], 2),
+        ([f"{row}{i}" for row, n in (("L", 14), ("R", 14), ("Z", 4)) for i in range(n)], 32),
         (["Lab F3", "Lab C4", "Gadget"], 2),
         (["PSG_F3", "PSG_THER", "PSG_CAN", "X1"], 1),
         (["Cz", "SpO2", "Status", "Ox Status", "Pulse event"], 1),

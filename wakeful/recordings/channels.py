@@ -137,13 +137,17 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
 
 
 def likely_electrodes(labels: Sequence[str]) -> list[str]:
-    """Of names that show no type, those that hold a site, or else the longest numbered series."""
+    """Of names that show no type, those that hold a site, or else those of a numbered series.
+
+    None are chosen from a large cap, whose scheme of names may mix several series.
+    """
     folded = {label: _tidy(label).casefold() for label in labels}
-    if sited := [label for label in labels if _words(_SITE + r"(?!\d)").search(folded[label])]:
-        return sited
     counts = Counter(_series(name) for name in folded.values() if _series(name) is not None)
-    longest = {series for series, n in counts.items() if n > 1 and n == max(counts.values())}
-    return [label for label in labels if _series(folded[label]) in longest]
+    longest = {series for series, n in counts.items() if n > 1 and n * 2 > max(counts.values())}
+    sited = [label for label in labels if _words(_SITE + r"(?!\d)").search(folded[label])]
+    numbered = [label for label in labels if _series(folded[label]) in longest]
+    chosen = max(sited, numbered, key=len)
+    return chosen if len(labels) - len(chosen) < _SMALLEST_NUMBERED_CAP and len(labels) < 24 else []
 
 
 def _series(name: str) -> str | None:
