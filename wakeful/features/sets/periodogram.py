@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from wakeful.features.recipe import Recipe
-from wakeful.features.sets._lane_fft import plan_for, tapered_power
 from wakeful.features.sets.base import Samples
 from wakeful.features.sets.spectra import Band
 
@@ -27,7 +26,6 @@ class Periodogram:
         self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
         taper = signal.get_window(("tukey", _TAPERED_SHARE), length)
         self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
-        self._plan = plan_for(length)
 
     def bins(self, band: Band) -> slice:
         """From the band's lower edge up to, but without, its upper edge."""
@@ -37,12 +35,9 @@ class Periodogram:
     def power(self, windows: Samples) -> NDArray[np.float32]:
         """Windows × channels × bins, in µV²."""
         rows = np.ascontiguousarray(windows, np.float32).reshape(-1, len(self._taper))
-        n_bins = len(self.frequencies_hz)
-        if self._plan:
-            power = tapered_power(self._plan, rows, self._taper, n_bins)
-        else:
-            centred = rows - rows.mean(axis=1, dtype=np.float64, keepdims=True).astype(np.float32)
-            power = np.abs(fft.rfft(centred * self._taper)[:, :n_bins]) ** 2
+        power: NDArray[np.float32] = _squares(
+            fft.rfft(_tapered(rows, self._taper)), len(self.frequencies_hz)
+        )
         return power.reshape(*windows.shape[:2], -1)
 
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
@@ -50,6 +45,29 @@ class Periodogram:
         edges = np.array([(bins.start, bins.stop) for bins in map(self.bins, bands)], np.intp)
         sums: NDArray[np.float32] = _sums(power, edges.reshape(-1, 2))
         return sums
+
+
+@njit(nogil=True, cache=True, fastmath={"reassoc"})
+def _tapered(rows: Samples, taper: Samples) -> Samples:
+    result = np.empty_like(rows)
+    for row in range(len(rows)):
+        total = 0.0
+        for index in range(len(taper)):
+            total += rows[row, index]
+        mean = np.float32(total / len(taper))
+        for index in range(len(taper)):
+            result[row, index] = (rows[row, index] - mean) * taper[index]
+    return result
+
+
+@njit(nogil=True, cache=True)
+def _squares(spectra: NDArray[np.complex64], n_bins: int) -> NDArray[np.float32]:
+    power = np.empty((len(spectra), n_bins), np.float32)
+    for row in range(len(spectra)):
+        for index in range(n_bins):
+            value = spectra[row, index]
+            power[row, index] = value.real * value.real + value.imag * value.imag
+    return power
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
