@@ -8,6 +8,8 @@ from wakeful.features.cohort import plan_cohort
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
 from wakeful.recordings.recording import Channel, Recording, Segment
 
+NO_REPAIR = {"repair": False}
+
 
 def channel(name, rate_hz=250.0, **fields):
     kind = next((kind for kind in ("eog", "ecg") if kind in name.lower()), "eeg")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
-from tests.features.made import channel, layout, noise, plan, recording
+from tests.features.made import NO_REPAIR, channel, layout, noise, plan, recording
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
 from wakeful.features.recipe import Recipe, SignalSettings
@@ -37,7 +37,7 @@ def test_numbered_channels_are_in_numerical_order():
 
 
 def test_a_small_loss_shrinks_the_set_and_names_who_caused_it():
-    planned = plan(cohort(CAP, CAP, CAP, "Fp1 F3 Fz C3 Cz P3"))
+    planned = plan(cohort(CAP, CAP, CAP, "Fp1 F3 Fz C3 Cz P3"), quality=NO_REPAIR)
     assert names(planned) == "Fp1 F3 Fz C3 Cz P3"
     assert not planned.left_out
     assert "Pz, O1: missing or dead in r3." in planned.warnings[0]
@@ -51,10 +51,20 @@ def test_a_poor_recording_is_left_out_and_does_not_set_the_rate():
 
 def test_a_different_dead_channel_in_everyone_does_not_empty_the_cohort():
     caps = [CAP.replace(dead, "") for dead in CAP.split()]
-    planned = plan(cohort(*caps, *caps))
+    planned = plan(cohort(*caps, *caps), quality=NO_REPAIR)
     kept = [cap for number, cap in enumerate(caps * 2) if f"r{number}" not in planned.left_out]
     assert all(set(names(planned).split()) <= set(cap.split()) for cap in kept)
     assert len(kept) >= 8
+
+
+def test_a_cohort_keeps_the_channels_and_the_ecg_that_a_few_people_lack():
+    caps = [CAP.replace(dead, "") + " ECG" for dead in CAP.split()[1:4]]
+    planned = plan(cohort(*caps, CAP), PACKETS)
+    assert (names(planned), planned.left_out, planned.warnings) == (f"{CAP} ECG", {}, [])
+
+
+def test_a_channel_that_only_some_caps_have_is_not_interpolated_for_the_others():
+    assert names(plan(cohort(CAP, CAP, f"{CAP} C4", f"{CAP} C4"))) == CAP
 
 
 def test_neighbouring_single_channels_are_pooled_and_any_of_them_serves():

@@ -9,7 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from tests.features.made import channel, chord, layout, noise, plan, recipe_for, recording, tone
+from tests.features.made import (
+    NO_REPAIR,
+    channel,
+    chord,
+    layout,
+    noise,
+    plan,
+    recipe_for,
+    recording,
+    tone,
+)
 from wakeful.errors import WakefulError
 from wakeful.features import windows
 from wakeful.features.extraction import extract
@@ -128,7 +138,7 @@ def test_missing_samples_spoil_only_their_own_windows(bad, stretch):
     raw = clean.copy()
     raw[stretch] = bad
     made = recording({"Cz": raw}, 500)
-    result = extract(made, recipe_for(made), BANDS)
+    result = extract(made, recipe_for(made, quality=NO_REPAIR), BANDS)
     touched = (result.onset_s * 500 < stretch.stop) & (result.onset_s * 500 + 2500 > stretch.start)
     assert result.rejected.tolist() == ["not_finite" if hit else None for hit in touched]
     expected = bands(recording({"Cz": clean}, 500))
@@ -136,18 +146,19 @@ def test_missing_samples_spoil_only_their_own_windows(bad, stretch):
 
 
 @pytest.mark.parametrize("value", [0.0, np.nan, 1e300, -np.inf])
-def test_every_set_stays_finite_on_a_broken_signal(value):
+@pytest.mark.parametrize("repair", [True, False])
+def test_no_set_fails_or_overflows_on_a_broken_signal(value, repair):
     broken = np.r_[np.full(2000, value), noise(4), np.full(1000, -value)]
     made = recording(dict.fromkeys(["Fp1", "O1", "VEOG", "ECG"], broken))
     measures = ["relative_power", "ratios", "slope", "peak_alpha", "hjorth", "heart_rate"]
     sets = {kind: each() for kind, each in FEATURE_SETS.items()}
     sets["more"] = FEATURE_SETS["portable"](measures=measures)
-    recipe = recipe_for(made, *sets.values())
+    recipe = recipe_for(made, *sets.values(), quality={"repair": repair})
     result = extract(made, recipe, sets)
     assert all(result.rejected)
     for name, each in sets.items():
         assert result.features[name].shape == (6, len(each.columns(recipe)))
-        assert np.isfinite(result.features[name]).all()
+        assert not np.isinf(result.features[name]).any()
 
 
 def test_the_average_reference_removes_what_all_channels_share():
@@ -166,7 +177,7 @@ def test_a_listed_reference_is_subtracted_and_its_faults_count():
     made = recording({"Cz": cz, "A1": left, "A2": right})
     result = extract(made, recipe_for(made, channels="Cz", reference=["a1", "A2"]), BANDS)
     expected = bands(recording({"Cz": cz - (left + right) / 2}))
-    np.testing.assert_allclose(result.features["bands"], expected, atol=1e-4)
+    np.testing.assert_allclose(result.features["bands"][:4], expected[:4], atol=1e-4)
     assert result.rejected.tolist() == [None] * 4 + ["flat"] * 2
 
 
@@ -179,13 +190,15 @@ def test_channels_at_different_rates_line_up():
 
 
 def test_a_missing_channel_is_named():
-    recipe = plan({"a": layout("Fz Cz O1")}).recipe
-    with pytest.raises(WakefulError, match=r"made\.edf: it lacks Fz, O1.*It has Cz"):
+    recipe = plan({"a": layout("Fz Cz O1")}, quality=NO_REPAIR).recipe
+    with pytest.raises(
+        WakefulError, match=r"made\.edf: it lacks Fz, O1.*It has Cz.*not re-reference"
+    ):
         extract(recording({"Cz": noise(6)}), recipe, BANDS)
 
 
 def test_an_ecg_is_needed_only_by_the_sets_that_use_it():
-    recipe = plan({"a": layout("Cz ECG")}, CAUSAL["portable"]).recipe
+    recipe = plan({"a": layout("Cz ECG")}, CAUSAL["portable"], quality=NO_REPAIR).recipe
     without = recording({"Cz": noise(6)})
     assert extract(without, recipe, BANDS).rejected.tolist() == [None]
     with pytest.raises(WakefulError, match="lacks ECG"):

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from tests.features.made import noise, recipe_for, recording, tone
+from tests.features.made import NO_REPAIR, noise, recipe_for, recording, tone
 from wakeful.features.extraction import extract
 from wakeful.recordings.reading import open_recording
 
 
 def judge(made, **quality):
-    return extract(made, recipe_for(made, step_s=5, quality=quality), {})
+    return extract(made, recipe_for(made, step_s=5, quality=NO_REPAIR | quality), {})
 
 
 def with_fault(samples):

@@ -198,9 +198,9 @@ def test_heart_rate_is_not_fooled_by_t_waves_or_one_artefact(sign, bpm):
     )
 
 
-def test_an_ecg_without_beats_reads_as_an_ordinary_rate():
+def test_an_ecg_without_beats_gives_no_rate():
     signals = {"Cz": noise(10), "ECG": noise(10)}
-    assert values("portable", signals, measures="heart_rate") == {"heart rate": 70}
+    assert np.isnan(values("portable", signals, measures="heart_rate")["heart rate"])
 
 
 def test_a_recording_that_loses_its_heartbeat_gets_a_warning():

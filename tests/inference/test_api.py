@@ -51,8 +51,9 @@ def test_another_rate_spelling_and_order_give_the_same_states(model, raw):
 def test_a_missing_channel_is_named_and_can_be_renamed(model, raw):
     expected = model.predict(raw)
     raw.rename_channels({"P3": "left"})
-    with pytest.raises(wakeful.WakefulError, match="it lacks P3"):
-        model.predict(raw)
+    with pytest.warns(UserWarning) as told:
+        assert set(model.predict(raw)["repaired"]) == {"P3"}
+    assert any("Interpolated from neighbours: P3 (missing)" in str(each.message) for each in told)
     pd.testing.assert_frame_equal(model.predict(raw, rename={"left": "P3"}), expected)
 
 

@@ -71,6 +71,18 @@ def test_silence_raises_the_alarm_once_though_no_sample_comes(trained):
     assert not list(monitor.feed(Chunk(60)))
 
 
+@pytest.mark.parametrize(("stall_s", "expected"), [(6, []), (12, [(10, "lost"), (10, None)])])
+def test_samples_that_come_late_are_not_lost(trained, stall_s, expected):
+    model, whole = trained.model("rules"), pieces_of(trained.file, (0, 30))
+    samples = whole.read(range(len(whole.channels)), 0, 0, 3000)
+    waiting = [Chunk(8 + waited, may_be_late=True) for waited in range(stall_s)]
+    chunks = [Chunk(0, samples[:, :800]), *waiting, Chunk(8, samples[:, 800:])]
+    events = list(Monitor(model, whole.channels, Trigger()).follow(chunks))
+    assert alarms(events, "signal") == expected
+    assert [e["time_s"] for e in events if e["event"] in ("stall", "dropout")] == [8]
+    assert_same_as_offline(events, table_of(model, whole))
+
+
 def test_dropouts_too_frequent_for_any_window_raise_the_alarm(trained):
     spans = [(start, start + 3.5) for start in range(0, 20, 4)]
     events = follow(trained.model("rules"), pieces_of(trained.file, *spans))

@@ -70,6 +70,14 @@ def test_a_jump_is_a_dropout_within_a_chunk_or_between_two():
     assert found == [(0, 100, False), (4, 100, True), (5.5, 100, True)]
 
 
+def test_a_moment_keeps_its_time_stamp_across_drift_and_a_restart():
+    clock, second = StreamClock(100.0, 0.2), np.arange(100) / 100
+    for stamps in (*(500 + 1.01 * count + second for count in range(50)), 7 + second):
+        list(clock.chunks(np.zeros((1, 100)), stamps, 3.0))
+    found = [clock.stamp_at(time_s) for time_s in (0.5, 40.5, 53.25)]
+    assert found == pytest.approx([500.5, 540.9, 7.25])
+
+
 def test_a_restarted_clock_is_a_dropout_as_long_as_the_silence():
     second = np.arange(100) / 100
     assert timed(500 + second, second, silence_s=7.0) == [(0, 100, False), (8, 100, True)]

@@ -134,8 +134,8 @@ def test_bad_signal_gives_no_state_and_names_the_channel(trained):
     table = table_of(trained.model("rules"), pieces_of(trained.file, (0, 60), flat_s=(20, 30)))
     bad = table[table["state"].isna()]
     assert list(bad["onset_s"]) == [16, 18, 20, 22, 24, 26, 28]
-    assert set(bad["reason"]) == {"flat"} and set(bad["bad_channels"]) == {"P3: flat"}
-    np.testing.assert_allclose(bad["signal_quality"], 18 / 19)
+    assert set(bad["reason"]) == {"flat"}
+    assert bad["bad_channels"].str.contains("P3: flat").all() and not bad["signal_quality"].any()
     assert bad[["confidence", "alertness", "rule", "conditions"]].isna().all(axis=None)
 
 

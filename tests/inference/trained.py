@@ -55,8 +55,8 @@ def table_of(model, recording, baseline=None):
     return predict_recording(model, recording, read_reference(model, baseline)).table
 
 
-def pieces_of(path, *spans_s, flat_s=(0, 0)):
-    """The recording's (start, stop) stretches at their own times, with P3 flat over `flat_s`."""
+def pieces_of(path, *spans_s, flat_s=(0, 0), flat=None):
+    """The (start, stop) stretches at their own times; one channel or all are flat over `flat_s`."""
     whole = open_recording(path)
     rate_hz = whole.channels[0].sampling_rate_hz
 
@@ -64,8 +64,8 @@ def pieces_of(path, *spans_s, flat_s=(0, 0)):
         first = round(spans_s[segment][0] * rate_hz)
         samples = whole.read(channels, 0, first + start, first + stop)
         times_s = np.arange(first + start, first + stop) / rate_hz
-        is_p3 = [whole.channels[index].name == "P3" for index in channels]
-        samples[np.ix_(is_p3, (times_s >= flat_s[0]) & (times_s < flat_s[1]))] = 0
+        is_flat = [flat in (None, whole.channels[index].name) for index in channels]
+        samples[np.ix_(is_flat, (times_s >= flat_s[0]) & (times_s < flat_s[1]))] = 0
         return samples
 
     segments = tuple(Segment(start, stop - start) for start, stop in spans_s)

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from wakeful.cli.model_options import BaselineOption, ModelOption, RenameOption, chosen_model, pairs
+from wakeful.cli.model_options import (
+    BaselineOption,
+    ModelOption,
+    RenameOption,
+    TrustOption,
+    chosen_model,
+    pairs,
+)
 from wakeful.cli.output import clock
 from wakeful.errors import WakefulError, suggest
 
@@ -59,6 +66,7 @@ def monitor(
     ] = None,
     unit: Annotated[str | None, typer.Option(help="The stream's true unit, such as uV.")] = None,
     rename: RenameOption = None,
+    trust: TrustOption = None,
 ) -> None:
     """Score a live stream, with alarms for drowsiness and for lost signal. Ctrl-C ends it.
 
@@ -68,7 +76,7 @@ def monitor(
       wakeful monitor --replay drive.edf --speed 10
     """
     from wakeful.inference.destinations import check_destination
-    from wakeful.inference.live import Monitor, Trigger, require_causal
+    from wakeful.inference.live import Monitor, Trigger, require_causal, time_of
     from wakeful.inference.lsl import LiveStream, Overrides
     from wakeful.inference.offline import as_recording, read_reference
     from wakeful.inference.replay import Replay
@@ -81,7 +89,7 @@ def monitor(
         )
     if speed is not None and not replay:
         raise WakefulError("--speed is for a replay. Leave it out, or add --replay FILE.")
-    model_path, model = chosen_model(name, rename, unit)
+    model_path, model = chosen_model(name, rename, unit, trust)
     require_causal(model)
     trigger = Trigger.of(model, alarm_on or [], alarm_above)
     reference = read_reference(model, baseline)
@@ -114,10 +122,13 @@ def monitor(
             logs.append(stack.enter_context(out.open("a", encoding="utf-8", newline="\n")))
         show = stack.enter_context(_terminal(source.name)) if shows_view else None
         for event in follower.follow(source.chunks()):
+            event.update(source.stamps_at(time_of(event)))
             for log in logs:
                 print(json.dumps(event), file=log, flush=True)
             if show:
                 show(event)
+            elif event["event"] == "warning":
+                warn(event["message"])
 
 
 def _channel_types(texts: list[str] | None) -> dict[str, Any]:
@@ -157,6 +168,7 @@ class View:
         self._start: Event = {}
         self._window: Event | None = None
         self._alarms: dict[str, str] = {}
+        self._warnings: list[str] = []
         self._baseline_from_s: float | None = None
         self._history: deque[str] = deque(maxlen=_HISTORY)
         self._log: deque[str] = deque(maxlen=_LOG_LINES)
@@ -169,6 +181,10 @@ class View:
             self._history.append("·" if level is None else _LEVELS[round(level * 7)])
             if self._baseline_from_s is None and event["reason"] == "baseline":
                 self._baseline_from_s = event["onset_s"]
+        elif event["event"] == "stall":
+            self._window = None
+        elif event["event"] == "warning":
+            self._warnings.append(event["message"])
         elif event["event"] == "dropout":
             self._log.append(f"{clock(event['onset_s'])} dropout of {event['duration_s']:.1f} s")
         elif event["raised"]:
@@ -207,12 +223,17 @@ class View:
             if window.get("alertness") is not None:
                 yield "alertness", _bar(window["alertness"])
             yield "signal", window["bad_channels"] or "good"
+            for title in ("repaired", "unknown", "unfamiliar"):
+                if window[title]:
+                    yield title, window[title]
             if window["rule"]:
                 yield "rule", window["rule"]
             if window["conditions"]:
                 yield "strengths", window["conditions"].replace("; ", "\n")
         if set(self._history) - {"·"}:
             yield "history", "".join(self._history)
+        for warning in self._warnings:
+            yield "warning", warning
         if self._log:
             yield "events", "\n".join(self._log)
 
@@ -220,6 +241,8 @@ class View:
         if window["reason"] == "baseline":
             done_s, total_s = window["onset_s"] - self._baseline_from_s, self._start["baseline_s"]
             return f"none: recording the baseline, {done_s:.0f} of {total_s:g} s"
+        if window["reason"] == "unknown":
+            return "none: inputs that the model needs are unknown"
         if window["reason"]:
             return f"none: bad signal ({window['reason']})"
         if window["state"] is None:

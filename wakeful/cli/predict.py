@@ -81,20 +81,22 @@ def predict(
     inputs = [model_path, *reference.files, *event_files, *(f for r in recordings for f in r.files)]
     for path in outputs:
         check_destination(path, inputs)
-    tables, warnings = {}, list(reference.warnings)
+    tables, warnings, smaller_caps = {}, list(reference.warnings), {}
     for recording in recordings:
         prediction = predict_recording(
             model, recording, reference, event_files if trials or events else None
         )
         tables[str(recording.path)] = prediction.table
-        warnings += prediction.warnings
+        told = f"{recording.path}: {prediction.smaller_cap}"
+        warnings += [each for each in prediction.warnings if each != told]
+        smaller_caps[str(recording.path)] = prediction.smaller_cap
     for warning in dict.fromkeys(warnings):
         warn(warning)
     for path in outputs:
         _write(path, model, tables)
-    print(f"Model {describe(model)}")
+    print(f"Model {model.name if all(smaller_caps.values()) else describe(model)}")
     for file, table in tables.items():
-        _print_summary(file, model, table)
+        _print_summary(file, model, table, smaller_caps[file])
     written = f"Wrote {', '.join(map(str, outputs))}."
     print(
         f"\n{written if outputs else 'Add --out FILE.csv for every window, or FILE.png to plot.'}"
@@ -143,11 +145,17 @@ def _write(path: Path, model: "ModelFile", tables: dict[str, "pd.DataFrame"]) ->
         save_timeline(path, model, first, Path(file).name)
 
 
-def _print_summary(file: str, model: "ModelFile", table: "pd.DataFrame") -> None:
+def _print_summary(
+    file: str, model: "ModelFile", table: "pd.DataFrame", smaller_cap: str | None
+) -> None:
     from wakeful.inference.events import stretches
     from wakeful.progress import counted
 
     print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")
+    if smaller_cap:
+        print(smaller_cap)
+    for causes, count in table["unfamiliar"].value_counts().items():
+        print(f"Do not trust {counted(count, 'window')}: unlike the training data ({causes}).")
     runs = stretches(table)
     runs["length_s"] = runs["end_s"] - runs["onset_s"]
     groups = [(state, "state", state) for state in model.states]

@@ -5,9 +5,11 @@ from typing import Any
 from wakeful.cli.output import JsonFlag, print_json, print_table
 from wakeful.errors import printable
 
+_MOST_ELECTRODES = 20
+
 
 def status(json_output: JsonFlag = False) -> None:
-    """Show what the study holds, what was dropped and why, and how the last run ended.
+    """Show what the study holds, what was dropped, bad electrodes, and how the last run ended.
 
     \b
     Example:
@@ -24,6 +26,11 @@ def status(json_output: JsonFlag = False) -> None:
     if facts["windows"]:
         print_table([_window_row(row) for row in facts["windows"]])
         print()
+    if bad := [row for row in facts["bad_electrodes"] if row["channel"] != "all"]:
+        print("Bad electrodes, from each recording's start to its end (# mostly bad, + partly):")
+        print_table([_electrode_row(row) for row in bad[:_MOST_ELECTRODES]])
+        more = len(bad) - _MOST_ELECTRODES
+        print(f"... and {more:,} more; --json lists all.\n" if more > 0 else "")
     subjects = counted(facts["n_subjects"], "subject")
     print(f"{counted(facts['n_recordings'], 'recording')} of {subjects}.")
     if run := facts["last_run"]:
@@ -43,6 +50,17 @@ def status(json_output: JsonFlag = False) -> None:
         print(printable(f"Set aside in data/quarantine: {reason}"))
     for warning in facts["warnings"]:
         print(printable(f"Warning: {warning}"))
+
+
+def _electrode_row(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "subject": row["subject"],
+        "recording": row["recording"],
+        "electrode": row["channel"],
+        "fault": ", ".join(row["faults"]).replace("_", " "),
+        "windows": f"{row['share']:.0%}",
+        "over time": row["over_time"],
+    }
 
 
 def _window_row(row: dict[str, Any]) -> dict[str, Any]:

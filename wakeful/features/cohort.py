@@ -19,13 +19,12 @@ from wakeful.features.recipe import (
 )
 from wakeful.features.scalp import cap_order
 from wakeful.features.sets.base import FeatureSet
+from wakeful.features.splines import NEIGHBOUR_M, repairable
 from wakeful.recordings.positions import position
 from wakeful.recordings.recording import Channel
 
 _MOST_RECORDINGS = 0.7
 _ACCEPTABLE_LOSS = 0.25
-# Adjacent sites of the 10-20 system are up to 8 cm apart.
-_POOLING_DISTANCE_M = 0.09
 _HIGHEST_KEPT_RATE_HZ = 256.0
 _DEFAULT_RATE_HZ = 250.0
 _LOWEST_RATE_HZ = 10.0
@@ -47,11 +46,12 @@ def plan_cohort(
     windows: WindowSettings,
     quality: QualitySettings,
     feature_sets: Iterable[FeatureSet],
+    dead: Mapping[str, Sequence[Channel]] | None = None,
 ) -> CohortPlan:
-    """`layouts` gives each recording's working channels, by the recording's name."""
+    """`layouts` gives each recording's working channels by its name, and `dead` its others."""
     if not layouts:
         raise WakefulError("There are no recordings to make features from. Add some first.")
-    cohort = _Cohort(layouts, signal.rename)
+    cohort = _Cohort(layouts, signal.rename, (dead or {}) if quality.repair else None)
     references = () if isinstance(signal.reference, str) else signal.reference
     reference = tuple(each.name for each in cohort.require(references, "signal.reference"))
     if signal.channels == "auto":
@@ -119,7 +119,15 @@ def _check_reference(
 class _Cohort:
     """The recordings that are still in, as the channels are settled."""
 
-    def __init__(self, layouts: Mapping[str, Sequence[Channel]], rename: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        layouts: Mapping[str, Sequence[Channel]],
+        rename: Mapping[str, str],
+        dead: Mapping[str, Sequence[Channel]] | None,
+    ) -> None:
+        """`dead` is None if nothing is repaired."""
+        self._repairs = dead is not None
+        self._dead = {name: renamed((dead or {}).get(name, ()), rename, name) for name in layouts}
         self._layouts = {name: renamed(layouts[name], rename, name) for name in sorted(layouts)}
         self.left_out: dict[str, str] = {}
         self.warnings = [
@@ -155,6 +163,8 @@ class _Cohort:
             "another type, list its channels under signal.channels.",
         )
         caps = {name: cap for name, cap in caps.items() if cap}
+        if self._repairs:
+            caps = self._with_repairs(caps)
         counts = Counter(channel for cap in caps.values() for channel in cap)
         names = sorted(counts, key=cap_order)
         if all(len(cap) == 1 for cap in caps.values()) and _are_neighbours(names):
@@ -186,7 +196,10 @@ class _Cohort:
 
     def shared_of_type(self, of_type: SignalType) -> list[RecipeChannel]:
         leads = self._names_of_type(of_type)
-        if lacking := [name for name, own in leads.items() if not own]:
+        lacking = [name for name, own in leads.items() if not own]
+        if self._repairs and len(lacking) <= (1 - _MOST_RECORDINGS) * len(leads) + 1e-9:
+            leads = {name: own for name, own in leads.items() if own}
+        elif lacking:
             if len(lacking) < len(leads):
                 self.warnings.append(
                     f"The {of_type.upper()} is not used, since it is missing or dead in "
@@ -214,6 +227,37 @@ class _Cohort:
             )
         return lowest
 
+    def _with_repairs(self, caps: Mapping[str, set[str]]) -> dict[str, set[str]]:
+        """Each cap with the usual channels that it lacks, if those are few and can be repaired."""
+        working = Counter(channel for cap in caps.values() for channel in cap)
+        dead = Counter(channel.name for name in caps for channel in self._dead[name])
+        usual = [
+            name
+            for name in sorted(working)
+            if 2 * working[name] >= len(caps)
+            and working[name] + dead[name] >= _MOST_RECORDINGS * len(caps) - 1e-9
+        ]
+        return {
+            name: cap.union(repairable(usual, sorted(cap & set(usual))))
+            if 0 < len(set(usual) - cap) <= _ACCEPTABLE_LOSS * len(usual)
+            else cap
+            for name, cap in caps.items()
+        }
+
+    def _lacks(self, recording: str, names: Sequence[str], absent_too: bool) -> list[str]:
+        """Of `names`, those that neither work nor are repaired."""
+        channels = self._layouts[recording]
+        missing = [name for name in names if index_of(name, channels) is None]
+        if not (missing and self._repairs) or len(missing) > _ACCEPTABLE_LOSS * len(names):
+            return missing
+        mended = repairable(names, [name for name in names if name not in missing])
+        return [
+            name
+            for name in missing
+            if name not in mended
+            or not (absent_too or index_of(name, self._dead[recording]) is not None)
+        ]
+
     def _shed_poor_recordings(self, caps: Mapping[str, set[str]], usual: list[str]) -> list[str]:
         """Leave out who lacks a usual channel, or some of them if that would be over half."""
         held = sorted(
@@ -227,7 +271,7 @@ class _Cohort:
             choices = [(len(rest), set(usual).intersection(*rest)) for rest in rests]
             _, shared = max(choices, key=lambda choice: choice[0] * len(choice[1]))
             kept = [name for name in usual if name in shared]
-        self._leave_out_lacking(kept, "which most recordings have")
+        self._leave_out_lacking(kept, "which most recordings have", repair_absent=True)
         return kept
 
     def _named(self, name: str) -> list[Channel]:
@@ -243,11 +287,13 @@ class _Cohort:
             for name, each in self._layouts.items()
         }
 
-    def _leave_out_lacking(self, names: Sequence[str], why: str) -> None:
+    def _leave_out_lacking(
+        self, names: Sequence[str], why: str, *, repair_absent: bool = False
+    ) -> None:
         reasons = {
             recording: f"it has no working {listed(missing)}, {why}"
-            for recording, channels in self._layouts.items()
-            if (missing := [name for name in names if index_of(name, channels) is None])
+            for recording in self._layouts
+            if (missing := self._lacks(recording, names, repair_absent))
         }
         self._leave_out(reasons, f"No recording has all of {listed(names)}, {why}. List fewer.")
 
@@ -263,6 +309,6 @@ def _are_neighbours(names: Sequence[str]) -> bool:
         return False
     places = [position(name) for name in names]
     return all(
-        a is not None and b is not None and math.dist(a, b) <= _POOLING_DISTANCE_M
+        a is not None and b is not None and math.dist(a, b) <= NEIGHBOUR_M
         for a, b in combinations(places, 2)
     )

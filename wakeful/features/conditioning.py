@@ -1,6 +1,7 @@
 """Causal resampling and filtering of one unbroken stretch of channels that share a rate."""
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy import signal
 
@@ -14,6 +15,9 @@ LIMIT_UV = 1e7
 _HEAD_S = 2.0
 _LEAD_IN_S = 6.0
 _NOTCH_QUALITY = 25.0
+_TILE = 64
+
+Signal = NDArray[np.float32]
 
 
 class Conditioner:
@@ -28,12 +32,12 @@ class Conditioner:
         self._state: NDArray[np.float64] | None = None
         # No longer than a window, so that waiting for the head delays nothing.
         self._head = max(2, round(min(_HEAD_S, recipe.windows.length_s) * rate_hz))
-        self._waiting: NDArray[np.float64] | None = np.empty((n_channels, 0))
-        self._recent = np.zeros((n_channels, 1))
+        self._waiting: Signal | None = np.empty((n_channels, 0), np.float32)
+        self._recent = np.zeros((n_channels, 1), np.float32)
         self._offset = np.full(n_channels, np.nan if recipe.highpass_hz else 0.0)
 
-    def push(self, raw: NDArray[np.float64]) -> NDArray[np.float64]:
-        samples = self._repair(raw)
+    def push(self, raw: NDArray[np.float64]) -> Signal:
+        samples = self._finite(raw)
         if self._waiting is not None:
             samples = self._waiting = np.concatenate([self._waiting, samples], axis=1)
             if samples.shape[1] < self._head:
@@ -43,7 +47,7 @@ class Conditioner:
             samples = np.concatenate([past, samples], axis=1)
         return self._filter(samples)
 
-    def finish(self) -> NDArray[np.float64]:
+    def finish(self) -> Signal:
         """The samples that the resampler still holds back, and a few more for rounding."""
         if self._waiting is not None:
             return self._waiting[:, :0]
@@ -51,30 +55,24 @@ class Conditioner:
         future = _imagined_past(self._recent[:, ::-1], count, self._raw_rate_hz)[:, ::-1]
         return self._filter(future)
 
-    def _repair(self, raw: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _finite(self, raw: NDArray[np.float64]) -> Signal:
         """Hold the last value through missing samples, which would stay in the filters for ever."""
-        if raw.shape[1] == 0:
-            return raw
-        finite = np.isfinite(raw)
-        samples = np.clip(raw, -LIMIT_UV, LIMIT_UV)
         # The high-pass would remove the offset anyway, and now a late first sample makes no step.
-        for row in np.flatnonzero(np.isnan(self._offset) & finite.any(axis=1)):
-            self._offset[row] = samples[row, finite[row].argmax()]
-        samples -= self._offset[:, None]
-        for row in np.flatnonzero(~finite.all(axis=1)):
-            last = np.maximum.accumulate(np.where(finite[row], np.arange(raw.shape[1]), -1))
-            samples[row] = np.where(last < 0, self._recent[row, -1], samples[row, last])
+        for row in np.flatnonzero(np.isnan(self._offset)):
+            if len(finite := raw[row, np.isfinite(raw[row])]):
+                self._offset[row] = np.clip(finite[0], -LIMIT_UV, LIMIT_UV)
+        samples: Signal = _centred(raw, self._offset, self._recent[:, -1].copy())
         recent = np.concatenate([self._recent, samples[:, -self._head :]], axis=1)
         self._recent = recent[:, -self._head :]
         return samples
 
-    def _filter(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _filter(self, samples: Signal) -> Signal:
         lead_in = max(0, -self._resampler.position)
-        samples = self._resampler.push(samples)
+        samples = np.ascontiguousarray(self._resampler.push(samples), np.float32)
         if len(self._sections) and samples.shape[1]:
             if self._state is None:
-                self._state = signal.sosfilt_zi(self._sections)[:, None, :] * samples[:, :1]
-            samples, self._state = signal.sosfilt(self._sections, samples, zi=self._state)
+                self._state = signal.sosfilt_zi(self._sections)[:, :, None] * samples[:, 0]
+            _run_sections(samples, self._sections, self._state)
         return samples[:, lead_in:]
 
 
@@ -91,7 +89,7 @@ def filter_sections(recipe: Recipe) -> NDArray[np.float64]:
     return np.concatenate(sections)
 
 
-def _imagined_past(head: NDArray[np.float64], count: int, rate_hz: float) -> NDArray[np.float64]:
+def _imagined_past(head: Signal, count: int, rate_hz: float) -> Signal:
     """`count` samples that could have come before `head`, on which the filters settle.
 
     Drift and mains carry on as they are, since a mirror would put a kink in them that rings
@@ -105,5 +103,51 @@ def _imagined_past(head: NDArray[np.float64], count: int, rate_hz: float) -> NDA
     basis = np.array(shapes)
     steady = np.ascontiguousarray(head) @ np.linalg.pinv(basis[:, count:]) @ basis
     rest = np.pad(head - steady[:, count:], ((0, 0), (count, 0)), mode="reflect")
-    past: NDArray[np.float64] = (steady + rest)[:, :count]
-    return past
+    return np.asarray((steady + rest)[:, :count], np.float32)
+
+
+@njit(nogil=True, cache=True)
+def _centre(raw: NDArray[np.float64], offset: float, last: float, result: Signal) -> None:
+    n_unusual = 0
+    for index in range(len(raw)):
+        result[index] = raw[index] - offset
+        n_unusual += not abs(raw[index]) <= LIMIT_UV
+    if n_unusual:
+        for index, value in enumerate(raw):
+            if abs(value) < np.inf:
+                last = min(max(value, -LIMIT_UV), LIMIT_UV) - offset
+            result[index] = last
+
+
+@njit(nogil=True, cache=True)
+def _centred(raw: NDArray[np.float64], offsets: NDArray[np.float64], last: Signal) -> Signal:
+    result = np.empty(raw.shape, np.float32)
+    for row in range(len(raw)):
+        _centre(np.ascontiguousarray(raw[row]), offsets[row], np.float64(last[row]), result[row])
+    return result
+
+
+@njit(nogil=True, cache=True)
+def _run_sections(
+    samples: Signal, sections: NDArray[np.float64], state: NDArray[np.float64]
+) -> None:
+    """SciPy's `sosfilt` in place, with channels side by side, since each sample awaits the last."""
+    n_channels, n_samples = samples.shape
+    tile = np.empty((_TILE, n_channels))
+    for start in range(0, n_samples, _TILE):
+        count = min(_TILE, n_samples - start)
+        for channel in range(n_channels):
+            for at in range(count):
+                tile[at, channel] = samples[channel, np.uint64(start + at)]
+        for section in range(len(sections)):
+            b0, b1, b2, _, a1, a2 = sections[section]
+            first, second = state[section, 0], state[section, 1]
+            for at in range(count):
+                for channel in range(n_channels):
+                    value = tile[at, channel]
+                    tile[at, channel] = output = b0 * value + first[channel]
+                    first[channel] = b1 * value - a1 * output + second[channel]
+                    second[channel] = b2 * value - a2 * output
+        for channel in range(n_channels):
+            for at in range(count):
+                samples[channel, np.uint64(start + at)] = tile[at, channel]

@@ -8,15 +8,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.errors import listed
 from wakeful.features.matching import Source, find_sources
-from wakeful.features.quality import rejections
+from wakeful.features.quality import DROPOUT, REPAIRED, UNKNOWN, first_faults, rejections
 from wakeful.features.recipe import Recipe, WindowSettings
 from wakeful.features.result import OUTSIDE, Extraction, ExtractionBuilder, put
 from wakeful.features.sets.base import FeatureSet, WholeRecording
-from wakeful.features.windows import cut_segment
+from wakeful.features.windows import Windows, cut_segment
 from wakeful.recordings.recording import Recording, Segment
 
 _WARN_FROM_SHARE = 0.25
+_TELL_FROM_SHARE = 0.1
 _TIME_TOLERANCE_S = 1e-6
 
 
@@ -45,24 +47,40 @@ def extract(
     tabulator = ExtractionBuilder(recipe, sets, {key: fit.calculator for key, fit in fits.items()})
     onsets_s = _grid(recording, recipe) if onsets_s is None else np.asarray(onsets_s, np.float64)
     result = tabulator.blank(len(onsets_s))
-    for index, segment in enumerate(recording.segments):
-        rows = np.flatnonzero(_fits(onsets_s, segment, recipe))
-        if len(rows):
-            rows = rows[np.argsort(onsets_s[rows], kind="stable")]
-            offsets_s = onsets_s[rows] - segment.onset_s
-            for windows in cut_segment(recording, index, recipe, sources, offsets_s):
-                filled, rows = np.split(rows, [len(windows.offset_s)])
-                put(result, filled, tabulator.rows(windows, segment.onset_s))
+    for rows, start_s, windows in cut_at(recording, recipe, sources, onsets_s):
+        put(result, rows, tabulator.rows(windows, start_s))
     result.onset_s[:] = onsets_s
+    result.stretches.extend(tabulator.meter.finish())
     return replace(
         result,
         details={key: fit.details for key, fit in fits.items() if fit.details},
-        losses=_losses(result, recipe),
+        losses=[*_losses(result, recipe), *_repairs(result, recipe)],
         doubts={
             key: [*fits[key].warnings, *each.doubts(recipe, result.features[key], result.good)]
             for key, each in sets.items()
         },
     )
+
+
+def cut_at(
+    recording: Recording,
+    recipe: Recipe,
+    sources: Sequence[Source],
+    onsets_s: NDArray[np.float64],
+    *,
+    repaired: bool = True,
+) -> Iterator[tuple[NDArray[np.intp], float, Windows]]:
+    """Batches of windows, with their places in `onsets_s` and their segment's onset."""
+    for index, segment in enumerate(recording.segments):
+        rows = np.flatnonzero(_fits(onsets_s, segment, recipe))
+        if len(rows):
+            rows = rows[np.argsort(onsets_s[rows], kind="stable")]
+            offsets_s = onsets_s[rows] - segment.onset_s
+            for batch in cut_segment(
+                recording, index, recipe, sources, offsets_s, repaired=repaired
+            ):
+                filled, rows = np.split(rows, [len(batch.offset_s)])
+                yield filled, segment.onset_s, batch
 
 
 def _fits(onsets_s: NDArray[np.float64], segment: Segment, recipe: Recipe) -> NDArray[np.bool_]:
@@ -89,7 +107,8 @@ def _good_signal(
     spaced = recipe.model_copy(update={"windows": WindowSettings(length_s=length_s, step_s=step_s)})
     for index in range(len(recording.segments)):
         for windows in cut_segment(recording, index, spaced, sources):
-            yield windows.samples[~rejections(windows.quality, spaced).astype(bool)]
+            whole = ~windows.quality[UNKNOWN][:, recipe.rows("eeg")].any(axis=1)
+            yield windows.samples[whole & ~rejections(windows.quality, spaced).astype(bool)]
 
 
 def _losses(result: Extraction, recipe: Recipe) -> list[str]:
@@ -111,3 +130,26 @@ def _losses(result: Extraction, recipe: Recipe) -> list[str]:
         f"{reasons.total():,} of its {total:,} windows are rejected ({'; '.join(causes)}). "
         "Check the recording, or change the channels or the quality settings."
     ]
+
+
+def _repairs(result: Extraction, recipe: Recipe) -> list[str]:
+    """Warnings about the electrodes that are often interpolated or left out of good windows."""
+    if not result.good.any():
+        return []
+    quality = {name: each[result.good, recipe.rows("eeg")] for name, each in result.quality.items()}
+    warnings, faults = [], first_faults(quality, recipe)
+    for mark, what in (
+        (REPAIRED, "Interpolated from neighbours"),
+        (UNKNOWN, "Left out, with too few good neighbours"),
+    ):
+        shares = quality[mark].mean(axis=0)
+        named = [
+            f"{recipe.channels[row].name} ({fault.replace('_', ' ')}"
+            f"{f' in {shares[row]:.0%} of windows' * bool(shares[row] < 1)})"
+            for row in np.flatnonzero(shares >= _TELL_FROM_SHARE)
+            for fault, _ in Counter(faults[quality[mark][:, row], row]).most_common(1)
+        ]
+        warnings += [f"{what}: {listed(named)}."] * bool(named)
+    if (share := quality[DROPOUT].any(axis=1).mean()) >= _TELL_FROM_SHARE:
+        warnings.append(f"Short drop-outs were bridged in {share:.0%} of its good windows.")
+    return warnings

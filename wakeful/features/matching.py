@@ -1,12 +1,17 @@
 """Finding a recipe's channels among a recording's, however they are spelt or ordered."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from wakeful.errors import WakefulError, listed
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
+from wakeful.features.scalp import area
 from wakeful.features.sets.base import FeatureSet
-from wakeful.recordings.channels import canonical_name, types_by_name
+from wakeful.features.splines import NEIGHBOUR_M, distances, repairable
+from wakeful.recordings.channels import canonical_name, is_lettered_cap, types_by_name
 from wakeful.recordings.recording import Channel
 
 _NO_SIGNAL = ("trigger", "hypnogram")
@@ -19,7 +24,7 @@ class Source:
     index: int
     channel: Channel
     row: int
-    """Rows beyond the recipe's channels hold reference electrodes."""
+    """Rows beyond the recipe's channels hold references, and neighbours of missing electrodes."""
     is_reference: bool = False
 
 
@@ -51,15 +56,19 @@ def index_of(name: str, channels: Sequence[Channel]) -> int | None:
     by_original = {c.original_name.strip().casefold(): i for i, c in reversed(usable)}
     folded = name.casefold()
     index = by_name.get(folded, by_original.get(folded))
+    if index is None and (repeat := re.fullmatch(r"(.+) \(\d\)", folded)):
+        # Older models call the second of C3 and C3-M2 "C3 (2)".
+        index = next((i for known, i in by_name.items() if known.startswith(f"{repeat[1]}-")), None)
     return by_name.get(canonical_name(name).casefold()) if index is None else index
 
 
 def find_sources(
     recipe: Recipe, sets: Iterable[FeatureSet], channels: Sequence[Channel], source: str
 ) -> list[Source]:
-    """What fills each row. An EOG or ECG that none of `sets` uses may be absent."""
+    """What fills each row. With `quality.repair`, a row may stay empty while enough are filled."""
     sets = list(sets)
     channels = renamed(channels, recipe.rename, source)
+    top_hz = max((each.top_frequency_hz(recipe) for each in sets), default=0.0)
     needed = {"eeg"}.union(*(each.signal_types() for each in sets))
     references = () if isinstance(recipe.reference, str) else recipe.reference
     reference_indices = [index_of(name, channels) for name in references]
@@ -68,22 +77,58 @@ def find_sources(
         " or ".join(wanted.sites or [wanted.name])
         for wanted, index in zip(recipe.channels, indices, strict=True)
         if index is None and wanted.type in needed
-    ] + [name for name, index in zip(references, reference_indices, strict=True) if index is None]
+    ]
+    neighbours, why = [], "which the features need"
+    if recipe.quality.repair:
+        neighbours = _neighbours_of_missing(recipe, indices, channels, top_hz)
+        names = recipe.names("eeg")
+        present = [name for name, index in zip(names, indices, strict=False) if index is not None]
+        lent = [channels[index].name for index in neighbours]
+        n_known = len(present) + (len(repairable(names, present + lent)) if missing else 0)
+        if n_known >= recipe.quality.min_known_share * len(names) - 1e-9:
+            missing = []
+        elif n_known:
+            why += f", and the rest give only {n_known} of the {len(names)} EEG channels"
+    missing += [n for n, index in zip(references, reference_indices, strict=True) if index is None]
     if missing:
         raise WakefulError(
-            f"{source}: it lacks {', '.join(dict.fromkeys(missing))}, which the features need. "
+            f"{source}: it lacks {listed(dict.fromkeys(missing), 20)}, {why}. "
             f"It has {listed(channel.name for channel in channels)}. If one of those is the same "
-            "electrode, give it that name in the file or under signal.rename."
+            "electrode against the same reference, give it that name in the file or under "
+            "signal.rename. Renaming does not re-reference."
         )
-    indices += [index for index in dict.fromkeys(reference_indices) if index not in indices]
-    types = [wanted.type for wanted in recipe.channels] + ["eeg"] * len(references)
+    extra = dict.fromkeys([*reference_indices, *neighbours])
+    indices += [index for index in extra if index not in indices]
+    types = [wanted.type for wanted in recipe.channels] + ["eeg"] * len(extra)
     sources = [
         Source(index, replace(channels[index], type=of_type), row, index in reference_indices)
         for row, (index, of_type) in enumerate(zip(indices, types, strict=False))
         if index is not None
     ]
-    _require_rate(sources, max((s.top_frequency_hz(recipe) for s in sets), default=0.0), source)
+    _require_rate(sources, top_hz, source)
     return sources
+
+
+def _neighbours_of_missing(
+    recipe: Recipe, indices: Sequence[int | None], channels: Sequence[Channel], top_hz: float
+) -> list[int]:
+    """The recording's other electrodes that lie near one which is absent or marked bad."""
+    names = recipe.names("eeg")
+    lacking = [
+        row for row in range(len(names)) if (at := indices[row]) is None or channels[at].marked_bad
+    ]
+    others = [
+        index
+        for index, channel in enumerate(channels)
+        if channel.type == "eeg" and channel.is_voltage and index not in indices
+        if area(channel.name) and "-" not in channel.name and not channel.marked_bad
+        if USABLE_SHARE_OF_RATE * channel.sampling_rate_hz >= 0.999 * top_hz
+    ]
+    if not lacking or not others or is_lettered_cap([c.original_name for c in channels]):
+        return []
+    apart = distances((*names, *(channels[index].name for index in others)))[lacking, len(names) :]
+    near = (apart <= NEIGHBOUR_M).any(axis=0)
+    return sorted(compress(others, near), key=lambda index: channels[index].name)
 
 
 def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> list[int | None]:
@@ -101,6 +146,18 @@ def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> lis
             same_type = (i for i in spares if channels[i].type == each.type and i not in indices)
             indices[row] = next(same_type, None)
     return indices
+
+
+def stated_reference(eeg: Sequence[Channel]) -> str | None:
+    """The one that most channels state. A bipolar pair's is part of its name, and cannot differ."""
+    stated = Counter(channel.reference for channel in eeg if "-" not in channel.name)
+    return stated.most_common(1)[0][0] if stated else None
+
+
+def stated_pass_band_hz(eeg: Sequence[Channel]) -> tuple[float | None, float | None]:
+    """The one that most channels state."""
+    stated = Counter((channel.high_pass_hz, channel.low_pass_hz) for channel in eeg)
+    return stated.most_common(1)[0][0] if stated else (None, None)
 
 
 def _require_rate(sources: Sequence[Source], top_hz: float, source: str) -> None:

@@ -12,6 +12,8 @@ Fault = Literal["not_finite", "clipped", "flat", "extreme", "mains"]
 
 FAULTS: tuple[Fault, ...] = ("not_finite", "clipped", "flat", "extreme", "mains")
 """A window with several faults is rejected for the first of these."""
+ELECTRODE_FAULTS = ("noisy", "unrelated", "marked", "missing")
+"""These count whenever `quality.repair` is on, after those of `FAULTS`."""
 
 USABLE_SHARE_OF_RATE = 0.45
 """Nearer to the Nyquist frequency, anti-alias filters differ from device to device."""
@@ -66,12 +68,35 @@ class WindowSettings(Settings):
 
 
 class QualitySettings(Settings):
-    """When a channel counts as bad in a window, and when that rejects the window."""
+    """When a channel counts as bad in a window, and what is then done."""
 
+    repair: bool = True
+    """Bridge short drop-outs, interpolate bad or missing electrodes from their neighbours, and do
+    without those that cannot be interpolated. With `false`, a bad channel rejects its window and a
+    recording that lacks a channel is refused."""
+    min_known_share: float = Field(default=0.2, gt=0, le=1)
+    """With `repair`, a window is rejected when a smaller share of its EEG channels is good or
+    interpolated."""
+    bridge_s: float = Field(default=0.25, ge=0, le=2)
+    """With `repair`, the longest drop-out that is bridged by a straight line. 0 bridges none."""
+    noisy_ratio: Annotated[float, Field(gt=1)] | None = 4.0
+    """With `repair`, an electrode is noisy when its signal is this many times that of the median
+    electrode, and no other electrode shares it. `null` turns this check off."""
+    noisy_uv: float = Field(default=40.0, ge=0)
+    """An electrode whose standard deviation is below this is never called noisy."""
+    min_correlation: Annotated[float, Field(gt=0, lt=1)] | None = 0.25
+    """With `repair`, an electrode is unrelated when it correlates this well with no other. It is
+    checked on caps of eight or more. `null` turns this check off."""
+    warn_unfamiliar: bool = True
+    """Have `predict` and `monitor` warn of a recording that is unlike those of training."""
+    score_layouts: bool = True
+    """With `repair`, also score each experiment without each scalp area, without ECG and EOG, and
+    on common headbands."""
     reject: Annotated[tuple[Fault, ...], BeforeValidator(as_list)] = FAULTS[:4]
-    """The faults that count against a window. The others are only recorded."""
+    """The faults that make a channel bad. The others are only recorded."""
     max_bad_channels: int = Field(default=0, ge=0)
-    """How many bad channels a window may have. One with no good EEG is always rejected."""
+    """So many bad channels never reject a window, unless no EEG is left. Without `repair`, one
+    more does, and their signal is used as it is."""
     flat_uv: float = Field(default=0.1, ge=0)
     """A signal that moves no further than this for `flat_s` is flat."""
     flat_s: float = Field(default=0.25, gt=0)
@@ -84,9 +109,10 @@ class QualitySettings(Settings):
     """The largest acceptable RMS amplitude at 50 or 60 Hz."""
 
     @property
-    def counted_faults(self) -> list[Fault]:
-        """`reject`, in the order of `FAULTS`."""
-        return [fault for fault in FAULTS if fault in self.reject]
+    def counted_faults(self) -> list[str]:
+        """The faults that make a channel bad, the most telling first."""
+        listed = [fault for fault in FAULTS if fault in self.reject]
+        return [*listed, *(ELECTRODE_FAULTS if self.repair else ())]
 
 
 class RecipeChannel(Settings):
@@ -98,6 +124,17 @@ class RecipeChannel(Settings):
     """An EOG or ECG channel is found by its type when no name matches."""
     sites: tuple[Name, ...] = ()
     """For a pooled channel, the electrodes of which any one serves."""
+
+
+class TrainedReference(Settings):
+    """What a model knows of the reference of its training recordings."""
+
+    covariance: tuple[tuple[float, ...], ...]
+    """Of the EEG channels."""
+    share_range: tuple[float, float]
+    """The lowest and highest share of the variance that was in the mean of the channels."""
+    stated: tuple[str, ...]
+    """The references that the files state, with an empty text if some state none."""
 
 
 class Recipe(Settings):
@@ -123,6 +160,8 @@ class Recipe(Settings):
     """The windows."""
     quality: QualitySettings = QualitySettings()
     """What rejects a window."""
+    trained_reference: TrainedReference | None = Field(default=None, exclude=True)
+    """Set when a model is applied, from its training profile."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -10,6 +10,7 @@ from wakeful.features.matching import find_sources
 from wakeful.features.recipe import Recipe
 from wakeful.features.result import Extraction, ExtractionBuilder
 from wakeful.features.sets.base import FeatureSet
+from wakeful.features.stretches import StretchMeter
 from wakeful.features.windows import WindowCutter, Windows
 from wakeful.recordings.recording import Channel
 
@@ -17,7 +18,10 @@ _SOURCE = "The stream"
 
 
 class FeatureStream:
-    """One unbroken signal whose first sample is at `start_s`. After a gap, make a new one."""
+    """One unbroken signal whose first sample is at `start_s`. After a gap, make a new one.
+
+    Give both the same `meter`, so that a stretch can span the gap.
+    """
 
     def __init__(
         self,
@@ -25,6 +29,7 @@ class FeatureStream:
         sets: Mapping[str, FeatureSet],
         channels: Sequence[Channel],
         start_s: float = 0.0,
+        meter: StretchMeter | None = None,
     ) -> None:
         for name, each in sets.items():
             if not each.causal:
@@ -40,7 +45,7 @@ class FeatureStream:
                 "rate. Resample them to one, or score the file as a whole."
             )
         calculators = {name: each.calculator(recipe) for name, each in sets.items()}
-        self._tabulator = ExtractionBuilder(recipe, sets, calculators)
+        self._tabulator = ExtractionBuilder(recipe, sets, calculators, meter)
         self._n_channels = len(channels)
         self._start_s = start_s
         self._finished = False

@@ -5,19 +5,24 @@ Files and live streams both pass through `WindowCutter`, so they give the same w
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.features.conditioning import Conditioner
+from wakeful.features.dropouts import DropoutBridge
 from wakeful.features.matching import Source
-from wakeful.features.quality import Quality, QualityChecker, blank_quality
-from wakeful.features.recipe import FAULTS, Recipe
+from wakeful.features.quality import DROPOUT, Quality, QualityChecker, blank_quality
+from wakeful.features.recipe import Recipe
+from wakeful.features.repair import Repairer
 from wakeful.recordings.recording import Recording
 
 # Values handled at once. They bound memory, and have no effect on results.
 _BLOCK_VALUES = 1 << 20
-_BATCH_VALUES = 1 << 19
+_BATCH_VALUES = 1 << 20
+# A window that is more bridge than this counts as not finite.
+_MOST_LOST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Windows:
     offset_s: NDArray[np.float64]
     """From the start of the stretch."""
     samples: NDArray[np.float32]
-    """Windows × recipe channels × samples, in µV."""
+    """Windows × recipe channels × samples, in µV. An unknown channel is NaN."""
     quality: Quality
 
 
@@ -37,7 +42,11 @@ class WindowCutter:
         recipe: Recipe,
         sources: Sequence[Source],
         offsets_s: NDArray[np.float64] | None = None,
+        *,
+        repaired: bool = True,
     ) -> None:
+        """Unless `repaired`, the windows hold every row as a `Repairer` takes it."""
+        self._repaired = repaired
         self._recipe = recipe
         self._offsets_s = offsets_s
         self._n_cut = 0
@@ -45,8 +54,8 @@ class WindowCutter:
         for source in sources:
             by_rate.setdefault(source.channel.sampling_rate_hz, []).append(source)
         self.rate_groups = [_RateGroup(recipe, group) for group in by_rate.values()]
-        self._n_rows = max(len(recipe.channels), 1 + max(source.row for source in sources))
-        self._reference_rows = [source.row for source in sources if source.is_reference]
+        self._repairer = Repairer(recipe, sources)
+        self._n_rows = self._repairer.n_rows
         self._batch = max(1, _BATCH_VALUES // (self._n_rows * recipe.window_samples))
 
     def push(self, blocks: Sequence[NDArray[np.float64]]) -> Iterator[Windows]:
@@ -86,14 +95,9 @@ class WindowCutter:
         quality = blank_quality(len(offsets_s), self._n_rows)
         for group in self.rate_groups:
             group.fill(offsets_s, samples, quality)
-        eeg = recipe.rows("eeg")
-        if recipe.reference == "average":
-            samples[:, eeg] -= samples[:, eeg].mean(axis=1, keepdims=True)
-        elif rows := self._reference_rows:
-            samples[:, eeg] -= samples[:, rows].mean(axis=1, keepdims=True)
-            # A fault in the reference is now in every channel.
-            for fault in FAULTS:
-                quality[fault][:, eeg] |= quality[fault][:, rows].any(axis=1, keepdims=True)
+        if not self._repaired:
+            return Windows(offsets_s, samples, quality)
+        self._repairer.apply(samples, quality)
         kept = slice(len(recipe.channels))
         return Windows(offsets_s, samples[:, kept], {k: v[:, kept] for k, v in quality.items()})
 
@@ -104,9 +108,11 @@ def cut_segment(
     recipe: Recipe,
     sources: Sequence[Source],
     offsets_s: NDArray[np.float64] | None = None,
+    *,
+    repaired: bool = True,
 ) -> Iterator[Windows]:
     """The windows of one segment, read a block at a time."""
-    cutter = WindowCutter(recipe, sources, offsets_s)
+    cutter = WindowCutter(recipe, sources, offsets_s, repaired=repaired)
     extent = recording.segments[segment]
     values_a_second = sum(max(s.channel.sampling_rate_hz, recipe.rate_hz) for s in sources)
     n_blocks = 1 + int(extent.duration_s * values_a_second / _BLOCK_VALUES)
@@ -126,28 +132,34 @@ def cut_segment(
 
 
 class _Buffer:
-    """The recent part of a growing signal."""
+    """The recent part of a growing signal, in the first `_count` columns of `samples`."""
 
-    def __init__(self, n_channels: int, rate_hz: float, window: int) -> None:
-        self.samples = np.empty((n_channels, 0))
+    def __init__(self, n_channels: int, rate_hz: float, window: int, dtype: type) -> None:
+        self.samples: NDArray[Any] = np.empty((n_channels, 0), dtype)
         self._rate_hz = rate_hz
         self._window = window
-        self._first = 0
+        self._first = self._count = self._spent = 0
 
-    def extend(self, samples: NDArray[np.float64]) -> None:
-        self.samples = np.ascontiguousarray(np.concatenate([self.samples, samples], axis=1))
+    def extend(self, samples: NDArray[Any]) -> None:
+        if self._count + samples.shape[1] > self.samples.shape[1]:
+            kept = self.samples[:, self._spent : self._count].copy()
+            self._first += self._spent
+            self._count, self._spent = kept.shape[1], 0
+            if (needed := self._count + samples.shape[1]) > self.samples.shape[1]:
+                self.samples = np.empty((len(kept), needed + self._window), kept.dtype)
+            self.samples[:, : self._count] = kept
+        self.samples[:, self._count : self._count + samples.shape[1]] = samples
+        self._count += samples.shape[1]
 
     def starts(self, offsets_s: NDArray[np.float64]) -> NDArray[np.int64]:
         # Halves round down, so that a window never needs a sample beyond the end of its time.
         return np.ceil(offsets_s * self._rate_hz - 0.500001).astype(np.int64) - self._first
 
     def count_held(self, offsets_s: NDArray[np.float64], extra: int = 0) -> int:
-        return int((self.starts(offsets_s) + self._window <= self.samples.shape[1] + extra).sum())
+        return int((self.starts(offsets_s) + self._window <= self._count + extra).sum())
 
     def forget_before(self, offset_s: float) -> None:
-        spent = min(int(self.starts(np.array(offset_s))), self.samples.shape[1])
-        self.samples = self.samples[:, spent:]
-        self._first += spent
+        self._spent = min(int(self.starts(np.array(offset_s))), self._count)
 
 
 class _RateGroup:
@@ -156,11 +168,18 @@ class _RateGroup:
     def __init__(self, recipe: Recipe, sources: Sequence[Source]) -> None:
         self.rate_hz = sources[0].channel.sampling_rate_hz
         self.indices = [source.index for source in sources]
-        self._rows = [source.row for source in sources]
+        self._rows = np.array([source.row for source in sources])
         self._checker = QualityChecker(recipe, [source.channel for source in sources])
         self._conditioner = Conditioner(recipe, self.rate_hz, len(sources))
-        self._raw = _Buffer(len(sources), self.rate_hz, self._checker.length)
-        self._clean = _Buffer(len(sources), self._conditioner.rate_hz, recipe.window_samples)
+        self._raw = _Buffer(len(sources), self.rate_hz, self._checker.length, np.float64)
+        self._lost = _Buffer(1, self.rate_hz, self._checker.length, np.bool_)
+        self._clean = _Buffer(
+            len(sources), self._conditioner.rate_hz, recipe.window_samples, np.float32
+        )
+        is_eeg = np.array([source.channel.type == "eeg" for source in sources])
+        longest_s = recipe.quality.bridge_s * recipe.quality.repair
+        self._bridge = DropoutBridge(is_eeg, self.rate_hz, longest_s) if longest_s else None
+        self._judged = is_eeg if is_eeg.any() else ~is_eeg
         self._pending: list[NDArray[np.float64]] = []
         self._n_pending = 0
 
@@ -169,12 +188,14 @@ class _RateGroup:
         self._n_pending += block.shape[1]
 
     def finish(self) -> None:
-        self._condition()
+        self.append(np.empty((len(self._rows), 0)))
+        self._condition(is_last=True)
         self._clean.extend(self._conditioner.finish())
 
     def count_ready(self, offsets_s: NDArray[np.float64]) -> int:
         # A live stream comes in crumbs, and filtering each by itself would cost more than the rest.
-        if self._n_pending >= self.rate_hz or self._raw.count_held(offsets_s, self._n_pending):
+        coming = self._n_pending + (self._bridge.n_held if self._bridge else 0)
+        if self._n_pending >= self.rate_hz or self._raw.count_held(offsets_s, coming):
             self._condition()
         return min(self._raw.count_held(offsets_s), self._clean.count_held(offsets_s))
 
@@ -183,17 +204,30 @@ class _RateGroup:
     ) -> None:
         for window, start in zip(samples, self._clean.starts(offsets_s), strict=True):
             window[self._rows] = self._clean.samples[:, start : start + samples.shape[2]]
-        raw = np.ascontiguousarray(self._raw.samples)
-        for name, values in self._checker.inspect(raw, self._raw.starts(offsets_s)).items():
+        found = self._checker.inspect(self._raw.samples, self._raw.starts(offsets_s))
+        spans = (slice(at, at + self._checker.length) for at in self._lost.starts(offsets_s))
+        lost = np.array([np.count_nonzero(self._lost.samples[0, span]) for span in spans])[:, None]
+        found[DROPOUT] = (lost > 0) & self._judged
+        too_much = (lost > _MOST_LOST_SHARE * self._checker.length) & self._judged
+        found["not_finite"] |= too_much & ~found["flat"] & ~found["clipped"]
+        for name, values in found.items():
             quality[name][:, self._rows] = values
 
     def forget_before(self, offset_s: float) -> None:
-        self._raw.forget_before(offset_s)
-        self._clean.forget_before(offset_s)
+        for buffer in (self._raw, self._lost, self._clean):
+            buffer.forget_before(offset_s)
 
-    def _condition(self) -> None:
-        if self._pending:
-            raw = np.concatenate(self._pending, axis=1, dtype=np.float64)
-            self._pending, self._n_pending = [], 0
-            self._raw.extend(raw)
-            self._clean.extend(self._conditioner.push(raw))
+    def _condition(self, *, is_last: bool = False) -> None:
+        if not self._pending:
+            return
+        blocks, self._pending, self._n_pending = self._pending, [], 0
+        if self._bridge is None:
+            raw = np.concatenate(blocks, axis=1, dtype=np.float64)
+            lost = unbridged = np.zeros(raw.shape[1], bool)
+        else:
+            raw, lost, unbridged = self._bridge.push(blocks, is_last=is_last)
+        self._raw.extend(raw)
+        self._lost.extend(lost[None])
+        # Zeros on an electrode's offset are a step, which would ring in the filters for seconds.
+        raw[np.ix_(self._judged, unbridged)] = np.nan
+        self._clean.extend(self._conditioner.push(raw))

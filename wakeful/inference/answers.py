@@ -6,9 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.features.familiarity import BRIDGED
+from wakeful.features.quality import (
+    ALIAS,
+    DROPOUT,
+    OTHER_REFERENCE,
+    REPAIRED,
+    UNKNOWN,
+    first_faults,
+)
 from wakeful.features.result import OUTSIDE, Extraction
+from wakeful.features.sets.portable import HEART_RATE
 from wakeful.inference.model import ModelFile
 
+FEATURES = "model"
+"""The name under which a model's feature set is extracted."""
 NO_RULE = "no rule fired"
 CALIBRATING = ("baseline", "calibration")
 """The reasons for which a window with good signal has no answer."""
@@ -27,19 +39,50 @@ class Answers:
     """The estimator's own, if it has one."""
     rule: NDArray[np.intp] | None
     strengths: list[NDArray[np.float64]]
+    unknown_onset_s: NDArray[np.float64]
+    """The windows that have too many unknown inputs for an answer."""
 
 
 def has_own_alertness(model: ModelFile) -> bool:
     return model.ordered and hasattr(model.estimator, "alertness")
 
 
+def used_rows(model: ModelFile) -> NDArray[np.bool_]:
+    """Which of the recipe's channels the model's feature set reads."""
+    types = {"eeg", *model.feature_set.signal_types()}
+    return np.array([channel.type in types for channel in model.recipe.channels])
+
+
+def beatless(model: ModelFile, extraction: Extraction) -> NDArray[np.bool_]:
+    """Windows × channels: true for the ECG where it gives no heart rate."""
+    found = np.zeros((len(extraction.onset_s), len(model.recipe.channels)), bool)
+    if HEART_RATE in model.columns:
+        rates = extraction.features[FEATURES][:, model.columns.index(HEART_RATE)]
+        found[:, model.recipe.rows("ecg").start] = np.isnan(rates) & extraction.good
+    return found
+
+
+def _joined(mask: NDArray[np.bool_], names: NDArray[np.object_]) -> NDArray[np.object_]:
+    """For each row of `mask`, its `names` in one text, or None."""
+    texts, names = np.full(len(mask), None, object), np.broadcast_to(names, mask.shape)
+    for row in np.flatnonzero(mask.any(axis=1)):
+        texts[row] = "; ".join(dict.fromkeys(names[row, mask[row]]))
+    return texts
+
+
 class AnswerFormatter:
     def __init__(self, model: ModelFile) -> None:
         self.model = model
-        self._rules = model.rules()
+        self._rules = model.deciding_rules()
         self._sentences = np.array([*(rule.sentence() for rule in self._rules), NO_RULE], object)
+        self._channels = np.array([channel.name for channel in model.recipe.channels], object)
+        self._used = used_rows(model)
+        self._is_single = np.array([len(each.channels) < 2 for each in model.columns])
+        self._inputs = np.array([each.channel or each.measure for each in model.columns], object)
 
-    def rows(self, extraction: Extraction, answers: Answers | None) -> Columns:
+    def rows(
+        self, extraction: Extraction, answers: Answers | None, unfamiliar: NDArray[np.object_]
+    ) -> Columns:
         model, count = self.model, len(extraction.onset_s)
         shares = [f"p_{state}" for state in model.states]
         numbers = ["confidence", "alertness", *shares] if model.states else ["value"]
@@ -52,9 +95,16 @@ class AnswerFormatter:
             **self._quality(extraction),
             "rule": np.full(count, None, object),
             "conditions": np.full(count, None, object),
+            "repaired": self._repaired(extraction),
+            "unknown": self._unknown(extraction),
+            "unfamiliar": unfamiliar,
         }
+        columns["signal_quality"][(unfamiliar == BRIDGED) & extraction.good] = 0
         spent = extraction.good
         if answers is not None:
+            unknown = np.searchsorted(extraction.onset_s, answers.unknown_onset_s)
+            spent[unknown], columns["reason"][unknown] = False, UNKNOWN
+        if answers is not None and len(answers.onset_s):
             answered = np.searchsorted(extraction.onset_s, answers.onset_s)
             spent[answered] = False
             for name, values in (self._outputs(answers) | self._explanation(answers)).items():
@@ -93,16 +143,30 @@ class AnswerFormatter:
         return {"rule": self._sentences[answers.rule], "conditions": conditions}
 
     def _quality(self, extraction: Extraction) -> Columns:
-        recipe = self.model.recipe
-        counted = recipe.quality.counted_faults
-        faults = np.full((len(extraction.onset_s), len(recipe.channels)), -1, np.int8)
-        for number, fault in reversed(list(enumerate(counted))):
-            faults[extraction.quality[fault]] = number
-        named = np.full(len(faults), None, object)
-        for row in np.flatnonzero((faults >= 0).any(axis=1)):
-            named[row] = "; ".join(
-                f"{recipe.channels[channel].name}: {counted[faults[row, channel]]}"
-                for channel in np.flatnonzero(faults[row] >= 0)
-            )
-        share = np.where(extraction.rejected == OUTSIDE, np.nan, (faults < 0).mean(axis=1))
-        return {"signal_quality": share, "bad_channels": named}
+        faults = first_faults(extraction.quality, self.model.recipe)
+        faults[beatless(self.model, extraction) & ~faults.astype(bool)] = "no heartbeat"
+        bad = faults.astype(bool) & self._used
+        faults[bad] = self._channels[np.nonzero(bad)[1]] + ": " + faults[bad]
+        share = 1 - bad.sum(axis=1) / self._used.sum()
+        return {
+            "signal_quality": np.where(extraction.rejected == OUTSIDE, np.nan, share),
+            "bad_channels": _joined(bad, faults),
+        }
+
+    def _repaired(self, extraction: Extraction) -> NDArray[np.object_]:
+        quality = extraction.quality
+        restored = quality[OTHER_REFERENCE].any(axis=1) & bool(self.model.profile)
+        done = [
+            quality[REPAIRED],
+            quality[DROPOUT].any(axis=1),
+            quality[ALIAS].any(axis=1),
+            restored,
+        ]
+        names = np.array([*self._channels, "drop-out", "mains", "reference"], object)
+        return _joined(np.column_stack(done) & extraction.good[:, None], names)
+
+    def _unknown(self, extraction: Extraction) -> NDArray[np.object_]:
+        """By channel, area or measure."""
+        unknown = np.isnan(extraction.features[FEATURES]) & extraction.good[:, None]
+        # A covariance is unknown because one of its channels is, whose variance then is too.
+        return _joined(unknown & self._is_single, self._inputs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,22 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.alarms import Alarm
 from wakeful.features.result import Extraction
+from wakeful.features.splines import load_splines
 from wakeful.features.stream import FeatureStream
-from wakeful.inference.answers import CALIBRATING, AnswerFormatter
+from wakeful.features.stretches import StretchMeter
+from wakeful.inference.answers import CALIBRATING, FEATURES, AnswerFormatter
+from wakeful.inference.checks import UnfamiliarRows, absent_channels, describe_smaller_cap
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import NOTICE, describe
 from wakeful.inference.running import RunningScorer
-from wakeful.inference.scoring import FEATURES, GoodWindows
+from wakeful.inference.scoring import GoodWindows
 from wakeful.recordings.labels.settings import label_key
 from wakeful.recordings.recording import Channel
 
 FORMAT_VERSION = 1
 LOST_AFTER_S = 2.0
+STALL_LIMIT_S = 10.0
+"""How long samples are awaited from a sender that is still connected, before they count as lost."""
 
 Event = dict[str, Any]
 
@@ -32,6 +38,8 @@ class Chunk:
     samples_uv: NDArray[np.float64] | None = None
     """Channels × samples."""
     after_gap: bool = False
+    may_be_late: bool = False
+    """Nothing has come, but the sender is connected, and LSL delivers what it holds back."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +105,12 @@ class Monitor:
             name: Alarm(timing.raise_after_s, timing.clear_after_s)
             for name in ("alertness", "signal")
         }
+        self._before_stall: Alarm | None = None
+        self._recipe = model.recipe_for(channels)
+        load_splines()
+        self._meter = StretchMeter(self._recipe)
         self._stream = self._new_stream(0.0)
+        self._unfamiliar = UnfamiliarRows(model, channels)
         self._signal_end_s = self._window_end_s = 0.0
 
     def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
@@ -112,6 +125,9 @@ class Monitor:
             "alarm_above": self._trigger.above,
             "notice": NOTICE,
         }
+        if absent := absent_channels(self._model, self._channels):
+            yield self._warning("smaller cap", describe_smaller_cap(self._model, absent))
+        yield from self._warnings()
         for chunk in chunks:
             yield from self.feed(chunk)
         yield from self._windows(self._stream.finish())
@@ -121,10 +137,20 @@ class Monitor:
         if chunk.after_gap:
             yield from self._windows(self._stream.finish())
             self._stream = self._new_stream(chunk.time_s)
-        if missing_s >= LOST_AFTER_S:
+        patience_s = STALL_LIMIT_S if chunk.may_be_late else LOST_AFTER_S
+        if chunk.may_be_late and missing_s >= LOST_AFTER_S and self._before_stall is None:
+            self._before_stall = self._alarms["signal"]
+            yield {"event": "stall", "time_s": round(self._signal_end_s, 6)}
+        if missing_s >= patience_s:
             yield from self._signal_fails(self._signal_end_s + LOST_AFTER_S, "lost")
         if chunk.samples_uv is None:
             return
+        if self._before_stall and not chunk.after_gap:
+            # The time stamps show that nothing was lost.
+            if self._alarms["signal"].raised and not self._before_stall.raised:
+                yield _alarm_event("signal", self._signal_end_s + LOST_AFTER_S, None)
+            self._alarms["signal"] = self._before_stall
+        self._before_stall = None
         if chunk.after_gap:
             yield {
                 "event": "dropout",
@@ -141,17 +167,26 @@ class Monitor:
 
     def _new_stream(self, start_s: float) -> FeatureStream:
         sets = {FEATURES: self._model.feature_set}
-        return FeatureStream(self._model.recipe, sets, self._channels, start_s)
+        return FeatureStream(self._recipe, sets, self._channels, start_s, self._meter)
 
     def _windows(self, extraction: Extraction) -> Iterator[Event]:
         if len(extraction.onset_s) == 0:
             return
         answers = self._scorer.score(GoodWindows.of(extraction))
-        columns = self._presenter.rows(extraction, answers)
+        columns = self._presenter.rows(extraction, answers, self._unfamiliar.marks(extraction))
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             window = {name: _or_none(cell) for name, cell in zip(columns, row, strict=True)}
             yield {"event": "window", **window}
             yield from self._judge(window)
+        yield from self._warnings()
+
+    def _warnings(self) -> Iterator[Event]:
+        for finding in self._unfamiliar.new_findings():
+            yield self._warning(finding.cause, finding.message)
+
+    def _warning(self, cause: str, message: str) -> Event:
+        time_s = round(self._window_end_s, 6)
+        return {"event": "warning", "time_s": time_s, "cause": cause, "message": message}
 
     def _judge(self, window: Event) -> Iterator[Event]:
         """As in evaluation, a window with no answer leaves the alertness alarm as it is."""
@@ -184,6 +219,16 @@ def _alarm_event(name: str, time_s: float, cause: str | None) -> Event:
         "time_s": round(time_s, 6),
         "cause": cause,
     }
+
+
+def time_of(event: Event) -> float:
+    """The moment that an event is about, in seconds from the first sample."""
+    return float(event.get("onset_s", event.get("time_s", 0.0)))
+
+
+def event_stamps(lsl_time_s: float | None, epoch_s: float) -> Event:
+    clock_time = datetime.fromtimestamp(epoch_s, UTC).isoformat(timespec="milliseconds")
+    return {"lsl_time_s": lsl_time_s and round(lsl_time_s, 6), "clock_time": clock_time}
 
 
 def _or_none(cell: Any) -> Any:

@@ -1,7 +1,9 @@
 """A Lab Streaming Layer stream as chunks: its channels, its dropouts, and finding it again."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, listed
-from wakeful.inference.live import LOST_AFTER_S, Chunk
+from wakeful.inference.live import LOST_AFTER_S, Chunk, Event, event_stamps
 from wakeful.inference.lsl_setup import load_lsl
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
@@ -21,6 +23,8 @@ _POLL_S = 0.05
 _SEARCH_S = 1.0
 _CONNECT_S = 5.0
 _MOST_SAMPLES = 8192
+# One a second, for longer than the longest window.
+_MOST_ANCHORS = 1000
 # mne-lsl writes a unit as a power of ten.
 _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 
@@ -82,6 +86,13 @@ class StreamClock:
         self._gap_s = max(gap_s, self._period_s / 2)
         self._last_stamp: float | None = None
         self._origin_s, self._count = 0.0, 0
+        self._anchors: deque[tuple[float, float]] = deque(maxlen=_MOST_ANCHORS)
+
+    def stamp_at(self, time_s: float) -> float | None:
+        """The time stamp at that count of samples, from one nearby, since the two drift apart."""
+        earlier = (each for each in reversed(self._anchors) if each[0] <= time_s + 1e-6)
+        anchor = next(earlier, self._anchors[0] if self._anchors else None)
+        return None if anchor is None else anchor[1] + time_s - anchor[0]
 
     @property
     def end_s(self) -> float:
@@ -101,6 +112,8 @@ class StreamClock:
                 gap_s = float(jumps_s[start]) if jumps_s[start] > 0 else silence_s
                 self._origin_s, self._count = self.end_s + gap_s, 0
             chunk = Chunk(self.end_s, samples_uv[:, start:stop], bool(breaks[start]))
+            if breaks[start] or not self._anchors or self.end_s >= self._anchors[-1][0] + 1:
+                self._anchors.append((self.end_s, float(stamps[start])))
             self._count += stop - start
             yield chunk
 
@@ -122,6 +135,7 @@ class LiveStream:
             ) from error
         self.channels, self._scales = stream_channels(self.name, self._description, overrides)
         self._clock = StreamClock(self._description[0], gap_s)
+        self._correction_s = 0.0
 
     def chunks(self) -> Iterator[Chunk]:
         """Never ends, and never waits for long: silence comes as chunks without samples."""
@@ -133,9 +147,18 @@ class LiveStream:
                 heard += silence_s
                 yield from self._clock.chunks(samples.T * self._scales, stamps, silence_s)
             else:
-                yield Chunk(self._clock.end_s + silence_s)
+                yield Chunk(self._clock.end_s + silence_s, may_be_late=self._inlet is not None)
                 if silence_s >= LOST_AFTER_S:
                     self._reconnect()
+
+    def stamps_at(self, time_s: float) -> Event:
+        """That moment by this computer's LSL clock and calendar; before any sample, now."""
+        if self._inlet is not None:
+            with suppress(RuntimeError, TimeoutError):
+                self._correction_s = self._inlet.time_correction(0.0)
+        now_s, stamp = self._lsl.local_clock(), self._clock.stamp_at(time_s)
+        lsl_time_s = now_s if stamp is None else stamp + self._correction_s
+        return event_stamps(lsl_time_s, time.time() + lsl_time_s - now_s)
 
     def _pull(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
         if self._inlet is None:

@@ -1,6 +1,7 @@
 """A trained model with its whole recipe, as one JSON file."""
 
 import json
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -16,15 +17,21 @@ from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.evaluation.prediction import Predictor
 from wakeful.evaluation.smoothing import Transitions
+from wakeful.features.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
+from wakeful.features.references import with_trained_reference
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
+from wakeful.inference.layouts import LayoutScore
 from wakeful.models._storage import decode_estimator
 from wakeful.models._utils.rules import Rule, RuleModel, rules_text
 from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.recording import Channel
 from wakeful.recordings.trials import TrialSettings
 
 FORMAT_VERSION = 2
+# These models were trained with muscle and small pops left in, and must answer on them as before.
+_FORMAT_1_QUALITY = {"noisy_uv": 60.0, "min_correlation": None}
 
 
 class ModelFile(BaseModel):
@@ -60,6 +67,10 @@ class ModelFile(BaseModel):
     calibrates_across_recordings: bool | None = None
     """Whether, for its score, several recordings of one person shared a reference. Format 1 did
     not say."""
+    profile: TrainingProfile | None = None
+    """Of the training recordings. Format 1 had none."""
+    layouts: tuple[LayoutScore, ...] = ()
+    """Held-out scores on smaller caps, after that of the full cap."""
     checksum: str | None = None
     """Of the rest, set on saving. A damaged number would otherwise pass for another model."""
 
@@ -68,7 +79,16 @@ class ModelFile(BaseModel):
     def _is_unchanged(cls, document: Any) -> Any:
         if document.get("checksum") and document["checksum"] != checksum_of(document):
             raise ValueError("its content does not match its checksum")
+        if document.get("format_version") == 1 and isinstance(document.get("recipe"), dict):
+            quality = {**_FORMAT_1_QUALITY, **document["recipe"].get("quality", {})}
+            return document | {"recipe": document["recipe"] | {"quality": quality}}
         return document
+
+    def recipe_for(self, channels: Sequence[Channel]) -> Recipe:
+        """The recipe, with what it takes to bring these channels to the reference of training."""
+        if self.profile is None:
+            return self.recipe
+        return with_trained_reference(self.recipe, self.profile.reference, channels)
 
     @cached_property
     def estimator(self) -> Any:

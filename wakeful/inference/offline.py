@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
+from wakeful.features.quality import UNKNOWN
 from wakeful.features.result import Extraction
 from wakeful.files import derive_seed
-from wakeful.inference.answers import AnswerFormatter
+from wakeful.inference.answers import FEATURES, AnswerFormatter
+from wakeful.inference.checks import UnfamiliarRows, describe_smaller_cap, lacking_channels
 from wakeful.inference.model import ModelFile
-from wakeful.inference.scoring import FEATURES, GoodWindows, score
+from wakeful.inference.scoring import GoodWindows, score
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_events, read_labels
 from wakeful.recordings.manifest import read_manifest
@@ -39,6 +41,8 @@ class Reference:
 class Prediction:
     table: pd.DataFrame
     warnings: list[str]
+    smaller_cap: str | None = None
+    """If channels are lacking, the warning with the score that holds in place of the model's."""
 
 
 def as_recording(model: ModelFile, source: Any) -> Recording:
@@ -82,11 +86,23 @@ def predict_recording(
             f"({model.experiment.calibration.describe()}) uses all of that. Score a longer "
             "recording, or give another of the same person as the baseline (--baseline FILE)."
         )
-    columns = AnswerFormatter(model).rows(extraction, answers)
+    unfamiliar = UnfamiliarRows(model, recording.channels)
+    marks = unfamiliar.marks(extraction, is_whole=True)
+    columns = AnswerFormatter(model).rows(extraction, answers, marks)
+    warnings += [*extraction.warnings, *(each.message for each in unfamiliar.new_findings())]
+    if n_unknown := np.count_nonzero(columns["reason"] == UNKNOWN):
+        warnings.append(
+            f"{n_unknown:,} of its {len(marks):,} windows get no answer, since inputs that the "
+            "model needs are unknown. Train on the channels that it has (signal.channels)."
+        )
+    lacking = lacking_channels(model, extraction)
+    smaller_cap = describe_smaller_cap(model, lacking) if lacking else None
+    warnings += [smaller_cap] if smaller_cap else []
     texts = {name: "string" for name, values in columns.items() if values.dtype == object}
     return Prediction(
         pd.DataFrame(columns | extra).astype(texts),
-        [f"{recording.path}: {warning}" for warning in (*warnings, *extraction.warnings)],
+        [f"{recording.path}: {warning}" for warning in warnings],
+        smaller_cap,
     )
 
 
@@ -100,7 +116,8 @@ def features_of(
         else derive_seed(model.seed, summarise_signal(recording).digest)
     )
     sets = {FEATURES: model.feature_set}
-    extraction = extract(recording, model.recipe, sets, onsets_s=onsets_s, seed=seed)
+    recipe = model.recipe_for(recording.channels)
+    extraction = extract(recording, recipe, sets, onsets_s=onsets_s, seed=seed)
     if len(extraction.onset_s) == 0:
         raise WakefulError(
             f"{recording.path}: it has no unbroken {model.recipe.windows.length_s:g} s, the length "
@@ -135,7 +152,10 @@ def read_reference(model: ModelFile, source: Any, *, of_trials: bool = False) ->
             trials = find_trials(read_events(recording, files), model.trials, str(recording.path))
             onsets_s = trials.onset_s - model.recipe.windows.length_s
         extraction = features_of(model, recording, onsets_s)
-        good, warnings = GoodWindows.of(extraction), extraction.warnings
+        unfamiliar = UnfamiliarRows(model, recording.channels)
+        unfamiliar.marks(extraction)
+        warnings = [*extraction.warnings, *(each.message for each in unfamiliar.new_findings())]
+        good = GoodWindows.of(extraction)
         if calibration.kind == "labelled":
             settings = LabelSettings(states=list(model.states))
             labels = read_labels(recording, label=label, files=files, settings=settings)

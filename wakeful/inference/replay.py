@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from wakeful.errors import WakefulError
 from wakeful.features.matching import find_sources
-from wakeful.inference.live import Chunk
+from wakeful.inference.live import Chunk, Event, event_stamps
 from wakeful.inference.model import ModelFile
 from wakeful.recordings.recording import Recording
 
@@ -19,7 +19,10 @@ class Replay:
     def __init__(self, model: ModelFile, recording: Recording, speed: float) -> None:
         self.name = recording.path.name
         sources = find_sources(
-            model.recipe, [model.feature_set], recording.channels, str(recording.path)
+            model.recipe_for(recording.channels),
+            [model.feature_set],
+            recording.channels,
+            str(recording.path),
         )
         self._indices = sorted({source.index for source in sources})
         self.channels = [recording.channels[index] for index in self._indices]
@@ -29,9 +32,16 @@ class Replay:
                 "one. Score it with `wakeful predict`."
             )
         self._recording, self._speed = recording, speed
+        self._started_s = time.time()
+
+    def stamps_at(self, time_s: float) -> Event:
+        """When that moment is played. The time at which it was recorded could identify a person."""
+        epoch_s = self._started_s + time_s / self._speed if self._speed else time.time()
+        return event_stamps(None, epoch_s)
 
     def chunks(self) -> Iterator[Chunk]:
         rate_hz, started = self.channels[0].sampling_rate_hz, time.monotonic()
+        self._started_s = time.time()
         size = max(1, round(rate_hz * (_CHUNK_S * self._speed or _UNPACED_CHUNK_S)))
         size, end_s = min(size, round(rate_hz * _UNPACED_CHUNK_S)), 0.0
         for index, segment in enumerate(self._recording.segments):

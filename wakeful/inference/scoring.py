@@ -12,11 +12,8 @@ from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design import prepare
 from wakeful.evaluation.smoothing import RunningMean
 from wakeful.features.result import Extraction
-from wakeful.inference.answers import Answers, has_own_alertness
+from wakeful.inference.answers import FEATURES, Answers, has_own_alertness
 from wakeful.inference.model import ModelFile
-
-FEATURES = "model"
-"""The name under which a model's feature set is extracted."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +76,11 @@ class Answerer:
         self._alertness = RunningMean(model.experiment.smoothing_s) if has_alertness else None
 
     def answers(self, onsets_s: NDArray[np.float64], inputs: NDArray[np.float64]) -> Answers:
-        """Without the windows that have too many unknown inputs."""
         outputs = self._predictor.outputs(inputs)
+        unknown_s = onsets_s[~outputs.answered]
         onsets_s, inputs = onsets_s[outputs.answered], inputs[outputs.answered]
         if len(onsets_s) == 0:
-            return Answers(onsets_s, outputs.values, None, None, [])
+            return Answers(onsets_s, outputs.values, None, None, [], unknown_s)
         alertness = None
         if self._alertness:
             alertness = self._alertness.after(onsets_s, self._predictor.alertness(inputs)[:, None])[
@@ -95,4 +92,5 @@ class Answerer:
             alertness,
             outputs.rule,
             [] if outputs.rule is None else self._predictor.condition_strengths(inputs),
+            unknown_s,
         )

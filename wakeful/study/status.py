@@ -1,6 +1,7 @@
 """Collecting the facts that `wakeful status` prints."""
 
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 from wakeful.errors import WakefulError
@@ -12,6 +13,7 @@ from wakeful.study.runtime.run_lock import last_run
 from wakeful.study.services import dvc
 from wakeful.study.stages.cohort import read_cohort
 from wakeful.study.stages.results import experiment_names, read_results
+from wakeful.study.tables.bad_electrodes import bad_electrodes
 from wakeful.study.tables.store import open_store
 
 _WINDOWS = """
@@ -37,9 +39,15 @@ def study_status(study: Study) -> dict[str, Any]:
         "champion": history.champion,
         "challenger": history.challenger,
         "windows": _windows(study) if has_features else [],
+        "bad_electrodes": _bad_electrodes(study) if has_features else [],
         "set_aside": quarantine.reasons(study),
         "warnings": list(dict.fromkeys([*warnings, *(w for r in results for w in r.warnings)])),
     }
+
+
+def _bad_electrodes(study: Study) -> list[dict[str, Any]]:
+    with open_store(study, predictions=False) as store:
+        return [asdict(each) for each in bad_electrodes(store, read_cohort(study).recipe)]
 
 
 def _windows(study: Study) -> list[dict[str, Any]]:

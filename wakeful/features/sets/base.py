@@ -56,7 +56,7 @@ class FeatureSet(Settings):
 
     @abstractmethod
     def calculator(self, recipe: Recipe) -> Calculator:
-        """A function of each window alone, whose values are always finite."""
+        """A function of each window alone, which gives NaN for what rests on a NaN channel."""
 
     def notes(self, recipe: Recipe) -> list[str]:
         """What the recipe forces the set to cut or drop."""
@@ -96,6 +96,13 @@ def log_energy(values: Values) -> Values:
     return result
 
 
+def known_mean(values: Values) -> Values:
+    """The mean over the second axis of the values that are not NaN, or NaN if none is."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(known, values, 0).sum(1) / known.sum(1, dtype=values.dtype))
+
+
 def mean_by_place(values: Values, places: Mapping[str, list[int]]) -> Values:
     """From windows × channels × measures to windows × places × measures."""
-    return np.stack([values[:, rows].mean(axis=1) for rows in places.values()], axis=1)
+    return np.stack([known_mean(values[:, rows]) for rows in places.values()], axis=1)

@@ -17,6 +17,7 @@ from wakeful.features.sets.base import (
     Samples,
     Values,
     WholeRecording,
+    known_mean,
     log_energy,
 )
 from wakeful.features.sets.occipital_source import Components, Matrix
@@ -161,8 +162,10 @@ def _spectrum(recipe: Recipe, filters: Matrix) -> Calculator:
     eeg, taper = recipe.rows("eeg"), np.hamming(_SUB_EPOCH)
 
     def calculate(windows: Samples) -> Values:
-        signals = resampled(filters @ windows[:, eeg], recipe.rate_hz, _RATE_HZ)
+        unknown = np.isnan(windows[:, eeg, 0]) @ (filters != 0).T
+        signals = resampled(filters @ np.nan_to_num(windows[:, eeg]), recipe.rate_hz, _RATE_HZ)
         density = welch(signals, _RATE_HZ, taper, _N_FFT)[..., _FREQUENCIES_HZ]
-        return 10 * log_energy(density.mean(axis=1))
+        density[unknown] = np.nan
+        return 10 * log_energy(known_mean(density))
 
     return calculate

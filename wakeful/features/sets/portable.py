@@ -16,6 +16,7 @@ from wakeful.features.sets.base import (
     FeatureSet,
     Samples,
     Values,
+    known_mean,
     mean_by_place,
 )
 from wakeful.features.sets.spectra import RHYTHMS, band_notes, usable_bands
@@ -31,7 +32,7 @@ _BANDS = RHYTHMS | {"gamma": (30.0, 45.0)}
 _NEEDS_UP_TO_HZ = {"ratios": 14.0, "slope": 18.0, "peak_alpha": 13.0, "relative_power": 8.0}
 _SHORTEST_FOR_HEART_S = 4.0
 _WARN_FROM_BEATLESS_SHARE = 0.05
-_HEART_RATE = Feature("heart rate", unit="per minute")
+HEART_RATE = Feature("heart rate", unit="per minute")
 _FOREHEAD = ("fp1", "fp2", "fpz")
 
 
@@ -63,7 +64,7 @@ class Portable(FeatureSet):
         if self._has("blink_rate", recipe):
             columns.append(Feature("blink rate", unit="per minute"))
         if self._has("heart_rate", recipe):
-            columns.append(_HEART_RATE)
+            columns.append(HEART_RATE)
         if not columns:
             raise WakefulError(
                 f"Feature set {self.kind}: no measure is left. {' '.join(self.notes(recipe))} "
@@ -80,17 +81,14 @@ class Portable(FeatureSet):
         return band_notes(_BANDS, recipe) + dropped
 
     def doubts(self, recipe: Recipe, values: Values, good: NDArray[np.bool_]) -> list[str]:
-        from wakeful.features.sets.pulses import NO_BEATS_BPM
-
         if not (self._has("heart_rate", recipe) and good.any()):
             return []
-        beatless = values[good, self.columns(recipe).index(_HEART_RATE)] == NO_BEATS_BPM
+        beatless = np.isnan(values[good, self.columns(recipe).index(HEART_RATE)])
         if beatless.mean() < _WARN_FROM_BEATLESS_SHARE:
             return []
         return [
             f"No heartbeat stands out in {beatless.sum():,} of its {good.sum():,} good windows, "
-            f"so their heart rate reads {NO_BEATS_BPM:g}. Check the ECG, or leave heart_rate out "
-            "of measures."
+            "so their heart rate is unknown."
         ]
 
     def signal_types(self) -> tuple[SignalType, ...]:
@@ -119,7 +117,7 @@ class Portable(FeatureSet):
                 values = [value for measure in spectral for value in measure.values(spectrum)]
                 parts.append(mean_by_place(np.stack(values, -1), where).reshape(len(windows), -1))
             if eyes:
-                parts.append(blink_rates(windows[:, eyes].mean(axis=1), recipe.rate_hz))
+                parts.append(blink_rates(known_mean(windows[:, eyes]), recipe.rate_hz))
             if has_heart:
                 parts.append(heart_rates(windows[:, recipe.rows("ecg").start], recipe.rate_hz))
             return np.column_stack(parts)

@@ -8,7 +8,6 @@ from wakeful.features.sets.base import Values
 
 _BLINK_UV = 60.0
 _BLINK_WIDTH_S = (0.08, 0.4)
-NO_BEATS_BPM = 70.0
 _FASTEST_BPM = 200.0
 # Beats of a working ECG are this many times the level between them.
 _BEAT_CONTRAST = 4.0
@@ -20,23 +19,24 @@ def blink_rates(signals: Values, rate_hz: float) -> Values:
     smooth -= np.median(smooth, axis=-1, keepdims=True)
     smooth[smooth.max(axis=-1) < -smooth.min(axis=-1)] *= -1
     widths = [seconds * rate_hz for seconds in _BLINK_WIDTH_S]
-    counts = [
-        len(find_peaks(row, height=_BLINK_UV, prominence=_BLINK_UV, width=widths)[0])
-        for row in smooth
-    ]
-    return np.asarray(np.array(counts) * 60 * rate_hz / signals.shape[-1])
+    counts = np.where(np.isnan(smooth[:, 0]), np.nan, 0)
+    for row in np.flatnonzero(smooth.max(axis=-1) >= _BLINK_UV):
+        peaks = find_peaks(smooth[row], height=_BLINK_UV, prominence=_BLINK_UV, width=widths)[0]
+        counts[row] = len(peaks)
+    return np.asarray(counts * 60 * rate_hz / signals.shape[-1])
 
 
 def heart_rates(signals: Values, rate_hz: float) -> Values:
     """Beats a minute from the median time between QRS complexes.
 
-    Where no beats stand out the rate is 70, so that a loose lead does not read as a racing heart.
+    Where no beats stand out the rate is NaN, so that a loose lead does not read as a racing heart.
     """
     # The QRS complex is the sharpest bend of an ECG, whatever its size and direction.
     narrow, wide = (gaussian_filter1d(signals, s * rate_hz, axis=-1) for s in (0.008, 0.02))
     envelopes = gaussian_filter1d(np.abs(narrow - wide), 0.025 * rate_hz, axis=-1)
-    rates = np.full(len(signals), NO_BEATS_BPM)
-    for window, envelope in enumerate(envelopes):
+    rates = np.full(len(signals), np.nan)
+    for window in np.flatnonzero(~np.isnan(envelopes[:, 0])):
+        envelope = envelopes[window]
         peaks = find_peaks(envelope, distance=max(1, 60 * rate_hz / _FASTEST_BPM))[0]
         if len(peaks) > 1:
             # The second tallest sets the bar, so that one artefact does not hide every beat.

@@ -109,7 +109,7 @@ def _windows(
     labelling = read_labelling(study, card, recording, settings)
     extraction = extract(
         recording,
-        model.recipe,
+        model.recipe_for(recording.channels),
         {"own": model.feature_set},
         onsets_s=labelling.onsets_s,
         seed=derive_seed(model.seed, card.content),

@@ -34,6 +34,9 @@ _RECORDINGS = pa.schema(
         ("simulated", pa.bool_()),
         ("left_out", pa.string()),
         ("rater_agreement", pa.float64()),
+        *((name, pa.float64()) for name in ("high_pass_hz", "low_pass_hz")),
+        ("reference", pa.string()),
+        *((name, pa.float64()) for name in ("bandwidth_hz", "amplitude_uv", "common_share")),
         ("warnings", pa.list_(pa.string())),
     ]
 )
@@ -144,6 +147,7 @@ def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]
             include={"subject", "session", "position", "file", "content", "simulated"}
         ),
         **facts,
+        **outcome.measured,
         "left_out": outcome.left_out,
         "rater_agreement": outcome.rater_agreement,
         "warnings": outcome.warnings,

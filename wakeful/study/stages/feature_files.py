@@ -19,6 +19,7 @@ from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
 from wakeful.study.stages.labelling import Labelling, read_labelling
 from wakeful.study.stages.plan import FeaturePlan
+from wakeful.study.stages.stretch_files import STRETCHES, write_stretches
 from wakeful.study.tables.parquet import read_facts, write_table
 
 WINDOWS = "cohort/windows"
@@ -37,11 +38,13 @@ class Computed:
     n_rejected: int = 0
     unmapped: dict[str, int] = field(default_factory=dict)
     rater_agreement: float | None = None
+    measured: dict[str, float | None] = field(default_factory=dict)
+    """Its columns in the `recordings` table."""
     warnings: list[str] = field(default_factory=list)
 
 
 def table_folder(study: Study, table: str) -> Path:
-    """`grid`, `quality`, `cohort/windows` or `sets/NAME`."""
+    """`grid`, `quality`, `cohort/windows`, `cohort/stretches` or `sets/NAME`."""
     return study.features / table
 
 
@@ -87,6 +90,7 @@ def compute_recording(study: Study, card: Card, plan: FeaturePlan, recipe: Recip
         n_rejected=len(grid) - grid["rejected"].null_count,
         unmapped=labelling.unmapped,
         rater_agreement=labelling.rater_agreement,
+        measured=read_facts(table_path(study, STRETCHES, card.id))["measured"],
         warnings=[
             *recording.warnings,
             *labelling.warnings,
@@ -115,7 +119,7 @@ def _signal_tables(
         [recipe.model_dump(mode="json"), settings.reading.model_dump(mode="json")],
         None if onsets_s is None else onsets_s.tolist(),
     )
-    keys = {"grid": shared, "quality": shared} | {
+    keys = {"grid": shared, "quality": shared, STRETCHES: shared} | {
         f"sets/{name}": digest(shared, each.model_dump(mode="json"), each.causal or settings.seed)
         for name, each in settings.features.items()
     }
@@ -139,6 +143,7 @@ def _signal_tables(
         }
         write_table(paths["grid"], pa.table(identity | grid), key=shared)
         write_table(paths["quality"], _quality_table(card, recipe, extraction), key=shared)
+        write_stretches(paths[STRETCHES], extraction.stretches, recipe, shared)
         for name, each in sets.items():
             names = [feature.name for feature in each.columns(recipe)]
             columns = dict(

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import CohortPlan, plan_cohort
+from wakeful.features.matching import stated_pass_band_hz, stated_reference
 from wakeful.files import digest
 from wakeful.recordings.recording import Channel
 from wakeful.study.ingest.raw import NO_RECORDINGS, Card, read_cards, verify
@@ -26,6 +27,8 @@ class RecordingInfo(BaseModel):
     """What the stage must know of every recording before it can compute any."""
 
     working_channels: list[Channel]
+    dead_channels: list[Channel]
+    """Flat throughout, or marked bad by the user."""
     facts: dict[str, Any]
     """Its columns in the `recordings` table."""
 
@@ -60,6 +63,7 @@ def feature_inputs(study: Study) -> FeatureInputs:
         windows=settings.windows,
         quality=settings.quality,
         feature_sets=settings.features.values(),
+        dead={name: header.dead_channels for name, header in headers.items()},
     )
     for feature_set in settings.features.values():
         feature_set.columns(cohort.recipe)  # Refuses what the recipe cannot give, before any work.
@@ -96,7 +100,8 @@ def _outcome_keys(plan: FeaturePlan, cohort: CohortPlan, cards: list[Card]) -> d
 def _headers(study: Study, plan: FeaturePlan, cards: list[Card]) -> dict[str, RecordingInfo]:
     before, noted, headers = read_note(study, "headers"), {}, {}
     for card in cards:
-        key = digest(plan.code, plan.settings.reading.model_dump_json(), card.model_dump_json())
+        settings = plan.settings.reading.model_dump_json(), plan.settings.quality.repair
+        key = digest(plan.code, *settings, card.model_dump_json())
         noted[key] = before.get(key) or _read_header(study, plan, card).model_dump_json()
         headers[card.id] = RecordingInfo.model_validate_json(noted[key])
     write_note(study, "headers", noted)
@@ -107,13 +112,23 @@ def _read_header(study: Study, plan: FeaturePlan, card: Card) -> RecordingInfo:
     recording = card.open(study, plan.settings.reading)
     channels = recording.channels
     rate_hz = max(channel.sampling_rate_hz for channel in channels)
+    repairs = plan.settings.quality.repair
+    dead = [
+        c for at, c in enumerate(channels) if at in card.dead_channels or (repairs and c.marked_bad)
+    ]
+    eeg = [channel for channel in channels if channel.type == "eeg"]
+    high_pass_hz, low_pass_hz = stated_pass_band_hz(eeg)
     return RecordingInfo(
-        working_channels=[each for at, each in enumerate(channels) if at not in card.dead_channels],
+        working_channels=[each for each in channels if each not in dead],
+        dead_channels=dead,
         facts={
             "format": recording.format,
             "device": f"{recording.format}, {len(channels)} channels at {rate_hz:g} Hz",
             "sampling_rate_hz": rate_hz,
             "n_channels": len(channels),
             "duration_s": sum(segment.duration_s for segment in recording.segments),
+            "high_pass_hz": high_pass_hz,
+            "low_pass_hz": low_pass_hz,
+            "reference": stated_reference(eeg),
         },
     )

@@ -11,12 +11,15 @@ from wakeful.evaluation.prediction import Predictor
 from wakeful.evaluation.result import Result
 from wakeful.evaluation.splits import Fold
 from wakeful.files import write_text
+from wakeful.inference.layouts import LayoutScore
 from wakeful.inference.model import ModelFile
 from wakeful.models._storage import encode, save_estimator
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
+from wakeful.study.stages.layout_scores import score_layouts
 from wakeful.study.stages.plan import experiment_plan
 from wakeful.study.stages.results import fold_folder
+from wakeful.study.stages.stretch_files import ProfileMaker
 
 
 def write_models(
@@ -29,6 +32,9 @@ def write_models(
     n_recordings = dataset.windows.groupby("subject")["recording"].nunique()
     calibration = plan.experiment.calibration
     shares_reference = calibration.kind != "none" and calibration.per == "subject"
+
+    profiles = ProfileMaker(study, cohort.recipe)
+    layouts: tuple[LayoutScore, ...] = ()
 
     def model_of(fold: Fold, predictor: Predictor) -> ModelFile:
         seen = dataset.frame(fold.train, predictor.columns)
@@ -53,9 +59,19 @@ def write_models(
             stored_fallback=encode(predictor.fallback),
             transitions=predictor.transitions,
             calibrates_across_recordings=bool(shares_reference and n_recordings.max() > 1),
+            profile=profiles.profile_of(set(dataset.column("recording", fold.train))),
+            layouts=layouts,
         )
 
     final = model_of(design.final, outputs[-1].predictor)
+    if plan.experiment.protocol.holds_out_subjects:
+        predictors = {
+            subject: output.predictor
+            for fold, output in zip(result.folds, outputs, strict=False)
+            for subject in fold.subjects
+        }
+        layouts = score_layouts(study, final, predictors)
+        final = final.model_copy(update={"layouts": layouts})
     _save(final, study.experiments / result.name)
     if why := getattr(final.estimator, "unstorable_", ""):
         result.warnings.append(

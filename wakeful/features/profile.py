@@ -1,0 +1,161 @@
+"""A small summary of the training recordings, and how far a stretch of signal lies from it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from wakeful.features.recipe import Recipe, TrainedReference
+from wakeful.features.stretches import Floats, Stretch, band_edges_hz, known_median
+
+_GAIN_BAND_HZ = (2.0, 22.0)
+# A few people understate how people differ, so each spread is pooled with a usual one.
+_PRIOR_PEOPLE = 3
+_USUAL_LOG_POWER_SD = 0.2
+_USUAL_LIKENESS_SD = 0.35
+_USUAL_SHARE_SD = 0.1
+
+
+class Spread(NamedTuple):
+    mean: float
+    sd: float
+
+
+class TrainingProfile(BaseModel):
+    """Averages over people. It holds no signal, and nothing of any one person."""
+
+    spectrum: list[list[float | None]]
+    """EEG channels × bands, in log10 µV²/Hz."""
+    gain_sd: float
+    shape_sd: list[float]
+    covariance: list[list[float]]
+    likeness: Spread
+    """Fisher's z of `likeness`, as recorded."""
+    placement: Spread
+    """The same after an average reference, which leaves only where the electrodes sit."""
+    share_sd: float
+    share_range: tuple[float, float]
+    """The lowest and highest `common_share`."""
+    references: tuple[str, ...]
+    """Those that the files state, with an empty text if some state none."""
+    pass_band_hz: tuple[float | None, float | None]
+    """The highest stated high-pass and the lowest stated low-pass."""
+
+    @cached_property
+    def spectrum_array(self) -> Floats:
+        return np.array(self.spectrum, float)
+
+    @property
+    def reference(self) -> TrainedReference:
+        return TrainedReference(
+            covariance=tuple(map(tuple, self.covariance)),
+            share_range=self.share_range,
+            stated=self.references,
+        )
+
+    @classmethod
+    def of(
+        cls,
+        stretches: Sequence[Stretch],
+        recipe: Recipe,
+        n_people: int,
+        references: Sequence[str | None],
+        pass_bands_hz: Sequence[tuple[float | None, float | None]],
+    ) -> Self:
+        spectrum = known_median(np.array([each.spectrum for each in stretches]), axis=0)
+        covariances = np.array([each.covariance for each in stretches])
+        counts = np.isfinite(covariances).sum(axis=0)
+        covariance = np.nansum(covariances, axis=0) / np.maximum(counts, 1)
+        gains, shapes = zip(
+            *(gain_and_shape(each.spectrum, spectrum, recipe) for each in stretches), strict=True
+        )
+        shares = np.array([common_share(each) for each in covariances])
+
+        def sd(values: Floats, usual: float) -> float:
+            known = values[np.isfinite(values)]
+            squares = (n_people - 1) * (known.var() if len(known) else usual**2)
+            pooled = (squares + _PRIOR_PEOPLE * usual**2) / (n_people - 1 + _PRIOR_PEOPLE)
+            # A newcomer lies farther from the average than those who made it.
+            return round(float(np.sqrt(max(pooled * (1 + 2 / n_people), usual**2 / 3))), 3)
+
+        def spread(*, averaged: bool) -> Spread:
+            values = np.array(
+                [likeness(each, covariance, averaged=averaged) for each in covariances]
+            )
+            z = np.arctanh(values.clip(-0.999, 0.999))
+            return Spread(
+                round(float(np.nan_to_num(known_median(z))), 3), sd(z, _USUAL_LIKENESS_SD)
+            )
+
+        lows, highs = ([hz for hz in edge if hz] for edge in zip(*pass_bands_hz, strict=True))
+        known_shares = np.nan_to_num(shares, nan=float(np.nan_to_num(known_median(shares))))
+        return cls(
+            spectrum=[[None if np.isnan(v) else round(v, 3) for v in row] for row in spectrum],
+            gain_sd=sd(np.array(gains), _USUAL_LOG_POWER_SD),
+            shape_sd=[sd(band, _USUAL_LOG_POWER_SD) for band in np.array(shapes).T],
+            covariance=covariance.round(4).tolist(),
+            likeness=spread(averaged=False),
+            placement=spread(averaged=True),
+            share_sd=sd(shares, _USUAL_SHARE_SD),
+            share_range=(round(known_shares.min(), 3), round(known_shares.max(), 3)),
+            references=tuple(sorted({name or "" for name in references})),
+            pass_band_hz=(max(lows, default=None), min(highs, default=None)),
+        )
+
+
+def band_centres_hz(recipe: Recipe) -> Floats:
+    edges_hz = band_edges_hz(recipe)
+    return np.asarray(np.sqrt(edges_hz[1:] * edges_hz[:-1]))
+
+
+def gain_and_shape(spectrum: Floats, usual: Floats, recipe: Recipe) -> tuple[float, Floats]:
+    """Split a spectrum's departure from the usual one into its level and the rest.
+
+    Parameters
+    ----------
+    spectrum, usual : ndarray of shape (n_channels, n_bands)
+        Log10 power, NaN where unknown.
+    recipe : Recipe
+        Gives the bands.
+
+    Returns
+    -------
+    gain : float
+        The departure over 2-22 Hz, at the median channel. Twice the amplitude gives 0.6.
+    shape : ndarray of shape (n_bands,)
+        Each band's departure, less `gain`.
+    """
+    departure, centres_hz = known_median(spectrum - usual, axis=0), band_centres_hz(recipe)
+    middle = departure[(centres_hz >= _GAIN_BAND_HZ[0]) & (centres_hz <= _GAIN_BAND_HZ[1])]
+    middle = middle[np.isfinite(middle)]
+    gain = float(middle.mean()) if len(middle) else np.nan
+    return gain, departure - gain
+
+
+def common_share(covariance: Floats) -> float:
+    """The share of the variance that is in the channels' mean: 0 under an average reference."""
+    known = np.diag(covariance) > 0
+    if known.sum() < 2:
+        return np.nan
+    return float(covariance[np.ix_(known, known)].mean() / np.diag(covariance)[known].mean())
+
+
+def correlations(covariance: Floats, *, averaged: bool = False) -> Floats:
+    """Of each pair of channels, as recorded or against their average."""
+    if averaged:
+        means = covariance.mean(axis=0)
+        covariance = covariance - means - means[:, None] + means.mean()
+    sizes = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
+    return np.asarray((covariance / sizes / sizes[:, None])[np.triu_indices(len(sizes), 1)])
+
+
+def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
+    """Pearson's r between two patterns of correlation, over the channels that both know."""
+    known = (np.diag(covariance) > 0) & (np.diag(usual) > 0)
+    if known.sum() < 4:
+        return np.nan
+    both = [correlations(c[np.ix_(known, known)], averaged=averaged) for c in (covariance, usual)]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return float(np.corrcoef(both)[0, 1])

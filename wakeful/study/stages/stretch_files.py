@@ -1,0 +1,96 @@
+"""Each recording's stored stretches, and the training profile that is made from them."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wakeful.features.profile import TrainingProfile, band_centres_hz, common_share
+from wakeful.features.recipe import Recipe
+from wakeful.features.stretches import Stretch, known_median
+from wakeful.study.paths import Study
+from wakeful.study.tables.parquet import write_table
+
+STRETCHES = "cohort/stretches"
+
+_MOST_STRETCHES = 6
+_MOST_RECORDINGS = 80
+_PLATEAU_HZ = (13.0, 25.0)
+_GAIN_HZ = (2.0, 22.0)
+# Beyond its filter a recording has under this share of the power that a 1/f spectrum would.
+_CUT_OFF_SHARE = 0.1
+
+
+def spread_out(count: int, most: int) -> list[int]:
+    """At most `most` of the positions below `count`, evenly spaced."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()  # type: ignore[no-any-return]
+
+
+def write_stretches(path: Path, stretches: Sequence[Stretch], recipe: Recipe, key: str) -> None:
+    kept = [stretches[at] for at in spread_out(len(stretches), _MOST_STRETCHES)]
+    numbers = pa.list_(pa.float32())
+    columns = {
+        "end_s": pa.array([each.end_s for each in kept], pa.float64()),
+        "spectrum": pa.array([each.spectrum.ravel().round(3) for each in kept], numbers),
+        "covariance": pa.array([each.covariance.ravel().round(4) for each in kept], numbers),
+    }
+    write_table(path, pa.table(columns), key=key, measured=_measured(stretches, recipe))
+
+
+def _measured(stretches: Sequence[Stretch], recipe: Recipe) -> dict[str, float | None]:
+    """Columns of the `recordings` table, from the signal as the features see it."""
+    if not stretches:
+        return {}
+    spectrum = known_median(np.concatenate([each.spectrum for each in stretches]), axis=0)
+    centres_hz = band_centres_hz(recipe)
+    level = spectrum + np.log10(centres_hz)
+    plateau = known_median(level[(centres_hz >= _PLATEAU_HZ[0]) & (centres_hz <= _PLATEAU_HZ[1])])
+    passed = centres_hz[level >= plateau + np.log10(_CUT_OFF_SHARE)]
+    middle = (centres_hz >= _GAIN_HZ[0]) & (centres_hz <= _GAIN_HZ[1])
+    widths_hz = centres_hz * (2**0.125 - 2**-0.125)
+    values = {
+        "bandwidth_hz": passed.max() if len(passed) else np.nan,
+        "amplitude_uv": np.sqrt(np.sum((10**spectrum * widths_hz)[middle])),
+        "common_share": known_median(np.array([common_share(s.covariance) for s in stretches])),
+    }
+    return {name: round(float(v), 3) if np.isfinite(v) else None for name, v in values.items()}
+
+
+class ProfileMaker:
+    """Reads each recording's stretches once, however many folds it trains."""
+
+    def __init__(self, study: Study, recipe: Recipe) -> None:
+        self._folder, self._recipe = study.features / STRETCHES, recipe
+        recordings = pq.read_table(study.features / "cohort" / "recordings.parquet").to_pylist()
+        self._facts: dict[str, dict[str, Any]] = {row["recording"]: row for row in recordings}
+        self._read: dict[str, list[Stretch]] = {}
+
+    def profile_of(self, recordings: Collection[str]) -> TrainingProfile | None:
+        names = sorted(recordings)
+        chosen = [names[at] for at in spread_out(len(names), _MOST_RECORDINGS)]
+        if not (chosen := [name for name in chosen if self._stretches(name)]):
+            return None
+        facts = [self._facts[name] for name in names]
+        return TrainingProfile.of(
+            [stretch for name in chosen for stretch in self._stretches(name)],
+            self._recipe,
+            len({self._facts[name]["subject"] for name in chosen}),
+            [each["reference"] for each in facts],
+            [(each["high_pass_hz"], each["low_pass_hz"]) for each in facts],
+        )
+
+    def _stretches(self, name: str) -> list[Stretch]:
+        if name not in self._read:
+            path, n_eeg = self._folder / f"{name}.parquet", self._recipe.rows("eeg").stop
+            self._read[name] = [
+                Stretch(
+                    row["end_s"],
+                    np.reshape(row["spectrum"], (n_eeg, -1)),
+                    np.reshape(row["covariance"], (n_eeg, n_eeg)),
+                )
+                for row in (pq.read_table(path).to_pylist() if path.exists() else ())
+            ]
+        return self._read[name]

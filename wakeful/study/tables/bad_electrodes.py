@@ -1,0 +1,43 @@
+"""Each recording's bad electrodes over time, from the `quality` table."""
+
+import duckdb
+
+from wakeful.features.recipe import Recipe
+from wakeful.features.survey import EVERY_CHANNEL, STRIP_STEPS, BadElectrode, strip
+
+# A window in which every EEG channel is bad counts once, and not against each of them.
+_QUERY = """
+    WITH bad AS (
+        SELECT subject, recording, window_index, channel, CASE {cases} END AS fault
+        FROM quality WHERE {any_fault}
+    ), named AS (
+        SELECT subject, recording, window_index, min(fault) AS fault, name AS channel FROM (
+            SELECT *, CASE WHEN count_if(list_contains($eeg, channel)) OVER window_of = len($eeg)
+                AND len($eeg) > 1 THEN $every ELSE channel END AS name
+            FROM bad WINDOW window_of AS (PARTITION BY recording, window_index)
+        ) GROUP BY subject, recording, window_index, name
+    ), sizes AS (
+        SELECT recording, count(*) AS n, least(count(*), $steps) AS n_steps FROM windows GROUP BY ALL
+    )
+    SELECT subject, recording, channel, count(*) / n, list_sort(list(DISTINCT fault)), n, n_steps,
+        histogram(window_index * n_steps // n)
+    FROM named JOIN sizes USING (recording) GROUP BY subject, recording, channel, n, n_steps
+    ORDER BY 4 DESC, 1, 2, 3
+"""
+
+
+def bad_electrodes(store: duckdb.DuckDBPyConnection, recipe: Recipe) -> list[BadElectrode]:
+    """The worst first."""
+    stored = store.sql("FROM quality").columns
+    faults = [fault for fault in recipe.quality.counted_faults if fault in stored]
+    if not faults:
+        return []
+    cases = " ".join(f"WHEN \"{fault}\" THEN '{fault}'" for fault in faults)
+    query = _QUERY.format(cases=cases, any_fault=" OR ".join(f'"{fault}"' for fault in faults))
+    values = {"eeg": recipe.names("eeg"), "every": EVERY_CHANNEL, "steps": STRIP_STEPS}
+    return [
+        BadElectrode(subject, recording, channel, round(share, 4), kinds, strip(counts, n))
+        for subject, recording, channel, share, kinds, n, _, counts in store.execute(
+            query, values
+        ).fetchall()
+    ]
