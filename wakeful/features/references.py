@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wakeful.features.electrodes import Mask, Samples
 from wakeful.features.matching import index_of, stated_reference
 from wakeful.features.recipe import Recipe, TrainedReference
-from wakeful.features.splines import distances
+from wakeful.features.splines import NEIGHBOUR_M, distances
 from wakeful.recordings.recording import Channel
 
 AVERAGED_SHARE = 0.01
@@ -17,8 +17,9 @@ AVERAGED_SHARE = 0.01
 
 _NEARLY_AVERAGED_SHARE, _UNAVERAGED_SHARE = 0.03, 0.1
 FEWEST_CHANNELS = 6
-# Beside the reference the signal is about 0.35 of that far from it, and otherwise about as large.
-_NEAR_REFERENCE_RATIO = 0.55
+# What a patch of electrodes shares is small around the reference, compared with far patches.
+# Cz is the commonest reference, and the one that differs most clearly from a dead electrode.
+_NEAR_REFERENCE_RATIO, _NEAR_CZ_RATIO = 0.55, 0.75
 _NEAREST, _FULL_CAP_SHARE, _MEMORY = 4, 0.7, 10
 _ORDINARY_VARIANCE = 0.5
 _RIDGE = 1e-3
@@ -64,18 +65,23 @@ class ReferenceElectrodeFinder:
         if not rows or good.sum() < max(FEWEST_CHANNELS, _FULL_CAP_SHARE * len(good)):
             return None
         apart = distances(self._names)
-        if np.isnan(apart[rows, rows]).any():
+        rows = [row for row in rows if (apart[row, good] <= NEIGHBOUR_M).sum() >= _NEAREST - 1]
+        if not rows:
             return None
-        others, sizes = np.flatnonzero(good), window.std(axis=1)
+        others, signal = np.flatnonzero(good), window[good]
         # Under an average reference, the middle of the cap is quiet too.
-        if window[others].mean(axis=0).var() < _UNAVERAGED_SHARE * np.mean(sizes[others] ** 2):
+        if signal.mean(axis=0).var() < _UNAVERAGED_SHARE * signal.var(axis=1).mean():
             return None
+        by_distance = np.argsort(apart[:, others], axis=1)
+        patches = np.zeros(by_distance.shape, np.float32)
+        np.put_along_axis(patches, by_distance[:, :_NEAREST], 1, axis=1)
+        sizes = (patches @ signal).std(axis=1)
         for row in rows:
-            by_distance = others[np.argsort(apart[row, others])]
-            near = window[by_distance[:_NEAREST]].mean(axis=0).std()
-            self._ratios[row].append(near / np.median(sizes[by_distance[len(others) // 2 :]]))
+            far = others[by_distance[row, len(others) // 2 :]]
+            self._ratios[row].append(sizes[row] / np.median(sizes[far]))
         ratio, row = min((float(np.median(self._ratios[row])), row) for row in rows)
-        return int(row) if ratio < _NEAR_REFERENCE_RATIO else None
+        limit = _NEAR_CZ_RATIO if self._names[row] == "Cz" else _NEAR_REFERENCE_RATIO
+        return int(row) if ratio < limit else None
 
 
 class ReferenceRestorer:

@@ -17,7 +17,7 @@ _QUERY = """
             FROM bad WINDOW window_of AS (PARTITION BY recording, window_index)
         ) GROUP BY subject, recording, window_index, name
     ), sizes AS (
-        SELECT recording, count(*) AS n, least(count(*), $steps) AS n_steps FROM windows GROUP BY ALL
+        SELECT recording, count(*) AS n, least(n, $steps) AS n_steps FROM windows GROUP BY 1
     )
     SELECT subject, recording, channel, count(*) / n, list_sort(list(DISTINCT fault)), n, n_steps,
         histogram(window_index * n_steps // n)
