@@ -79,7 +79,7 @@ def two_cores(study: Study) -> Row:
 def idle_server(study: Study) -> Row:
     with prefect_server(study):
         children = psutil.Process().children()
-        (server,) = (each for each in children if prefect_server.__module__ in each.cmdline())
+        (server,) = (each for each in children if "prefect_process" in " ".join(each.cmdline()))
         time.sleep(3)
         share = server.cpu_percent(interval=5)
     return Row("Prefect's server while it waits", f"{share:.0f}% of a core")

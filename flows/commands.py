@@ -3,9 +3,9 @@
 Prefect takes seconds to import, so it is imported only if there is work, while its server starts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -19,9 +19,9 @@ from wakeful.study.ingest.sources import Arrivals
 from wakeful.study.params import Operations
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
-from wakeful.study.run_steps import pending_run
+from wakeful.study.run_steps import looks_due, pending_run
 from wakeful.study.runtime.run_lock import exclusive, recorded_run
-from wakeful.study.runtime.stage_requests import reproduce
+from wakeful.study.services.dvc import reproduce
 from wakeful.study.services.prefect_server import prefect_server
 
 _RUN_MODULES = (
@@ -34,9 +34,11 @@ _RUN_MODULES = (
 
 
 @contextmanager
-def serving(study: Study, *needed: str) -> Iterator[None]:
-    """`needed` are the modules to import while the server starts."""
-    with prefect_server(study, meanwhile=lambda: [import_module(name) for name in needed]):
+def serving(
+    study: Study, *needed: str, first: Callable[[], object] = lambda: None
+) -> Iterator[None]:
+    """While the server starts, `first` is called and the `needed` modules are imported."""
+    with prefect_server(study, meanwhile=lambda: [first(), *map(import_module, needed)]):
         try:
             yield
         except httpx.HTTPError as error:
@@ -63,18 +65,20 @@ def add(study: Study, arrivals: Arrivals) -> list[Decision]:
 
 def run(study: Study, extra_source: Path | None = None) -> bool:
     """Intake, `dvc repro`, promotion, commit, tracking and push. False if nothing needed doing."""
+    pending, is_likely = cache(partial(pending_run, study, extra_source)), looks_due(study)
     with exclusive(study), recorded_run(study):
-        pending = pending_run(study, extra_source)
-        if pending.due:
-            with serving(study, *_RUN_MODULES):
+        # Finding out for sure takes seconds, in which the server can start.
+        if is_likely or pending().due:
+            with serving(study, *_RUN_MODULES, first=pending):
                 from wakeful.flows.run import run_study
 
-                run_study(study, pending)
-        else:
+                if pending().due:
+                    run_study(study, pending())
+        if not pending().due:
             say("Everything is up to date.")
-        if pending.arrivals.unreachable:
-            raise WakefulError(" ".join(pending.arrivals.unreachable))
-    return pending.due
+        if pending().arrivals.unreachable:
+            raise WakefulError(" ".join(pending().arrivals.unreachable))
+    return pending().due
 
 
 def recompute(study: Study) -> None:

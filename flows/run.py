@@ -12,7 +12,7 @@ from wakeful.study import run_steps
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
 from wakeful.study.registry import new_subjects
-from wakeful.study.runtime.stage_requests import reproduce
+from wakeful.study.services.dvc import reproduce
 from wakeful.tasks import run as tasks
 
 

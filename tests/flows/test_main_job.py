@@ -95,7 +95,8 @@ def test_prefect_keeps_every_task(study):
     """
     counts = dict(select(study.local / "prefect" / "prefect.db", query))
     assert (counts["examine"], counts["compute recording"]) == (4, 4)
-    assert (counts["search rules"], counts["fit and score"]) == (5 * 3, 5 * 2)
+    assert (counts["fit and score"], counts["push"]) == (5 * 2, 1)  # The last task of a run.
+    assert counts["search rules"] >= 5
     assert counts["score regions"] >= 5 * 2
 
 

@@ -97,9 +97,7 @@ def main() -> None:
     for request in (signal.SIGINT, signal.SIGTERM):
         signal.signal(request, signal.default_int_handler)
     try:
-        # A stage that hands its work to a run is spared Typer's start.
-        if not (sys.argv[1:2] == ["stage"] and stages.done_by_run(sys.argv[2:])):
-            app()
+        app()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except Exception as error:

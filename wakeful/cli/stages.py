@@ -1,13 +1,13 @@
 """The command that `dvc.yaml` runs."""
 
+from typing import Annotated
 
-def done_by_run(words: list[str]) -> bool:
-    from wakeful.study.runtime.stage_requests import request_stage
-
-    return request_stage(words)
+import typer
 
 
-def stage(words: list[str]) -> None:
+def stage(
+    words: Annotated[list[str], typer.Argument(help="The stage, and its experiment.")],
+) -> None:
     """Run one stage of dvc.yaml. Use `wakeful run` or `dvc repro` instead."""
     from wakeful.flows.commands import stage_alone
     from wakeful.study.paths import Study

@@ -26,6 +26,14 @@ class PendingRun:
     due: bool
 
 
+def looks_due(study: Study) -> bool:
+    """A guess from the times of three files, which costs nothing. `pending_run` knows."""
+    last_run = study.local / "last-run.json"
+    since = last_run.stat().st_mtime if last_run.exists() else 0
+    watched = study.params, study.raw_pointer, study.inbox
+    return any(path.exists() and path.stat().st_mtime > since for path in watched)
+
+
 def pending_run(study: Study, extra_source: Path | None = None) -> PendingRun:
     params = load_params(study, tidy=True)
     write_note(study, "webhook", {"url": params.operations.webhook})

@@ -1,4 +1,4 @@
-"""How a run executes: its lock, its stages, and recovery after a crash.
+"""How a run executes: its lock, and recovery after a crash.
 
 It may import `services`.
 """

@@ -2,8 +2,9 @@
 
 import logging
 import os
+import re
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -97,8 +98,36 @@ def push(study: Study, target: Path | None = None) -> bool:
     return True
 
 
-def reproduce(study: Study, environment: Mapping[str, str]) -> None:
-    # Stages must find this very installation, activated or not.
+def reproduce(study: Study, run_stage: Callable[..., None]) -> None:
+    """`dvc repro`, with `run_stage(*words)` in place of each `wakeful stage WORDS` that is due.
+
+    A stage in a fresh process spends longer on imports than a small study does on training. DVC
+    has no hook for this, so the function by which it starts a command is replaced.
+    """
+    from dvc.stage import run
+
+    start_command, failures = run._run, []
+
+    def start(program: str, command: str, **options: Any) -> None:
+        if not (words := re.fullmatch(r"wakeful stage ([\w -]+)", command)):
+            start_command(program, command, **options)
+            return
+        try:
+            run_stage(*words[1].split())
+        except Exception as error:
+            failures.append(error)
+            raise
+
+    # The user's own stages must find this very installation, activated or not.
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    with repository(study) as repo:
-        repo.reproduce(str(study.pipeline), run_env={"PATH": path, **environment})
+    run._run = start
+    try:
+        with repository(study) as repo:
+            repo.reproduce(str(study.pipeline), run_env={"PATH": path})
+    except WakefulError:
+        if not failures:
+            raise
+    finally:
+        run._run = start_command
+    if failures:
+        raise failures[0]  # Not DVC's wrapping of it.

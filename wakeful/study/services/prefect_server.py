@@ -3,7 +3,6 @@
 Prefect's implicit temporary server starts again in every process and loses history at exit.
 """
 
-import gc
 import os
 import sqlite3
 import subprocess
@@ -29,7 +28,6 @@ from wakeful.study.services.processes import (
     LOOPBACK,
     PARENT_VARIABLE,
     bypass_proxy_for_loopback,
-    exit_with_parent,
     free_port,
     is_alive,
     stop,
@@ -38,7 +36,6 @@ from wakeful.study.services.processes import (
 START_TIMEOUT_S = 300
 DRAIN_TIMEOUT_S = 20
 FLUSH_S = 1  # Prefect rounds it down to whole seconds, and at 0 its server spins on a full core.
-QUIET_S = 1.5 * FLUSH_S
 UI_PORT = 4200
 LOG = "server.log"
 
@@ -52,6 +49,7 @@ _CLIENT_DEFAULTS = {
 }
 _SERVER_DEFAULTS = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": str(FLUSH_S),
@@ -120,7 +118,7 @@ def _own_server(
     if was_used and read_note(study, "prefect").get("version") != version("prefect"):
         _back_up(database)  # The server migrates it when it starts.
     is_new = not (was_used or start_from_copy("prefect", database))
-    server = _start(home, port, ui)
+    server, patience_s = _start(home, port, ui), 1
     try:
         meanwhile()
         while not _has_started(server, url):
@@ -135,6 +133,7 @@ def _own_server(
             write_note(
                 study, "server", {"pid": server.pid, "started": server.create_time(), "url": url}
             )
+        patience_s = DRAIN_TIMEOUT_S
         try:
             yield url
         except WakefulError:
@@ -142,7 +141,7 @@ def _own_server(
             raise
         _drain()
     finally:
-        stop([server])
+        stop([server], patience_s)
         server.wait()
         del os.environ["PREFECT_API_URL"]
 
@@ -160,7 +159,7 @@ def _start(home: Path, port: int, ui: bool) -> psutil.Popen:
     with (home / LOG).open("w") as output:
         # In a session of its own, so that after Ctrl-C it is still there to record the end.
         return psutil.Popen(
-            [sys.executable, "-P", "-m", __name__, str(port)],
+            [sys.executable, "-P", "-m", "wakeful.study.services.prefect_process", str(port)],
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -175,7 +174,7 @@ def _has_started(server: psutil.Popen, url: str) -> bool:
     while _fault(url):
         if server.poll() is not None or time.monotonic() > deadline:
             return False
-        time.sleep(0.1)
+        time.sleep(0.05)
     return True
 
 
@@ -218,31 +217,10 @@ def _fault(url: str, settings: Mapping[str, str] = os.environ) -> str | None:
 
 
 def _drain() -> None:
-    """Wait until the server has stored the tasks' history, which it does in batches."""
-    from prefect.client.orchestration import get_client
-    from prefect.events.worker import EventsWorker
+    """Send the server the rest of the tasks' history, which it stores when it is asked to stop."""
+    if "prefect.events.worker" in sys.modules:
+        from prefect.events.worker import EventsWorker
 
-    EventsWorker.drain_all(timeout=DRAIN_TIMEOUT_S)
-    deadline = time.monotonic() + DRAIN_TIMEOUT_S
-    ended = {"task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}}
-    with get_client(sync_client=True) as client, suppress(httpx.HTTPError):
-        before, changed = None, time.monotonic()
-        while time.monotonic() < min(deadline, changed + QUIET_S):
-            count = client.request("POST", "/task_runs/count", json=ended).json()
-            if count != before:
-                before, changed = count, time.monotonic()
-            time.sleep(0.1)
-
-
-if __name__ == "__main__":
-    import uvicorn
-
-    gc.set_threshold(50_000)  # It starts sooner.
-    exit_with_parent()
-    uvicorn.run(
-        "prefect.server.api.server:create_app",
-        factory=True,
-        host=LOOPBACK,
-        port=int(sys.argv[1]),
-        log_level="warning",
-    )
+        EventsWorker.drain_all(timeout=DRAIN_TIMEOUT_S)
+        if sys.platform == "win32":  # There a process cannot be asked, only ended.
+            time.sleep(3 * FLUSH_S)
