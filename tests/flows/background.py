@@ -76,5 +76,5 @@ def dead_address():
 
 def outputs(study):
     """The bytes of every metric, rule, model and prediction."""
-    files = [study.metrics, study.rules, *study.experiments.glob("*/*")]
-    return {study.relative(path): path.read_bytes() for path in files}
+    files = [study.metrics, study.rules, *study.experiments.rglob("*")]
+    return {study.relative(path): path.read_bytes() for path in files if path.is_file()}

@@ -5,9 +5,10 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import pandas as pd
 import pytest
 
-from tests.flows.background import ask, background, outputs, processes_in, wait_for
+from tests.flows.background import ask, background, dead_address, outputs, processes_in, wait_for
 from tests.studies import (
     QUICK_EXPERIMENTS,
     call,
@@ -42,7 +43,9 @@ def finished(folder, reference):
     (study.root / "notes.txt").write_text("staged by the user")
     git(study.root, "add", "notes.txt")
     wakeful(study, "add", folder / "cohort" / "recordings.csv")
-    return study, wakeful(study, "run")
+    with dead_address() as address:  # As in a hospital, where the proxy cannot reach this machine.
+        proxy = dict.fromkeys(["HTTP_PROXY", "http_proxy", "HTTPS_PROXY"], f"http://{address}")
+        return study, wakeful(study, "run", **proxy)
 
 
 @pytest.fixture
@@ -218,6 +221,41 @@ def test_a_clone_pulls_and_works_without_recomputing(copy, tmp_path, reference):
     )
 
 
+LIKE_WINDOWS = """
+import os
+
+def refuse(*arguments, **options):
+    raise PermissionError(1, "Operation not permitted")
+
+os.link = os.symlink = os.fork = refuse
+"""
+
+
+@pytest.mark.slow
+def test_a_run_after_a_purge_with_no_links_no_fork_and_a_legacy_console(copy, tmp_path):
+    call(copy.root, "dvc", "remote", "add", "--default", "lab", tmp_path / "remote")
+    call(copy.root, "dvc", "push")
+    (tmp_path / "sitecustomize.py").write_text(LIKE_WINDOWS)
+    (copy.local / "product").unlink()
+    log, variables = tmp_path / "log", {"PYTHONPATH": str(tmp_path), "PYTHONIOENCODING": "cp1252"}
+    for command in ("remove sim02 --purge --yes", "run"):
+        with background(copy.root, log, "wakeful", *command.split(), **variables) as process:
+            assert process.wait(400) == 0, log.read_text("cp1252")
+    assert "trained on a subject who has withdrawn" in log.read_text("cp1252")
+    assert not (copy.local / "product").is_symlink()
+    assert "are in sync" in call(copy.root, "dvc", "status", "--cloud").stdout
+    tables = [
+        path
+        for path in (tmp_path / "remote").glob("files/*/*/*")
+        if path.read_bytes()[:4] == b"PAR1"
+    ]
+    assert {each for path in tables for each in pd.read_parquet(path)["subject"]} == {
+        "sim01",
+        "sim03",
+        "sim04",
+    }
+
+
 def test_an_audit_names_a_changed_raw_byte(copy):
     path = next(copy.raw.glob("sim02*/*.edf"))
     content = bytearray(path.read_bytes())
@@ -244,6 +282,7 @@ def test_an_audit_names_an_edited_metric_and_a_changed_package(copy):
     found = json.loads(done.stdout)
     (difference,) = found["differences"]
     assert done.returncode == 1 and "linear_svm.balanced_accuracy: recorded 0.99" in difference
+    assert (found["verdict"], found["within_tolerance"]) == ("different", [])
     assert found["package_changes"][0].startswith("scipy was 0.1")
 
 

@@ -1,6 +1,7 @@
 """A lab's night: real recordings arrive, and the schedule does the rest."""
 
 import json
+import platform
 import re
 import shutil
 
@@ -78,7 +79,16 @@ def test_new_subjects_become_a_compared_pushed_and_auditable_version(shared_data
 
     shutil.rmtree(study.root / ".dvc" / "cache")  # So that the data must come from the remote.
     untouched = study.tracking_store.read_bytes()
-    for commit in (second, first):
-        assert f"commit {commit[:8]} passed" in wakeful(study, "audit", commit).stdout
+    printed = wakeful(study, "audit", second).stdout
+    assert f"commit {second[:8]} passed" in printed and "are the same bytes" in printed
+    if platform.machine() == "x86_64":
+        other = {
+            "NUMBA_CPU_NAME": "sandybridge",
+            "NUMBA_CPU_FEATURES": "",
+            "OPENBLAS_CORETYPE": "Sandybridge",
+        }
+        found = json.loads(wakeful(study, "audit", first, "--json", **other).stdout)
+        assert found["verdict"] == "equivalent" and 0 < found["largest_deviation"] <= 1e-4
+        assert any("is sandybridge here" in change for change in found["processor_changes"])
     assert study.tracking_store.read_bytes() == untouched
     assert git(study.root, "status", "--porcelain") == ""

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import sys
+from functools import lru_cache
 from pathlib import Path
 
 from wakeful.files import remove_tree
@@ -74,7 +75,7 @@ def code_files(*modules: str) -> list[Path]:
     while files:
         if (file := files.pop()) not in found and file.exists():
             found.add(file)
-            files += _imported(file) if file.suffix == ".py" else []
+            files += _imported(file, file.read_bytes()) if file.suffix == ".py" else []
     return sorted(found, key=_name)
 
 
@@ -90,9 +91,10 @@ def _source(module: str) -> Path:
     return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
 
 
-def _imported(file: Path) -> list[Path]:
+@lru_cache(maxsize=1024)
+def _imported(file: Path, content: bytes) -> list[Path]:
     """The files that its imports may mean. Parsing every module would slow an idle run."""
-    text = _TYPES_ONLY.sub("", file.read_text(encoding="utf-8"))
+    text = _TYPES_ONLY.sub("", content.decode().replace("\r\n", "\n"))
     modules = set()
     for module, names in _IMPORT.findall(text):
         modules |= {module.rsplit(".", up)[0] for up in range(module.count(".") + 1)}

@@ -121,8 +121,7 @@ def _workspace_differences(study: Study, recorded: Path, recomputed: Path) -> It
         elif file_digest(own) != file_digest(recorded / name):
             details = Comparison(study.results, recomputed)
             details.compare_file(name)
-            yield from details.differences
-            yield f"results/{name} in the study is not the file that was recorded."
+            yield from details.differences or [f"results/{name} is not the file that was recorded."]
 
 
 def _raw_differences(study: Study, recorded: Path, where: str) -> Iterator[str]:
