@@ -47,11 +47,11 @@ bench: install
 	$(BIN)/python -m benchmarks
 
 # Long checks, outside CI. They need Debian and root, and each names the packages that it lacks.
-check-containers: install
+check-containers check-systemd: check-%: install
 	infra/checks/images.sh
-	infra/checks/containers.sh
+	infra/checks/$*.sh
 
-check-arm64 check-systemd check-exfat: check-%: install
+check-arm64 check-exfat: check-%: install
 	infra/checks/$*.sh
 
 lock: install

@@ -39,6 +39,8 @@ network_config_dir = "$WORK/networks"
 END
 }
 
+build() { podman build --quiet --layers --format docker --pull=never --network host "${LIMITS[@]}" "$@"; }
+
 # simulate FOLDER N_SUBJECTS FIRST_SUBJECT
 simulate() {
   "$BIN/python" - "$@" <<END

@@ -62,6 +62,8 @@ deliver tuesday 1 6
 wait_for "the second scheduled run" runs_are Completed 2
 champion_is 2
 for service in postgres prefect mlflow; do podman healthcheck run "wakeful_${service}_1"; done
+[[ $(ask --user "admin:$MLFLOW_PASSWORD" --write-out '%{http_code}' \
+  http://127.0.0.1:5000/ajax-api/3.0/mlflow/assistant/config) == 404 ]] # It would send data out.
 commit=$(inside git rev-parse HEAD)
 echo "The schedule took in a new subject and promoted version 2."
 
@@ -73,5 +75,5 @@ wait_for "a run with nothing to do" runs_are Idle 1
 [[ $(inside git rev-parse HEAD) == "$commit" ]]
 inside sh -c 'git clone --quiet . /tmp/clone && cd /tmp/clone && dvc pull --quiet \
   && diff -r data/raw /study/data/raw && diff -r results /study/results && diff -r models /study/models'
-inside python -c 'import wakeful, mlflow; mlflow.pyfunc.load_model("models:/study@champion")'
+inside env MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR=false python -c 'import wakeful, mlflow; mlflow.pyfunc.load_model("models:/study@champion")'
 echo "Passed: in new containers the history, the champion and every file in S3 are still there."

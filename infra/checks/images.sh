@@ -18,7 +18,6 @@ if ! podman image exists docker.io/library/python:3.12-slim; then
   rm "$WORK/base.tar"
 fi
 
-build() { podman build --quiet --layers --format docker --pull=never --network host "${LIMITS[@]}" "$@"; }
 build --target postgres --tag docker.io/library/postgres:17 --file "$CHECKS/Dockerfile" "$CHECKS"
 build --target s3 --tag docker.io/chrislusf/seaweedfs:4.48 --file "$CHECKS/Dockerfile" "$CHECKS"
 build --ignorefile "$ROOT/infra/Dockerfile.dockerignore" --file "$ROOT/infra/Dockerfile" \
