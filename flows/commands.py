@@ -30,6 +30,8 @@ _RUN_MODULES = (
     "wakeful.reporting.figures",
     "wakeful.study.tracking.runs",
     "mlflow.pyfunc",
+    "mlflow.store.tracking.sqlalchemy_store",
+    "mlflow.store.model_registry.sqlalchemy_store",
 )
 
 
@@ -54,8 +56,8 @@ def add(study: Study, arrivals: Arrivals) -> list[Decision]:
         arrivals.announce(study)
         if not arrivals.entries:
             raise WakefulError(
-                "No recording was found to add. Give a manifest, a recording (EDF, BDF, CNT, "
-                "BrainVision, EEGLAB or FIF), or a folder that holds some."
+                "No recording was found to add. Give a manifest, a recording or a folder that "
+                "holds some; any reasons are above."
             )
         with serving(study, "wakeful.flows.intake"):
             from wakeful.flows.intake import run_intake
