@@ -53,8 +53,10 @@ class ReferenceElectrodeFinder:
         self._stated = names.index(stated) if stated in names else None
         self._names = tuple(names)
         self._may_be = np.array([not stated and name.endswith("z") for name in names])
-        if recipe.trained_reference:
-            self._may_be &= np.diag(recipe.trained_reference.covariance) > _ORDINARY_VARIANCE
+        trained = recipe.trained_reference
+        self._trained = np.array(trained.covariance) if trained else None
+        if self._trained is not None:
+            self._may_be &= np.diag(self._trained) > _ORDINARY_VARIANCE
         self._ratios: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_MEMORY))
 
     def find(self, window: Samples, good: Mask, is_zero: Mask) -> int | None:
@@ -75,10 +77,13 @@ class ReferenceElectrodeFinder:
         by_distance = np.argsort(apart[:, others], axis=1)
         patches = np.zeros(by_distance.shape, np.float32)
         np.put_along_axis(patches, by_distance[:, :_NEAREST], 1, axis=1)
-        sizes = (patches @ signal).std(axis=1)
+        sizes, usual = (patches @ signal).std(axis=1), np.ones(len(patches))
+        if self._trained is not None:
+            usual = np.sqrt(np.abs((patches @ self._trained[np.ix_(good, good)] * patches).sum(1)))
         for row in rows:
             far = others[by_distance[row, len(others) // 2 :]]
-            self._ratios[row].append(sizes[row] / np.median(sizes[far]))
+            ratio, usual_ratio = (each[row] / np.median(each[far]) for each in (sizes, usual))
+            self._ratios[row].append(ratio / min(usual_ratio, 1))
         ratio, row = min((float(np.median(self._ratios[row])), row) for row in rows)
         limit = _NEAR_CZ_RATIO if self._names[row] == "Cz" else _NEAR_REFERENCE_RATIO
         return int(row) if ratio < limit else None
