@@ -70,10 +70,30 @@ def test_a_clipped_recording_is_flagged(shared_data):
     assert "Warning: Clipped" in run(shared_data / "clipped/04M_1_O1_O2.edf").stdout
 
 
-def test_no_slow_library_is_imported(edf):
+def test_states_bad_electrodes_and_the_plot(tmp_path):
+    data = wave(4, 6000, std=5) + wave(1, 6000, std=20, seed=1)
+    data[2, 3000:] = 0
+    signals = dict(zip(["Fz", "Cz", "Pz", "Oz"], data, strict=True))
+    path = put(tmp_path / "a.edf", edf_bytes(signals, 60))
+    labels = put(tmp_path / "a.csv", "time,duration,stage\n22:30:25,30,W\n22:30:55,15,$x\n")
+    params = put(tmp_path / "p.yaml", "labels:\n  map: {W: alert}\n")
+    options = ("--labels", labels, "--params", params)
+    found = json.loads(run(path, *options, "--json", "--plot", tmp_path / "a.svg").stdout)
+    assert found["states"] == [{"onset_s": 10, "duration_s": 30, "state": "alert"}]
+    assert (found["share_covered"], found["ignored"]) == (0.5, {"label '$x'": 1})
+    (bad,) = found["bad_electrodes"]
+    assert (bad["channel"], bad["spans"]) == ("Pz", [{"onset_s": 30, "duration_s": 30}])
+    assert "Pz: flat" in (tmp_path / "a.svg").read_text("utf-8")
+    shown = run(path, *options).stdout
+    assert all(words in shown for words in ("times of day", "cover 50%", "......######"))
+    assert "perhaps its labels: a.csv" in run(path).stdout
+
+
+def test_a_label_file_needs_no_slow_library(tmp_path):
     program = (
         "import sys, pathlib, wakeful.cli.inspect as m; assert 'numpy' not in sys.modules;"
         "m.inspect(pathlib.Path(sys.argv[1]));"
         "assert not {'mne', 'scipy', 'pandas'} & {*sys.modules}"
     )
-    assert subprocess.run([sys.executable, "-c", program, edf], capture_output=True).returncode == 0
+    command = [sys.executable, "-c", program, put(tmp_path / "a.txt", "W\nW\n")]
+    assert subprocess.run(command, capture_output=True).returncode == 0

@@ -53,12 +53,12 @@ def inspect(
     from wakeful.recordings.labels import LabelSettings
     from wakeful.recordings.reading import ReadingSettings
 
-    reading, labelling, trials = ReadingSettings(), LabelSettings(), None
+    reading, labelling, trials, quality = ReadingSettings(), LabelSettings(), None, None
     if params:
         from wakeful.study.ingest.inspection import read_partial_params
 
         given = read_partial_params(params)
-        reading, labelling = given.reading, given.labels
+        reading, labelling, quality = given.reading, given.labels, given.quality
         trials = (given.trials, given.windows.length_s) if given.trials else None
     try:
         reading = reading.overridden(_given(cnt_bits=cnt_bits, unit=unit))
@@ -69,16 +69,21 @@ def inspect(
         option = str(first["loc"][0]).replace("_", "-")
         raise WakefulError(f"--{option} is {first['input']}. {first['msg']}.") from error
     inspection = inspect_file(file, reading, labelling, labels or (), trials)
+    found, recording = inspection.found, inspection.recording
+    if recording is not None and any(channel.type == "eeg" for channel in recording.channels):
+        from wakeful.features.survey import find_bad_electrodes
+
+        found["bad_electrodes"] = find_bad_electrodes(recording, quality).summary()
     if plot:
         from wakeful.reporting.inspection_figure import draw_inspection
 
-        if inspection.recording is None:
+        if recording is None:
             raise WakefulError(f"{file}: --plot needs a recording. Give this file as --labels.")
-        draw_inspection(inspection.recording, inspection.found["states"], {}, plot)
+        draw_inspection(recording, found["states"], found["bad_electrodes"], plot)
     if json_output:
-        typer.echo(json.dumps(inspection.found, indent=2, allow_nan=False))
+        typer.echo(json.dumps(found, indent=2, allow_nan=False))
     else:
-        _show(inspection.found)
+        _show(found)
         if plot:
             typer.echo(printable(f"Wrote {plot}."))
 
@@ -106,6 +111,18 @@ def _show(found: dict[str, Any]) -> None:
             for channel in found["channels"]
         ],
         limit=None,
+    )
+    _table(
+        ("bad electrode", "fault", "of the time", "over time (# mostly, + partly)"),
+        [
+            (
+                one["channel"],
+                ", ".join(one["faults"]).replace("_", " "),
+                f"{one['share']:.0%}",
+                one["over_time"],
+            )
+            for one in found["bad_electrodes"]
+        ],
     )
     if len(found["segments"]) > 1:
         _table(

@@ -46,7 +46,7 @@ def inspect_file(
     """A file's content, and its states. `trials` comes with the length of a trial's window."""
     found: dict[str, Any] = {"format_version": FORMAT_VERSION, "format": "", "files": [path.name]}
     lists = ("channels", "segments", "annotations", "labels", "states", "timing", "decisions")
-    found |= {key: [] for key in lists}
+    found |= {key: [] for key in (*lists, "bad_electrodes")}
     is_text = detect_format(path) is None and path.suffix.lower() in LABEL_SUFFIXES
     if is_text and not ((label_files or reading.sampling_rate_hz) and find_layout(path)):
         if label_files:

@@ -30,7 +30,10 @@ Rows = Mapping[str, Sequence[tuple[float, float]]]
 
 
 def draw_inspection(
-    recording: Recording, states: Sequence[Mapping[str, Any]], bad_electrodes: Rows, path: Path
+    recording: Recording,
+    states: Sequence[Mapping[str, Any]],
+    bad: Sequence[Mapping[str, Any]],
+    path: Path,
 ) -> None:
     kind = path.suffix.lower()[1:]
     if kind not in _KINDS:
@@ -38,6 +41,12 @@ def draw_inspection(
     by_state: dict[str, list[tuple[float, float]]] = {}
     for one in states:
         by_state.setdefault(one["state"], []).append((one["onset_s"], one["duration_s"]))
+    bad_electrodes = {
+        f"{one['channel']}: {', '.join(one['faults']).replace('_', ' ')}": [
+            (span["onset_s"], span["duration_s"]) for span in one["spans"]
+        ]
+        for one in bad
+    }
     end_s = end_of(recording)
     unit_s, unit = (
         (3600, "hours") if end_s > 10_800 else (60, "minutes") if end_s > 180 else (1, "seconds")
@@ -76,7 +85,11 @@ def _bars(axes: Axes, title: str, rows: Rows, colours: Mapping[str, str], unit_s
 
 
 def _spectrogram(axes: Axes, recording: Recording, unit_s: float) -> None:
-    eeg = [index for index, one in enumerate(recording.channels) if one.type == "eeg"]
+    eeg = [
+        index
+        for index, one in enumerate(recording.channels)
+        if one.type == "eeg" and one.sampling_rate_hz >= 2
+    ]
     if not eeg:
         raise WakefulError(f"{recording.path}: it has no EEG to draw. Set reading.channel_types.")
     rate_hz = max(recording.channels[index].sampling_rate_hz for index in eeg)

@@ -1,5 +1,6 @@
 """Formats that a library reads in the child process."""
 
+import json
 import struct
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy.io import savemat
 
 from tests.recordings.builders import put, spans, triples, wave, whole
 from wakeful.errors import WakefulError
+from wakeful.recordings.description import describe
 from wakeful.recordings.formats import described
-from wakeful.recordings.labels import read_labels
+from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording
 
 DATA = wave(2, 1000, std=20).astype(float)
@@ -174,3 +176,26 @@ def test_another_format_of_mnes_comes_with_its_data_file(tmp_path):
     np.testing.assert_allclose(whole(recording), DATA, atol=1e-3)
     assert [file.name for file in recording.files] == ["a.lay", "a.dat"]
     assert triples(recording.annotations) == [(2, 3, "drowsy")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a.xdf", "a.gdf", "a.mat", "a.npz", "a.hea"])
+def test_a_mutated_file_reads_or_is_refused(tmp_path, name):
+    put(tmp_path / "a.xdf", XDF + EEG)
+    put(tmp_path / "a.gdf", gdf_bytes(b"uV", 1))
+    savemat(tmp_path / "a.mat", {"fs": 100, "channels": NAMES, "data": DATA})
+    np.savez(tmp_path / "a.npz", fs=100, channels=NAMES, data=DATA)
+    put(tmp_path / "a.dat", DATA[0].astype("<i2").tobytes())
+    put(tmp_path / "a.hea", "a 1 100 1000\na.dat 16 1000/mV 16 0 0 0 0 Cz\n")
+    sound, random = (tmp_path / name).read_bytes(), np.random.default_rng(0)
+    for round_ in range(5):
+        content = bytearray(sound)
+        for at in random.integers(8, min(len(sound), 700), 3):
+            content[at] = random.choice([0, 48, 57, 255])
+        put(tmp_path / name, bytes(content[: len(sound) // 2 if round_ == 0 else None]))
+        try:
+            found = describe(tmp_path / name, ReadingSettings(), LabelSettings())
+        except WakefulError as error:
+            assert name in str(error)
+        else:
+            assert json.loads(json.dumps(found, allow_nan=False))["channels"]
