@@ -71,7 +71,7 @@ def ours(model: ModelFile, path: Path, n_repaired: int) -> None:
 
 
 def with_mne(path: Path) -> np.ndarray:
-    """Read, high-pass, notch, epochs, Welch and bands. It repairs nothing, and stops short of states."""
+    """Read, high-pass, notch, epochs, Welch and bands. It repairs nothing, and gives no states."""
     import mne
 
     raw = mne.io.read_raw_edf(path, preload=True, verbose="error")

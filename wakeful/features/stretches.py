@@ -1,6 +1,5 @@
 """The spectrum and covariance of a recording's EEG, over 40 s in every two minutes."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,8 +43,13 @@ def band_edges_hz(recipe: Recipe) -> Floats:
 
 def known_median(values: Floats, axis: int | None = None) -> Floats:
     """NaN where nothing is known."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.nanmedian(values, axis))
+    # NumPy's `nanmedian` takes longer on a covariance matrix than a live window may.
+    ordered = np.sort(values.ravel() if axis is None else np.moveaxis(values, axis, 0), axis=0)
+    if len(ordered) == 0:
+        return np.full(ordered.shape[1:], np.nan)
+    count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
+    middle = np.take_along_axis(ordered, np.concatenate([(count - 1) // 2, count // 2]), axis=0)
+    return np.asarray(middle.mean(axis=0))
 
 
 class StretchMeter:

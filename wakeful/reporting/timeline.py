@@ -34,7 +34,7 @@ def save_timeline(path: Path, model: ModelFile, table: pd.DataFrame, title: str)
 def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
     end_s = (table["onset_s"] + table["duration_s"]).max()
     unit, unit_s = ("h", 3600) if end_s > 3 * 3600 else ("min", 60) if end_s > 300 else ("s", 1)
-    rows = _state_rows(model, stretches(table))
+    rows = _state_rows(model, table)
     heights = [0.3 * len(rows) + 0.1] * bool(rows) + [1.8, 0.7]
     figure = Figure(figsize=(10, sum(heights) + 1.4), layout="constrained")
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -65,15 +65,20 @@ def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def _state_rows(model: ModelFile, runs: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
-    colours = state_colours(model.states)
+def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
+    colours, runs = state_colours(model.states), stretches(table)
     rows = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
     calibrating = runs["reason"].isin(CALIBRATING)
     unanswered = {
         "(calibrating)": calibrating,
         "(bad signal)": runs["reason"].notna() & ~calibrating,
     }
-    return rows + [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
+    rows += [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
+    for column, name in (("repaired", "(repaired)"), ("unfamiliar", "(do not trust)")):
+        if (marked := table[column].notna()).any():
+            runs = stretches(table.assign(state=marked.map(str), reason=None))
+            rows.append((name, _INK, runs[runs["state"] == "True"]))
+    return rows
 
 
 def _draw_state_rows(axes: Axes, rows: list[tuple[str, str, pd.DataFrame]], unit_s: int) -> None:
