@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pydoc
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -13,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import balanced_accuracy_score, r2_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import wakeful.models
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models import load_estimator, save_estimator
@@ -34,7 +36,7 @@ SMALL = {
     "RadialImplicativeClassifier": {"min_hypotheses": 1, "max_hypotheses": 8, "n_steps": 2},
     "SONFINRegressor": {"n_epochs": 4},
 }
-EVERY = sorted(ESTIMATOR_MODULES)
+EVERY = sorted(set(ESTIMATOR_MODULES) - {"ExternalEstimator"})
 CLASSIFIERS = [name for name in EVERY if is_classifier(estimator_class(name)())]
 REGRESSORS = [name for name in EVERY if is_regressor(estimator_class(name)())]
 RULE_MODELS = [name for name in EVERY if issubclass(estimator_class(name), RuleModel)]
@@ -231,6 +233,26 @@ def test_incomplete_training_rows_are_left_out_with_a_warning(name):
     np.testing.assert_allclose(output(model, X), output(fitted(name), X), atol=1e-6)
     with pytest.raises(WakefulError, match="every training row"):
         small(name).fit(X.assign(lost=np.nan), y)
+
+
+@pytest.mark.parametrize("name", sorted(set(RULE_MODELS) & set(CLASSIFIERS)))
+def test_the_figures_beside_a_rule_are_those_of_its_sentence(name):
+    model, (X, y) = fitted(name), table(name)
+    for rule, degrees in zip(model.rules(), model.condition_strengths(X), strict=True):
+        holds, has_state = degrees.min(axis=1) >= 0.5, y == rule.outcome
+        assert rule.as_written.coverage == pytest.approx(holds[has_state].mean())
+        assert rule.as_written.precision == pytest.approx(has_state[holds].mean())
+        assert f"{has_state.mean():.0%} by chance, on training windows" in rule.figures()
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_help_explains_every_option(name):
+    estimator = estimator_class(name)
+    for option in inspect.signature(estimator).parameters:
+        assert f"    {option} : " in estimator.__doc__ or f"\n{option} : " in estimator.__doc__
+    if name in wakeful.models.__all__:
+        text = pydoc.render_doc(estimator)
+        assert "Examples" in text and "FieldInfo" not in text and ".md" not in text
 
 
 # The published fuzzy rules say only low, medium or high.

@@ -3,27 +3,48 @@
 import shutil
 
 import pytest
+from ruamel.yaml import YAML
 
 from benchmarks import cohorts, plain_run
+from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.studies import QUICK_EXPERIMENTS, SVM_ONLY, computed_study, new_study, small_cohort
 from wakeful.errors import WakefulError
 from wakeful.recordings.simulation import simulate_drives
-from wakeful.study.creation import create_study
+from wakeful.study.creation import create_study, params_text, presets
+from wakeful.study.params_file import load_params
 from wakeful.study.stages.results import read_results, rules_of
 from wakeful.study.status import study_status
 from wakeful.study.tables.store import run_query
 
 
-@pytest.mark.parametrize(
-    "preset", ["fuzzy-rules", "wavelet-network", "wavelet-packets", "radial-rules", "rivals"]
-)
-def test_a_classifier_preset_learns_a_simulated_cohort(tmp_path, preset):
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*simulated")
+@pytest.mark.parametrize("preset", sorted(set(presets()) - {"eegmat", "cao2019", "reaction-time"}))
+def test_every_experiment_of_a_classifier_preset_learns_a_simulated_cohort(tmp_path, preset):
     study = create_study(tmp_path / "study", preset)
-    plain_run.add(
-        study, small_cohort(tmp_path / "cohort", n_subjects=5, duration_s=160, n_channels=8)
+    params = load_params(study)
+    states = ("calm", "drowsy") if params.labels.states == "auto" else params.labels.states
+    # Long enough for a few windows of every state.
+    duration_s = 32 * params.windows.length_s if preset == "sleep-edf" else 160
+    cohort = small_cohort(
+        tmp_path / "cohort", n_subjects=5, duration_s=duration_s, n_channels=8, states=states
     )
+    plain_run.add(study, cohort)
     plain_run.run(study, summary=False)
-    assert max(result.metrics["balanced_accuracy"] for result in read_results(study)) > 0.65
+    scores = {result.name: result.metrics["balanced_accuracy"] for result in read_results(study)}
+    print(scores)
+    assert set(scores) == set(params.experiments)
+    assert {name: score for name, score in scores.items() if score < 1 / len(states) + 0.15} == {}
+    for name in scores:
+        assert_fold_answers_as_scored(study, name)
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_a_preset_names_its_alarm_states_among_its_own(preset):
+    params = YAML().load(params_text(preset, "study"))
+    alarming, states = params["alarm"]["states"], params.get("labels", {}).get("states", "auto")
+    assert ("fatigue" if preset == "min2017" else "drowsy") in alarming
+    assert states == "auto" or set(alarming) < set(states)
 
 
 def test_the_reaction_time_preset_beats_the_mean_on_simulated_drives(tmp_path):
@@ -31,7 +52,9 @@ def test_the_reaction_time_preset_beats_the_mean_on_simulated_drives(tmp_path):
     plain_run.add(study, simulate_drives(tmp_path / "cohort", n_subjects=3, duration_s=400))
     plain_run.run(study, summary=False)
     figures = {result.name: result.metrics for result in read_results(study)}
-    assert figures["sonfin"]["rmse_s"] < figures["mean"]["rmse_s"]
+    for name in figures:
+        assert name == "mean" or figures[name]["rmse_s"] < figures["mean"]["rmse_s"], name
+        assert_fold_answers_as_scored(study, name)
     assert "ICA" in figures["sonfin"]["calibration"] and "performance" in rules_of(study, "sonfin")
     assert set(run_query(study, "SELECT state FROM windows WHERE state NOTNULL")["state"]) == {
         "alert",

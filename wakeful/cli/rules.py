@@ -1,5 +1,6 @@
 """The `rules` command."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,7 +18,7 @@ def rules(
     experiment: Annotated[str | None, typer.Argument(help="By default every rule model.")] = None,
     json_output: JsonFlag = False,
 ) -> None:
-    """Print the final rules, and how steady they were across folds.
+    """Print the final rules or scorecard, and how steady they were across folds.
 
     \b
     Example:
@@ -33,7 +34,7 @@ def rules(
     if not results:
         raise WakefulError(
             f"{experiment or 'No experiment'} has {'no ' * bool(experiment)}rules. The models that "
-            "have them are fuzzy_rules, tuned_rules, radial_rules and sonfin."
+            "have them are fuzzy_rules, tuned_rules (a scorecard), radial_rules and sonfin."
         )
     models = {
         r.name: ModelFile.load(experiment_folder(study, r.name) / "model.json") for r in results
@@ -54,6 +55,7 @@ def _rule_fields(rule: Any) -> dict[str, Any]:
         "coverage": rule.coverage,
         "precision": rule.precision,
         "remark": rule.remark,
+        "as_written": rule.as_written and asdict(rule.as_written),
     }
 
 

@@ -34,8 +34,13 @@ class Choice(Settings):
 
 class Selection(Choice):
     kind: Literal["none", "regions", "packet_basis"] = "none"
+    """Keep every column, the channels of the best scalp regions, or the best wavelet packets."""
     n_regions: int = Field(default=2, ge=1, le=20)
     """For `regions`: how many to choose."""
+    method: Literal["paper", "stable"] = "paper"
+    """For `regions`. `paper` adds one region at a time, by the accuracy of a linear SVM on held-out
+    training subjects. `stable` picks the first two together, by a smooth score, and changes far
+    less from fold to fold."""
     criterion: Literal["fuzzy_mi", "histogram_mi", "davies_bouldin", "shannon"] = "fuzzy_mi"
     """For `packet_basis`: how nodes are ranked."""
 

@@ -41,7 +41,8 @@ def n_search_runs(design: Design) -> int:
 def search_runs(design: Design, fold: Fold, regions: Regions, runs: Sequence[int]) -> list[Any]:
     inputs = design.dataset.frame(fold.train, selected_columns(design, fold, regions))
     estimator = _new_estimator(design, fold, regions, {})
-    return list(estimator.search(inputs, design.dataset.labels(fold.train), runs))
+    groups = validation_groups(design.dataset, fold.train)
+    return list(estimator.search(inputs, design.dataset.labels(fold.train), runs, groups))
 
 
 def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> FoldOutput:

@@ -1,10 +1,11 @@
 """Choosing columns, from the training side of a fold alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from wakeful.evaluation.design import Design
 from wakeful.evaluation.splits import Fold, validation_groups
-from wakeful.models.selection.regions import candidate_regions, score_regions
+from wakeful.models.selection.regions import candidate_regions, score_regions, shrunk_region_scores
 
 Regions = dict[str, tuple[str, ...]]
 """The channels of each region, by its centre, in the order chosen."""
@@ -24,8 +25,13 @@ def open_regions(regions: Regions, chosen: Regions) -> list[str]:
 def region_scores(
     design: Design, fold: Fold, chosen: Regions, candidates: Regions
 ) -> dict[str, float]:
-    dataset = design.dataset
-    return score_regions(
+    dataset, selection = design.dataset, design.experiment.selection
+    score: Callable[..., dict[str, float]] = score_regions
+    if selection.method == "stable":
+        is_first_of_two = not chosen and selection.n_regions > 1
+        partners = list(all_regions(design).values()) if is_first_of_two else []
+        score = partial(shrunk_region_scores, partners=partners)
+    return score(
         dataset.values[fold.train],
         dataset.labels(fold.train),
         validation_groups(dataset, fold.train),

@@ -30,7 +30,6 @@ MOST_NAMED_SITES = 32
 MOST_LISTED = 14
 MAPS_A_FIGURE = 24
 _MARKS = {"low": "▼", "medium": "●", "high": "▲"}
-_SCORE_LABEL = "validation score of the region alone"
 
 
 def regions_figure(entry: ReportedExperiment) -> bytes:
@@ -79,8 +78,15 @@ def regions_figure(entry: ReportedExperiment) -> bytes:
             colour = "white" if value - low > 0.6 * (high - low) else INK
             _name_site(axes, placed[centre], centre, 7 if few else 5, colour)
     bar = layout.figure.colorbar(discs, layout.axes(3.7, 0.5, 0.1, 2.4), ticks=MaxNLocator(4))
-    bar.set_label(_SCORE_LABEL)
+    bar.set_label(_score_label(entry))
     return layout.png()
+
+
+def _score_label(entry: ReportedExperiment) -> str:
+    selection = entry.result.experiment.selection
+    if selection.method == "paper":
+        return "validation score of the region alone"
+    return "variance explained" + ", with the best partner" * (selection.n_regions > 1)
 
 
 def _region_list(entry: ReportedExperiment, scores: Mapping[str, float], notes: list[str]) -> bytes:
@@ -95,7 +101,7 @@ def _region_list(entry: ReportedExperiment, scores: Mapping[str, float], notes: 
     colours = [INK if centre in entry.result.final.regions else FAINT for centre in best]
     axes.barh(range(len(best)), [scores[centre] for centre in best], 0.7, color=colours)
     axes.set_yticks(range(len(best)), list(legible_names(best, 14, "region").values()), size=8)
-    axes.set(xlim=(0, 1), ylim=(len(best) - 0.3, -0.7), xlabel=_SCORE_LABEL)
+    axes.set(xlim=(0, 1), ylim=(len(best) - 0.3, -0.7), xlabel=_score_label(entry))
     return layout.png()
 
 

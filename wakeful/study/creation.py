@@ -24,7 +24,7 @@ FIXED_FILES = {
     "dvc.yaml": "dvc-pipeline",
 }
 # Public data sets that another preset fits as it is.
-_SAME_AS = {"cao2019": "reaction-time", "eegmat": "default", "min2017": "default"}
+_SAME_AS = {"cao2019": "reaction-time", "eegmat": "default"}
 
 
 def presets() -> list[str]:

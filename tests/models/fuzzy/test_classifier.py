@@ -66,10 +66,16 @@ def test_the_runs_agree_most_on_the_planted_conditions(model):
 
 def test_rules_print_as_sentences_with_their_figures(model, planted):
     X, y = planted
-    decided, asleep = model.deciding_rule(X) == 0, y == "asleep"
-    assert str(model).splitlines()[:2] == [
+    holds, asleep = model.rule_strengths(X)[:, 0] >= 0.5, y == "asleep"
+    assert [line.split()[-1] for line in str(model).splitlines()[:6:2]] == [
+        "engaged",
+        "calm",
+        "drowsy",
+    ]
+    assert str(model).splitlines()[6:8] == [
         "IF theta at P3 is high AND alpha at Pz is medium THEN asleep",
-        f"    (coverage {decided[asleep].mean():.0%}, precision {asleep[decided].mean():.0%})",
+        f"    (coverage {holds[asleep].mean():.0%}, precision {asleep[holds].mean():.0%} "
+        f"against {asleep.mean():.0%} by chance, on training windows)",
     ]
     assert str(FuzzyRuleClassifier()) == "FuzzyRuleClassifier()"
 

@@ -139,3 +139,15 @@ def test_constant_columns_are_left_out_and_a_constant_table_is_refused():
     assert "Constant columns left out: 1." in str(model)
     with pytest.raises(WakefulError, match="every feature is constant"):
         quick().fit(X * 0, y)
+
+
+def test_every_state_can_win_when_the_strongest_hypotheses_are_near_copies():
+    random = np.random.default_rng(0)
+    y = np.arange(800) % 4
+    # Each state raises its own band, and a band's eight columns move as one.
+    bands = random.normal(size=(800, 4)) + 3 * np.eye(4)[y]
+    X = np.repeat(bands, 8, axis=1) + random.normal(0, 0.2, (800, 32))
+    model = quick(max_hypotheses=50).fit(X[:400], y[:400])
+    assert min(np.mean(model.predict(X[400:])[y[400:] == k] == k) for k in range(4)) > 0.75
+    for rule in model.rules():
+        assert rule.remark.count("when firing") == 3

@@ -22,20 +22,28 @@ CONDITION = re.compile(rf"(.+) is (above|below) {NUMBER} \((log )?ramp {NUMBER} 
 
 
 def by_hand(text, quantities):
-    """Each state's probability, from nothing but the printed model."""
-    starts = re.search(r"Starting points: (.*)\.\n", text)[1].split(", ")
-    points = {start.split()[0]: float(start.split()[1]) for start in starts}
-    for premise, state, worth in re.findall(r"IF (.*) THEN (.*)\n +\((\S+) points", text):
-        given = float(worth)
-        for condition in premise.split(" AND "):
-            name, side, threshold, log, start, end = CONDITION.fullmatch(condition).groups()
+    """Each state's probability, from nothing but the printed table."""
+    lines = []
+    for row in text.partition("\nFind each")[0].splitlines()[2:]:
+        state, worth, what, *marks = re.split(r"\s{2,}", row)
+        share = 1.0
+        if marks:
+            side, name, log = re.fullmatch(r"(high|low) (.+?)( \(µV², log\))?", what).groups()
             scale = np.log if log else np.asarray
-            threshold, start, end = scale([float(threshold), float(start), float(end)])
-            assert (side == "above") == (end > start)
-            assert (threshold - start) / (end - start) == pytest.approx(0.5, abs=0.003)
-            given *= np.clip((scale(quantities[name]) - start) / (end - start), 0, 1)
-        points[state] = points[state] + given
-    return softmax(np.column_stack(np.broadcast_arrays(*points.values())), axis=1)
+            marks = scale([float(mark) for mark in marks])
+            assert (side == "high") == (marks[-1] > marks[0])
+            np.testing.assert_allclose(np.diff(marks) / (marks[-1] - marks[0]), 0.25, atol=0.003)
+            share = np.clip((scale(quantities[name]) - marks[0]) / (marks[-1] - marks[0]), 0, 1)
+        if worth == "times":
+            lines[-1][1] *= share
+        else:
+            lines.append([state, float(worth) * share])
+    points = [sum(given for own, given in lines if own == state) for state in sorted(dict(lines))]
+    return softmax(np.column_stack(np.broadcast_arrays(*points)), axis=1)
+
+
+def n_printed(model):
+    return len(re.findall("  (high|low) ", str(model)))
 
 
 def simulated(n_subjects, n_windows, *, offset, n_columns=30, seed=0):
@@ -68,7 +76,7 @@ def model(wine):
 @pytest.mark.parametrize("size", [2, 4, 6, 8, 12, 16])
 def test_the_printed_model_is_the_whole_model_at_every_size(model, wine, size):
     smaller = model.at_size(size)
-    assert 0 < smaller.n_conditions_ == str(smaller).count("(ramp") <= size
+    assert 0 < smaller.n_conditions_ == n_printed(smaller) <= size
     expected = by_hand(str(smaller), wine[0])
     np.testing.assert_allclose(smaller.predict_proba(wine[0]), expected, atol=1e-12)
 
@@ -87,7 +95,7 @@ def test_a_logarithm_prints_as_the_quantity():
     X = pd.DataFrame(1 + X / 3, columns=["theta at P3", "alpha at P3", "beta at P3"])
     fitted = TunedRuleClassifier().fit(X, y)
     text = rules_text(fitted, {name: Feature(*name.split(" at "), "µV²", True) for name in X})
-    assert " µV² (log ramp " in text
+    assert "theta at P3 (µV², log)" in text
     np.testing.assert_allclose(fitted.predict_proba(X), by_hand(text, 10**X), atol=0.005)
 
 
@@ -204,7 +212,7 @@ def test_a_state_that_one_subject_alone_has_is_still_learned():
 def test_any_finite_table_gives_probabilities(X, n_states):
     fitted = TunedRuleClassifier(max_conditions=3).fit(X, np.arange(12) % n_states)
     np.testing.assert_allclose(fitted.predict_proba(X).sum(axis=1), 1)
-    assert str(fitted).count("(ramp") == fitted.n_conditions_ <= 3
+    assert n_printed(fitted) == fitted.n_conditions_ <= 3
 
 
 def test_mistakes_are_named(model, wine):
@@ -246,3 +254,20 @@ def test_an_unknown_condition_favours_no_state():
     # One column alone, cut midway, is right Φ(0.75) = 77% of the time in each state.
     recalls = [np.mean(predicted[y == state] == state) for state in (0, 1)]
     np.testing.assert_allclose(recalls, 0.77, atol=0.05)
+
+
+def test_it_prints_as_a_scorecard_from_alert_to_drowsy():
+    X, y, _ = simulated(1, 600, offset=0, n_columns=3)
+    names = np.array(["wake", "asleep"])[y]
+    for states, expected in ((None, ["wake", "asleep"]), (["asleep", "wake"], ["asleep", "wake"])):
+        text = str(TunedRuleClassifier(states=states).fit(X * [1, -1, 1], names))
+        assert text.startswith("Scorecard") and "IF" not in text
+        assert list(dict.fromkeys(re.findall(r"^(wake|asleep) ", text, re.M))) == expected
+
+
+def test_auto_takes_the_smallest_size_that_held_out_subjects_support():
+    X, y, groups = simulated(12, 150, offset=0.3)
+    fitted = TunedRuleClassifier(max_conditions="auto").fit(X, y, groups)
+    assert (fitted.size_, fitted.sizes_[-1]) == (4, 16)
+    assert {c.column for rule in fitted.rules() for c in rule.conditions} >= {0, 1, 2}
+    assert str(fitted) == str(fitted.at_size(4)) != str(fitted.at_size(16))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
@@ -9,7 +10,7 @@ from wakeful.errors import WakefulError
 from wakeful.models._utils.labels import balanced_weights, validation_folds
 from wakeful.models.rivals.linear import LinearSVMClassifier
 from wakeful.models.selection.newton_svm import svm_coefficients
-from wakeful.models.selection.regions import candidate_regions, score_regions
+from wakeful.models.selection.regions import candidate_regions, score_regions, shrunk_region_scores
 
 REGIONS = candidate_regions(TEN_TWENTY)
 COLUMNS = np.repeat(TEN_TWENTY, 2).tolist()
@@ -118,3 +119,29 @@ def test_one_group_and_missing_values_are_refused():
     X[3, 0] = np.nan
     with pytest.raises(WakefulError, match=r"Region Fp1.*missing"):
         score_regions(X, y, groups, COLUMNS, [], REGIONS)
+
+
+def test_the_stable_score_is_the_variance_that_a_ridge_explains_in_any_units():
+    X, y, groups = cohort(("P3", 0.4), n_states=2, n_subjects=1)
+    X = 1e4 + X * np.logspace(-4, 4, X.shape[1])
+    weights, own = balanced_weights(y) / len(y), X[:, np.isin(COLUMNS, REGIONS["P3"] + ("O2",))]
+    own, target = StandardScaler().fit(own, sample_weight=weights).transform(own), 2 * y - 1
+    fitted = Ridge(alpha=0.15).fit(own, target, sample_weight=weights)
+    score = shrunk_region_scores(X, y, groups, COLUMNS, ["O2"], REGIONS)["P3"]
+    assert score == pytest.approx(weights @ (fitted.predict(own) * target), abs=1e-5)
+
+
+def test_two_regions_that_tell_only_together_are_found_together():
+    X, y, groups = cohort(("Cz", 0.08), n_states=2)
+    front, back = (np.isin(COLUMNS, REGIONS[centre]) for centre in ("Fp1", "O2"))
+    # A person's level hides the state in either region, and cancels between them.
+    X += 3 * np.outer(np.random.default_rng(1).normal(size=len(y)), front | back)
+    X += 0.7 * np.outer(y, front.astype(int) - back)
+    first = best(shrunk_region_scores(X, y, groups, COLUMNS, [], REGIONS, list(REGIONS.values())))
+    second = best(shrunk_region_scores(X, y, groups, COLUMNS, REGIONS[first], REGIONS))
+    chosen = np.isin(COLUMNS, REGIONS[first] + REGIONS[second])
+    assert (chosen & front).sum() >= 4 and (chosen & back).sum() >= 4
+    paired = shrunk_region_scores(X, y, groups, COLUMNS, [], REGIONS, list(REGIONS.values()))
+    assert paired[first] > 3 * max(
+        shrunk_region_scores(X, y, groups, COLUMNS, [], REGIONS).values()
+    )

@@ -16,7 +16,24 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
 
     classes_: NDArray[Any]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release gets the defaults of the options added since."""
+        defaults = getattr(type(self).__init__, "__kwdefaults__", None) or {}
+        super().__setstate__(defaults | state)
+
     def predict(self, X: Any) -> NDArray[Any]:
+        """Name the state of each window.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            The state to which `predict_proba` gives most.
+        """
         best: Indices = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

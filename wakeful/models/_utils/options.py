@@ -5,7 +5,7 @@ So `fit` and the check of `params.yaml` share one statement of what is allowed.
 
 import inspect
 from functools import cache
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -17,6 +17,20 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Seed = int | np.random.RandomState | None
+Size = Annotated[int, Field(ge=1, le=64)] | Literal["auto"]
+
+Class = TypeVar("Class", bound=type)
+
+
+def plain_signatures(estimator_class: Class) -> Class:
+    """Keep annotations out of `help()`, where they fill pages. The docstrings give the types."""
+    for base in estimator_class.__mro__:
+        if base.__module__.startswith("wakeful."):
+            for method in filter(inspect.isfunction, vars(base).values()):
+                parameters = inspect.signature(method).parameters.values()
+                plain = [each.replace(annotation=each.empty) for each in parameters]
+                method.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
+    return estimator_class
 
 
 @cache

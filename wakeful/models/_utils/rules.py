@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
+from wakeful.models._utils.states import in_order
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,28 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class WrittenFigures:
+    """How a rule does alone. It holds where every condition is at least half true."""
+
+    coverage: float
+    """The share of its state's windows in which it holds."""
+    precision: float | None
+    """The share of the windows in which it holds that have its state; None if it never holds."""
+    chance: float
+    """The share of all windows that have its state."""
+    measured_on: str
+    """Such as `held-out people` or `training windows`."""
+
+    def __str__(self) -> str:
+        if self.precision is None:
+            return "never holds as written"
+        return (
+            f"coverage {self.coverage:.0%}, precision {self.precision:.0%} against "
+            f"{self.chance:.0%} by chance, on {self.measured_on}"
+        )
+
+
+@dataclass(frozen=True)
 class Rule:
     conditions: tuple[Condition, ...]
     outcome: str
@@ -32,6 +55,8 @@ class Rule:
     """The share of the training windows it decides that have its state (regression: None)."""
     remark: str = ""
     """Anything else that belongs to the rule, such as its weight."""
+    as_written: WrittenFigures | None = None
+    """None for regression, and for a model from release 0.1.0."""
 
     def sentence(self) -> str:
         if not self.conditions:
@@ -41,7 +66,9 @@ class Rule:
 
     def figures(self) -> str:
         precision = "" if self.precision is None else f"precision {self.precision:.0%}"
-        return ", ".join(filter(None, [self.remark, f"coverage {self.coverage:.0%}", precision]))
+        deciding = [f"coverage {self.coverage:.0%}", precision]
+        shown = [str(self.as_written)] if self.as_written else deciding
+        return ", ".join(filter(None, [self.remark, *shown]))
 
 
 @runtime_checkable
@@ -61,9 +88,34 @@ class RuleModel(Protocol):
         """For each row, the index of the rule that decided it, or -1 when none fired."""
 
 
+def written_figures(estimator: Any, rule: int) -> WrittenFigures | None:
+    stored = getattr(estimator, "as_written_", None)
+    if stored is None:
+        return None
+    coverage, precision, chance = stored["figures"][rule]
+    return WrittenFigures(coverage, precision, chance, stored["measured_on"])
+
+
+def shown_rules(model: Any, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+    """The rules from the most to the least alert state."""
+    rules: list[Rule] = model.rules(features)
+    if not hasattr(model, "classes_"):
+        return rules
+    order = [str(state) for state in in_order(model.classes_.tolist(), model.states)]
+    return sorted(rules, key=lambda rule: order.index(rule.outcome))
+
+
 def rules_text(model: RuleModel, features: Mapping[str, Feature] | None = None) -> str:
-    lines = [f"{rule.sentence()}\n    ({rule.figures()})" for rule in model.rules(features)]
+    if hasattr(model, "points_table"):
+        lines = ["Scorecard", *_aligned(model.points_table(features))]
+    else:
+        lines = [f"{r.sentence()}\n    ({r.figures()})" for r in shown_rules(model, features)]
     return "\n".join([*lines, *model.rule_notes()])
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def column_features(estimator: Any, known: Mapping[str, Feature] | None = None) -> list[Feature]:

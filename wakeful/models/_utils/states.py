@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from wakeful.errors import WakefulError
 
@@ -38,6 +38,12 @@ def natural_order(states: Iterable[State]) -> list[State] | None:
         if rank is None or by_rank.setdefault(rank, state) != state:
             return None
     return [by_rank[rank] for rank in sorted(by_rank)]
+
+
+def in_order(classes: Sequence[State], states: Sequence[Any] | None) -> list[State]:
+    """`classes` from most to least alert, as far as `states` or their names tell."""
+    order = [str(state) for state in (natural_order(classes) or () if states is None else states)]
+    return sorted(classes, key=lambda state: [*order, str(state)].index(str(state)))
 
 
 def alertness_order(classes: Sequence[State], states: Sequence[State] | None) -> list[State]:

@@ -1,37 +1,33 @@
-"""One fuzzy rule a state, by bi-level differential evolution (Al-Ani and Mesbah)."""
+"""Unweighted fuzzy rules, found by differential evolution (after Al-Ani and Mesbah)."""
 
 import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import AbstainingMixin, ScoringClassifier
+from wakeful.models._utils.base import AbstainingMixin, Floats, Indices, ScoringClassifier
+from wakeful.models._utils.figures import Reading, figures_as_written
 from wakeful.models._utils.labels import balanced_weights, coverage_and_precision
-from wakeful.models._utils.options import Count, NonNegative, Seed, Share
-from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.options import Count, NonNegative, Seed, Share, Size, plain_signatures
+from wakeful.models._utils.ramps import HOW_RAMPS_HOLD, Premise, Ramp, degrees
+from wakeful.models._utils.rules import Rule, column_features, rules_text, written_figures
 from wakeful.models._utils.sampling import random_stream
 from wakeful.models._utils.states import alertness_order
-from wakeful.models._utils.validation import rows_to_predict, training_data
-from wakeful.models.fuzzy import pi_sets as sets
-from wakeful.models.fuzzy.columns import UNUSED, adjacent_columns, column_switches, named_terms
-
-if TYPE_CHECKING:
-    from wakeful.models.fuzzy.search import RuleSearch, SearchResult
+from wakeful.models._utils.validation import grouped_training_data, rows_to_predict
+from wakeful.models.fuzzy import pi_sets
+from wakeful.models.fuzzy.columns import UNUSED, column_switches
 
 # A trial is made from its parent and three other members.
 Population = Annotated[int, Field(ge=4, le=100_000)]
 NamedRules = Mapping[Any, Sequence[Annotated[Sequence[str], Field(min_length=2, max_length=2)]]]
 
-# Added to every strength before normalising, so that a faint rule gives no confident score.
-_SCORE_FLOOR = 0.05
 _FALLBACK_STRENGTH = 0.01
 
 
@@ -40,24 +36,112 @@ class Run:
     """The result of one independent search, for `FuzzyRuleClassifier.fit`."""
 
     index: int
-    outcome: "SearchResult"
+    outcome: Any
     data_checksum: int
 
 
+@plain_signatures
 class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
-    """One unweighted rule a state, over fixed low, medium and high sets. The strongest wins.
+    """Unweighted IF-THEN rules, found by differential evolution. The strongest rule wins.
 
-    Columns named like `theta at P3` tell the search their rhythm and channel; any other column is
-    its own rhythm. docs/methods/fuzzy-rules.md describes every option.
+    With ``sets="fixed"`` it is the published method: one rule a state, over low, medium and high.
+    With ``sets="tuned"`` a state has a few rules of up to three conditions, whose thresholds
+    evolve too, and each rule must hold when read alone. That is far more accurate on new people.
 
-    After `fit`: `terms_` (states × columns; 0 low, 1 medium, 2 high, 3 none), `breakpoints_`
-    (columns × 4 percentiles), `fallback_` (an index in `classes_`), `unfired_share_`, `fitness_`,
-    `agreement_`, `n_conditions_` and `n_evaluations_`.
+    Parameters
+    ----------
+    sets : {"fixed", "tuned"}, default="fixed"
+        Fixed sets come from percentiles. Tuned ones are ramps, in each column's own unit.
+    max_conditions : int or "auto", default=12
+        For tuned sets: the most conditions over all rules, up to 64. "auto" takes the smallest
+        size, up to 12 or two a state, that is within one standard error of the best on held-out
+        subjects.
+    n_runs : int, default=15
+        Independent searches, whose results are then re-optimised together.
+    population : int, default=50
+        Rule sets in a run.
+    final_population : int, default=500
+        Rule sets in the re-optimisation. Tuned sets use no more than `population`.
+    n_generations : int, default=600
+        Generations in each search. With "auto", a run shares twice as many among its sizes.
+    crossover : float, default=0.05
+        The chance that a gene (for tuned sets: some rules) comes from other members.
+    none_bias : float, default=0.4
+        The chance that a trial drops a condition. For tuned sets it is a quarter of this.
+    condition_penalty : float, default=0.002
+        The accuracy that each condition must earn. For tuned sets it is a quarter of this.
+    conflict_penalty : float, default=0.05
+        For fixed sets: the cost of one rhythm being low and high at neighbouring channels in one
+        rule. The final rules, fixed or tuned, hold no such conflict.
+    fallback_credit : float, default=0.9
+        For fixed sets: what a window earns if no rule fires and the fallback state is right.
+    conjunction : {"auto", "minimum", "product"}, default="auto"
+        How AND joins degrees. "auto" is the minimum for fixed sets and the product for tuned ones.
+    regions : list of list of str, optional
+        Use only these channels. Columns named like ``theta at P3`` give their rhythm and channel.
+    neighbours : mapping of str to list of str, optional
+        Each channel's neighbours, for conflicts. By default from standard electrode positions.
+    states : list, optional
+        The states from most to least alert. Usual names, such as alert and drowsy, need none.
+    initial_rules : mapping of state to list of (feature, term), optional
+        For fixed sets: rules to start from, such as ``{"asleep": [("theta at P3", "high")]}``.
+    warm_start : bool, default=False
+        For fixed sets: a second `fit` starts from the fitted rules.
+    random_state : int or RandomState, optional
+        The seed. Each run has its own stream of it.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_states,)
+        The states, in the order of the columns of `predict_proba`.
+    n_conditions_ : int
+        Conditions over all rules.
+    agreement_ : list of dict
+        For each condition that a run found: `state`, `feature`, `term` and the `share` of runs.
+    fitness_ : float
+        The fitness of the final rules.
+    fitness_history_ : ndarray
+        The best fitness after each generation: of the runs, then of the re-optimisation.
+    n_evaluations_ : int
+        Rule sets scored on the whole training set (tuned sets: on their search's whole sample).
+    fallback_ : int
+        The place in `classes_` of the state that is given where no rule fires.
+    unfired_share_ : float
+        The share of training windows in which no rule fires.
+    terms_, breakpoints_ : ndarray
+        For fixed sets: states × columns of 0 low, 1 medium, 2 high or 3 none; and columns × 4
+        percentiles.
+    size_ : int
+        For tuned sets: the limit on conditions that was given or chosen.
+
+    References
+    ----------
+    Al-Ani and Mesbah, "Fuzzy rule-based alertness state classification based on the optimization
+    of EEG rhythm/channel combinations".
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from wakeful.models import FuzzyRuleClassifier
+    >>> X = pd.DataFrame({"theta": np.linspace(10, 30, 200)})
+    >>> y = np.where(X["theta"] > 20, "drowsy", "alert")
+    >>> model = FuzzyRuleClassifier(sets="tuned", max_conditions=2, n_runs=2, random_state=0)
+    >>> [(rule.conditions[0].term, rule.outcome) for rule in model.fit(X, y).rules()]
+    [('low', 'alert'), ('high', 'drowsy')]
+    >>> model.predict(pd.DataFrame({"theta": [12, 27]})).tolist()
+    ['alert', 'drowsy']
     """
+
+    terms_: pi_sets.Terms
+    breakpoints_: Floats
+    ramps_: list[Any]
+    sharpness_: float
 
     def __init__(
         self,
         *,
+        sets: Literal["fixed", "tuned"] = "fixed",
+        max_conditions: Size = 12,
         n_runs: Count = 15,
         population: Population = 50,
         final_population: Population = 500,
@@ -67,7 +151,7 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         condition_penalty: NonNegative = 0.002,
         conflict_penalty: NonNegative = 0.05,
         fallback_credit: Share = 0.9,
-        conjunction: sets.Conjunction = "minimum",
+        conjunction: Literal["auto", "minimum", "product"] = "auto",
         regions: Sequence[Sequence[str]] | None = None,
         neighbours: Mapping[str, Sequence[str]] | None = None,
         states: Sequence[Any] | None = None,
@@ -75,6 +159,8 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         warm_start: bool = False,
         random_state: Seed = None,
     ) -> None:
+        self.sets = sets
+        self.max_conditions = max_conditions
         self.n_runs = n_runs
         self.population = population
         self.final_population = final_population
@@ -92,162 +178,275 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         self.warm_start = warm_start
         self.random_state = random_state
 
-    def search(self, X: Any, y: Any, runs: Sequence[int]) -> list[Run]:
-        """Make some of the runs, numbered from 0, for `fit`. The estimator is left unchanged."""
-        worker = copy.copy(self)
-        search, _, seeds = worker._prepare(X, y)
-        return [worker._run(search, seeds, index) for index in runs]
+    def search(self, X: Any, y: Any, runs: Sequence[int], groups: Any = None) -> list[Run]:
+        """Make some of the runs for `fit`, so that threads or machines can share them.
 
-    def fit(self, X: Any, y: Any, runs: Sequence[Run] | None = None) -> Self:
-        """Make the runs, unless `search` has made them all, and re-optimise their rules."""
-        search, used, seeds = self._prepare(X, y)
+        Parameters
+        ----------
+        X, y, groups : array-like
+            As for `fit`.
+        runs : list of int
+            The numbers of the runs to make, from 0 to ``n_runs - 1``.
+
+        Returns
+        -------
+        list of Run
+            Give all of them to `fit`. The estimator is left unchanged.
+        """
+        training, _, _ = copy.copy(self)._prepare(X, y, groups)
+        return [self._run(training, index) for index in runs]
+
+    def fit(self, X: Any, y: Any, runs: Sequence[Run] | None = None, groups: Any = None) -> Self:
+        """Find the rules.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The features. A data frame's column names appear in the rules. Rows with NaN are left
+            out, with a warning.
+        y : array-like of shape (n_windows,)
+            Each window's state.
+        runs : list of Run, optional
+            Every run, if `search` has made them already. The model is the same either way.
+        groups : array-like of shape (n_windows,), optional
+            Each window's subject. Give it, so that tuned sets are made to hold on new people.
+
+        Returns
+        -------
+        self
+        """
+        if runs is not None and not all(isinstance(run, Run) for run in runs):
+            raise WakefulError(
+                "FuzzyRuleClassifier: the third argument of fit takes the result of search. "
+                "Give the subjects by name: fit(X, y, groups=subjects)."
+            )
+        training, X, labels = self._prepare(X, y, groups)
         if runs is None:
-            runs = [self._run(search, seeds, index) for index in range(self.n_runs)]
+            runs = [self._run(training, index) for index in range(self.n_runs)]
         runs = sorted(runs, key=lambda run: run.index)
-        expected = [(index, search.checksum) for index in range(self.n_runs)]
+        expected = [(index, training.checksum) for index in range(self.n_runs)]
         if [(run.index, run.data_checksum) for run in runs] != expected:
             raise WakefulError(
                 f"FuzzyRuleClassifier: fit needs runs 0 to {self.n_runs - 1}, once each, from "
                 "search on the same windows and options. Search again, or pass no runs."
             )
-        found = [run.outcome.terms for run in runs]
-        rng = random_stream(self.random_state, self.n_runs)
-        final = search.reoptimise(self.final_population, found, rng)
-        self.terms_ = np.full((len(self.classes_), len(used)), sets.NONE, dtype=np.int8)
-        self.terms_[:, used] = final.terms
-        self.fitness_ = final.fitness
-        histories = [np.max([run.outcome.history for run in runs], axis=0), final.history]
-        self.fitness_history_ = np.maximum.accumulate(np.concatenate(histories)).round(6)
-        self.n_conditions_ = int(np.count_nonzero(final.terms != sets.NONE))
-        self.n_evaluations_ = final.n_evaluations + sum(run.outcome.n_evaluations for run in runs)
-        self.agreement_ = self._agreement(found, np.flatnonzero(used))
-        self._describe_training(search, final.terms)
+        for name in ("terms_", "breakpoints_", "ramps_", "size_", "sharpness_", "as_written_"):
+            vars(self).pop(name, None)
+        results = [run.outcome for run in runs]
+        final, found = training.finish(results, random_stream(self.random_state, self.n_runs))
+        of_runs = np.max([result.history for result in results], axis=0)
+        # With tuned sets each run has its own windows, so only the re-optimisation's count.
+        history = final.history if self._is_tuned else np.r_[of_runs, final.history]
+        self.fitness_history_ = np.maximum.accumulate(history).round(6)
+        self.n_evaluations_ = sum(result.n_evaluations for result in [*results, final])
+        self.agreement_ = self._agreement(found)
+        self._describe_training(X, labels)
         return self
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        """Each rule's strength plus 0.05, as a share of the total: a score, not calibrated."""
-        strengths = self._strengths_or_fallback(X)
-        scores = strengths + _SCORE_FLOOR
+    def predict_proba(self, X: Any) -> Floats:
+        """Score each state by its strongest rule.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_states)
+            Rows sum to 1. With tuned sets they are calibrated on held-out subjects, for equally
+            common states. With fixed sets they are scores, and no probabilities.
+        """
+        strengths = self._state_strengths(X)
+        scores = strengths + pi_sets.SCORE_FLOOR
+        if self._is_tuned:
+            scores = (scores / scores.max(axis=1, keepdims=True)) ** self.sharpness_
         # Adding the floor can round a lead away.
         scores[np.arange(len(scores)), strengths.argmax(axis=1)] += 1e-12
         return np.asarray(scores / scores.sum(axis=1, keepdims=True))
 
-    def alertness(self, X: Any) -> NDArray[np.float64]:
-        """A value a window, from 1 for the most alert of `states` to 0 for the least."""
-        strengths = self._strengths_or_fallback(X)
+    def rule_strengths(self, X: Any) -> Floats:
+        """Measure how strongly each rule fires.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_rules)
+            From 0 to 1; column i belongs to ``rules()[i]``. A rule with an unknown input has 0.
+        """
+        return self._rule_strengths(rows_to_predict(self, X))
+
+    def alertness(self, X: Any) -> Floats:
+        """Place each window on a scale of alertness, by defuzzifying the rules.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            From 1 for the most alert of `states` to 0 for the least.
+        """
+        # Wide ramps leave every rule firing a little, which would draw each window to the middle.
+        check_is_fitted(self)
+        strengths = self.predict_proba(X) if self._is_tuned else self._state_strengths(X)
         order = alertness_order(self.classes_.tolist(), self.states)
         ordered = np.zeros((len(strengths), len(order)))
         ordered[:, [order.index(state) for state in self.classes_.tolist()]] = strengths
-        return np.clip(1 - sets.centroid(ordered) / (len(order) - 1), 0, 1)
+        return np.clip(1 - pi_sets.centroid(ordered) / (len(order) - 1), 0, 1)
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        """List the rules.
+
+        Parameters
+        ----------
+        features : mapping of str to Feature, optional
+            The units of the columns, by name. Studies give it.
+
+        Returns
+        -------
+        list of Rule
+            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
+            precision when read alone. `coverage` and `precision` count the windows it decides.
+        """
         check_is_fitted(self)
-        names = self._column_names()
+        known = column_features(self, features)
+        if self._is_tuned:
+            premises = [tuple(r.condition(known[r.column]) for r in own) for own in self._premises]
+        else:
+            premises = [pi_sets.conditions(rule, self.breakpoints_, known) for rule in self.terms_]
         return [
             Rule(
-                tuple(
-                    self._condition(int(c), names[c], rule[c])
-                    for c in np.flatnonzero(rule != sets.NONE)
-                ),
-                str(state),
-                *figures,
+                premise, str(self.classes_[state]), *self.figures_[n], "", written_figures(self, n)
             )
-            for state, rule, figures in zip(self.classes_, self.terms_, self.figures_, strict=True)
+            for n, (premise, state) in enumerate(zip(premises, self._outcomes, strict=True))
         ]
 
     def rule_notes(self) -> list[str]:
-        return [
-            f"AND is the {self.conjunction}. The strongest rule wins, and the first on a tie.",
+        """Give the rest of the model in sentences, as `print` shows it under the rules."""
+        check_is_fitted(self)
+        notes = [
+            f"AND is the {self._conjunction}. The strongest rule wins, and the first on a tie.",
             f"Where no rule fires ({self.unfired_share_:.0%} of training windows), "
             f"the state is {self.classes_[self.fallback_]}.",
         ]
+        if self._is_tuned:
+            return [HOW_RAMPS_HOLD, *notes]
+        return notes + ["max_conditions applies to tuned sets only."] * (self.max_conditions != 12)
 
-    def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
-        X = rows_to_predict(self, X)
-        return [sets.condition_memberships(X, self.breakpoints_, rule).T for rule in self.terms_]
+    def condition_strengths(self, X: Any) -> list[Floats]:
+        """Measure how far each condition holds.
 
-    def deciding_rule(self, X: Any) -> NDArray[np.intp]:
-        return sets.strongest(self._strengths(X))
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        list of ndarray of shape (n_windows, n_conditions)
+            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
+        """
+        return self._conditions(rows_to_predict(self, X))
+
+    def deciding_rule(self, X: Any) -> Indices:
+        """Find the strongest rule for each window.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Its place in `rules()`, or -1 where no rule fires.
+        """
+        return pi_sets.strongest(self.rule_strengths(X))
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "terms_")
+        return hasattr(self, "terms_") or self._is_tuned
 
     def __str__(self) -> str:
         return rules_text(self) if self.__sklearn_is_fitted__() else repr(self)
 
-    def _strengths(self, X: Any) -> NDArray[np.float64]:
-        conditions = [rule.T for rule in self.condition_strengths(X)]
-        return sets.rule_strengths(conditions, self.conjunction)
+    @property
+    def _is_tuned(self) -> bool:
+        return hasattr(self, "ramps_")
 
-    def _strengths_or_fallback(self, X: Any) -> NDArray[np.float64]:
-        strengths = self._strengths(X)
+    @property
+    def _conjunction(self) -> pi_sets.Conjunction:
+        if self.conjunction == "auto":
+            return "product" if self._is_tuned else "minimum"
+        return self.conjunction
+
+    @property
+    def _premises(self) -> list[Premise]:
+        return [tuple(Ramp(*ramp) for ramp in premise) for _, premise in self.ramps_]
+
+    @property
+    def _outcomes(self) -> list[int]:
+        return [s for s, _ in self.ramps_] if self._is_tuned else list(range(len(self.terms_)))
+
+    def _conditions(self, X: Floats) -> list[Floats]:
+        if self._is_tuned:
+            return [degrees(premise, X) for premise in self._premises]
+        return [pi_sets.condition_memberships(X, self.breakpoints_, rule).T for rule in self.terms_]
+
+    def _rule_strengths(self, X: Floats) -> Floats:
+        return pi_sets.rule_strengths([rule.T for rule in self._conditions(X)], self._conjunction)
+
+    def _state_strengths(self, X: Any) -> Floats:
+        of_rules = self.rule_strengths(X)
+        strengths = pi_sets.state_strengths(of_rules, self._outcomes, len(self.classes_))
+        if self._is_tuned:
+            # A tie goes to the first rule, and their order is not that of `classes_`.
+            winners = np.take(self._outcomes, of_rules.argmax(axis=1))
+            strengths[np.arange(len(strengths)), winners] *= 1 + 1e-12
         strengths[~strengths.any(axis=1), self.fallback_] = _FALLBACK_STRENGTH
         return strengths
 
-    def _column_names(self) -> list[str]:
-        return [feature.name for feature in column_features(self)]
-
-    def _condition(self, column: int, name: str, term: int) -> Condition:
-        first, *_, last = self.breakpoints_[column].tolist()
-        margin = (last - first) / 4 or 1.0
-        word = sets.TERMS[term]
-        return Condition(column, name, word, f"{name} is {word}", (first - margin, last + margin))
-
-    def _prepare(self, X: Any, y: Any) -> tuple["RuleSearch", NDArray[np.bool_], list[sets.Terms]]:
-        """The search, the columns that it may use, and the rule set to start from, if any."""
+    def _prepare(self, X: Any, y: Any, groups: Any) -> tuple[Any, Floats, Indices]:
+        """The training for this kind of sets, with the checked rows and their labels."""
         # Imported here so that predicting does not load numba.
-        from wakeful.models.fuzzy.search import RuleSearch
+        from wakeful.models.fuzzy.fixed import FixedTraining
+        from wakeful.models.fuzzy.tuned import TunedTraining
 
         start = self.initial_rules
         if self.warm_start and self.__sklearn_is_fitted__():
-            start = {
-                rule.outcome: [(condition.feature, condition.term) for condition in rule.conditions]
-                for rule in self.rules()
-            }
-        X, labels = training_data(self, X, y)
+            start = {r.outcome: [(c.feature, c.term) for c in r.conditions] for r in self.rules()}
+        X, labels, subjects = grouped_training_data(self, X, y, groups)
         if self.states is not None:
             alertness_order(self.classes_.tolist(), self.states)
         features = column_features(self)
         switches = column_switches(features, self.regions)
-        used = switches != UNUSED
-        self.breakpoints_ = np.percentile(X, sets.PERCENTILES, axis=0).T
-        search = RuleSearch(
-            np.asfortranarray(X[:, used]),
-            labels,
-            self.breakpoints_[used],
-            switches[used],
-            adjacent_columns([features[c] for c in np.flatnonzero(used)], self.neighbours),
-            self.conjunction,
-            self.fallback_credit,
-            self.condition_penalty,
-            self.conflict_penalty,
-            self.n_generations,
-            self.crossover,
-            self.none_bias,
-        )
-        if start is None:
-            return search, used, []
-        names = [features[column].name for column in np.flatnonzero(used)]
-        return search, used, [named_terms(start, self.classes_.tolist(), names)]
+        if self.sets == "fixed":
+            return FixedTraining(self, X, labels, features, switches, start), X, labels
+        if start is not None:
+            raise WakefulError(
+                "FuzzyRuleClassifier: tuned sets cannot start from given rules. Leave out "
+                "initial_rules and warm_start, or set sets to fixed."
+            )
+        return TunedTraining(self, X, labels, subjects, features, switches != UNUSED), X, labels
 
-    def _run(self, search: "RuleSearch", seeds: list[sets.Terms], index: int) -> Run:
-        outcome = search.run(self.population, seeds, random_stream(self.random_state, index))
-        return Run(index, outcome, search.checksum)
+    def _run(self, training: Any, index: int) -> Run:
+        outcome = training.run(index, random_stream(self.random_state, index))
+        return Run(index, outcome, training.checksum)
 
-    def _agreement(
-        self, found: list[sets.Terms], columns: NDArray[np.intp]
-    ) -> list[dict[str, Any]]:
-        names, states = self._column_names(), self.classes_.tolist()
-        counts = Counter(
-            (state, columns[column], terms[state, column])
-            for terms in found
-            for state, column in np.argwhere(terms != sets.NONE)
-        )
+    def _agreement(self, found: list[set[tuple[int, int, str]]]) -> list[dict[str, Any]]:
+        features, states = column_features(self), self.classes_.tolist()
+        counts = Counter(condition for own in found for condition in own)
         return [
             {
                 "state": states[state],
-                "feature": names[column],
-                "term": sets.TERMS[term],
+                "feature": features[column].name,
+                "term": term,
                 "share": count / len(found),
             }
             for (state, column, term), count in sorted(
@@ -255,11 +454,15 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
             )
         ]
 
-    def _describe_training(self, search: "RuleSearch", terms: sets.Terms) -> None:
-        winners, labels = search.winners(terms), search.labels
+    def _describe_training(self, X: Floats, labels: Indices) -> None:
+        winners, conditions = pi_sets.strongest(self._rule_strengths(X)), self._conditions(X)
         unfired = winners < 0
+        self.n_conditions_ = sum(rule.shape[1] for rule in conditions)
         self.fallback_ = int(np.bincount(labels, balanced_weights(labels) * unfired).argmax())
         self.unfired_share_ = float(unfired.mean())
         self.figures_ = [
-            coverage_and_precision(winners == state, labels == state) for state in range(len(terms))
+            coverage_and_precision(winners == rule, labels == state)
+            for rule, state in enumerate(self._outcomes)
         ]
+        if not self._is_tuned:
+            self.as_written_ = figures_as_written(Reading.of(conditions, self._outcomes), labels)

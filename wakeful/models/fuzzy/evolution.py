@@ -7,7 +7,6 @@ to low (1), medium (2), high (3) or none (4). A switch is on in the first half o
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from wakeful.models.fuzzy.pi_sets import HIGH, LOW, NONE, Terms
@@ -16,6 +15,7 @@ from wakeful.models.fuzzy.simd import (
     count_below,
     filled,
     greatest,
+    kernel,
     least,
     load,
     saturating_sum,
@@ -29,9 +29,6 @@ _SPARE_DRAWS = 4096
 
 Genes = NDArray[np.float32]
 Indices = NDArray[np.int32]
-
-# The kernels allocate nothing, so they go without numba's costly counting of references.
-_kernel = njit(nogil=True, cache=True, _nrt=False, error_model="numpy")
 
 
 class SearchSpace(NamedTuple):
@@ -54,7 +51,7 @@ class SearchSpace(NamedTuple):
     conflict_penalty: float
 
 
-@_kernel
+@kernel
 def _decode(genome: Genes, switches: NDArray[np.intp], conditions: Indices, ends: Indices) -> None:
     """List the conditions (3 × column + term); rule r has those from ends[r] to ends[r + 1]."""
     n_columns, n_states = len(switches), len(ends) - 1
@@ -69,7 +66,7 @@ def _decode(genome: Genes, switches: NDArray[np.intp], conditions: Indices, ends
         ends[state + 1] = n_conditions
 
 
-@_kernel
+@kernel
 def fitness(landscape: SearchSpace, conditions: Indices, ends: Indices) -> float:
     """Class-wise accuracy over the whole training set, less both penalties."""
     shortfalls, starts, counts = landscape.shortfalls, landscape.starts, landscape.counts
@@ -109,7 +106,7 @@ def fitness(landscape: SearchSpace, conditions: Indices, ends: Indices) -> float
     )
 
 
-@_kernel
+@kernel
 def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Indices, ends: Indices) -> int:
     conflicts = 0
     for rule in range(len(ends) - 1):
@@ -151,7 +148,7 @@ def evolve(
     return terms, n_scored, history
 
 
-@_kernel
+@kernel
 def _generations(
     landscape: SearchSpace,
     genes: Genes,
@@ -173,10 +170,10 @@ def _generations(
     n_scored, trial, best = size, genes[size], -np.inf
     for generation in range(len(history)):
         for member in range(size):
-            _cross(genes[:size], member, crossed[_pick(rng, _SPARE_DRAWS) :], rng, trial)
-            trial[_pick(rng, n_states) * n_genes + _pick(rng, n_free)] = _pick(rng, NONE + 1) + 1
+            _cross(genes[:size], member, crossed[pick(rng, _SPARE_DRAWS) :], rng, trial)
+            trial[pick(rng, n_states) * n_genes + pick(rng, n_free)] = pick(rng, NONE + 1) + 1
             if rng.random() < none_bias and ends[member, n_states]:
-                dropped = _pick(rng, ends[member, n_states])
+                dropped = pick(rng, ends[member, n_states])
                 state = 0
                 while ends[member, state + 1] <= dropped:
                     state += 1
@@ -196,7 +193,7 @@ def _generations(
     return n_scored
 
 
-@_kernel
+@kernel
 def _cross(
     genes: Genes,
     member: int,
@@ -207,11 +204,11 @@ def _cross(
     """Uniform crossover of `member` with the differential combination of three others."""
     base = plus = minus = member
     while base == member:
-        base = _pick(rng, len(genes))
+        base = pick(rng, len(genes))
     while plus in (member, base):
-        plus = _pick(rng, len(genes))
+        plus = pick(rng, len(genes))
     while minus in (member, base, plus):
-        minus = _pick(rng, len(genes))
+        minus = pick(rng, len(genes))
     scale = np.float32(rng.random())
     start, end, turn = np.float32(_WHEEL_START), np.float32(_WHEEL_END), np.float32(4)
     for gene in range(len(trial)):
@@ -222,18 +219,18 @@ def _cross(
         trial[gene] = mutant if crossed[gene] else kept
 
 
-@_kernel
-def _pick(rng: np.random.Generator, n_choices: int) -> int:
+@kernel
+def pick(rng: np.random.Generator, n_choices: int) -> int:
     return int(rng.random() * n_choices)
 
 
-@_kernel
+@kernel
 def _copy(source: NDArray[np.generic], target: NDArray[np.generic], length: int) -> None:
     for index in range(length):
         target[index] = source[index]
 
 
-@_kernel
+@kernel
 def _same_rules(conditions: Indices, ends: Indices, one: int, other: int) -> bool:
     differences = 0
     for rule in range(ends.shape[1]):

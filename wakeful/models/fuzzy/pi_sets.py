@@ -6,9 +6,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.columns import Feature
+from wakeful.models._utils.rules import Condition
+
 TERMS = ("low", "medium", "high")
 LOW, MEDIUM, HIGH, NONE = range(4)
 PERCENTILES = (6, 47, 53, 94)
+# Added to every strength before normalising, so that a faint rule gives no confident score.
+SCORE_FLOOR = 0.05
 Conjunction = Literal["minimum", "product"]
 Terms = NDArray[np.int8]
 """A rule set: states × columns of LOW, MEDIUM, HIGH or NONE."""
@@ -45,6 +50,20 @@ def condition_memberships(
     return np.reshape(rows, (len(columns), len(X)))
 
 
+def conditions(
+    rule: Terms, breakpoints: NDArray[np.float64], features: Sequence[Feature]
+) -> tuple[Condition, ...]:
+    """One rule's conditions in words."""
+    found = []
+    for column in np.flatnonzero(rule != NONE).tolist():
+        first, *_, last = breakpoints[column].tolist()
+        margin = (last - first) / 4 or 1.0
+        name, word = features[column].name, TERMS[rule[column]]
+        span = (first - margin, last + margin)
+        found.append(Condition(column, name, word, f"{name} is {word}", span))
+    return tuple(found)
+
+
 def rule_strengths(
     conditions: Sequence[NDArray[np.float64]], conjunction: Conjunction
 ) -> NDArray[np.float64]:
@@ -55,6 +74,14 @@ def rule_strengths(
     combine = np.min if conjunction == "minimum" else np.prod
     rows = [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
     return np.fmax(np.transpose(rows), 0.0)
+
+
+def state_strengths(
+    strengths: NDArray[np.float64], outcomes: Sequence[int], n_states: int
+) -> NDArray[np.float64]:
+    """Windows × states, from windows × rules: the strength of each state's strongest rule."""
+    own = np.equal.outer(np.arange(n_states), outcomes)
+    return np.column_stack([strengths[:, rules].max(axis=1, initial=0.0) for rules in own])
 
 
 def strongest(strengths: NDArray[np.float64]) -> NDArray[np.intp]:

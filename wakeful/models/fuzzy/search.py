@@ -89,7 +89,7 @@ class RuleSearch:
         starts = np.concatenate([[0], np.cumsum(-(-counts // WIDTH) * WIDTH)])
         order = np.argsort(self.labels, kind="stable")
         places = np.concatenate([np.arange(n) + at for n, at in zip(counts, starts, strict=False)])
-        table = _aligned_table(3 * len(self.switches), starts[-1])
+        table = aligned_table(3 * len(self.switches), starts[-1])
         for column, breakpoints in enumerate(self.breakpoints):
             degrees = memberships(self.X[order, column], breakpoints)
             for term, shortfalls in enumerate(self._shortfalls(degrees)):
@@ -171,7 +171,7 @@ class RuleSearch:
         return terms
 
 
-def _aligned_table(n_rows: int, n_windows: int) -> NDArray[np.uint8]:
+def aligned_table(n_rows: int, n_windows: int) -> NDArray[np.uint8]:
     """A silent table whose rows start on cache lines: a load across two lines costs double."""
     memory = np.full(n_rows * n_windows + _CACHE_LINE, evolution.SILENT, dtype=np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE

@@ -1,58 +1,69 @@
-"""SIMD operations on 256 bytes at a time, for the numba kernel of the rule search.
+"""SIMD operations on 256 bytes at a time, for the numba kernels of the rule searches.
 
 Numba's own loops store every partial result to memory. These stay in registers, and LLVM maps
-them to whatever vector instructions the processor has.
+them to whatever vector instructions the processor has. A vector holds uint8 or uint16, so a search
+gives the same result on any processor.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 256
-_VECTOR = ir.VectorType(ir.IntType(8), WIDTH)
+
+# The kernels allocate nothing, so they go without numba's costly counting of references.
+kernel = njit(nogil=True, cache=True, _nrt=False, error_model="numpy")
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="ByteVector")
-
-
-_BYTES = _VectorType()
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Vector({element})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, elements: Any) -> None:
-        super().__init__(manager, elements, _VECTOR)
+    def __init__(self, manager: Any, vector: Any) -> None:
+        bits = vector.element.bitwidth
+        super().__init__(manager, vector, ir.VectorType(ir.IntType(bits), 8 * WIDTH // bits))
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(values[0].type, [value.type for value in values])
+    vector = values[0].type
+    signature = ir.FunctionType(vector, [value.type for value in values])
+    name = f"llvm.{name}.v{vector.count}{vector.element}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The bytes of a contiguous array from flat index `start` on. Bounds are not checked."""
+    """The elements of a contiguous array from flat index `start` on. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-        return builder.load(address, align=1)
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), pointer), align=1)
 
-    return _BYTES(array, types.intp), generate
+    return _VectorType(array.dtype)(array, types.intp), generate
 
 
-@intrinsic
-def filled(_: Any, byte: Any) -> Any:
-    """A constant in every element."""
-    if not isinstance(byte, types.IntegerLiteral):
-        return None
-    return _BYTES(byte), lambda *_: ir.Constant(_VECTOR, [byte.literal_value] * WIDTH)
+def _filling(element: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        first = builder.insert_element(vector(None), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(
+            first, first, ir.VectorType(ir.IntType(32), vector.count)(None)
+        )
+
+    return intrinsic(lambda _, value: (_VectorType(element)(element), generate))
+
+
+filled = _filling(types.uint8)
+filled_words = _filling(types.uint16)
 
 
 def _elementwise(operation: Callable[[Any, Any, Any], Any]) -> Any:
@@ -60,18 +71,28 @@ def _elementwise(operation: Callable[[Any, Any, Any], Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return operation(builder, *arguments)
 
-        return _BYTES(_BYTES, _BYTES), generate
+        return left(left, left), generate
 
     return intrinsic(define)
 
 
 def _instruction(name: str) -> Any:
-    return _elementwise(lambda builder, a, b: _call(builder, f"llvm.{name}.v{WIDTH}i8", a, b))
+    return _elementwise(lambda builder, a, b: _call(builder, name, a, b))
+
+
+def _high_half(builder: Any, left: Any, right: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(32), left.type.count)
+    product = builder.mul(builder.zext(left, wide), builder.zext(right, wide))
+    return builder.trunc(builder.lshr(product, wide([16] * wide.count)), left.type)
 
 
 least = _instruction("umin")
 greatest = _instruction("umax")
 saturating_sum = _instruction("uadd.sat")
+saturating_difference = _instruction("usub.sat")
+times = _elementwise(lambda builder, a, b: builder.mul(a, b))
+scaled_product = _elementwise(_high_half)
+"""For uint16: the product over 65,536, rounded down."""
 
 
 @intrinsic
@@ -79,8 +100,8 @@ def count_below(_: Any, left: Any, right: Any) -> Any:
     """In how many elements `left` is less than `right`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.icmp_unsigned("<", *arguments), ir.IntType(WIDTH))
-        count = _call(builder, f"llvm.ctpop.i{WIDTH}", bits)
-        return builder.trunc(count, context.get_value_type(types.intp))
+        below = builder.icmp_unsigned("<", *arguments)
+        bits = builder.bitcast(below, ir.IntType(below.type.count))
+        return builder.trunc(builder.ctpop(bits), context.get_value_type(types.intp))
 
-    return types.intp(_BYTES, _BYTES), generate
+    return types.intp(left, left), generate

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.labels import balanced_weights
 from wakeful.models.radial.guha import Hypothesis, count_antecedents, mine
 from wakeful.models.radial.rule_base import ABSENT, RADIAL, RuleBase
 
 _HALVINGS = 4
+_MOST_STEMS, _VARIANTS_A_CATEGORY = 400, 4
+_EXCHANGES = 2
+# A category holds for a third of the windows, so only conditions that are near copies of each other
+# reach the base together. Variants get this share of it.
+_VARIANTS_BASE = 0.25
 # Low and high end at these quantiles rather than at the extremes, which are often artefacts.
 _OUTER_ENDS = (0.025, 0.975)
 
@@ -52,6 +59,10 @@ def find_hypotheses(
         for state, name in enumerate(names):
             own = [hypothesis for hypothesis in mined if hypothesis.state == state]
             if state not in found and len(own) >= (least if number < _HALVINGS else 1):
+                lower = tried_base * _VARIANTS_BASE
+                for _ in range(_EXCHANGES):
+                    own += variants(own, categories, states, lower, tried_equivalence)
+                    own.sort(key=lambda hypothesis: -round(hypothesis.equivalence, 9))
                 found[state] = own
                 served.append(name)
         if served and number:
@@ -65,6 +76,55 @@ def find_hypotheses(
         if len(found) == len(names):
             break
     return [hypothesis for state in sorted(found) for hypothesis in found[state]], notes
+
+
+def variants(
+    strongest: list[Hypothesis],
+    categories: Indices,
+    states: Indices,
+    base: float,
+    min_equivalence: float,
+) -> list[Hypothesis]:
+    """Exchange one condition of a state's hypotheses for each category of each other column.
+
+    The strongest hypotheses are near copies on the same few columns. A rule can rule out another
+    state only if their rules disagree on some column, so the choice of rules needs every column.
+
+    Parameters
+    ----------
+    strongest : list of Hypothesis
+        Those of one state, strongest first.
+    categories, states, base, min_equivalence
+        As for `mine`, with the states weighted equally.
+
+    Returns
+    -------
+    list of Hypothesis
+        For each category, the few strongest valid variants that are new.
+    """
+    state, weights = strongest[0].state, balanced_weights(states) / len(states)
+    holds = (categories[:, :, None] == np.arange(3)).reshape(len(states), -1)
+    known = [tuple(3 * c + t for c, t in zip(h.columns, h.terms, strict=True)) for h in strongest]
+    stems = list(dict.fromkeys(s for own in known for s in combinations(own, len(own) - 1)))
+    stems = stems[:_MOST_STEMS]
+    weighted = np.array([holds[:, list(stem)].all(axis=1) for stem in stems]) * weights
+    own = states == state
+    a, b = weighted[:, own] @ holds[own], weighted[:, ~own] @ holds[~own]
+    strengths = (a + weights[~own].sum() - b).round(9)
+    strengths[(a == 0) | (a < base - 1e-9) | (strengths < min_equivalence - 1e-9)] = -1
+    for row, stem in zip(strengths, stems, strict=True):
+        row.reshape(-1, 3)[[literal // 3 for literal in stem]] = -1
+    found = {
+        tuple(sorted((*stems[stem], literal))): float(column[stem])
+        for literal, column in enumerate(strengths.T)
+        for stem in np.argsort(-column, kind="stable")[:_VARIANTS_A_CATEGORY]
+        if column[stem] >= 0
+    }
+    return [
+        Hypothesis(tuple(n // 3 for n in own), tuple(n % 3 for n in own), state, strength)
+        for own, strength in found.items()
+        if own not in known
+    ]
 
 
 def candidate_rules(

@@ -1,6 +1,6 @@
 """Coufal's classifier: GUHA finds the rules, which become S-shaped radial fuzzy implications."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
@@ -13,9 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models._utils.base import AbstainingMixin, Floats, Indices, ScoringClassifier
+from wakeful.models._utils.figures import Reading, figures_as_written
 from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, telling_columns
-from wakeful.models._utils.options import Count, NonNegative, Seed, Share
-from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.options import Count, NonNegative, Seed, Share, plain_signatures
+from wakeful.models._utils.rules import (
+    Condition,
+    Rule,
+    column_features,
+    rules_text,
+    written_figures,
+)
 from wakeful.models._utils.scaling import range_scaling, scaled, unscaled, varies
 from wakeful.models._utils.validation import rows_to_predict, training_data
 from wakeful.models.radial import guha as guha
@@ -24,18 +31,72 @@ from wakeful.models.radial.learning import learn_base, rows_of_each_state
 from wakeful.models.radial.rule_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
 
 
+@plain_signatures
 class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
-    """At most `max_rules` implications, each of which rules out other states where it fires.
+    """Fuzzy implications, each of which rules out other states where it fires.
 
-    GUHA tests antecedents of `antecedent_length` conditions by the founded equivalence, with
-    `base` and `min_equivalence`, lowering the base for a state with fewer than `min_hypotheses`.
-    The rules are chosen from each state's `max_hypotheses` strongest. If there are over
-    `max_antecedents`, it searches the most telling columns only. The `product` `t_norm` uses
-    Gaussian sets and `minimum` triangular ones; with `s_shaped` off, low and high are radial too.
-    `ties` among the permitted states go to the largest `sum` of consequents, as in the paper, or
-    to that sum weighted by firing. `n_steps` Levenberg-Marquardt trials tune the sets, held back
-    by `stiffness`. `random_state` starts the choice of rules, and draws `max_rows_per_state` rows
-    of a state that has more.
+    GUHA, an exhaustive search of conjunctions of low, medium and high, finds the rules. Their sets
+    are then tuned, in such a way that no input can have every state ruled out.
+
+    Parameters
+    ----------
+    max_rules : int, default=12
+        From the number of states up to 64.
+    antecedent_length : int, default=4
+        Conditions in a rule, up to 8.
+    base : float, default=0.1
+        The least share of windows that have both a rule's conditions and its state.
+    min_equivalence : float, default=0.5
+        The least share of windows that have both or neither: a hypothesis's strength.
+    min_hypotheses : int, default=200
+        A state with fewer valid hypotheses gets a lower `base`. At most 1% of all is asked for.
+    max_hypotheses : int, default=500
+        Rules are chosen from this many of each state's strongest, up to 2,000, and their variants.
+    max_antecedents : int, default=10000000
+        Beyond this many conjunctions, only the most telling columns are searched: 43 by default.
+    t_norm : {"product", "minimum"}, default="product"
+        Gaussian sets joined by the product, or triangular ones joined by the minimum.
+    s_shaped : bool, default=True
+        False makes low and high radial too, as in the paper's comparison.
+    ties : {"weighted_sum", "sum"}, default="weighted_sum"
+        How to choose among the states left: by the sum of consequents weighted by firing, or by
+        the paper's plain sum.
+    n_steps : int, default=40
+        Levenberg-Marquardt trials for tuning the sets.
+    stiffness : float, default=0.001
+        The penalty on the squared moves of the sets, in their own widths.
+    max_rows_per_state : int, default=2000
+        A state with more windows is sampled.
+    states : list, optional
+        The states from most to least alert, for the order of printing. Usual names need none.
+    random_state : int or RandomState, optional
+        Seeds that sample and the choice of rules.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_states,)
+        The states, in the order of the columns of `predict_proba`.
+    n_conditions_ : int
+        Conditions over all rules.
+    errors_ : list of float
+        The error of the tuning, after each step that was accepted.
+    notes_ : list of str
+        Each bound or fallback that applied.
+
+    References
+    ----------
+    Coufal (2011), on classifying EEG spectrograms by S-shaped radial implicative fuzzy systems.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from wakeful.models import RadialImplicativeClassifier
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> model = RadialImplicativeClassifier(max_rules=3, random_state=0).fit(X, y)
+    >>> model.n_conditions_
+    12
+    >>> bool(model.permitted_states(X).any(axis=1).all())
+    True
     """
 
     def __init__(
@@ -54,6 +115,7 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         n_steps: Annotated[int, Field(ge=0)] = 40,
         stiffness: NonNegative = 0.001,
         max_rows_per_state: Count = 2000,
+        states: Sequence[Any] | None = None,
         random_state: Seed = None,
     ) -> None:
         self.max_rules = max_rules
@@ -69,9 +131,24 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         self.n_steps = n_steps
         self.stiffness = stiffness
         self.max_rows_per_state = max_rows_per_state
+        self.states = states
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Find the rules and tune their sets.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The features. A data frame's column names appear in the rules. Rows with NaN are left
+            out, with a warning.
+        y : array-like of shape (n_windows,)
+            Each window's state.
+
+        Returns
+        -------
+        self
+        """
         X, states = training_data(self, X, y)
         if self.max_rules < len(self.classes_):
             raise WakefulError(
@@ -101,14 +178,37 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
             coverage_and_precision(deciding == rule, states == state)
             for rule, state in enumerate(base.states)
         ]
+        self.as_written_ = figures_as_written(Reading.of(self._conditions(X), base.states), states)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """A score that is largest for the chosen state. It is not calibrated."""
+        """Score each state.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_states)
+            Rows sum to 1 and are largest for the chosen state. They are not calibrated.
+        """
         return self._base().outputs(self._inputs(rows_to_predict(self, X)), self.radii_)
 
     def permitted_states(self, X: Any) -> NDArray[np.bool_]:
-        """Rows × `classes_`: whether every rule permits the state. No row is all false."""
+        """Find the states that no rule rules out.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of bool of shape (n_windows, n_states)
+            No row is all false.
+        """
         base = self._base()
         return base.margins(self._inputs(rows_to_predict(self, X)), self.radii_) >= 0
 
@@ -172,6 +272,20 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         )
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        """List the rules.
+
+        Parameters
+        ----------
+        features : mapping of str to Feature, optional
+            The units of the columns, by name. Studies give it.
+
+        Returns
+        -------
+        list of Rule
+            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
+            precision when read alone. `coverage` and `precision` count the windows it decides.
+            `remark` says what it rules out.
+        """
         base = self._base()
         known = column_features(self, features)
         rules = []
@@ -186,7 +300,9 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
                 if limit < 1
             ]
             remark = f"rules out {' and '.join(limits) or 'nothing'}"
-            rules.append(Rule(conditions, str(self.classes_[state]), *self.figures_[rule], remark))
+            (coverage, precision), written = self.figures_[rule], written_figures(self, rule)
+            outcome = str(self.classes_[state])
+            rules.append(Rule(conditions, outcome, coverage, precision, remark, written))
         return rules
 
     def _condition(self, base: RuleBase, rule: int, place: int, known: list[Feature]) -> Condition:
@@ -211,6 +327,7 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         return Condition(column, feature.name, term, text, (float(points[0]), float(points[-1])))
 
     def rule_notes(self) -> list[str]:
+        """Give the rest of the model in sentences, as `print` shows it under the rules."""
         base = self._base()
         sets, joint = ("Gaussian", "product") if base.gaussian else ("triangular", "minimum")
         preference = base.preference(self.radii_)
@@ -232,12 +349,38 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         return [*notes, *self.notes_]
 
     def condition_strengths(self, X: Any) -> list[Floats]:
+        """Measure how far each condition holds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        list of ndarray of shape (n_windows, n_conditions)
+            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
+        """
+        return self._conditions(rows_to_predict(self, X))
+
+    def _conditions(self, X: Floats) -> list[Floats]:
         base = self._base()
-        strengths = base.activation(base.offsets(self._inputs(rows_to_predict(self, X))))
+        strengths = base.activation(base.offsets(self._inputs(X)))
         return [strengths[:, rule, shapes != ABSENT] for rule, shapes in enumerate(base.shapes)]
 
     def deciding_rule(self, X: Any) -> Indices:
-        """The rule for the predicted state that fires most, or -1 if none of them fires."""
+        """Find the predicted state's rule that fires most.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Its place in `rules()`, or -1 where none of them fires.
+        """
         return self._deciding_rule(self._inputs(rows_to_predict(self, X)))
 
     def _deciding_rule(self, X: Floats) -> Indices:

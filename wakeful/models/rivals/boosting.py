@@ -19,9 +19,22 @@ _BLOCK_ROWS = 2048
 class BoostedTreesClassifier(ScoringClassifier):
     """Histogram gradient boosting with the states weighted equally.
 
-    `n_rounds` rounds each add a tree a state (one tree for two states) of at most `max_depth`
-    levels. Each column is cut into `n_bins` bins. Of more than `max_columns` columns, those whose
-    means differ most between the states are used.
+    Parameters
+    ----------
+    n_rounds : int, default=100
+        Each round adds a tree for each state, or one tree for two states.
+    max_depth : int, default=3
+        Levels of a tree.
+    learning_rate : float, default=0.1
+        Shrinks each tree.
+    min_leaf_rows : int, default=20
+        The fewest windows in a leaf.
+    l2_penalty : float, default=1.0
+        The penalty on the values of the leaves.
+    n_bins : int, default=64
+        Equally frequent bins in each column, up to 255.
+    max_columns : int, default=500
+        Of more columns, those whose means differ most between the states are used.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (

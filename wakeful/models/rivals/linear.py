@@ -53,17 +53,27 @@ class _LinearClassifier(ScoringClassifier):
 class LinearSVMClassifier(_LinearClassifier):
     """A linear support vector machine with the squared hinge loss, one state against the rest.
 
-    A smaller `C` regularises more. `predict_proba` is a softmax of the margins: it ranks windows,
-    but is not calibrated.
+    `predict_proba` is a softmax of the margins: it ranks windows, but is not calibrated.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The inverse of the penalty on the weights: smaller regularises more.
     """
 
     def _solver(self) -> Any:
         # liblinear's dual solvers share one random generator between threads; the primal has none.
-        return LinearSVC(C=self.C, dual=False, random_state=0)
+        return LinearSVC(C=self.C, dual=False, tol=1e-8, random_state=0)
 
 
 class LogisticClassifier(_LinearClassifier):
-    """Multinomial logistic regression. A smaller `C` regularises more."""
+    """Multinomial logistic regression, on standardised columns.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The inverse of the penalty on the weights: smaller regularises more.
+    """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = tuple(
         {"C": C} for C in (0.001, 0.01, 0.1, 1.0)

@@ -20,8 +20,16 @@ _RIDGE = 1e-3
 class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
     """Gaussian units and a linear output, on standardised inputs.
 
-    `random_state` draws `n_candidates` training rows, of which at most `max_centres` become
-    centres. `width` is in mean distances between those rows.
+    Parameters
+    ----------
+    max_centres : int, default=40
+        The most units. Each is centred on a training row.
+    width : float, default=1.0
+        The units' width, in mean distances between rows.
+    n_candidates : int, default=600
+        Rows drawn as possible centres.
+    random_state : int or RandomState, optional
+        Seeds that draw.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (

@@ -21,8 +21,18 @@ from wakeful.models._utils.validation import regression_data, rows_to_predict
 class SupportVectorRegressor(RegressorMixin, BaseEstimator):
     """ε-insensitive regression with a Gaussian kernel, on standardised inputs and target.
 
-    `width` multiplies scikit-learn's default kernel width. The time to fit grows with the square
-    of the rows, so `random_state` draws `max_rows` of them when there are more.
+    Parameters
+    ----------
+    C : float, default=1.0
+        The cost of an error.
+    epsilon : float, default=0.1
+        The error that is free, in standard deviations of the target.
+    width : float, default=1.0
+        Multiplies scikit-learn's default width of the kernel.
+    max_rows : int, default=8000
+        Of more rows, this many are drawn, since the time to fit grows with their square.
+    random_state : int or RandomState, optional
+        Seeds that draw.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
@@ -52,7 +62,7 @@ class SupportVectorRegressor(RegressorMixin, BaseEstimator):
         self.scaling_, self.target_scaling_ = standard_scaling(X), standard_scaling(y)
         rows = sample_rows(len(X), self.max_rows, check_random_state(self.random_state))
         self.width_ = self.width * (X.shape[1] / 2) ** 0.5
-        machine = SVR(C=self.C, epsilon=self.epsilon, gamma=libsvm_gamma(self.width_))
+        machine = SVR(C=self.C, epsilon=self.epsilon, gamma=libsvm_gamma(self.width_), tol=1e-6)
         machine.fit(scaled(X[rows], self.scaling_), scaled(y[rows], self.target_scaling_))
         self.centres_ = machine.support_vectors_
         self.weights_ = machine.dual_coef_[0]
@@ -66,10 +76,18 @@ class SupportVectorRegressor(RegressorMixin, BaseEstimator):
 
 
 class PerceptronRegressor(RegressorMixin, BaseEstimator):
-    """Layers of `hidden` tanh units and a linear output, on standardised inputs and target.
+    """Layers of tanh units and a linear output, on standardised inputs and target.
 
-    It minimises the squared error plus `weight_decay` times the squared weights, in at most
-    `n_steps` steps. `random_state` draws the starting weights.
+    Parameters
+    ----------
+    hidden : list of int, default=(10, 6, 5)
+        Units in each layer.
+    weight_decay : float, default=5.0
+        The weight of the sum of squared weights, against the squared error summed over rows.
+    n_steps : int, default=100
+        The most training steps. Each uses every row.
+    random_state : int or RandomState, optional
+        Seeds the starting weights.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (

@@ -22,10 +22,15 @@ _BLOCK_ROWS = 1024
 
 
 class TangentSpaceClassifier(ScoringClassifier):
-    """Each row of X is the upper triangle of a covariance, ordered as `numpy.triu_indices`.
+    """Logistic regression on covariances, in the tangent space at their mean.
 
-    Directions in which the training windows have no variance, as after an average reference, are
-    left out. `C` is the inverse of the penalty on the weights.
+    Each row of X is the upper triangle of a covariance, ordered as `numpy.triu_indices`. Directions
+    in which the training windows have no variance, as after an average reference, are left out.
+
+    Parameters
+    ----------
+    C : float, default=0.1
+        The inverse of the penalty on the weights: smaller regularises more.
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (

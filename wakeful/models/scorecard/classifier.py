@@ -1,7 +1,7 @@
-"""A few weighted rules with thresholds in the user's units, made to hold on new subjects."""
+"""A scorecard with thresholds in the user's units, made to hold on new subjects."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,71 +12,149 @@ from sklearn.utils.validation import check_is_fitted
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.models._utils.base import AbstainingMixin, Indices, ScoringClassifier, softmax
-from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, validation_folds
-from wakeful.models._utils.options import Seed
-from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.figures import Reading, figures_as_written
+from wakeful.models._utils.labels import (
+    balanced_weights,
+    coverage_and_precision,
+    smallest_good_size,
+    subjects_and_folds,
+)
+from wakeful.models._utils.options import Seed, Size, plain_signatures
+from wakeful.models._utils.ramps import Ramp, degrees
+from wakeful.models._utils.rules import Rule, column_features, rules_text, written_figures
 from wakeful.models._utils.sampling import random_stream
+from wakeful.models._utils.states import in_order
 from wakeful.models._utils.validation import grouped_training_data, rows_to_predict
-from wakeful.models.scorecard.points import Ramp, Scorecard
+from wakeful.models.scorecard.points import Scorecard
 from wakeful.models.scorecard.search import search
 from wakeful.models.scorecard.validation import validate
 
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 32, 48)
+_MOST_FOR_AUTO = 16
 _MOST_COLUMNS = 5000
 _VALIDATION_FOLDS = 3
 _VALIDATION_WINDOWS = 4000
-_STRETCHES = 30
 
 
+@plain_signatures
 class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
-    """Rules that each give points to a state, with at most `max_conditions` conditions in all.
+    """A scorecard: each line gives points to one state, and the state with most points wins.
 
-    The printed rules and notes are the whole model. Probabilities are calibrated on held-out
-    subjects, for equally common states. At most `max_windows` windows are used, from a start
-    drawn by `random_state`; below that number nothing is random. See docs/methods/tuned-rules.md.
+    The printed table is the whole model. A line counts only together with the others; for rules
+    that hold alone, use ``FuzzyRuleClassifier(sets="tuned")``. A line whose input is unknown (NaN)
+    gives its mean points over the training windows, so that it favours no state.
 
-    After `fit`: `n_conditions_`; `sizes_`, the sizes that `at_size` offers; and `flexible_`,
-    whether held-out subjects favoured tuned thresholds and rules with AND.
+    Parameters
+    ----------
+    max_conditions : int or "auto", default=16
+        The most conditions over all lines, up to 64. "auto" takes the smallest size, up to 16,
+        that is within one standard error of the best on held-out subjects.
+    max_windows : int, default=20000
+        Beyond this many, evenly spaced windows are used. At least 100.
+    states : list, optional
+        The states from most to least alert, for the order of the lines. Usual names need none.
+    random_state : int or RandomState, optional
+        Where that spacing starts. With fewer windows nothing is random.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_states,)
+        The states, in the order of the columns of `predict_proba`.
+    n_conditions_ : int
+        Conditions over all lines.
+    size_ : int
+        The limit on conditions that was given or chosen.
+    sizes_ : list of int
+        The sizes that `at_size` offers.
+    flexible_ : bool
+        Whether held-out subjects favoured tuned thresholds, and lines with two conditions.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from wakeful.models import TunedRuleClassifier
+    >>> X, y = load_wine(return_X_y=True, as_frame=True)
+    >>> model = TunedRuleClassifier(max_conditions=6).fit(X, y)
+    >>> model.sizes_
+    [2, 4, 6]
+    >>> bool(model.score(X, y) > 0.9)
+    True
     """
 
     def __init__(
         self,
         *,
-        max_conditions: Annotated[int, Field(ge=1, le=64)] = 16,
+        max_conditions: Size = 16,
         max_windows: Annotated[int, Field(ge=100)] = 20_000,
+        states: Sequence[Any] | None = None,
         random_state: Seed = None,
     ) -> None:
         self.max_conditions = max_conditions
         self.max_windows = max_windows
+        self.states = states
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """`groups` names each window's subject. Without it, stretches of rows stand in for them."""
+        """Choose the lines and their points, for every size up to `max_conditions`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The features. A data frame's column names appear in the rules. Rows with NaN are left
+            out, with a warning.
+        y : array-like of shape (n_windows,)
+            Each window's state.
+        groups : array-like of shape (n_windows,), optional
+            Each window's subject. Give it, so that the model is made to hold on new people.
+
+        Returns
+        -------
+        self
+        """
         X, labels, subjects = grouped_training_data(self, X, y, groups)
         if X.shape[1] > _MOST_COLUMNS:
             raise WakefulError(
                 f"TunedRuleClassifier: it takes up to {_MOST_COLUMNS} features; got {X.shape[1]}. "
                 "Choose fewer channels or measures."
             )
-        subjects, folds = _subjects_and_folds(subjects, labels)
+        subjects, folds = subjects_and_folds(subjects, labels, _VALIDATION_FOLDS)
         used = _sample(labels, int(self.max_windows), random_stream(self.random_state, 0).random())
         few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
-        self.sizes_ = [*(n for n in _SIZES if n < self.max_conditions), int(self.max_conditions)]
+        most = _MOST_FOR_AUTO if self.max_conditions == "auto" else int(self.max_conditions)
+        self.sizes_ = [*(n for n in _SIZES if n < most), most]
         verdicts = validate(X[few], labels[few], subjects[few], folds[few], self.sizes_)
         sample = X[used]
         cards = {
             flexible: search(sample, labels[used], subjects[used], self.sizes_, flexible=flexible)
             for flexible in {verdict.flexible for verdict in verdicts}
         }
+        order = in_order(self.classes_.tolist(), self.states)
+        ranks = [order.index(state) for state in self.classes_.tolist()]
         self.models_: list[dict[str, Any]] = [
-            _describe(cards[flexible][index].scaled(factor).for_reading(sample), X, labels)
+            _describe(cards[flexible][index].scaled(factor).for_reading(sample, ranks), X, labels)
             | {"flexible": flexible}
-            for index, (flexible, factor) in enumerate(verdicts)
+            for index, (flexible, factor, _) in enumerate(verdicts)
         ]
+        self.size_ = most
+        scores = np.array([verdict.scores for verdict in verdicts])
+        if self.max_conditions == "auto" and scores.any():
+            self.size_ = self.sizes_[smallest_good_size(scores)]
+        self.as_written_ = self._model["as_written"]
         return self
 
     def at_size(self, n: int) -> Self:
-        """The fitted model with at most `n` conditions, from the same fit. `n` is in `sizes_`."""
+        """Take another size of scorecard from the same fit.
+
+        Parameters
+        ----------
+        n : int
+            The most conditions: one of `sizes_`.
+
+        Returns
+        -------
+        TunedRuleClassifier
+            A fitted copy, whole and calibrated.
+        """
         check_is_fitted(self)
         if n not in self.sizes_:
             raise WakefulError(
@@ -85,56 +163,133 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
             )
         smaller, count = copy.deepcopy(self), self.sizes_.index(n) + 1
         del smaller.sizes_[count:], smaller.models_[count:]
-        smaller.max_conditions = smaller.sizes_[-1]
+        smaller.max_conditions = smaller.size_ = smaller.sizes_[-1]
+        smaller.as_written_ = smaller._model.get("as_written")
         return smaller
 
     @property
     def n_conditions_(self) -> int:
+        """The number of conditions over all lines."""
         return sum(map(len, self._card.premises))
 
     @property
     def flexible_(self) -> bool:
-        check_is_fitted(self)
-        return bool(self.models_[-1]["flexible"])
+        """Whether held-out subjects favoured tuned thresholds."""
+        return bool(self._model["flexible"])
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """Give the probability of each state, in proportion to exp(points).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_states)
+            Calibrated on held-out subjects, for equally common states.
+        """
         X = rows_to_predict(self, X)
-        return softmax(self._card.points(X, self.models_[-1]["usual_points"]))
+        return softmax(self._card.points(X, self._model["usual_points"]))
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
+        """List the lines of the scorecard.
+
+        Parameters
+        ----------
+        features : mapping of str to Feature, optional
+            The units of the columns, by name. Studies give it.
+
+        Returns
+        -------
+        list of Rule
+            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
+            precision when read alone. `coverage` and `precision` count the windows it decides.
+            `remark` has its points.
+        """
         card, columns = self._card, column_features(self, features)
         return [
             Rule(
-                tuple(_condition(ramp, columns[ramp.column]) for ramp in premise),
-                str(self.classes_[state]),
-                coverage,
-                precision,
-                remark=f"{weight:.12g} points",
+                tuple(ramp.condition(columns[ramp.column]) for ramp in premise),
+                str(self.classes_[card.states[line]]),
+                *self._model["figures"][line],
+                f"{card.weights[line]:.12g} points",
+                written_figures(self, line),
             )
-            for premise, state, weight, (coverage, precision) in zip(
-                card.premises, card.states, card.weights, self.models_[-1]["figures"], strict=True
-            )
+            for line, premise in enumerate(card.premises)
         ]
 
+    def points_table(self, features: Mapping[str, Feature] | None = None) -> list[list[str]]:
+        """Give the scorecard as the table that `print` shows.
+
+        Parameters
+        ----------
+        features : mapping of str to Feature, optional
+            The units of the columns, by name. Studies give it.
+
+        Returns
+        -------
+        list of list of str
+            The heading, then each state's starting points and lines, from most to least alert.
+        """
+        card, columns, states = self._card, column_features(self, features), self.classes_.tolist()
+        rows = [["state", "points", "for", "none at", "1/4", "1/2", "3/4", "all at"]]
+        for state in in_order(states, self.states):
+            number = states.index(state)
+            rows.append([str(state), f"{card.starting_points[number]:.12g}", "a start", *[""] * 5])
+            for line in np.flatnonzero(card.states == number):
+                lead = [str(state), f"{card.weights[line]:.12g}"]
+                for ramp in card.premises[line]:
+                    feature = columns[ramp.column]
+                    scale = ", ".join(filter(None, [feature.unit, "log" * feature.log10]))
+                    name = f"{ramp.term} {feature.name}" + f" ({scale})" * bool(scale)
+                    rows.append([*lead, name, *ramp.marks(feature)])
+                    lead = ["", "times"]
+        return rows
+
     def rule_notes(self) -> list[str]:
-        starts = zip(self.classes_, self._card.starting_points, strict=True)
+        """Give the rest of the model in sentences, as `print` shows it under the table."""
+        pairs = any(len(premise) > 1 for premise in self._card.premises)
         return [
-            "A condition holds by degree: 0 up to the start of its ramp, one half at its "
-            "threshold, 1 from the end on. A ramp rises evenly; a log ramp, by equal ratios.",
-            "A rule gives its state its points times the degrees of its conditions.",
-            f"Starting points: {', '.join(f'{state} {points:.12g}' for state, points in starts)}.",
-            "The state with the most points wins, also when no rule fires. "
-            "Probabilities are in proportion to exp(points).",
+            "Find each feature's value among its line's five marks, and give the state that share "
+            "of the line's points. Between marks the share changes evenly (log: by equal ratios).",
+            *["A line that goes on with 'times' multiplies its two shares."] * pairs,
+            "The state with the most points wins. Probabilities are in proportion to exp(points).",
+            "A line counts only together with the others: it is no rule by itself.",
         ]
 
     def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
+        """Measure how far each condition holds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        list of ndarray of shape (n_windows, n_conditions)
+            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
+        """
         X = rows_to_predict(self, X)
-        return [np.column_stack([ramp.degree(X) for ramp in rule]) for rule in self._card.premises]
+        return [degrees(premise, X) for premise in self._card.premises]
 
     def deciding_rule(self, X: Any) -> Indices:
-        """Of the winning state's rules that fire, the one furthest above its usual points."""
+        """Find the winning state's line that is furthest above its usual points.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Its place in `rules()`, or -1 where no line gives that state any points.
+        """
         X = rows_to_predict(self, X)
-        return _deciding_rule(self._card, self.models_[-1]["usual_points"], X)
+        return _deciding_rule(self._card, self._model["usual_points"], X)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "models_")
@@ -143,21 +298,16 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
         return rules_text(self) if self.__sklearn_is_fitted__() else repr(self)
 
     @property
-    def _card(self) -> Scorecard:
+    def _model(self) -> dict[str, Any]:
         check_is_fitted(self)
-        model = self.models_[-1]
+        # Release 0.1.0 stored no size, and always meant the largest.
+        return self.models_[self.sizes_.index(getattr(self, "size_", self.sizes_[-1]))]
+
+    @property
+    def _card(self) -> Scorecard:
+        model = self._model
         premises = [tuple(Ramp(*ramp) for ramp in premise) for premise in model["premises"]]
         return Scorecard(premises, model["states"], model["weights"], model["starting_points"])
-
-
-def _subjects_and_folds(subjects: Indices, labels: Indices) -> tuple[Indices, Indices]:
-    if subjects.any():
-        return subjects, validation_folds(labels, subjects, _VALIDATION_FOLDS)
-    # Unbroken stretches, since neighbouring windows overlap and would flatter the calibration.
-    stretches = np.empty_like(labels)
-    for state, count in enumerate(np.bincount(labels)):
-        stretches[labels == state] = np.arange(count) * _STRETCHES // count
-    return stretches, stretches * _VALIDATION_FOLDS // _STRETCHES
 
 
 def _sample(labels: Indices, most: int, offset: float) -> Indices:
@@ -179,6 +329,9 @@ def _describe(card: Scorecard, X: NDArray[np.float64], labels: Indices) -> dict[
     return card._asdict() | {
         "premises": [[list(ramp) for ramp in premise] for premise in card.premises],
         "usual_points": usual_points,
+        "as_written": figures_as_written(
+            Reading.of([degrees(premise, X) for premise in card.premises], card.states), labels
+        ),
         "figures": [
             coverage_and_precision(deciding == rule, labels == state)
             for rule, state in enumerate(card.states)
@@ -194,12 +347,3 @@ def _deciding_rule(
     surplus = np.where(eligible, given - usual_points[:, None], -np.inf)
     # The added first row wins only where no rule is eligible.
     return np.asarray(np.vstack([np.full(len(X), -np.inf), surplus]).argmax(axis=0) - 1)
-
-
-def _condition(ramp: Ramp, feature: Feature) -> Condition:
-    low, high = sorted((ramp.start, ramp.end))
-    margin = (high - low) / 4
-    term = "high" if ramp.end > ramp.start else "low"
-    return Condition(
-        ramp.column, feature.name, term, ramp.text(feature), (low - margin, high + margin)
-    )

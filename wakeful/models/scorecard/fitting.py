@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from wakeful.models.scorecard.points import Ramp, Scorecard
+from wakeful.models._utils.ramps import Ramp
+from wakeful.models.scorecard.points import Scorecard
 
 Floats = NDArray[np.floating[Any]]
 

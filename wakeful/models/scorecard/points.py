@@ -1,67 +1,13 @@
 """Weighted rules over ramps: each rule adds points to one state, and the most points win."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.columns import Feature
-
-
-class Ramp(NamedTuple):
-    """A condition that is false up to `start` and true from `end` on. Either can be the larger."""
-
-    column: int
-    start: float
-    end: float
-
-    def position(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray((X[:, self.column] - self.start) / (self.end - self.start))
-
-    def degree(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.clip(self.position(X), 0, 1)
-
-    def opposite(self) -> "Ramp":
-        return Ramp(self.column, self.end, self.start)
-
-    def rounded(self) -> "Ramp":
-        """The ramp with its middle and both ends on round numbers."""
-        half = (self.end - self.start) / 2
-        places = -math.floor(math.log10(abs(half) / 30))
-        middle, half = round(self.start + half, places), round(half, places)
-        start, end = round(middle - half, places), round(middle + half, places)
-        return self if start == end else Ramp(self.column, start + 0.0, end + 0.0)
-
-    def text(self, feature: Feature) -> str:
-        middle = round((self.start + self.end) / 2, 3 - math.floor(math.log10(self._width)))
-        threshold, start, end = (self._number(feature, x) for x in (middle, self.start, self.end))
-        side = "above" if self.end > self.start else "below"
-        kind = "log ramp" if feature.log10 else "ramp"
-        return f"{feature.name} is {side} {threshold} ({kind} {start} to {end})"
-
-    @property
-    def _width(self) -> float:
-        return abs(self.end - self.start)
-
-    def _number(self, feature: Feature, value: float) -> str:
-        """`value` with digits enough to place it within a thousandth of the ramp."""
-        exact = feature.quantity(value)
-        allowed = abs(feature.quantity(value + self._width / 1000) - exact)
-        enough = (n for n in range(3, 12) if abs(float(f"{exact:.{n}g}") - exact) <= allowed)
-        return feature.format(value, next(enough, 12))
-
-
-Premise = tuple[Ramp, ...]
-
-
-def strengths(premises: list[Premise], X: NDArray[np.float64], dtype: Any = float) -> NDArray[Any]:
-    """Premises × windows. AND is the product."""
-    result = np.ones((len(premises), len(X)), dtype=dtype)
-    for row, premise in zip(result, premises, strict=True):
-        for ramp in premise:
-            row *= ramp.degree(X)
-    return result
+from wakeful.models._utils.ramps import Premise, strengths
 
 
 class Scorecard(NamedTuple):
@@ -88,8 +34,8 @@ class Scorecard(NamedTuple):
             weights=self.weights * factor, starting_points=self.starting_points * factor
         )
 
-    def for_reading(self, X: NDArray[np.float64]) -> "Scorecard":
-        """The same model with positive weights and round numbers, by state and then by weight."""
+    def for_reading(self, X: NDArray[np.float64], ranks: Sequence[int]) -> "Scorecard":
+        """The same model with positive weights and round numbers, by its states' `ranks`."""
         starting_points, rules = self.starting_points.copy(), []
         two_states = len(starting_points) == 2
         for premise, state, weight in zip(self.premises, self.states, self.weights, strict=True):
@@ -104,7 +50,7 @@ class Scorecard(NamedTuple):
         largest = max((weight for _, weight, _ in rules), default=0.0) or 1.0
         places = max(2, 2 - math.floor(math.log10(largest)))
         rules = [rule for rule in rules if round(rule[1], places)]
-        rules.sort(key=lambda rule: (rule[0], -rule[1]))
+        rules.sort(key=lambda rule: (ranks[rule[0]], -rule[1]))
         return Scorecard(
             [premise for _, _, premise in rules],
             np.array([state for state, _, _ in rules], dtype=np.intp),

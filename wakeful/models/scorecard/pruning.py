@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.ramps import Premise, strengths
 from wakeful.models.scorecard.fitting import Floats, Objective, fit_weights
-from wakeful.models.scorecard.points import Premise, Scorecard, strengths
+from wakeful.models.scorecard.points import Scorecard
 
 KEPT_A_ROUND = 0.75
 

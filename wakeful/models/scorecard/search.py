@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.labels import window_shares
+from wakeful.models._utils.ramps import Premise, Ramp, strengths
 from wakeful.models._utils.scaling import varies
 from wakeful.models.scorecard.fitting import Floats, Objective, fit_dense, tune_ramps
-from wakeful.models.scorecard.points import Premise, Ramp, Scorecard, strengths
+from wakeful.models.scorecard.points import Scorecard
 from wakeful.models.scorecard.pruning import KEPT_A_ROUND, prune
 
 _RAMP_PERCENTILES = (1, 50, 99)
@@ -18,7 +20,6 @@ _DISTILLED = 0.75
 _POOL = 160
 _MOST_PAIRS = 4
 _PAIR_Z_SCORE = 4.0
-_SUBJECT_PRIOR = 0.3
 
 
 def search(
@@ -56,20 +57,6 @@ def search(
         weights, _ = fit_dense(basis, goal, weights[:, rows])
     cards = prune(premises, weights, X, goal, sizes)
     return [tune_ramps(card, X, goal) for card in cards] if flexible else cards
-
-
-def window_shares(labels: NDArray[np.intp], groups: NDArray[np.intp]) -> Floats:
-    """Weights that sum to 1: equal for every state, and nearly so for its subjects.
-
-    A subject with only a few windows of a state counts for less, since they are a noisy sample.
-    """
-    shares = np.empty(len(labels), dtype=np.float32)
-    for state in range(labels.max() + 1):
-        subjects = groups[labels == state]
-        counts = np.bincount(subjects)
-        weights = 1 / (counts[subjects] + _SUBJECT_PRIOR * np.median(counts[counts > 0]))
-        shares[labels == state] = weights / weights.sum() / (labels.max() + 1)
-    return shares
 
 
 def _candidate_ramps(X: NDArray[np.float64], *, halves: bool) -> list[Ramp]:

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax
 
 from wakeful.models._utils.base import Indices
-from wakeful.models.scorecard.search import search, window_shares
+from wakeful.models._utils.labels import calibration_factor, subject_scores, window_shares
+from wakeful.models.scorecard.search import search
 
 # A near tie over subjects goes to the plain search, which varies less.
 _STANDARD_ERRORS_TO_WIN = 0.5
@@ -19,6 +18,8 @@ class Validation(NamedTuple):
     flexible: bool
     factor: float
     """The factor on all points that calibrates the probabilities."""
+    scores: NDArray[np.float64]
+    """Each held-out subject's accuracy."""
 
 
 def validate(
@@ -33,7 +34,7 @@ def validate(
     held_out = [folds == fold for fold in np.unique(folds)]
     held_out = [rows for rows in held_out if len(np.unique(labels[~rows])) == n_states]
     if not held_out:
-        return [Validation(False, 1.0)] * len(sizes)
+        return [Validation(False, 1.0, np.zeros(1))] * len(sizes)
     scored = np.concatenate([np.flatnonzero(rows) for rows in held_out])
     shares = window_shares(np.unique(labels[scored], return_inverse=True)[1], subjects[scored])
 
@@ -42,9 +43,14 @@ def validate(
         for rows in held_out:
             cards = search(X[~rows], labels[~rows], subjects[~rows], sizes, flexible=flexible)
             points.append([card.points(X[rows]).T for card in cards])
-        fits = [_calibrate(each, labels[scored], shares) for each in np.concatenate(points, axis=2)]
+        by_size = np.concatenate(points, axis=2)
+        fits = [calibration_factor(each, labels[scored], shares) for each in by_size]
+        right = by_size.argmax(axis=1) == labels[scored]
+        scores = subject_scores(right, labels[scored], subjects[scored])
         factors, losses = zip(*fits, strict=True)
-        return [Validation(flexible, factor) for factor in factors], np.array(losses)
+        return [
+            Validation(flexible, *each) for each in zip(factors, scores, strict=True)
+        ], np.array(losses)
 
     (plain, plain_losses), (flexible, flexible_losses) = trial(False), trial(True)
     subject_of = np.unique(subjects[scored], return_inverse=True)[1]
@@ -56,18 +62,3 @@ def validate(
         wins = gains.mean() > _STANDARD_ERRORS_TO_WIN * standard_error
         verdicts += (flexible if wins else plain)[half]
     return verdicts
-
-
-def _calibrate(
-    points: NDArray[np.float64], labels: Indices, shares: NDArray[np.floating]
-) -> tuple[float, NDArray[np.float64]]:
-    """The best factor on states × windows of points, and each window's weighted loss with it."""
-    # One window's worth of doubt keeps the factor finite when every window is right.
-    doubt = 1 / (len(labels) + 1)
-    targets = ((1 - doubt) * np.eye(len(points))[:, labels] + doubt / len(points)) * shares
-
-    def losses(log_factor: float) -> NDArray[np.float64]:
-        return np.asarray(-(targets * log_softmax(np.exp(log_factor) * points, axis=0)).sum(axis=0))
-
-    best = minimize_scalar(lambda x: losses(x).sum(), bounds=(-3, 3), options={"xatol": 0.01}).x
-    return float(np.exp(best)), losses(best)

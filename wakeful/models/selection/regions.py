@@ -7,11 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.models._utils.labels import balanced_weights, class_wise_accuracy, validation_folds
+from wakeful.models._utils.labels import (
+    balanced_weights,
+    class_wise_accuracy,
+    validation_folds,
+    window_shares,
+)
+from wakeful.models._utils.scaling import varies
 from wakeful.models.selection.newton_svm import svm_coefficients
 from wakeful.recordings.positions import neighbours
 
 MOST_FOLDS = 4
+# On standardised columns, for each window.
+_RIDGE = 0.15
 
 
 def candidate_regions(channels: Sequence[str]) -> dict[str, tuple[str, ...]]:
@@ -30,10 +38,25 @@ def score_regions(
     fixed: Sequence[str],
     candidates: Mapping[str, Sequence[str]],
 ) -> dict[str, float]:
-    """The class-wise accuracy of a linear SVM on the `fixed` channels plus each candidate's.
+    """Score regions by the class-wise accuracy of a linear SVM on held-out groups.
 
-    Every window is predicted by an SVM that never saw its group. Columns whose channel is None
-    are always included. A candidate's score does not depend on the other candidates.
+    Parameters
+    ----------
+    X : ndarray of shape (n_windows, n_columns)
+        The features.
+    y, groups : array-like of shape (n_windows,)
+        Each window's state and subject.
+    column_channels : list of str or None
+        Each column's channel. Columns with None are always included.
+    fixed : list of str
+        Channels that are already chosen, and are used beside each candidate's.
+    candidates : mapping of str to list of str
+        Each region's channels, by its centre.
+
+    Returns
+    -------
+    dict of str to float
+        Each candidate's score, which does not depend on the other candidates.
     """
     labels = np.unique(np.asarray(y), return_inverse=True)[1]
     fold_of = validation_folds(labels, groups, MOST_FOLDS)
@@ -55,6 +78,61 @@ def score_regions(
             )
         scores[name] = class_wise_accuracy(labels, _held_out_predictions(values, labels, folds))
     return scores
+
+
+def shrunk_region_scores(
+    X: NDArray[Any],
+    y: Any,
+    groups: Any,
+    column_channels: Sequence[str | None],
+    fixed: Sequence[str],
+    candidates: Mapping[str, Sequence[str]],
+    partners: Sequence[Sequence[str]] = (),
+) -> dict[str, float]:
+    """Score regions by the share of the states' variance that a strong ridge regression explains.
+
+    An accuracy jumps as single people change sides, so near-equal regions swap places from fold to
+    fold. This score is smooth, and the ridge keeps it from resting on fine differences between
+    neighbouring channels. Subjects and states weigh nearly the same.
+
+    Parameters
+    ----------
+    X, y, groups, column_channels, fixed, candidates
+        As for `score_regions`.
+    partners : list of list of str, optional
+        Regions of which one will be added next. Each candidate is scored with its best partner,
+        since two regions can tell much together and little alone.
+
+    Returns
+    -------
+    dict of str to float
+        From 0 to 1, for each candidate.
+    """
+    labels, subjects = (np.unique(np.asarray(each), return_inverse=True)[1] for each in (y, groups))
+    shares = window_shares(labels, subjects).astype(float)
+    rows = np.column_stack([X, np.eye(labels.max() + 1)[labels]])
+    if not np.isfinite(rows).all():
+        raise WakefulError(
+            "The features hold missing or infinite values. "
+            "Leave those windows out before choosing regions."
+        )
+    varying = varies(rows)
+    rows -= np.average(rows, axis=0, weights=shares)
+    rows *= np.sqrt(shares)[:, None] * varying
+    rows /= np.where(varying, np.linalg.norm(rows, axis=0), 1.0)
+    gram, n_columns = rows.T @ rows, len(column_channels)
+
+    def explained(channels: Sequence[str]) -> float:
+        wanted = {None, *fixed, *channels}
+        own = [index for index, channel in enumerate(column_channels) if channel in wanted]
+        moments = gram[own, n_columns:]
+        solved = np.linalg.solve(gram[np.ix_(own, own)] + _RIDGE * np.eye(len(own)), moments)
+        return round(float((moments * solved).sum(axis=0).mean()), 9)
+
+    return {
+        name: max(explained([*channels, *partner]) for partner in partners or [()])
+        for name, channels in candidates.items()
+    }
 
 
 def _held_out_predictions(

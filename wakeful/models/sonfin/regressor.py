@@ -12,7 +12,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wakeful.columns import Feature
 from wakeful.models._utils.base import AbstainingMixin, Floats, Indices
-from wakeful.models._utils.options import Count, NonNegative, Positive, Seed, Share, check_options
+from wakeful.models._utils.options import (
+    Count,
+    NonNegative,
+    Positive,
+    Seed,
+    Share,
+    check_options,
+    plain_signatures,
+)
 from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
 from wakeful.models._utils.scaling import scaled, standard_scaling, unscaled, varies
 from wakeful.models._utils.validation import regression_data, rows_to_predict
@@ -26,16 +34,59 @@ _LEAST_BATCH_ROWS = 8
 _TERCILE = 0.43
 
 
+@plain_signatures
 class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
-    """Fuzzy rules that are born from the data and predict a number, such as a reaction time.
+    """Fuzzy rules that grow from the data and predict a number, such as a reaction time.
 
-    A row starts a rule, up to `max_rules`, when its largest firing F is under `threshold`, which
-    decays. The new sets are -`width_factor` ln F wide, and an existing set serves instead where
-    the two overlap by more than `share_overlap`. Each of `n_epochs` passes then fits the
-    `consequents` by least squares and moves the sets by gradient, at `learning_rate`. `stiffness`
-    holds the sets near where they began, the more so the noisier the target. Of more than
-    `max_inputs` columns, those most correlated with the target are used. `random_state` orders
-    the rows.
+    The prediction is the mean of the rules' values, weighted by their firing. Every rule uses every
+    input, so a row with an unknown input (NaN) gets NaN.
+
+    Parameters
+    ----------
+    max_rules : int, default=14
+        No rule is added beyond this.
+    threshold : float, default=0.35
+        A row starts a rule when its largest firing F is under this, which decays. Higher gives more
+        rules.
+    width_factor : float, default=0.6
+        New sets are in proportion to ``-width_factor * ln(F)`` wide.
+    share_overlap : float, default=0.9
+        The cosine between two sets' curves above which rules share one. 1 shares none.
+    consequents : {"constant", "linear"}, default="constant"
+        Whether a rule's value is a number, or linear in the inputs.
+    n_epochs : int, default=40
+        Passes over the rows. Each fits the values by least squares and moves the sets by gradient.
+    learning_rate : float, default=0.05
+        The first pass's step, in standard deviations. It falls towards 0.
+    stiffness : float, default=10.0
+        How firmly the sets are held near where they began; the more so the noisier the target.
+    max_inputs : int, default=16
+        Of more columns, those most correlated with the target are used.
+    random_state : int or RandomState, optional
+        Seeds the order of the rows.
+
+    Attributes
+    ----------
+    n_rules_, n_conditions_ : int
+        The number of rules, and of conditions over all of them.
+    columns_ : ndarray of int
+        The columns that the rules use.
+    n_rows_seen_ : int
+        The rows learned from, by `fit` and `partial_fit`.
+
+    References
+    ----------
+    Juang and Lin (1998), "An on-line self-constructing neural fuzzy inference network and its
+    applications"; applied to drivers in Fu-Chang Lin's dissertation (2012).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from wakeful.models import SONFINRegressor
+    >>> X = np.linspace(0, 3, 200)[:, None]
+    >>> model = SONFINRegressor(random_state=0).fit(X, 1 + np.sin(X[:, 0]))
+    >>> model.predict([[0.5], [1.57]]).round(1).tolist()
+    [1.5, 2.0]
     """
 
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
@@ -71,6 +122,20 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Grow the rules from nothing, and tune them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The features. A data frame's column names appear in the rules. Rows with NaN are left
+            out, with a warning.
+        y : array-like of shape (n_windows,)
+            The number to predict, such as a reaction time in seconds.
+
+        Returns
+        -------
+        self
+        """
         self._learn_afresh(*regression_data(self, X, y))
         return self
 
@@ -78,6 +143,15 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         """Learn from more rows in one pass, adding rules where they are needed.
 
         The first call, or the calls that bring the first 50 rows, act as `fit` and fix the scales.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As for `fit`, but with no NaN.
+
+        Returns
+        -------
+        self
         """
         check_options(self)
         first = not hasattr(self, "n_rows_seen_")
@@ -95,6 +169,18 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        """Predict the target.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            In the target's unit, or NaN where an input is unknown.
+        """
         design = self._regressors(self._inputs(rows_to_predict(self, X)))
         return unscaled(design @ self.consequents_.ravel(), self.target_scaling_)
 
@@ -191,7 +277,19 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         return noise
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """A rule shows high performance if its value is under the mean of all the rules' values."""
+        """List the rules.
+
+        Parameters
+        ----------
+        features : mapping of str to Feature, optional
+            The units of the columns, by name. Studies give it.
+
+        Returns
+        -------
+        list of Rule
+            Each has `sentence()`, `conditions`, and its value as `outcome`. `remark` says high
+            performance for a value up to the mean of all the rules' values.
+        """
         check_is_fitted(self)
         known = column_features(self, features)
         values = self._rule_values()
@@ -235,6 +333,7 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         return " ".join(parts)
 
     def rule_notes(self) -> list[str]:
+        """Give the rest of the model in sentences, as `print` shows it under the rules."""
         check_is_fitted(self)
         notes = [
             "A condition holds by exp(-(distance from its centre / width)²), and a rule fires by "
@@ -254,12 +353,35 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         return notes
 
     def condition_strengths(self, X: Any) -> list[Floats]:
+        """Measure how far each condition holds.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        list of ndarray of shape (n_windows, n_conditions)
+            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
+        """
         X = self._inputs(rows_to_predict(self, X))
         premises = self.sets_[self.premises_]
         return [np.exp(-(((X - sets[:, 0]) / np.exp(sets[:, 1])) ** 2)) for sets in premises]
 
     def deciding_rule(self, X: Any) -> Indices:
-        """The rule that fires most, and so weighs most in the prediction."""
+        """Find the rule that fires most, and so weighs most in the prediction.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given. NaN stands for an unknown value.
+
+        Returns
+        -------
+        ndarray of shape (n_windows,)
+            Its place in `rules()`, or -1 where an input is unknown.
+        """
         X = self._inputs(rows_to_predict(self, X))
         winners = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
         return np.where(np.isnan(X).any(axis=1), -1, winners)

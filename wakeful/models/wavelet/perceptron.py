@@ -14,11 +14,21 @@ from wakeful.models._utils.validation import rows_to_predict, training_data
 
 
 class PerceptronClassifier(ScoringClassifier):
-    """Inputs in [0, 1], `hidden_units` tanh units and a logistic output for each state.
+    """Inputs in [0, 1], a layer of tanh units and a logistic output for each state.
 
     Twelve columns and three states give the published 12-32-3 network. It minimises the squared
-    error, with the states weighted equally, plus `weight_decay` times the squared weights, in at
-    most `n_steps` steps. `random_state` draws the starting weights.
+    error, with the states weighted equally.
+
+    Parameters
+    ----------
+    hidden_units : int, default=32
+        The number of tanh units.
+    weight_decay : float, default=0.1
+        The weight of the sum of squared weights, against the squared error summed over rows.
+    n_steps : int, default=100
+        The most training steps. Each uses every row.
+    random_state : int or RandomState, optional
+        Seeds the starting weights.
     """
 
     def __init__(

@@ -19,10 +19,26 @@ _LEAST_VARIANCE = 1e-3
 
 
 class ProjectedClassifier(ScoringClassifier):
-    """`SpectralRegression`, then `classifier` on its standardised axes, weighting states equally.
+    """`SpectralRegression`, then a classifier on its standardised axes, weighting states equally.
 
-    `kernel`, `alpha`, `max_exact_rows`, `n_landmarks` and `random_state` go to the projection.
-    `C` is the cost of an error to either SVM, and `n_neighbours` vote in `knn`.
+    Parameters
+    ----------
+    classifier : {"lda", "linear_svm", "knn", "rbf_svm"}, default="lda"
+        What classifies the projection.
+    kernel : {"linear", "rbf"}, default="linear"
+        The width of "rbf", a Gaussian, is the mean distance between rows.
+    alpha : float, optional
+        The ridge: by default 0.1 for "linear" and 0.001 for "rbf".
+    C : float, default=1.0
+        The cost of an error to either SVM.
+    n_neighbours : int, default=5
+        The voters in "knn".
+    max_exact_rows : int, default=3000
+        With more rows, "rbf" uses Nyström's approximation, which bounds its memory.
+    n_landmarks : int, default=1000
+        The rows on which that approximation rests.
+    random_state : int or RandomState, optional
+        Seeds the draw of those rows.
     """
 
     def __init__(
@@ -57,7 +73,9 @@ class ProjectedClassifier(ScoringClassifier):
             case "lda":
                 self._fit_lda(points, states)
             case "linear_svm":
-                machine = LinearSVC(C=self.C, class_weight="balanced", dual=False, random_state=0)
+                machine = LinearSVC(
+                    C=self.C, class_weight="balanced", dual=False, tol=1e-8, random_state=0
+                )
                 machine.fit(points, states)
                 self.weights_, self.intercepts_ = machine.coef_.T.copy(), machine.intercept_
             case "rbf_svm":
@@ -96,7 +114,7 @@ class ProjectedClassifier(ScoringClassifier):
         weights = np.zeros((len(points), len(sides)))
         self.intercepts_ = np.zeros(len(sides))
         for side, state in enumerate(sides):
-            machine = SVC(C=self.C, gamma=libsvm_gamma(self.width_), random_state=0)
+            machine = SVC(C=self.C, gamma=libsvm_gamma(self.width_), tol=1e-6, random_state=0)
             machine.fit(points, states == state, sample_weight=row_weights)
             weights[machine.support_, side] = machine.dual_coef_[0]
             self.intercepts_[side] = machine.intercept_[0]

@@ -14,7 +14,7 @@ from wakeful.models._utils.gaussian_kernel import (
     kernel_sum,
     mean_distance,
 )
-from wakeful.models._utils.options import Count, Positive, Seed
+from wakeful.models._utils.options import Count, Positive, Seed, plain_signatures
 from wakeful.models._utils.sampling import sample_rows
 from wakeful.models._utils.scaling import range_scaling, scaled
 from wakeful.models._utils.validation import rows_to_predict, training_data
@@ -23,12 +23,44 @@ Kernel = Literal["linear", "rbf"]
 _DEFAULT_ALPHA = {"linear": 0.1, "rbf": 0.001}
 
 
+@plain_signatures
 class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Scales each column to [0, 1] and projects onto one axis fewer than there are states.
+    """Project windows onto the axes that best separate the states: one fewer than the states.
 
-    `alpha` is the ridge: by default 0.1 for the `linear` kernel and 0.001 for `rbf`, whose width
-    is the mean distance between rows. Beyond `max_exact_rows` rows, `rbf` uses Nyström's
-    approximation on `n_landmarks` rows drawn by `random_state`, so its memory is bounded.
+    It is discriminant analysis solved as a ridge regression, on columns scaled to [0, 1].
+
+    Parameters
+    ----------
+    kernel : {"linear", "rbf"}, default="linear"
+        The width of "rbf", a Gaussian, is the mean distance between rows.
+    alpha : float, optional
+        The ridge: by default 0.1 for "linear" and 0.001 for "rbf".
+    max_exact_rows : int, default=3000
+        With more rows, "rbf" uses Nyström's approximation, which bounds its memory.
+    n_landmarks : int, default=1000
+        The rows on which that approximation rests.
+    random_state : int or RandomState, optional
+        Seeds the draw of those rows.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_states,)
+        The states seen in `fit`.
+    weights_ : ndarray of shape (n_features or n_centres, n_states - 1)
+        The projection of the scaled columns, or of the kernel values.
+
+    References
+    ----------
+    Khushaba, Kodagoda, Lal and Dissanayake (2011), "Driver drowsiness classification using fuzzy
+    wavelet-packet-based feature-extraction algorithm", after Cai, He and Han.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from wakeful.models import SpectralRegression
+    >>> X, y = load_iris(return_X_y=True)
+    >>> SpectralRegression(kernel="rbf").fit_transform(X, y).shape
+    (150, 2)
     """
 
     def __init__(
@@ -47,6 +79,19 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn the projection.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The features.
+        y : array-like of shape (n_windows,)
+            Each window's state.
+
+        Returns
+        -------
+        self
+        """
         X, states = training_data(self, X, y)
         self.scaling_ = range_scaling(X)
         X = scaled(X, self.scaling_)
@@ -68,6 +113,18 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         return self
 
     def transform(self, X: Any) -> Floats:
+        """Project windows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_windows, n_features)
+            The columns that `fit` was given.
+
+        Returns
+        -------
+        ndarray of shape (n_windows, n_states - 1)
+            Their places on the axes.
+        """
         X = scaled(rows_to_predict(self, X), self.scaling_)
         if self.kernel == "rbf":
             return kernel_sum(X, self.centres_, self.width_, self.weights_)

@@ -15,22 +15,24 @@ windows:
 
 features:
   bands: {kind: band_energy}
-  portable: {kind: portable}   # also uses any EOG and ECG, which its models then need
+  portable: {kind: portable}   # also uses any EOG and ECG
+
+alarm:
+  states: [drowsy, asleep, microsleep]   # the states that call for one
 
 experiments:
   tuned_rules:             # the first experiment supplies the champion
     features: portable
-    model: {kind: tuned_rules, max_conditions: 16}
-    protocol: leave_one_subject_out
+    model: {kind: tuned_rules, max_conditions: auto}   # a scorecard
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
     calibration: none      # or baseline: each person's first 60 s, never scored
-  fuzzy_rules:
-    features: bands
-    selection: {kind: regions, n_regions: 2}
-    model: {kind: fuzzy_rules, n_runs: 15}
-    protocol: leave_one_subject_out
+  fuzzy_rules:             # rules that each hold when read alone
+    features: portable
+    model: {kind: fuzzy_rules, sets: tuned, max_conditions: auto, n_runs: 10, population: 30}
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
     calibration: none
   linear_svm:
     features: bands
     model: {kind: linear_svm}
-    protocol: leave_one_subject_out
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
     calibration: none

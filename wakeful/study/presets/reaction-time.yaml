@@ -14,9 +14,12 @@ windows:
 features:
   occipital: {kind: occipital_spectrum}
 
+alarm:
+  states: [drowsy]   # the states that call for one
+
 experiments:               # protocol: within_subject gives ten folds in each person
-  sonfin: {features: occipital, model: sonfin, protocol: leave_one_subject_out}
-  svr: {features: occipital, model: svr, protocol: leave_one_subject_out}
-  mlp: {features: occipital, model: mlp, protocol: leave_one_subject_out}
-  rbf_network: {features: occipital, model: rbf_network, protocol: leave_one_subject_out}
-  mean: {features: occipital, model: mean, protocol: leave_one_subject_out}
+  sonfin: {features: occipital, model: sonfin, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  svr: {features: occipital, model: svr, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  mlp: {features: occipital, model: mlp, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  rbf_network: {features: occipital, model: rbf_network, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  mean: {features: occipital, model: mean, protocol: {kind: leave_one_subject_out, grouped_above: 60}}

@@ -9,8 +9,12 @@ features:
   portable: {kind: portable}
   covariance: {kind: covariance}
 
+alarm:
+  states: [drowsy, asleep, microsleep]   # the states that call for one
+
 experiments:
-  tuned_rules: {features: portable, model: tuned_rules, calibration: none, learning_curve: true}
-  logistic: {features: portable, model: logistic, calibration: none}
-  gradient_boosting: {features: portable, model: gradient_boosting, calibration: none}
-  tangent_space: {features: covariance, model: tangent_space, calibration: none}
+  tuned_rules: {features: portable, model: tuned_rules, protocol: {kind: leave_one_subject_out, grouped_above: 60}, learning_curve: true}
+  fuzzy_rules: {features: portable, model: {kind: fuzzy_rules, sets: tuned}, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  logistic: {features: portable, model: logistic, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  gradient_boosting: {features: portable, model: gradient_boosting, protocol: {kind: leave_one_subject_out, grouped_above: 60}}
+  tangent_space: {features: covariance, model: tangent_space, protocol: {kind: leave_one_subject_out, grouped_above: 60}}

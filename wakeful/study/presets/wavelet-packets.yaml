@@ -8,18 +8,41 @@ windows: {length_s: 10, step_s: 2}
 features:
   packets: {kind: wavelet_packets, signals: [eeg, eog, ecg]}
 
+alarm:
+  states: [drowsy, asleep, microsleep]   # the states that call for one
+
 experiments:
   wavelet_packets:
     features: packets
     selection: {kind: packet_basis, criterion: fuzzy_mi}
     model: {kind: spectral_regression, kernel: linear, classifier: lda}
-    protocol: leave_one_subject_out
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
+  packets_kernel:          # the paper's KSR
+    features: packets
+    selection: {kind: packet_basis, criterion: fuzzy_mi}
+    model: {kind: spectral_regression, kernel: rbf, classifier: lda}
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
+  packets_histogram_mi:    # the paper's three rival criteria
+    features: packets
+    selection: {kind: packet_basis, criterion: histogram_mi}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
+  packets_davies_bouldin:
+    features: packets
+    selection: {kind: packet_basis, criterion: davies_bouldin}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
+  packets_shannon:
+    features: packets
+    selection: {kind: packet_basis, criterion: shannon}
+    model: {kind: spectral_regression, kernel: linear, classifier: lda}
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
   packets_eeg_only:
     features: packets
     channels: [eeg]
     selection: {kind: packet_basis, criterion: fuzzy_mi}
     model: {kind: spectral_regression, kernel: linear, classifier: lda}
-    protocol: leave_one_subject_out
+    protocol: {kind: leave_one_subject_out, grouped_above: 60}
   packets_within_subject:
     features: packets
     selection: {kind: packet_basis, criterion: fuzzy_mi}

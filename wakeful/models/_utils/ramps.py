@@ -1,0 +1,91 @@
+"""Conditions with a threshold in the feature's own unit, which hold by degree along a ramp."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.columns import Feature
+from wakeful.models._utils.rules import Condition
+
+HOW_RAMPS_HOLD = (
+    "A condition holds by degree: 0 up to the start of its ramp, one half at its threshold, 1 from "
+    "the end on. A ramp rises evenly; a log ramp, by equal ratios."
+)
+
+
+class Ramp(NamedTuple):
+    """A condition that is false up to `start` and true from `end` on. Either can be the larger."""
+
+    column: int
+    start: float
+    end: float
+
+    @property
+    def term(self) -> str:
+        return "high" if self.end > self.start else "low"
+
+    def position(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.asarray((X[:, self.column] - self.start) / (self.end - self.start))
+
+    def degree(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.clip(self.position(X), 0, 1)
+
+    def opposite(self) -> "Ramp":
+        return Ramp(self.column, self.end, self.start)
+
+    def rounded(self) -> "Ramp":
+        """The ramp with its middle and both ends on round numbers."""
+        half = (self.end - self.start) / 2
+        places = -math.floor(math.log10(abs(half) / 30))
+        middle, half = round(self.start + half, places), round(half, places)
+        start, end = round(middle - half, places), round(middle + half, places)
+        return self if start == end else Ramp(self.column, start + 0.0, end + 0.0)
+
+    def condition(self, feature: Feature) -> Condition:
+        low, high = sorted((self.start, self.end))
+        span = (low - self._width / 4, high + self._width / 4)
+        return Condition(self.column, feature.name, self.term, self.text(feature), span)
+
+    def marks(self, feature: Feature) -> list[str]:
+        """The values, without their unit, at which it is 0, ¼, ½, ¾ and 1 true."""
+        bare = replace(feature, unit="")
+        return [self._number(bare, value) for value in np.linspace(self.start, self.end, 5)]
+
+    def text(self, feature: Feature) -> str:
+        middle = round((self.start + self.end) / 2, 3 - math.floor(math.log10(self._width)))
+        threshold, start, end = (self._number(feature, x) for x in (middle, self.start, self.end))
+        side = "above" if self.end > self.start else "below"
+        kind = "log ramp" if feature.log10 else "ramp"
+        return f"{feature.name} is {side} {threshold} ({kind} {start} to {end})"
+
+    @property
+    def _width(self) -> float:
+        return abs(self.end - self.start)
+
+    def _number(self, feature: Feature, value: float) -> str:
+        """`value` with digits enough to place it within a thousandth of the ramp."""
+        value = round(float(value), 6 - math.floor(math.log10(self._width))) + 0.0
+        exact = feature.quantity(value)
+        allowed = abs(feature.quantity(value + self._width / 1000) - exact)
+        enough = (n for n in range(3, 12) if abs(float(f"{exact:.{n}g}") - exact) <= allowed)
+        return feature.format(value, next(enough, 12))
+
+
+Premise = tuple[Ramp, ...]
+
+
+def degrees(premise: Premise, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Windows × conditions."""
+    return np.column_stack([ramp.degree(X) for ramp in premise])
+
+
+def strengths(premises: list[Premise], X: NDArray[np.float64], dtype: Any = float) -> NDArray[Any]:
+    """Premises × windows. AND is the product."""
+    result = np.ones((len(premises), len(X)), dtype=dtype)
+    for row, premise in zip(result, premises, strict=True):
+        for ramp in premise:
+            row *= ramp.degree(X)
+    return result

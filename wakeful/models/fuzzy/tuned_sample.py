@@ -1,0 +1,98 @@
+"""The windows that tuned rules are scored on: balanced, and varied as new people would be."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.labels import window_shares
+from wakeful.models.fuzzy.tuned_fitness import BLOCK, TOP_LEVEL
+
+_MOST_WINDOWS = 16_384
+_MOST_COPIES = 6
+_RANGE_PERCENTILES = (0.5, 99.5)
+# A ramp may end this share of the range beyond the data.
+_OVERHANG = 0.3
+_REDRAWN_FACTOR = 0.8
+
+
+@dataclass(frozen=True)
+class Sample:
+    """As many windows of each state, in whole blocks and in random order."""
+
+    levels: NDArray[np.uint16]
+    """States × windows × columns, from 0 to TOP_LEVEL."""
+    rows: Indices
+    """States × windows: the training row that each came from."""
+    subjects: Indices
+    origins: Floats
+    steps: Floats
+    """Level n of a column stands for its origin plus n steps."""
+
+    @classmethod
+    def draw(cls, X: Floats, labels: Indices, subjects: Indices, rng: np.random.Generator) -> Self:
+        """Every column of `X` must vary."""
+        rows = _balanced_rows(labels, subjects, rng)
+        values = X[rows]
+        low, high = np.percentile(values[:, ::2], _RANGE_PERCENTILES, axis=(0, 1))
+        is_rare = high - low <= 1e-9 * np.ptp(X, axis=0)
+        low, high = np.where(is_rare, X.min(axis=0), low), np.where(is_rare, X.max(axis=0), high)
+        overhang = _OVERHANG * (high - low)
+        # A rate or a power must not get a ramp that starts below zero.
+        origins = np.maximum(low - overhang, np.where(X.min(axis=0) >= 0, 0.0, -np.inf))
+        steps = (high + overhang - origins) / TOP_LEVEL
+        # Clipped first, so that an artefact does not count as a person's offset.
+        levels = np.clip((values - origins) / steps, 0, TOP_LEVEL)
+        return cls(np.rint(levels).astype(np.uint16), rows, subjects[rows], origins, steps)
+
+    def varied(self, places: Indices, rng: np.random.Generator) -> NDArray[np.uint16]:
+        """Columns × states × windows: the levels at `places` in each state, with new offsets."""
+        at = np.arange(len(places))[:, None], places
+        moved = with_new_offsets(self.levels[at].astype(float), self.subjects[at], rng)
+        return np.rint(moved.clip(0, TOP_LEVEL)).astype(np.uint16).transpose(2, 0, 1).copy()
+
+
+def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator) -> Floats:
+    """Replace each person's offset by a random one, so that a rule cannot learn who is who.
+
+    A person's offset is the mean distance of their windows from the means of their states. Every
+    window gets a new one from the normal distribution with the covariance of all the offsets.
+    With many people for each column, only a part of the offset is replaced.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_states, n_windows, n_columns)
+        The windows of each state.
+    subjects : ndarray of shape (n_states, n_windows)
+        Each window's person.
+    rng : Generator
+        The source of the new offsets.
+
+    Returns
+    -------
+    ndarray of shape (n_states, n_windows, n_columns)
+        The moved windows. With one person they stay as they are.
+    """
+    people, person = np.unique(subjects, return_inverse=True)
+    person = person.reshape(subjects.shape)
+    residuals = values - values.mean(axis=1, keepdims=True)
+    offsets = np.array([residuals[person == each].mean(axis=0) for each in range(len(people))])
+    replaced = min(1.0, _REDRAWN_FACTOR * np.sqrt(values.shape[2] / len(people)))
+    mixes = rng.normal(0, replaced / np.sqrt(len(people)), (*subjects.shape, len(people)))
+    moved: Floats = values + (np.sqrt(1 - replaced**2) - 1) * offsets[person] + mixes @ offsets
+    return moved
+
+
+def _balanced_rows(labels: Indices, subjects: Indices, rng: np.random.Generator) -> Indices:
+    """States × windows, by systematic sampling in which each subject weighs nearly the same."""
+    shares, n_states = window_shares(labels, subjects), labels.max() + 1
+    count = BLOCK * max(1, min(_MOST_WINDOWS, _MOST_COPIES * len(labels)) // (BLOCK * n_states))
+    rows = []
+    for state in range(n_states):
+        own = np.flatnonzero(labels == state)
+        ends = np.cumsum(shares[own], dtype=float)
+        places = (np.arange(count) + rng.random()) * ends[-1] / count
+        rows.append(rng.permutation(own[np.searchsorted(ends[:-1], places)]))
+    return np.array(rows)

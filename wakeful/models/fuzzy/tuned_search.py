@@ -1,0 +1,163 @@
+"""The search for rules with tuned sets: runs on parts of the cohort, then one on all of it."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.ramps import Premise, Ramp
+from wakeful.models.fuzzy.search import aligned_table
+from wakeful.models.fuzzy.tuned_evolution import evolve
+from wakeful.models.fuzzy.tuned_fitness import (
+    BLOCK,
+    EMPTY,
+    LEVELS_A_BIN,
+    PLACES,
+    TOP_LEVEL,
+    Genomes,
+    RampSpace,
+)
+from wakeful.models.fuzzy.tuned_sample import Sample
+
+RULES_A_STATE = 3
+_WINDOWS_A_RUN = 4096
+
+RuleSet = list[tuple[int, Premise]]
+"""Each rule's state and conditions."""
+
+
+@dataclass(frozen=True)
+class TunedResult:
+    genomes: Genomes
+    """The fittest rule set of each size."""
+    history: Floats
+    n_evaluations: int
+
+
+@dataclass(frozen=True)
+class TunedSearch:
+    """One sample of windows with the settings of its search."""
+
+    sample: Sample
+    columns: Indices
+    """The model's column for each of the sample's."""
+    adjacent: NDArray[np.bool_]
+    product: bool
+    condition_penalty: float
+    crossover: float
+    drop_chance: float
+
+    def run(
+        self,
+        usable: NDArray[np.bool_],
+        sizes: Sequence[int],
+        n_members: int,
+        n_generations: int,
+        rng: np.random.Generator,
+    ) -> TunedResult:
+        """Grow random rule sets through `sizes`, on windows from the `usable` training rows."""
+        n_rules = max(RULES_A_STATE, -(-sizes[-1] // (2 * self._n_states))) * self._n_states
+        population = np.full((n_members, n_rules, PLACES, 3), TOP_LEVEL // 2, dtype=np.int32)
+        population[..., 0] = EMPTY
+        first_rules = population[:, : self._n_states, 0, 0]
+        first_rules[:] = rng.integers(2 * len(self.columns), size=first_rules.shape)
+        count = BLOCK * max(1, _WINDOWS_A_RUN // (BLOCK * self._n_states))
+        places = [
+            np.resize(rng.permutation(np.flatnonzero(own)), min(count, len(own)))
+            for own in usable[self.sample.rows]
+        ]
+        return self._evolve(np.array(places), population, sizes, n_generations, rng)
+
+    def reoptimise(
+        self,
+        seeds: Sequence[Genomes],
+        size: int,
+        n_members: int,
+        n_generations: int,
+        rng: np.random.Generator,
+    ) -> TunedResult:
+        """Evolve copies of the runs' rule sets on the whole sample."""
+        population = np.array([seeds[n % len(seeds)] for n in range(max(n_members, len(seeds)))])
+        return self._evolve(
+            np.indices(self.sample.rows.shape)[1], population, [size], n_generations, rng
+        )
+
+    def rule_set(self, genome: Genomes) -> RuleSet:
+        """The rules in the columns' own units, on round numbers."""
+        rules = [
+            (rule % self._n_states, tuple(sorted(self._ramp(*g) for g in genes if g[0] != EMPTY)))
+            for rule, genes in enumerate(genome.tolist())
+        ]
+        return [rule for rule in dict.fromkeys(rules) if rule[1]]
+
+    @cached_property
+    def checksum(self) -> int:
+        """Tells one training set from another."""
+        return zlib.crc32(self.sample.levels.tobytes(), zlib.crc32(self.sample.subjects.tobytes()))
+
+    @property
+    def _n_states(self) -> int:
+        return len(self.sample.rows)
+
+    def _ramp(self, row: int, middle: int, half_width: int) -> Ramp:
+        column, falls = divmod(row, 2)
+        ends = np.array([middle - half_width, middle + half_width])
+        levels = TOP_LEVEL - ends if falls else ends
+        start, end = self.sample.origins[column] + self.sample.steps[column] * levels
+        return Ramp(int(self.columns[column]), float(start), float(end)).rounded()
+
+    def _evolve(
+        self,
+        places: Indices,
+        population: Genomes,
+        sizes: Sequence[int],
+        n_generations: int,
+        rng: np.random.Generator,
+    ) -> TunedResult:
+        space = self.space(self.sample.varied(places, rng))
+        fittest, histories, n_evaluations = [], [], 0
+        for size in sizes:
+            population, history, n_scored = evolve(
+                space, population, size, n_generations, self.crossover, self.drop_chance, rng
+            )
+            fittest.append(population[0])
+            histories.append(history)
+            n_evaluations += n_scored
+        return TunedResult(np.array(fittest), np.concatenate(histories), n_evaluations)
+
+    def space(self, levels: NDArray[np.uint16]) -> RampSpace:
+        """The kernels' view of columns × states × windows."""
+        n_rows, n_states = 2 * len(levels), self._n_states
+        by_block = levels.reshape(len(levels), n_states, -1, BLOCK).swapaxes(1, 2)
+        table = aligned_table(n_rows, 2 * levels[0].size).view(np.uint16)
+        table[::2] = by_block.reshape(len(levels), -1)
+        table[1::2] = TOP_LEVEL - table[::2]
+        # Sums of whole numbers are exact, so these are the same on every processor.
+        few = table[:, : 2 * n_states * BLOCK].astype(float)
+        means = few.mean(axis=1)
+        covariances = few @ few.T / few.shape[1] - np.outer(means, means)
+        deviations = np.sqrt(np.maximum(covariances.diagonal(), 1.0))
+        likeness = np.where(np.eye(n_rows), -np.inf, covariances / deviations)
+        return RampSpace(
+            table,
+            n_states,
+            means,
+            deviations,
+            np.argsort(-likeness, axis=1, kind="stable")[:, : len(levels)].copy(),
+            np.kron(self.adjacent, [[0, 1], [1, 0]]).astype(bool) | np.eye(n_rows, dtype=bool),
+            _misleading(levels),
+            self.product,
+            self.condition_penalty,
+        )
+
+
+def _misleading(levels: NDArray[np.uint16]) -> NDArray[np.bool_]:
+    n_bins = TOP_LEVEL // LEVELS_A_BIN + 1
+    counts = np.apply_along_axis(np.bincount, 2, levels // LEVELS_A_BIN, minlength=n_bins)
+    beyond = np.stack([counts[..., ::-1], counts], axis=1).cumsum(axis=3)[..., ::-1]
+    beyond = beyond.reshape(2 * len(levels), -1, n_bins).swapaxes(0, 1)
+    return np.ascontiguousarray(beyond < beyond.mean(axis=0))
