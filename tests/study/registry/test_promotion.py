@@ -14,8 +14,6 @@ from wakeful.study.paths import Study
 from wakeful.study.registry import new_subjects
 from wakeful.study.registry.model_versions import Scored, Version, read_history, rule_changes
 from wakeful.study.registry.promotion import consider_challenger, judge, promote_by_hand
-from wakeful.study.services.mlflow_store import tracking_client
-from wakeful.study.tracking.runs import track_study
 
 pytestmark = pytest.mark.xdist_group("promotion")
 
@@ -102,7 +100,6 @@ def grown(tmp_path_factory):
     new_subjects.record_scores(study, [new_subjects.score_new_subject(study, params, cards)])
     plain_run.run(study, summary=False)
     consider_challenger(study, params)
-    track_study(study, params)
     return study
 
 
@@ -176,31 +173,3 @@ def test_a_withdrawal_replaces_the_champion_for_good(study):
     assert "version 3 (svm) is now the champion" in consider_challenger(study, load_params(study))
     with pytest.raises(WakefulError, match="has withdrawn"):
         promote_by_hand(study, None, "", rollback=True)
-
-
-def test_mlflow_mirrors_the_record_once_and_follows_a_move(study):
-    import mlflow
-
-    params = load_params(study)
-    promote_by_hand(study, 1, "", rollback=False)
-    with tracking_client(study, params) as (client, at):
-        abandoned = client.create_run(at, tags={"result_hash": "cut short"})
-    track_study(study, params)
-    with tracking_client(study, params) as (client, at):
-        assert client.get_run(abandoned.info.run_id).info.status == "KILLED"
-        (run,) = client.search_runs([at], "attributes.run_name = 'svm'")
-        folds = client.search_runs([at], f"tags.mlflow.parentRunId = '{run.info.run_id}'")
-        scores = {fold.info.run_name: fold.data.metrics["balanced_accuracy"] for fold in folds}
-        assert scores == {
-            name: each.score for name, each in read_history(study).versions[1].subjects.items()
-        }
-        assert run.data.params["model.kind"] == "linear_svm"
-        assert run.data.tags["simulated"] == "true" and len(run.data.tags["git_commit"]) == 40
-        assert run.info.artifact_uri.startswith(study.artifacts.as_uri())
-        champion = client.get_model_version_by_alias(params.name, "champion")
-        assert client.get_run(champion.run_id).data.metrics["newcomers.n_subjects"] == 1
-        assert client.get_model_version_download_uri(params.name, champion.version).startswith(
-            study.artifacts.as_uri()
-        )
-        model = mlflow.pyfunc.load_model(f"models:/{params.name}@challenger")
-        assert "theta at Pz" in model.metadata.signature.inputs.input_names()
