@@ -118,7 +118,7 @@ def _signal(entry: ReportedExperiment) -> Iterator[str]:
     )
     spacing = "before each stimulus" if entry.model.trials else f"every {recipe.windows.step_s:g} s"
     yield f"It was cut into windows of {recipe.windows.length_s:g} s {spacing}."
-    if getattr(recipe.quality, "repair", False):
+    if recipe.quality.repair:
         yield (
             "Bad electrodes were found in each window and, where enough neighbours remained, "
             "interpolated by spherical splines (Perrin et al., 1989); a window was rejected if "
