@@ -15,7 +15,7 @@ from wakeful.files import digest, read_json, write_text
 from wakeful.models._catalogue import ESTIMATOR_MODULES, estimator_class
 from wakeful.models._utils.rules import RuleModel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAY_KINDS = "biufUO"
 
 

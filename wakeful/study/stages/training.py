@@ -16,6 +16,7 @@ from wakeful.evaluation.alarms import AlarmScorer
 from wakeful.evaluation.design import Design
 from wakeful.evaluation.held_out import predict_held_out
 from wakeful.evaluation.result import Result
+from wakeful.evaluation.rule_figures import add_held_out_figures
 from wakeful.evaluation.summary import ExperimentOutput, summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
 from wakeful.study.local_state import read_note, write_note
@@ -100,6 +101,7 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
         own = [result.metrics["calibration"]] * (plan.experiment.calibration.kind != "none")
         result.metrics["calibration"] = " + ".join(["ICA on each recording (offline only)", *own])
     result.metrics |= alarms.scores() | {"simulated": cohort.simulated}
+    add_held_out_figures(design, output.outcomes)
     write_models(study, design, result, output.outcomes)
     result.save(folder / "result.json")
     # Kept apart from the results, whose bytes must not depend on when they were computed.
