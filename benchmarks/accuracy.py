@@ -1,48 +1,56 @@
 """The tables of docs/results.md: `python -m benchmarks.accuracy [PART...]`.
 
-The parts are the keys of `PARTS`. Every model has its default options.
+The parts are the keys of `PARTS`.
 """
 
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from ruamel.yaml import YAML
 
 from benchmarks import cohorts
 from benchmarks.plain_run import fit_design
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design import make_design
 from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.result import Result
+from wakeful.evaluation.statistics import mean_interval
 from wakeful.evaluation.summary import held_out_predictions, summarise
+from wakeful.models.selection.regions import candidate_regions
+from wakeful.study.creation import params_text
 from wakeful.study.paths import Study
-from wakeful.study.stages.training import load_dataset
+from wakeful.study.stages.training_data import load_dataset
 
 FEATURES = {
     "bands": {"kind": "band_energy"},
     "portable": {"kind": "portable"},
-    "covariance": {"kind": "covariance"},
     "wavelets": {"kind": "wavelet_statistics"},
     "spectrum": {"kind": "welch_spectrum", "per": "area"},
 }
+MODELS: dict[str, dict[str, Any]] = {
+    "Fuzzy rules, tuned sets": {"model": {"kind": "fuzzy_rules", "sets": "tuned"}},
+    "Fuzzy rules, fixed sets": {"model": "fuzzy_rules"},
+    "Scorecard": {"model": "tuned_rules"},
+    "Linear SVM": {"model": "linear_svm"},
+    "Logistic regression": {"model": "logistic"},
+    "Boosted trees": {"model": "gradient_boosting", "tune": False},
+}
 PACKETS = {"features": "packets", "selection": "packet_basis", "model": "spectral_regression"}
 METHODS = {
-    "Fuzzy rules, two regions": {
-        "features": "bands",
-        "selection": "regions",
-        "model": "fuzzy_rules",
-    },
-    "Linear SVM, two regions": {"features": "bands", "selection": "regions", "model": "linear_svm"},
-    "Linear SVM, all channels": {"features": "bands", "model": "linear_svm"},
-    "Tuned rules, portable features": {"features": "portable", "model": "tuned_rules"},
+    "Fuzzy rules, two regions": {"selection": "regions", "model": "fuzzy_rules"},
     "Wavelet network": {"features": "wavelets", "model": "perceptron"},
     "Radial rules": {"features": "spectrum", "model": "radial_rules"},
     "Wavelet packets": PACKETS,
-    "Wavelet packets, within subject, purged": PACKETS
-    | {"protocol": {"kind": "within_subject", "n_folds": 2}},
     "Wavelet packets, shuffled halves (leaks)": PACKETS | {"protocol": "leaking_shuffled_halves"},
 }
+TABLES = {"band-power": cache(cohorts.sleep_edf), "time-features": cache(cohorts.time_features)}
+N_RANDOM_PAIRS = 20
 _scratch = tempfile.TemporaryDirectory()
 
 
@@ -55,33 +63,44 @@ def study(cohort: str, for_packets: bool) -> Study:
         "experiments": {"any": {"features": next(iter(features)), "model": "linear_svm"}},
         "windows": {"length_s": 10 if for_packets else 5, "step_s": 2},
     }
+    manifest = cohorts.EEGMAT
     if cohort == "dreams":
         manifest = cohorts.dreams_as_edf(folder / "edf")
         blocks["labels"] = cohorts.DREAMS_LABELS
         blocks["windows"]["step_s"] = 2 if for_packets else 5
-    else:
-        manifest = cohorts.EEGMAT if cohort == "eegmat" else cohorts.EEGMMIDB
+    elif cohort == "driving-epochs":
+        # Cleaned epochs laid end to end: a filter would run from one into the next.
+        manifest, blocks["features"] = cohorts.DRIVING, {"bands": FEATURES["bands"]}
+        blocks["windows"] = {"length_s": 3, "step_s": 3}
+        blocks["signal"] = {"highpass_hz": None, "notch_hz": []}
     return cohorts.study_of(manifest, folder / "study", **blocks)
 
 
-def dataset(cohort: str, experiment: Experiment) -> Dataset:
-    if cohort == "sleep-edf":
-        return cohorts.sleep_edf()
-    return load_dataset(study(cohort, experiment.features == "packets"), experiment)
+def evaluate(cohort: str, **options: Any) -> Result:
+    if cohort == "time-features":
+        options["protocol"] = {"kind": "grouped_kfold", "n_folds": 5}
+    experiment = Experiment.model_validate({"features": "bands"} | options)
+    if cohort in TABLES:
+        data = TABLES[cohort]()
+    else:
+        data = load_dataset(study(cohort, experiment.features == "packets"), experiment)
+    if cohort == "dreams" and not experiment.protocol.holds_out_subjects:
+        data = _subjects_with_two_states(data)
+    design = make_design(data, experiment, seed=0)
+    output = fit_design(design)
+    return summarise("", design, output, held_out_predictions(design, output))
 
 
 def score(cohort: str, **options: Any) -> str:
     """Mean balanced accuracy over subjects with its interval; for dreams, pooled."""
-    experiment = Experiment.model_validate(options)
-    data = dataset(cohort, experiment)
-    if cohort == "dreams" and not experiment.protocol.holds_out_subjects:
-        data = _subjects_with_two_states(data)
-    design = make_design(data, experiment, seed=0)
-    findings = fit_design(design)
-    figures = summarise("", design, findings, held_out_predictions(design, findings)).metrics
+    result = evaluate(cohort, **options)
     if cohort == "dreams":
-        return f"{figures['pooled_balanced_accuracy']:.3f}"
-    return f"{figures['balanced_accuracy']:.3f} ({figures['ci_low']:.2f}-{figures['ci_high']:.2f})"
+        return f"{result.metrics['pooled_balanced_accuracy']:.3f}"
+    return _headline(result)
+
+
+def _headline(result: Result) -> str:
+    return "{balanced_accuracy:.3f} ({ci_low:.2f}-{ci_high:.2f})".format(**result.metrics)
 
 
 def _subjects_with_two_states(data: Dataset) -> Dataset:
@@ -92,80 +111,73 @@ def _subjects_with_two_states(data: Dataset) -> Dataset:
 
 
 def rivals() -> Iterator[list[str]]:
-    yield ["model", "sleep-edf, no calibration", "eegmat, no calibration", "eegmat, baseline 60 s"]
-    for model in ("tuned_rules", "fuzzy_rules", "linear_svm", "logistic", "gradient_boosting"):
-        same = {"features": "bands", "model": model}
-        with_baseline = score("eegmat", **same, calibration="baseline")
-        yield [f"`{model}`", score("sleep-edf", **same), score("eegmat", **same), with_baseline]
+    names = ["time-features", "band-power", "eegmat", "driving-epochs"]
+    yield ["model", *names, "eegmat, `portable`"]
+    for model, options in MODELS.items():
+        on_portable = score("eegmat", features="portable", **options)
+        yield [model, *(score(name, **options) for name in names), on_portable]
 
 
-def portable() -> Iterator[list[str]]:
-    yield ["model", "eegmat, no calibration", "eegmat, baseline 60 s"]
-    for model in ("tuned_rules", "linear_svm", "logistic", "gradient_boosting"):
-        same = {"features": "portable", "model": model}
-        yield [
-            f"`{model}`",
-            score("eegmat", **same),
-            score("eegmat", **same, calibration="baseline"),
-        ]
+def preset() -> Iterator[list[str]]:
+    controls = ["eeg_alone", "other_signals_alone", "time_alone"]
+    yield ["experiment", "calibration", "score", "conditions", *controls]
+    for calibration in ("none", "baseline"):
+        for name, options in (
+            YAML(typ="safe").load(params_text("default", "a"))["experiments"].items()
+        ):
+            result = evaluate("eegmat", **options | {"calibration": calibration})
+            scores = result.metrics["controls"]
+            yield [
+                f"`{name}`",
+                calibration,
+                _headline(result),
+                str(result.metrics.get("n_conditions", "")),
+                *(f"{scores[control]:.3f}" if control in scores else "" for control in controls),
+            ]
 
 
-def pipelines() -> Iterator[list[str]]:
+def regions() -> Iterator[list[str]]:
+    yield ["channels", "linear SVM", "different pairs", "folds with the commonest"]
+    for method in ("paper", "stable"):
+        result = evaluate(
+            "eegmat", model="linear_svm", selection={"kind": "regions", "method": method}
+        )
+        pairs = [frozenset(fold.regions) for fold in result.folds]
+        commonest = max(map(pairs.count, pairs))
+        yield [f"Two regions, `{method}`", _headline(result), str(len(set(pairs))), str(commonest)]
+    everything = Experiment.model_validate({"features": "bands", "model": "linear_svm"})
+    data = load_dataset(study("eegmat", False), everything)
+    channels = list(dict.fromkeys(str(feature.channel) for feature in data.features))
+    every_pair = list(combinations(candidate_regions(channels).values(), 2))
+    scores = []
+    for index in np.random.default_rng(0).choice(len(every_pair), N_RANDOM_PAIRS, replace=False):
+        one, other = every_pair[index]
+        result = evaluate("eegmat", model="linear_svm", channels=sorted({*one, *other}))
+        scores.append([own["balanced_accuracy"] for own in result.subjects.values()])
+    low, high = mean_interval(np.mean(scores, axis=0), (0, 1))
     yield [
-        "model",
-        "features",
-        "sleep-edf, no calibration",
-        "eegmat, no calibration",
-        "eegmat, baseline 60 s",
+        f"Mean of {N_RANDOM_PAIRS} random pairs",
+        f"{np.mean(scores):.3f} ({low:.2f}-{high:.2f})",
+        "",
+        "",
     ]
-    for model, features in (
-        ("tuned_rules", "bands"),
-        ("tuned_rules", "portable"),
-        ("logistic", "bands"),
-        ("logistic", "portable"),
-        ("tangent_space", "covariance"),
-    ):
-        same = {"features": features, "model": model}
-        yield [
-            f"`{model}`",
-            features,
-            score("sleep-edf", **same, context_s=[150, 600]) if features == "bands" else "",
-            score("eegmat", **same, smoothing_s=30),
-            score("eegmat", **same, smoothing_s=30, calibration="baseline"),
-        ]
+    yield ["All channels", score("eegmat", model="linear_svm"), "", ""]
 
 
-def attempts() -> Iterator[list[str]]:
-    """The other pipelines that were tried for the two targets that are missed."""
-    yield ["data", "experiment", "score"]
-    plain = {"features": "bands", "model": "logistic", "tune": False}
-    first_minutes = {"kind": "baseline", "seconds": 600, "per": "recording"}
-    for cohort, options in (
-        ("sleep-edf", plain | {"context_s": 60}),
-        ("sleep-edf", plain | {"context_s": 120}),
-        ("sleep-edf", plain | {"smoothing_s": 60}),
-        ("sleep-edf", plain | {"context_s": 60, "calibration": first_minutes}),
-        ("sleep-edf", plain | {"model": "gradient_boosting", "context_s": [60, 300]}),
-        ("eegmat", {"features": "bands", "model": "linear_svm", "smoothing_s": 30}),
-        ("eegmat", PACKETS | {"smoothing_s": 30}),
-    ):
-        words = ", ".join(f"{key}: {value}" for key, value in options.items()).replace("'", "")
-        yield [cohort, f"`{words}`", score(cohort, **options)]
+def smoothing() -> Iterator[list[str]]:
+    yield ["model", "with `smoothing: hidden_markov`"]
+    for model in ("Fuzzy rules, tuned sets", "Scorecard", "Logistic regression"):
+        yield [model, score("band-power", smoothing="hidden_markov", **MODELS[model])]
 
 
 def methods() -> Iterator[list[str]]:
-    yield ["method", "eegmat", "dreams, pooled", "eegmmidb"]
+    yield ["method", "eegmat", "dreams, pooled"]
     for name, options in METHODS.items():
-        on_64 = score("eegmmidb", **options) if options["features"] in ("bands", "portable") else ""
-        yield [name, score("eegmat", **options), score("dreams", **options), on_64]
+        yield [name, score("eegmat", **options), score("dreams", **options)]
 
 
 PARTS: dict[str, Callable[[], Iterator[list[str]]]] = {
-    "rivals": rivals,
-    "portable": portable,
-    "pipelines": pipelines,
-    "attempts": attempts,
-    "methods": methods,
+    part.__name__: part for part in (rivals, preset, regions, smoothing, methods)
 }
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ DREAMS_LABELS = {
     "map": {5: "alert", 3: "drowsy", 2: "asleep", 1: "asleep", 0: "asleep", 4: None},
 }
 EEGMAT = SHARED_DATA / "eegmat" / "recordings.csv"
+DRIVING = SHARED_DATA / "driving-epochs" / "recordings.csv"
 EEGMMIDB = SHARED_DATA / "eegmmidb" / "recordings.csv"
 
 
@@ -62,6 +63,31 @@ def sleep_edf() -> Dataset:
     table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
     table = table.sort_values(["subject", "night", "onset_s"], ignore_index=True)
     powers = table.filter(regex="^(Fpz-Cz|Pz-Oz)_")
+    features = tuple(Feature(*reversed(name.split("_")), "µV²/Hz", log10=True) for name in powers)
+    return _nights(table, powers / np.log(10), features)
+
+
+def time_features() -> Dataset:
+    """Time-domain features of 53 people. Epochs are missing, so it is not fit for smoothing."""
+    table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "time-features.parquet")
+    table = table.query("stage != 'REM'").sort_values(
+        ["subject", "night", "row"], ignore_index=True
+    )
+    values, features = {}, []
+    for name in table.filter(regex="^(Fpz-Cz|Pz-Oz|EOG)_"):
+        channel, measure = name.replace("_", " ").split(" ", 1)
+        if measure in ("skew", "kurtosis"):
+            values[name] = np.arcsinh(table[name])
+            features.append(Feature(f"arcsinh {measure}", channel))
+        else:
+            values[name] = np.log10(table[name].clip(lower=table[name][table[name] > 0].min()))
+            features.append(
+                Feature(measure, channel, "µV" * (measure in ("std", "iqr")), log10=True)
+            )
+    return _nights(table.assign(onset_s=30.0 * table["row"]), pd.DataFrame(values), tuple(features))
+
+
+def _nights(table: pd.DataFrame, values: pd.DataFrame, features: tuple[Feature, ...]) -> Dataset:
     night = table["subject"] + "-" + table["night"].astype(str)
     windows = table[["subject", "onset_s"]].assign(
         session=night,
@@ -73,10 +99,7 @@ def sleep_edf() -> Dataset:
         state=table["stage"].map({"W": "alert", "N1": "drowsy", "N2": "asleep", "N3": "asleep"}),
         target=np.nan,
     )
-    features = tuple(Feature(*reversed(name.split("_")), "µV²/Hz", log10=True) for name in powers)
-    return Dataset(
-        windows, (powers / np.log(10)).to_numpy(np.float32), features, STATES, ordered=True
-    )
+    return Dataset(windows, values.to_numpy(np.float32), features, STATES, ordered=True)
 
 
 def labelled_arrays(dataset: Dataset) -> Arrays:
