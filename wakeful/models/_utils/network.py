@@ -25,7 +25,28 @@ def activations(layers: Layers, X: Floats, logistic: bool) -> list[Floats]:
 def error_and_gradient(
     layers: Layers, X: Floats, targets: Floats, row_weights: Floats, decay: float, logistic: bool
 ) -> tuple[float, Layers]:
-    """The weighted squared error plus `decay` times the squared weights, and its gradient."""
+    """The weighted squared error plus `decay` times the squared weights, and its gradient.
+
+    Parameters
+    ----------
+    layers : list of ndarray of shape (n_inputs + 1, n_units)
+        Each layer's weights, then its biases.
+    X, targets : ndarray of shape (n_rows, n_features) and (n_rows, n_outputs)
+        The inputs and the wanted outputs.
+    row_weights : ndarray of shape (n_rows,)
+        How much each row counts.
+    decay : float
+        The weight of the squared weights.
+    logistic : bool
+        Whether the outputs are logistic, or else linear.
+
+    Returns
+    -------
+    error : float
+        The value to minimise.
+    gradient : list of ndarray
+        In the shapes of `layers`.
+    """
     *inputs, output = activations(layers, X, logistic)
     miss = output - targets
     error = float(row_weights @ (miss**2).sum(axis=1))

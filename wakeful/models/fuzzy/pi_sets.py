@@ -26,6 +26,18 @@ def memberships(
 
     Scaling a column to [0, 1] moves its percentiles with it, so the sets are kept in the
     column's own units.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_windows,)
+        One column. NaN stands for an unknown value.
+    breakpoints : ndarray of shape (4,)
+        Its 6th, 47th, 53rd and 94th percentiles in training, as in Al-Ani and Mesbah.
+
+    Returns
+    -------
+    ndarray of shape (3, n_windows)
+        How far each value is low, medium and high, from 0 to 1, or NaN.
     """
     first, second, third, fourth = breakpoints
     # Where percentiles coincide the edge is a step, and the shared value is medium.
@@ -70,6 +82,18 @@ def rule_strengths(
     """Windows × rules, from each rule's conditions × windows.
 
     An empty rule never fires, nor does one with an unknown condition.
+
+    Parameters
+    ----------
+    conditions : list of ndarray of shape (n_conditions, n_windows)
+        For each rule, how far its conditions hold.
+    conjunction : {"minimum", "product"}
+        The meaning of AND.
+
+    Returns
+    -------
+    ndarray of shape (n_windows, n_rules)
+        From 0 to 1.
     """
     combine = np.min if conjunction == "minimum" else np.prod
     rows = [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
@@ -94,6 +118,16 @@ def centroid(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
 
     Each state's output set is a triangle that reaches its neighbours' peaks. The sets are cut at
     their rules' strengths and joined; the area under two neighbours at once counts only once.
+
+    Parameters
+    ----------
+    strengths : ndarray of shape (n_windows, n_states)
+        From 0 to 1, with the states in order. No row is all 0.
+
+    Returns
+    -------
+    ndarray of shape (n_windows,)
+        The centroid of the joined sets.
     """
     peaks = np.arange(strengths.shape[1])
     areas = strengths * (2 - strengths)

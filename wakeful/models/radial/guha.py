@@ -28,6 +28,16 @@ def cut_points(values: Floats, weights: Floats) -> Floats:
     """Two cuts, between distinct values, that come nearest to thirds of the weight.
 
     Equal values stay together, so the cuts can coincide and leave no medium. The values must vary.
+
+    Parameters
+    ----------
+    values, weights : ndarray of shape (n_windows,)
+        One column, and how much each window counts.
+
+    Returns
+    -------
+    ndarray of shape (2,)
+        The ends of low and of medium, in the column's unit.
     """
     distinct, inverse = np.unique(values, return_inverse=True)
     below = np.cumsum(np.bincount(inverse, weights))[:-1] / weights.sum()
@@ -69,6 +79,26 @@ def mine(
     A row counts as its state's weight. With a the weight of the rows that have both antecedent and
     state, d of those with neither and n of all, a hypothesis is valid if a > 0, a / n ≥ `base` and
     (a + d) / n ≥ `min_equivalence`. Equally strong ones come in the order of their columns.
+
+    Parameters
+    ----------
+    categories : ndarray of shape (n_windows, n_columns)
+        0, 1 or 2 for low, medium or high.
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+    state_weights : ndarray of shape (n_states,)
+        How much a window of each state counts.
+    length : int
+        Conditions in an antecedent.
+    base, min_equivalence : float
+        The limits above, as shares.
+    most : int
+        Hypotheses to keep for each state.
+
+    Returns
+    -------
+    list of Hypothesis
+        By state, strongest first.
     """
     blocks = [_bitsets(categories[states == state]) for state in range(len(state_weights))]
     edges = np.cumsum([0, *(block.shape[1] for block in blocks)])

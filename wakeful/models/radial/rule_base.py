@@ -147,6 +147,18 @@ def coherent_radii(gaps: Floats, states: Indices) -> Floats:
 
     No rule reaches a point at which a rule for the state that it rules out is nearer. So the state
     of the nearest rule passes every rule, and the output is never empty.
+
+    Parameters
+    ----------
+    gaps : ndarray of shape (n_rules, n_rules)
+        For each pair, a distance that no point is within of both.
+    states : ndarray of shape (n_rules,)
+        The state that each rule concludes.
+
+    Returns
+    -------
+    ndarray of shape (n_rules, n_states)
+        The distance, in widths, within which a rule rules each state out.
     """
     nearest = [gaps[:, states == state].min(axis=1) for state in range(states.max() + 1)]
     radii: Floats = _CLEARANCE * np.column_stack(nearest)

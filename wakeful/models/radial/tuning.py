@@ -157,6 +157,26 @@ def tune_sets(
     A trial base is judged with its consequents lifted until it is coherent, so no step that is
     accepted can leave it otherwise. `stiffness` weighs the squared change of the sets. `order` is
     the preference that a base with unweighted sums is held to.
+
+    Parameters
+    ----------
+    start : RuleBase
+        The rules to tune.
+    order : ndarray of shape (n_states,) or None
+        None for weighted sums.
+    X : ndarray of shape (n_windows, n_columns)
+        The features, scaled to [0, 1].
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+    n_steps, stiffness : int, float
+        As above.
+
+    Returns
+    -------
+    base : RuleBase
+        The tuned rules.
+    errors : list of float
+        The starting error, and then each accepted step's.
     """
 
     def errors_after(change: Floats) -> Errors:

@@ -19,7 +19,26 @@ def prune(
     goal: Objective,
     sizes: Sequence[int],
 ) -> list[Scorecard]:
-    """A scorecard for each of the ascending `sizes`, starting from the weights of `fit_dense`."""
+    """A scorecard for each of the ascending `sizes`, starting from the weights of `fit_dense`.
+
+    Parameters
+    ----------
+    premises : list of tuple of Ramp
+        The conditions of each line on offer.
+    dense : ndarray of shape (n_states, 1 + n_premises)
+        Their standardised weights, after those of a constant.
+    X : ndarray of shape (n_windows, n_columns)
+        The features.
+    goal : Objective
+        The probabilities to reproduce, and the windows' weights.
+    sizes : list of int
+        The limits on the number of conditions.
+
+    Returns
+    -------
+    list of Scorecard
+        One for each size.
+    """
     n_states = len(goal.targets)
     # The empty premise always fires: its weights are the states' starting points.
     premises = [(), *premises]

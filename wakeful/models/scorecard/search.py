@@ -33,6 +33,22 @@ def search(
     """A scorecard of at most each of `sizes` conditions, which are in ascending order.
 
     A plain search has one ramp a column. A flexible one adds bends, pairs and tuned thresholds.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_windows, n_columns)
+        The features, in their own units.
+    labels, groups : ndarray of shape (n_windows,)
+        Each window's state and subject, numbered from 0.
+    sizes : list of int
+        The limits on the number of conditions.
+    flexible : bool
+        Which of the two searches to make.
+
+    Returns
+    -------
+    list of Scorecard
+        One for each size, not yet calibrated or rounded.
     """
     X = np.asfortranarray(X)
     n_states = labels.max() + 1

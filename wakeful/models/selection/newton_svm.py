@@ -19,6 +19,18 @@ def svm_coefficients(
     """Columns × states, one state against the rest. The last column of `design` is all ones.
 
     It is the SVM with C = 1 on standardised columns, with an intercept that is all but free.
+
+    Parameters
+    ----------
+    design : ndarray of shape (n_windows, n_columns + 1)
+        The features, and a column of ones.
+    labels, weights : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0, and its weight.
+
+    Returns
+    -------
+    ndarray of shape (n_columns + 1, n_states)
+        ``design @ coefficients`` gives each state's margin.
     """
     root = np.sqrt(weights).astype(np.float32)
     rows = design * root[:, None]

@@ -55,6 +55,22 @@ def select_basis(
 
     The columns of X hold log10 mean squared coefficients. In each channel the best node is taken,
     its ancestors and descendants are dropped, and so on until no node is left.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_windows, n_columns)
+        The packet energies.
+    y : array-like of shape (n_windows,)
+        Each window's state.
+    names : list of str
+        Each column's name, such as ``packet 3.1 (8-16 Hz) at Cz``.
+    criterion : {"fuzzy_mi", "histogram_mi", "davies_bouldin", "shannon"}
+        What ranks the nodes. The first is that of Khushaba et al. (2011).
+
+    Returns
+    -------
+    list of str
+        Those of `names` that form the basis.
     """
     if criterion not in get_args(Criterion):
         hint = suggest(criterion, get_args(Criterion))
@@ -108,7 +124,20 @@ def _merits(X: Floats, states: Indices, levels: Indices, criterion: Criterion) -
 
 
 def fuzzy_information(values: Floats, states: Indices) -> float:
-    """I(f; C) / H(f), where f is the membership of a fuzzy set about each state's mean."""
+    """I(f; C) / H(f), where f is the membership of a fuzzy set about each state's mean.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_windows,)
+        One feature.
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+
+    Returns
+    -------
+    float
+        From 0 for a feature that tells nothing of the state, up to 1.
+    """
     distances = np.abs(values[:, None] - _state_means(values, states))
     # The radius of the paper's equation 5 cancels when the memberships are normalised.
     memberships = softmax(-2 / (_FUZZINESS - 1) * np.log(np.maximum(distances, 1e-12)))
@@ -116,7 +145,20 @@ def fuzzy_information(values: Floats, states: Indices) -> float:
 
 
 def histogram_information(values: Floats, states: Indices) -> float:
-    """I(f; C) / H(f), where f is one of Sturges' number of equally wide bins."""
+    """I(f; C) / H(f), where f is one of Sturges' number of equally wide bins.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_windows,)
+        One feature.
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+
+    Returns
+    -------
+    float
+        From 0 for a feature that tells nothing of the state, up to 1.
+    """
     bins = np.digitize(values, np.histogram_bin_edges(values, "sturges")[1:-1])
     counts = np.zeros((bins.max() + 1, states.max() + 1))
     np.add.at(counts, (bins, states), 1)
@@ -124,7 +166,20 @@ def histogram_information(values: Floats, states: Indices) -> float:
 
 
 def davies_bouldin(values: Floats, states: Indices) -> float:
-    """The mean over states of the worst ratio of spread to separation. Lower is better."""
+    """The mean over states of the worst ratio of spread to separation. Lower is better.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_windows,)
+        One feature.
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+
+    Returns
+    -------
+    float
+        The index, from 0 up.
+    """
     means = _state_means(values, states)
     spreads = _state_means(np.abs(values - means[states]), states)
     ratios = (spreads[:, None] + spreads) / np.maximum(np.abs(means[:, None] - means), 1e-12)
@@ -133,7 +188,20 @@ def davies_bouldin(values: Floats, states: Indices) -> float:
 
 
 def energy_entropy(X: Floats, levels: Indices) -> Floats:
-    """The mean of -p ln p for each node, where p is its share of the energy on its level."""
+    """The mean of -p ln p for each node, where p is its share of the energy on its level.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_windows, n_nodes)
+        One channel's log10 energies.
+    levels : ndarray of shape (n_nodes,)
+        Each node's level in the tree.
+
+    Returns
+    -------
+    ndarray of shape (n_nodes,)
+        In nats.
+    """
     entropies = np.empty(X.shape[1])
     for level in np.unique(levels):
         shares = softmax(np.log(10) * X[:, levels == level])

@@ -15,7 +15,22 @@ _DECAY_ROWS = 200
 
 
 def log_firing(X: Floats, sets: Floats, premises: Indices) -> Floats:
-    """Rows × rules: the log of the product of exp(-(x - centre)² / width²) over the inputs."""
+    """Rows × rules: the log of the product of exp(-(x - centre)² / width²) over the inputs.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_rows, n_inputs)
+        The standardised inputs.
+    sets : ndarray of shape (n_sets, 2)
+        Each set's centre and log width.
+    premises : ndarray of shape (n_rules, n_inputs)
+        Each rule's sets, as rows of `sets`.
+
+    Returns
+    -------
+    ndarray of shape (n_rows, n_rules)
+        At most 0, but for rounding.
+    """
     centres, precisions = sets[premises, 0], np.exp(-2 * sets[premises, 1])
     logs: Floats = 2 * X @ (precisions * centres).T - X**2 @ precisions.T
     logs -= (precisions * centres**2).sum(axis=1)
@@ -55,6 +70,26 @@ def grow_rules(
     """The sets and premises after the rows arrive in turn, each starting a rule if none covers it.
 
     Firing is taken per input (its geometric mean), so that one threshold suits any number of them.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_rows, n_inputs)
+        The standardised inputs.
+    sets : ndarray of shape (n_sets, 2)
+        Each set's centre and log width.
+    premises : ndarray of shape (n_rules, n_inputs)
+        Each rule's sets, as rows of `sets`.
+    n_seen : int
+        Rows that came before these, over which the threshold has decayed.
+    first_width : float
+        The width of the first rule's sets.
+    threshold, width_factor, share_overlap, max_rules : float or int
+        As for `SONFINRegressor`.
+
+    Returns
+    -------
+    sets, premises : ndarray
+        The same tables, with any new rows at the end.
     """
     limits = np.log(threshold) * (1 + np.log1p((n_seen + np.arange(len(X))) / _DECAY_ROWS))
     best = log_firing(X, sets, premises).max(axis=1, initial=-np.inf) / X.shape[1]
@@ -85,7 +120,26 @@ def grow_rules(
 def error_gradient(
     X: Floats, y: Floats, sets: Floats, premises: Indices, consequents: Floats
 ) -> Floats:
-    """The gradient of the mean squared error with respect to `sets`."""
+    """The gradient of the mean squared error with respect to `sets`.
+
+    Parameters
+    ----------
+    X : ndarray of shape (n_rows, n_inputs)
+        The standardised inputs.
+    sets : ndarray of shape (n_sets, 2)
+        Each set's centre and log width.
+    premises : ndarray of shape (n_rules, n_inputs)
+        Each rule's sets, as rows of `sets`.
+    y : ndarray of shape (n_rows,)
+        The standardised target.
+    consequents : ndarray of shape (n_rules, 1 or 1 + n_inputs)
+        Each rule's constant, and any slopes.
+
+    Returns
+    -------
+    ndarray of shape (n_sets, 2)
+        By each centre and log width.
+    """
     n_rules, n_inputs = premises.shape
     inverse_widths = np.exp(-sets[:, 1])
     gradient = np.zeros_like(sets)

@@ -142,7 +142,18 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
 
 
 def state_targets(states: Indices) -> Floats:
-    """Orthonormal columns, one fewer than the states, constant within a state and summing to 0."""
+    """Orthonormal columns, one fewer than the states, constant within a state and summing to 0.
+
+    Parameters
+    ----------
+    states : ndarray of shape (n_windows,)
+        Each window's state, numbered from 0.
+
+    Returns
+    -------
+    ndarray of shape (n_windows, n_states - 1)
+        What spectral regression fits.
+    """
     indicators = np.eye(states.max() + 1)[states]
     basis, triangle = np.linalg.qr(np.column_stack([np.ones(len(states)), indicators[:, :-1]]))
     targets: Floats = (basis * np.sign(triangle.diagonal()))[:, 1:]
