@@ -83,10 +83,16 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
     return pending().due
 
 
-def recompute(study: Study) -> None:
+def recompute(study: Study, after_features: Callable[[], None]) -> None:
     """`dvc repro` on this machine, with nothing logged, for an audit."""
+
+    def run_and_check(stage: str, experiment: str = "") -> None:
+        run_stage(study, Operations(), stage, experiment)
+        if stage == "features":
+            after_features()
+
     with serving(study, "wakeful.flows.training"):
-        reproduce(study, partial(run_stage, study, Operations()))
+        reproduce(study, run_and_check)
 
 
 def stage_alone(study: Study, stage: str, experiment: str = "") -> None:

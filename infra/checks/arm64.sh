@@ -31,7 +31,16 @@ chmod +x "$TREE"/usr/local/bin/*
 rm -rf "$WORK/x86" "$WORK/audited"
 "$BIN/wakeful" init "$WORK/x86"
 cd "$WORK/x86"
+sed -i "s/n_runs: [0-9]*/n_runs: 2, n_generations: 40/" params.yaml # Emulation is 15 times as slow.
 simulate data/inbox/simulated 3 1
 "$BIN/wakeful" run
-"$TREE/usr/local/bin/wakeful" audit --keep "$WORK/audited"
+# Prefect's server computes nothing, so it runs on this machine's own processor.
+"$BIN/python" - "$TREE/usr/local/bin/wakeful" audit --keep "$WORK/audited" <<END
+import subprocess, sys
+from wakeful.study.paths import Study
+from wakeful.study.services.prefect_server import prefect_server
+
+with prefect_server(Study.find()):
+    sys.exit(subprocess.call(sys.argv[1:]))
+END
 grep --quiet '"architecture": "aarch64"' "$WORK/audited/clone/results/environment.json"

@@ -10,7 +10,9 @@ from wakeful.errors import WakefulError
 from wakeful.files import file_digest, read_json, remove_file, remove_tree
 from wakeful.study.ingest.raw import CARD, data_hash, read_cards
 from wakeful.study.paths import Study
+from wakeful.study.registry.feature_check import FeatureCheck
 from wakeful.study.registry.result_comparison import (
+    MOST_PER_FILE,
     TOLERANCE,
     Comparison,
     compare_results,
@@ -67,7 +69,7 @@ def audit_clone(
     study: Study,
     clone: Study,
     audited: str,
-    recompute: Callable[[Study], None],
+    recompute: Callable[[Study, Callable[[], None]], None],
     *,
     with_workspace: bool,
 ) -> Audit:
@@ -77,11 +79,16 @@ def audit_clone(
         differences += _raw_differences(study, recorded, "in the study")
     found = Comparison(recorded, clone.results)
     if not differences:
-        remove_tree(clone.features)
+        features = FeatureCheck(clone, clone.root / "recorded-features")
+        if clone.features.exists():
+            clone.features.rename(features.recorded)
         remove_file(clone.lock)
-        recompute(clone)
+        recompute(clone, features.adopt_close_tables)
         found = compare_results(recorded, clone.results)
-        differences = found.differences
+        found.within_tolerance += features.adopted
+        found.largest_deviation = max(found.largest_deviation, features.largest_deviation)
+        # Features that differ explain results that do, and are no fault by themselves.
+        differences = found.differences and features.differences[:MOST_PER_FILE] + found.differences
         if with_workspace and study.experiments.exists():
             differences += _workspace_differences(study, recorded, clone.results)
     before, here = read_json(recorded / "environment.json"), describe_environment()
