@@ -20,6 +20,7 @@ from benchmarks import plain_run
 from benchmarks.cohorts import EEGMAT, study_of
 from benchmarks.damage import FAILING_CAPS, UNLIKE_TRAINING, Signal
 from benchmarks.measure import Row, show
+from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
 from wakeful.features.survey import find_bad_electrodes
 from wakeful.inference.offline import Reference, predict_recording
@@ -66,7 +67,11 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
                 answers[name].append(scored.assign(subject=file.subject, label=file.label))
             if place == number % len(files):
                 for name, damage in UNLIKE_TRAINING.items():
-                    table = score(damage(first_minute(clean), rng))
+                    try:
+                        table = score(damage(first_minute(clean), rng))
+                    except WakefulError:  # 100 Hz is too slow for a model that uses gamma.
+                        unlike[name].append((np.nan, "refused"))
+                        continue
                     same = table["state"].eq(expected["state"][: len(table)]).fillna(False)
                     causes = table["unfamiliar"].dropna()
                     kept = np.nan if "rate" in name else float(same.mean())

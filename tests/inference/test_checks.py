@@ -137,6 +137,10 @@ def test_a_smaller_cap_is_quoted_the_nearest_layouts_score(study, clean):
     layout = next(each for each in model.layouts if each.name == "no occipital electrodes")
     told = predicted(model, clean.without([clean.row("O1"), clean.row("O2")])).smaller_cap
     assert f"no occipital electrodes (19 channels): balanced accuracy {layout.score:.3f}" in told
+    band = damage.only("Fp1 Fp2 T7 T8")(clean, None).without([4, 5])
+    names = iter(["AF7", "AF8", "TP9", "TP10"])
+    channels = [replace(c, name=(n := next(names)), original_name=n) for c in band.channels]
+    assert "like the Muse" in predicted(model, replace(band, channels=tuple(channels))).smaller_cap
 
 
 def test_the_recordings_table_has_what_was_measured(study, clean):

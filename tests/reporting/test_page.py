@@ -148,9 +148,9 @@ def test_the_confusion_table_counts_the_predictions(odd_study):
 def test_data_quality_counts_the_flat_stretch(odd_study):
     # 30 s hold 13 windows of 5 s, 2 s apart. Those from 20, 22 and 24 s reach the last 6 s.
     page = Page.of(odd_study)
-    assert "Of 130 windows, 127 (98%)" in page.text("quality")
-    assert [ODD_SUBJECTS[0], "60 s", "10", "13", "flat 3"] in page.rows("quality")
-    assert [ODD_CHANNELS[0], "flat 2%"] in page.rows("quality")
+    assert "Of 130 windows, 130 (100%)" in page.text("quality")
+    assert [ODD_SUBJECTS[0], "60 s", "13", "13", "–"] in page.rows("quality")
+    assert [ODD_CHANNELS[0], "flat", "23%", ""] in [row[1:] for row in page.rows("electrodes")]
 
 
 def test_alarms_and_provenance_repeat_the_record(states_study):
@@ -225,3 +225,9 @@ def test_the_methods_paragraph_follows_the_settings_and_lists_what_it_cites(stat
     ):
         assert words in text
     assert "Coufal" not in text
+
+
+def test_each_layout_is_shown_with_its_score(states_study):
+    layout = entry_of(states_study, "tuned").model.layouts[-1]
+    rows = [row for row in Page.of(states_study).rows("electrodes") if layout.name in row[0]]
+    assert any(row[1].startswith(f"{layout.score:.2f}") for row in rows)

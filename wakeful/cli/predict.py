@@ -93,7 +93,7 @@ def predict(
     for warning in dict.fromkeys(warnings):
         warn(warning)
     for path in outputs:
-        _write(path, model, tables)
+        _write(path, model, tables, smaller_caps)
     print(f"Model {model.name if all(smaller_caps.values()) else describe(model)}")
     for file, table in tables.items():
         _print_summary(file, model, table, smaller_caps[file])
@@ -116,7 +116,12 @@ def _check_formats(outputs: Sequence[Path], n_files: int) -> None:
             )
 
 
-def _write(path: Path, model: "ModelFile", tables: dict[str, "pd.DataFrame"]) -> None:
+def _write(
+    path: Path,
+    model: "ModelFile",
+    tables: dict[str, "pd.DataFrame"],
+    smaller_caps: dict[str, str | None],
+) -> None:
     import pandas as pd
 
     from wakeful.files import write_text
@@ -142,7 +147,7 @@ def _write(path: Path, model: "ModelFile", tables: dict[str, "pd.DataFrame"]) ->
     else:
         from wakeful.reporting.timeline import save_timeline
 
-        save_timeline(path, model, first, Path(file).name)
+        save_timeline(path, model, first, Path(file).name, smaller_caps[file])
 
 
 def _print_summary(

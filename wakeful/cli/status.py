@@ -26,7 +26,7 @@ def status(json_output: JsonFlag = False) -> None:
     if facts["windows"]:
         print_table([_window_row(row) for row in facts["windows"]])
         print()
-    if bad := [row for row in facts["bad_electrodes"] if row["channel"] != "all"]:
+    if bad := facts["bad_electrodes"]:
         print("Bad electrodes, from each recording's start to its end (# mostly bad, + partly):")
         print_table([_electrode_row(row) for row in bad[:_MOST_ELECTRODES]])
         more = len(bad) - _MOST_ELECTRODES

@@ -12,6 +12,7 @@ from wakeful.features.profile import (
     Spread,
     TrainingProfile,
     band_centres_hz,
+    bandwidth_hz,
     common_share,
     correlations,
     gain_and_shape,
@@ -60,6 +61,7 @@ class FamiliarityCheck:
         )
         self._centres_hz = band_centres_hz(recipe)
         self._recent: deque[Stretch] = deque(maxlen=_RECENT_STRETCHES)
+        self._may_be_rate = not self.of_header()
 
     def of_header(self) -> list[Finding]:
         if self._profile is None:
@@ -71,7 +73,9 @@ class FamiliarityCheck:
         cuts = []
         if low and low > 1.5 * max(usual_low or 0, self._recipe.highpass_hz or 0, 0.3):
             cuts.append(f"below {low:g} Hz")
-        if high and high < 0.85 * min(usual_high or np.inf, self._top_hz):
+        # The training files may have had the same filter without saying so.
+        measured_hz = 1.2 * bandwidth_hz(self._profile.spectrum_array, self._recipe)
+        if high and high < 0.85 * min(usual_high or np.inf, self._top_hz, measured_hz):
             cuts.append(f"above {high:g} Hz")
         message = (
             f"Its header says that it was filtered to remove what is {' and '.join(cuts)}, which "
@@ -174,7 +178,7 @@ class FamiliarityCheck:
         z = shape / profile.shape_sd
         if not np.isfinite(z).any():
             return []
-        for factor, words in () if self.of_header() else ((2, "half"), (0.5, "twice")):
+        for factor, words in ((2, "half"), (0.5, "twice")) if self._may_be_rate else ():
             moved = self._misfit_at(profile, spectrum, factor)
             if moved < _WRONG_RATE_MISFIT < _misfit(z) and _misfit(z) > 1.5 * moved:
                 message = (
@@ -183,6 +187,8 @@ class FamiliarityCheck:
                     "Check the rate, and correct the header."
                 )
                 return [Finding("sampling rate", message)]
+        # A rate that fitted the first stretches is right, whatever the brain does later.
+        self._may_be_rate &= len(self._recent) < _RECENT_STRETCHES
         findings = []
         if abs(gain) > leeway * _GAIN_LIMIT * profile.gain_sd:
             message = (

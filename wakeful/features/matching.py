@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
+import numpy as np
+
 from wakeful.errors import WakefulError, listed
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
 from wakeful.features.scalp import area
@@ -127,7 +129,7 @@ def _neighbours_of_missing(
     if not lacking or not others or is_lettered_cap([c.original_name for c in channels]):
         return []
     apart = distances((*names, *(channels[index].name for index in others)))[lacking, len(names) :]
-    near = (apart <= NEIGHBOUR_M).any(axis=0)
+    near = np.asarray((apart <= NEIGHBOUR_M).any(axis=0))
     return sorted(compress(others, near), key=lambda index: channels[index].name)
 
 

@@ -10,7 +10,10 @@ from pydantic import BaseModel
 from wakeful.features.recipe import Recipe, TrainedReference
 from wakeful.features.stretches import Floats, Stretch, band_edges_hz, known_median
 
-_GAIN_BAND_HZ = (2.0, 22.0)
+GAIN_BAND_HZ = (2.0, 22.0)
+_PLATEAU_HZ = (13.0, 25.0)
+# Beyond its filter a recording has under this share of the power that a 1/f spectrum would.
+_CUT_OFF_SHARE = 0.1
 # A few people understate how people differ, so each spread is pooled with a usual one.
 _PRIOR_PEOPLE = 3
 _USUAL_LOG_POWER_SD = 0.2
@@ -110,6 +113,15 @@ def band_centres_hz(recipe: Recipe) -> Floats:
     return np.asarray(np.sqrt(edges_hz[1:] * edges_hz[:-1]))
 
 
+def bandwidth_hz(spectrum: Floats, recipe: Recipe) -> float:
+    """The highest band that no filter has emptied, from channels × bands; NaN if unknown."""
+    centres_hz = band_centres_hz(recipe)
+    level = known_median(spectrum, axis=0) + np.log10(centres_hz)
+    plateau = known_median(level[(centres_hz >= _PLATEAU_HZ[0]) & (centres_hz <= _PLATEAU_HZ[1])])
+    passed = centres_hz[level >= plateau + np.log10(_CUT_OFF_SHARE)]
+    return float(passed.max()) if len(passed) else np.nan
+
+
 def gain_and_shape(spectrum: Floats, usual: Floats, recipe: Recipe) -> tuple[float, Floats]:
     """Split a spectrum's departure from the usual one into its level and the rest.
 
@@ -128,7 +140,7 @@ def gain_and_shape(spectrum: Floats, usual: Floats, recipe: Recipe) -> tuple[flo
         Each band's departure, less `gain`.
     """
     departure, centres_hz = known_median(spectrum - usual, axis=0), band_centres_hz(recipe)
-    middle = departure[(centres_hz >= _GAIN_BAND_HZ[0]) & (centres_hz <= _GAIN_BAND_HZ[1])]
+    middle = departure[(centres_hz >= GAIN_BAND_HZ[0]) & (centres_hz <= GAIN_BAND_HZ[1])]
     middle = middle[np.isfinite(middle)]
     gain = float(middle.mean()) if len(middle) else np.nan
     return gain, departure - gain
@@ -158,4 +170,4 @@ def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
         return np.nan
     both = [correlations(c[np.ix_(known, known)], averaged=averaged) for c in (covariance, usual)]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return float(np.corrcoef(both)[0, 1])
+        return float(np.asarray(np.corrcoef(both))[0, 1])

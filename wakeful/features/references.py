@@ -23,7 +23,7 @@ _NEAR_REFERENCE_RATIO, _NEAR_CZ_RATIO = 0.55, 0.75
 _NEAREST, _FULL_CAP_SHARE, _MEMORY = 4, 0.7, 10
 _ORDINARY_VARIANCE = 0.5
 _RIDGE = 1e-3
-_ELECTRODES = {
+_ELECTRODES: dict[str, list[tuple[str, ...]]] = {
     "ears": [("A1", "A2"), ("M1", "M2")],
     "A1": [("A1",), ("M1",)],
     "A2": [("A2",), ("M2",)],

@@ -19,7 +19,9 @@ from wakeful.features.quality import (
 from wakeful.features.recipe import ELECTRODE_FAULTS, FAULTS, Recipe
 from wakeful.features.references import FEWEST_CHANNELS, ReferenceElectrodeFinder, ReferenceRestorer
 from wakeful.features.scalp import area
-from wakeful.features.splines import spline_weights
+from wakeful.features.splines import NEIGHBOUR_M, distances, spline_weights
+
+_FEWEST_NEIGHBOURS = 3
 
 
 class Repairer:
@@ -57,18 +59,22 @@ class Repairer:
                 quality[ALIAS] |= remover.remove(samples)
             quality["missing"] |= self._missing
             quality["marked"] |= self._marked
-            self._accept_reference_electrode(samples, quality)
             self._find_bad(samples, quality)
+            self._accept_reference_electrode(samples, quality)
             self._repair(samples, quality)
             self._restore_reference(samples, quality)
         self._subtract_reference(samples, quality)
 
     def _find_bad(self, samples: Samples, quality: Quality) -> None:
         rows = self._scalp
-        usable = (~bad_channels(quality, self._recipe) & (quality[PEAK_TO_PEAK] > 0))[:, rows]
+        usable = ~bad_channels(quality, self._recipe)[:, rows]
         # Indexing would copy the signal, and the usual cap needs none.
         scalp = samples[:, self._eeg] if len(rows) == self._eeg.stop else samples[:, rows]
         noisy, unrelated = find_noisy_and_unrelated(scalp, usable, self._recipe)
+        if unrelated.any() and np.isfinite(apart := distances(self._names)).any():
+            # An electrode that sits apart from the others need not resemble them.
+            neighbours = (apart > 0) & (apart <= NEIGHBOUR_M)
+            unrelated &= (usable & ~noisy).astype(int) @ neighbours >= _FEWEST_NEIGHBOURS
         quality["noisy"][:, rows] = noisy
         quality["unrelated"][:, rows] = unrelated
 

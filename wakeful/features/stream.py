@@ -46,6 +46,7 @@ class FeatureStream:
             )
         calculators = {name: each.calculator(recipe) for name, each in sets.items()}
         self._tabulator = ExtractionBuilder(recipe, sets, calculators, meter)
+        self._nothing = self._tabulator.blank(0)
         self._n_channels = len(channels)
         self._start_s = start_s
         self._finished = False
@@ -69,4 +70,5 @@ class FeatureStream:
         return self._table(remaining)
 
     def _table(self, batches: Iterable[Windows]) -> Extraction:
-        return self._tabulator.join([self._tabulator.rows(each, self._start_s) for each in batches])
+        parts = [self._tabulator.rows(each, self._start_s) for each in batches]
+        return self._tabulator.join(parts) if parts else self._nothing

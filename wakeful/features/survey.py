@@ -43,16 +43,10 @@ class BadElectrodes:
     def summary(self) -> list[dict[str, Any]]:
         """For each channel that is ever bad: `share` of windows, `faults`, `spans`, `over_time`."""
         found = []
-        is_whole_cap = self.faults.astype(bool).all(axis=1, keepdims=True) & (
-            len(self.channels) > 1
-        )
-        columns = (
-            np.where(is_whole_cap, None, self.faults),
-            np.where(is_whole_cap, self.faults[:, :1], None),
-        )  # type: ignore[call-overload]
-        for name, faults in zip(
-            [*self.channels, EVERY_CHANNEL], np.hstack(columns).T, strict=False
-        ):
+        own = np.column_stack([self.faults, self.faults[:, :1]])
+        is_whole_cap = self.faults.astype(bool).all(axis=1) & (len(self.channels) > 1)
+        own[is_whole_cap, :-1] = own[~is_whole_cap, -1:] = None
+        for name, faults in zip([*self.channels, EVERY_CHANNEL], own.T, strict=False):
             if (bad := faults.astype(bool)).any():
                 first, stop = np.flatnonzero(np.diff(np.r_[0, bad, 0])).reshape(-1, 2).T
                 ends_s = self.onset_s[stop - 1] + self.duration_s

@@ -12,7 +12,7 @@ from wakeful.features.matching import find_sources
 from wakeful.features.quality import bad_channels
 from wakeful.features.result import Extraction
 from wakeful.inference.answers import beatless, used_rows
-from wakeful.inference.layouts import nearest_layout
+from wakeful.inference.layouts import nearest_layout, stand_ins
 from wakeful.inference.model import ModelFile
 from wakeful.recordings.recording import Channel
 
@@ -70,8 +70,10 @@ def absent_channels(model: ModelFile, channels: Sequence[Channel]) -> list[str]:
     return [model.recipe.channels[row].name for row in rows if model.recipe.quality.repair]
 
 
-def describe_smaller_cap(model: ModelFile, lacking: Sequence[str]) -> str:
-    """The held-out score that comes nearest to a cap without these channels."""
+def describe_smaller_cap(
+    model: ModelFile, lacking: Sequence[str], channels: Sequence[Channel]
+) -> str:
+    """The held-out score nearest to a recording of `channels`, without those `lacking`."""
     used = [
         each.name
         for each, is_used in zip(model.recipe.channels, used_rows(model), strict=True)
@@ -79,11 +81,15 @@ def describe_smaller_cap(model: ModelFile, lacking: Sequence[str]) -> str:
     ]
     working = [name for name in used if name not in lacking]
     opening = (
-        f"Only {len(working)} of the model's {len(used)} channels work (not {listed(lacking)})."
+        f"Missing or bad: {len(lacking)} of the model's {len(used)} channels ({listed(lacking)})."
     )
     if not model.layouts:
         return f"{opening} The model's score was earned with all of them, and may not hold."
-    layout = nearest_layout(model.layouts, working, model.recipe.names("eeg"))
+    eeg = model.recipe.names("eeg")
+    others = [each.name for each in channels if each.type == "eeg" and each.name not in eeg]
+    # Only a headband is described by stand-ins. A dense cap has one beside every electrode.
+    working += stand_ins(eeg, others) if 0 < len(others) < len(lacking) else ()
+    layout = nearest_layout(model.layouts, working)
     is_near = len(set(layout.channels) ^ set(working)) <= _NEAR_SHARE * len(used)
     figure = "too few answers to score"
     if layout.score is not None:

@@ -39,7 +39,7 @@ def layouts(recipe: Recipe, types: Collection[SignalType]) -> dict[str, tuple[st
     others = [each.name for each in recipe.channels if each.type != "eeg" and each.type in types]
     found = {FULL_CAP: (*eeg, *others)}
     if others:
-        names = [name.upper() for name in ("ecg", "eog") if name in types and recipe.names(name)]  # type: ignore[arg-type]
+        names = [name.upper() for name in ("ecg", "eog") if name in types and recipe.names(name)]
         found[f"no {' or '.join(names)}"] = tuple(eeg)
     if np.isfinite(sites(tuple(eeg))[:, 0]).sum() < _FEWEST_CHANNELS:
         return found
@@ -48,21 +48,26 @@ def layouts(recipe: Recipe, types: Collection[SignalType]) -> dict[str, tuple[st
             kept = [name for row, name in enumerate(eeg) if row not in rows]
             found[f"no {area} electrodes"] = (*kept, *others)
     for name, electrodes in HEADBANDS.items():
-        apart = np.nan_to_num(distances((*eeg, *electrodes.split()))[len(eeg) :, : len(eeg)], nan=1)
-        rows = sorted(set(apart.argmin(axis=1)[apart.min(axis=1) <= _STAND_IN_M]))
-        if rows and (nearest := tuple(eeg[row] for row in rows)) not in found.values():
+        nearest = stand_ins(eeg, electrodes.split())
+        if nearest and nearest not in found.values():
             found[name] = nearest
     return found
 
 
-def nearest_layout(
-    scores: Sequence[LayoutScore], working: Collection[str], eeg: Collection[str]
-) -> LayoutScore:
-    """The layout that differs from `working` in the fewest channels, other than the full cap."""
+def stand_ins(eeg: Sequence[str], electrodes: Sequence[str]) -> tuple[str, ...]:
+    """The channels of `eeg` that lie nearest to these electrodes, where any is near."""
+    apart = np.nan_to_num(distances((*eeg, *electrodes))[len(eeg) :, : len(eeg)], nan=1)
+    rows = set(apart.argmin(axis=1)[apart.min(axis=1) <= _STAND_IN_M])
+    return tuple(eeg[row] for row in sorted(rows))
 
-    def difference(layout: LayoutScore) -> tuple[int, int]:
-        differing = set(layout.channels) ^ set(working)
-        # An ECG tells more than any one electrode. Of two as near, the smaller promises less.
-        return sum(1 if name in eeg else 2 for name in differing), len(layout.channels)
 
-    return min(scores[1:], key=difference)
+def nearest_layout(scores: Sequence[LayoutScore], working: Collection[str]) -> LayoutScore:
+    """The layout whose lost channels overlap most with this cap's; of two, the smaller."""
+    full = set(scores[0].channels)
+    lost = full - set(working)
+
+    def overlap(layout: LayoutScore) -> tuple[float, int]:
+        own = full - set(layout.channels)
+        return len(own & lost) / len(own | lost), len(own)
+
+    return max(scores[1:], key=overlap)

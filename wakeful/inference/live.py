@@ -126,7 +126,9 @@ class Monitor:
             "notice": NOTICE,
         }
         if absent := absent_channels(self._model, self._channels):
-            yield self._warning("smaller cap", describe_smaller_cap(self._model, absent))
+            yield self._warning(
+                "smaller cap", describe_smaller_cap(self._model, absent, self._channels)
+            )
         yield from self._warnings()
         for chunk in chunks:
             yield from self.feed(chunk)
@@ -223,7 +225,7 @@ def _alarm_event(name: str, time_s: float, cause: str | None) -> Event:
 
 def time_of(event: Event) -> float:
     """The moment that an event is about, in seconds from the first sample."""
-    return float(event.get("onset_s", event.get("time_s", 0.0)))
+    return float(event.get("onset_s") or event.get("time_s") or 0)
 
 
 def event_stamps(lsl_time_s: float | None, epoch_s: float) -> Event:

@@ -96,7 +96,7 @@ def predict_recording(
             "model needs are unknown. Train on the channels that it has (signal.channels)."
         )
     lacking = lacking_channels(model, extraction)
-    smaller_cap = describe_smaller_cap(model, lacking) if lacking else None
+    smaller_cap = describe_smaller_cap(model, lacking, recording.channels) if lacking else None
     warnings += [smaller_cap] if smaller_cap else []
     texts = {name: "string" for name, values in columns.items() if values.dtype == object}
     return Prediction(

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from wakeful.evaluation.result import Result
+from wakeful.features.survey import BadElectrode
 from wakeful.inference.model import ModelFile
 from wakeful.models._utils.rules import Rule
 
@@ -69,6 +70,11 @@ class SubjectQuality:
     dropped: Mapping[str, int]
     """Windows by reason."""
 
+    @property
+    def used_share(self) -> float:
+        used = sum(self.used.values())
+        return used / max(used + sum(self.dropped.values()), 1)
+
 
 @dataclass(frozen=True)
 class Content:
@@ -76,8 +82,8 @@ class Content:
     entries: Sequence[ReportedExperiment]
     states: Sequence[str]
     subjects: Sequence[SubjectQuality]
-    faults: Mapping[str, Mapping[str, float]]
-    """By channel and fault, the share of windows that have it."""
+    bad_electrodes: Sequence[BadElectrode]
+    """The worst first."""
     components: Mapping[str, Sequence[Component]]
     """By feature set."""
     warnings: Sequence[str]

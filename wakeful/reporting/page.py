@@ -58,7 +58,6 @@ def render_page(content: Content, figures: Figures) -> str:
             colours=state_colours(content.states),
             used=sum((Counter(each.used) for each in content.subjects), Counter()),
             dropped=sum((Counter(each.dropped) for each in content.subjects), Counter()),
-            faulty=_faulty_channels(content),
             warnings=_warnings(content),
         )
     )
@@ -143,16 +142,6 @@ def _recurring(entry: ReportedExperiment) -> list[Recurring]:
         for key in (*final, *others)
     ]
     return sorted(rows, key=lambda row: -row.folds)
-
-
-def _faulty_channels(content: Content) -> dict[str, list[str]]:
-    """By their faults in words, the channels that have just those; the worst first."""
-    alike: dict[str, list[str]] = {}
-    for name, shares in sorted(content.faults.items(), key=lambda item: -max(item[1].values())):
-        faults = [f"{fault} {wording.percent(share)}" for fault, share in shares.items() if share]
-        if faults:
-            alike.setdefault(", ".join(faults), []).append(name)
-    return alike
 
 
 def _warnings(content: Content) -> dict[str, list[str]]:

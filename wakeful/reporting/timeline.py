@@ -21,17 +21,21 @@ _INK, _GREY = "#222222", "#9a9a9a"
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def save_timeline(path: Path, model: ModelFile, table: pd.DataFrame, title: str) -> None:
+def save_timeline(
+    path: Path, model: ModelFile, table: pd.DataFrame, title: str, smaller_cap: str | None = None
+) -> None:
     kind = path.suffix.lower().lstrip(".")
     # A $ in a user's text must not start mathematics.
     with mpl.rc_context({"text.parse_math": False, "svg.hashsalt": "wakeful", "font.size": 9}):
-        figure = timeline(model, table, title)
+        figure = timeline(model, table, title, smaller_cap)
         with replacing(path) as partial, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             figure.savefig(partial, format=kind, dpi=150, metadata=_UNDATED.get(kind))
 
 
-def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
+def timeline(
+    model: ModelFile, table: pd.DataFrame, title: str, smaller_cap: str | None = None
+) -> Figure:
     end_s = (table["onset_s"] + table["duration_s"]).max()
     unit, unit_s = ("h", 3600) if end_s > 3 * 3600 else ("min", 60) if end_s > 300 else ("s", 1)
     rows = _state_rows(model, table)
@@ -60,7 +64,8 @@ def timeline(model: ModelFile, table: pd.DataFrame, title: str) -> Figure:
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
     figure.suptitle(title, x=0.01, ha="left", fontsize=12, fontweight="bold")
-    caption = f"{fill(f'Model {describe(model)}.', 160)}\n{NOTICE}"
+    about = f"Model {model.name}. {smaller_cap}" if smaller_cap else f"Model {describe(model)}."
+    caption = f"{fill(about, 160)}\n{NOTICE}"
     figure.supxlabel(caption, x=0.01, ha="left", fontsize=8, color="#555555")
     return figure
 

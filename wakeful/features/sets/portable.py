@@ -88,7 +88,7 @@ class Portable(FeatureSet):
             return []
         return [
             f"No heartbeat stands out in {beatless.sum():,} of its {good.sum():,} good windows, "
-            "so their heart rate is unknown."
+            "so their heart rate is unknown. Check the ECG, if there is one."
         ]
 
     def signal_types(self) -> tuple[SignalType, ...]:

@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from wakeful.evaluation.result import Result
-from wakeful.features.recipe import FAULTS
 from wakeful.files import read_json, remove_tree, write_text
 from wakeful.inference.model import ModelFile
 from wakeful.reporting.content import Component, Content, ReportedExperiment, SubjectQuality
@@ -22,6 +21,7 @@ from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort
 from wakeful.study.stages.feature_files import table_folder
 from wakeful.study.stages.plan import summary_plan
+from wakeful.study.tables.bad_electrodes import bad_electrodes
 from wakeful.study.tables.parquet import read_facts
 from wakeful.study.tables.store import open_store
 
@@ -31,10 +31,6 @@ _SUBJECTS = """
     GROUP BY subject ORDER BY subject
 """
 _WINDOWS = "SELECT subject, state, dropped, count(*) FROM windows GROUP BY ALL ORDER BY ALL"
-_FAULTS = f"""
-    SELECT channel, {", ".join(f"count_if({fault}) / count(*)" for fault in FAULTS)}
-    FROM quality GROUP BY channel ORDER BY channel
-"""
 
 
 def write_report(study: Study, results: list[Result]) -> None:
@@ -57,10 +53,7 @@ def gather(study: Study, results: list[Result]) -> Content:
     cohort, entries = read_cohort(study), [_entry(study, result) for result in results]
     with open_store(study, predictions=False) as store:
         subjects = _subjects(store)
-        faults = {
-            channel: dict(zip(map(str, FAULTS), shares, strict=True))
-            for channel, *shares in store.sql(_FAULTS).fetchall()
-        }
+        bad = bad_electrodes(store, cohort.recipe)
     with_ica = dict.fromkeys(
         entry.result.experiment.features
         for entry in entries
@@ -71,7 +64,7 @@ def gather(study: Study, results: list[Result]) -> Content:
         entries=entries,
         states=cohort.states,
         subjects=subjects,
-        faults=faults,
+        bad_electrodes=bad,
         components={name: _components(study, name) for name in with_ica},
         warnings=cohort.warnings,
         versions=read_json(study.environment)["versions"] if study.environment.exists() else {},

@@ -8,7 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wakeful.features.profile import TrainingProfile, band_centres_hz, common_share
+from wakeful.features.profile import (
+    GAIN_BAND_HZ,
+    TrainingProfile,
+    band_centres_hz,
+    bandwidth_hz,
+    common_share,
+)
 from wakeful.features.recipe import Recipe
 from wakeful.features.stretches import Stretch, known_median
 from wakeful.study.paths import Study
@@ -18,10 +24,6 @@ STRETCHES = "cohort/stretches"
 
 _MOST_STRETCHES = 6
 _MOST_RECORDINGS = 80
-_PLATEAU_HZ = (13.0, 25.0)
-_GAIN_HZ = (2.0, 22.0)
-# Beyond its filter a recording has under this share of the power that a 1/f spectrum would.
-_CUT_OFF_SHARE = 0.1
 
 
 def spread_out(count: int, most: int) -> list[int]:
@@ -46,13 +48,10 @@ def _measured(stretches: Sequence[Stretch], recipe: Recipe) -> dict[str, float |
         return {}
     spectrum = known_median(np.concatenate([each.spectrum for each in stretches]), axis=0)
     centres_hz = band_centres_hz(recipe)
-    level = spectrum + np.log10(centres_hz)
-    plateau = known_median(level[(centres_hz >= _PLATEAU_HZ[0]) & (centres_hz <= _PLATEAU_HZ[1])])
-    passed = centres_hz[level >= plateau + np.log10(_CUT_OFF_SHARE)]
-    middle = (centres_hz >= _GAIN_HZ[0]) & (centres_hz <= _GAIN_HZ[1])
+    middle = (centres_hz >= GAIN_BAND_HZ[0]) & (centres_hz <= GAIN_BAND_HZ[1])
     widths_hz = centres_hz * (2**0.125 - 2**-0.125)
     values = {
-        "bandwidth_hz": passed.max() if len(passed) else np.nan,
+        "bandwidth_hz": bandwidth_hz(spectrum[None], recipe),
         "amplitude_uv": np.sqrt(np.sum((10**spectrum * widths_hz)[middle])),
         "common_share": known_median(np.array([common_share(s.covariance) for s in stretches])),
     }

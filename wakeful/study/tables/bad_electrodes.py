@@ -5,7 +5,8 @@ import duckdb
 from wakeful.features.recipe import Recipe
 from wakeful.features.survey import EVERY_CHANNEL, STRIP_STEPS, BadElectrode, strip
 
-# A window in which every EEG channel is bad counts once, and not against each of them.
+# A window in which every EEG channel is bad counts once, and not against each of them. A few such
+# windows, as at the padded end of a file, are not listed.
 _QUERY = """
     WITH bad AS (
         SELECT subject, recording, window_index, channel, CASE {cases} END AS fault
@@ -22,6 +23,7 @@ _QUERY = """
     SELECT subject, recording, channel, count(*) / n, list_sort(list(DISTINCT fault)), n, n_steps,
         histogram(window_index * n_steps // n)
     FROM named JOIN sizes USING (recording) GROUP BY subject, recording, channel, n, n_steps
+    HAVING channel <> $every OR count(*) >= 0.05 * n
     ORDER BY 4 DESC, 1, 2, 3
 """
 
