@@ -60,7 +60,9 @@ def head(study: Study) -> str:
 
 def record_paths(study: Study) -> list[str]:
     """`RECORD`, and the study's own Python files that the plan stage depends on."""
-    from ruamel.yaml import YAML, YAMLError  # Not for `wakeful --help`, which lists the presets.
+    # Not at the top, since `wakeful --help` imports this module.
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     try:
         needed = YAML(typ="safe").load(study.pipeline)["stages"]["plan"]["deps"]

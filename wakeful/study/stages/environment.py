@@ -28,7 +28,7 @@ def _processor() -> dict[str, str]:
     """With the instructions that each library chose for it, which decide how sums are rounded."""
     import numpy as np
     import scipy.linalg  # noqa: F401  (only a loaded library is listed)
-    from llvmlite.binding import get_host_cpu_name
+    from llvmlite.binding import get_host_cpu_name  # type: ignore[import-untyped]
     from threadpoolctl import threadpool_info
 
     model = platform.processor()
