@@ -112,28 +112,29 @@ def _subjects_with_two_states(data: Dataset) -> Dataset:
 
 def rivals() -> Iterator[list[str]]:
     names = ["time-features", "band-power", "eegmat", "driving-epochs"]
-    yield ["model", *names, "eegmat, `portable`"]
+    yield ["model", *names]
     for model, options in MODELS.items():
-        on_portable = score("eegmat", features="portable", **options)
-        yield [model, *(score(name, **options) for name in names), on_portable]
+        yield [model, *(score(name, **options) for name in names)]
 
 
 def preset() -> Iterator[list[str]]:
     controls = ["eeg_alone", "other_signals_alone", "time_alone"]
     yield ["experiment", "calibration", "score", "conditions", *controls]
-    for calibration in ("none", "baseline"):
-        for name, options in (
-            YAML(typ="safe").load(params_text("default", "a"))["experiments"].items()
-        ):
-            result = evaluate("eegmat", **options | {"calibration": calibration})
-            scores = result.metrics["controls"]
-            yield [
-                f"`{name}`",
-                calibration,
-                _headline(result),
-                str(result.metrics.get("n_conditions", "")),
-                *(f"{scores[control]:.3f}" if control in scores else "" for control in controls),
-            ]
+    default = YAML(typ="safe").load(params_text("default", "study"))["experiments"]
+    for name, options in [
+        *default.items(),
+        ("linear_svm on portable", {"features": "portable", "model": "linear_svm"}),
+        ("tuned_rules", default["tuned_rules"] | {"calibration": "baseline"}),
+    ]:
+        result = evaluate("eegmat", **options)
+        scores = result.metrics["controls"]
+        yield [
+            f"`{name}`",
+            result.metrics["calibration"],
+            _headline(result),
+            str(result.metrics.get("n_conditions", "")),
+            *(f"{scores[control]:.3f}" if control in scores else "" for control in controls),
+        ]
 
 
 def regions() -> Iterator[list[str]]:

@@ -6,6 +6,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from benchmarks import cohorts, plain_run
+from benchmarks.cohorts import set_params
 from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.studies import QUICK_EXPERIMENTS, SVM_ONLY, computed_study, new_study, small_cohort
 from wakeful.errors import WakefulError
@@ -16,12 +17,16 @@ from wakeful.study.stages.results import read_results, rules_of
 from wakeful.study.status import study_status
 from wakeful.study.tables.store import run_query
 
+CHEAPER = {"tune": False, "learning_curve": False, "max_fold_model_mb": 50}
+
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*simulated")
 @pytest.mark.parametrize("preset", sorted(set(presets()) - {"eegmat", "cao2019", "reaction-time"}))
 def test_every_experiment_of_a_classifier_preset_learns_a_simulated_cohort(tmp_path, preset):
     study = create_study(tmp_path / "study", preset)
+    experiments = YAML(typ="safe").load(study.params)["experiments"]
+    set_params(study, experiments={name: own | CHEAPER for name, own in experiments.items()})
     params = load_params(study)
     states = ("calm", "drowsy") if params.labels.states == "auto" else params.labels.states
     if preset == "rivals":

@@ -1,0 +1,41 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.studies import QUICK_RULES, computed_study, wakeful
+from wakeful.study.stages.results import read_results, rules_of
+
+TUNED = QUICK_RULES | {"sets": "tuned", "max_conditions": 4}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    stable = {"kind": "regions", "method": "stable"}
+    experiments = {
+        "tuned": {"features": "bands", "model": TUNED, "selection": stable},
+        "fixed": {"features": "bands", "model": QUICK_RULES},
+        "within": {"features": "bands", "model": QUICK_RULES, "protocol": "purged_blocks"},
+    }
+    return computed_study(tmp_path_factory.mktemp("rules"), experiments=experiments)
+
+
+def test_the_figures_beside_final_rules_say_what_was_held_out(study):
+    found = json.loads(wakeful(study, "rules", "--json").stdout)
+    for name, words in [
+        ("tuned", "held-out people"),
+        ("fixed", "held-out people"),
+        ("within", "other windows of these people"),
+    ]:
+        for rule in found[name]:
+            assert {"sentence", "coverage", "precision", "remark"} < set(rule)
+            assert rule["as_written"]["measured_on"] == words
+        assert f"by chance, on {words})" in rules_of(study, name)
+    gains = [r["as_written"]["precision"] - r["as_written"]["chance"] for r in found["tuned"]]
+    assert np.min(gains) > 0.1
+
+
+def test_stable_regions_hold_the_planted_site_in_every_fold(study):
+    (result,) = read_results(study, ["tuned"])
+    for fold in result.folds:
+        assert len(fold.regions) == 2 and any("P3" in own for own in fold.regions.values())
