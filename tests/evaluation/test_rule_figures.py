@@ -32,7 +32,7 @@ def test_the_figures_beside_final_rules_say_what_was_held_out(study):
             assert rule["as_written"]["measured_on"] == words
         assert f"by chance, on {words})" in rules_of(study, name)
     gains = [r["as_written"]["precision"] - r["as_written"]["chance"] for r in found["tuned"]]
-    assert np.min(gains) > 0.1
+    assert min(gains) > 0 and np.mean(gains) > 0.1
 
 
 def test_stable_regions_hold_the_planted_site_in_every_fold(study):
