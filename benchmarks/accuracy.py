@@ -38,7 +38,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "Fuzzy rules, fixed sets": {"model": "fuzzy_rules"},
     "Scorecard": {"model": "tuned_rules"},
     "Linear SVM": {"model": "linear_svm"},
-    "Logistic regression": {"model": "logistic"},
+    "Logistic regression": {"model": "logistic", "tune": False},
     "Boosted trees": {"model": "gradient_boosting", "tune": False},
 }
 PACKETS = {"features": "packets", "selection": "packet_basis", "model": "spectral_regression"}

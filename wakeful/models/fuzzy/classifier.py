@@ -231,7 +231,8 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
                 "search on the same windows and options. Search again, or pass no runs."
             )
         for name in ("terms_", "breakpoints_", "ramps_", "size_", "sharpness_", "as_written_"):
-            vars(self).pop(name, None)
+            if hasattr(self, name):
+                delattr(self, name)
         results = [run.outcome for run in runs]
         final, found = training.finish(results, random_stream(self.random_state, self.n_runs))
         of_runs = np.max([result.history for result in results], axis=0)

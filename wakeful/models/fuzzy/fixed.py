@@ -27,7 +27,7 @@ class FixedTraining:
     ) -> None:
         self.model, self.columns = model, np.flatnonzero(switches != UNUSED)
         self.breakpoints = np.percentile(X, PERCENTILES, axis=0).T
-        used = [features[column] for column in self.columns]
+        used = [features[column] for column in self.columns.tolist()]
         self.search = RuleSearch(
             np.asfortranarray(X[:, self.columns]),
             labels,

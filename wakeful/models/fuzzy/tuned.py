@@ -63,7 +63,7 @@ class TunedTraining:
         self.search = TunedSearch(
             Sample.draw(X[:, columns], labels, subjects, rng),
             columns,
-            adjacent_columns([features[column] for column in columns], model.neighbours),
+            adjacent_columns([features[column] for column in columns.tolist()], model.neighbours),
             model.conjunction != "minimum",
             _PRESSURE_ON_SIZE * model.condition_penalty,
             float(model.crossover),

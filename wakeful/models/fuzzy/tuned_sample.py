@@ -51,7 +51,8 @@ class Sample:
         """Columns × states × windows: the levels at `places` in each state, with new offsets."""
         at = np.arange(len(places))[:, None], places
         moved = with_new_offsets(self.levels[at].astype(float), self.subjects[at], rng)
-        return np.rint(moved.clip(0, TOP_LEVEL)).astype(np.uint16).transpose(2, 0, 1).copy()
+        levels = np.rint(moved.clip(0, TOP_LEVEL)).transpose(2, 0, 1)
+        return np.ascontiguousarray(levels, dtype=np.uint16)
 
 
 def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator) -> Floats:

@@ -209,15 +209,17 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
             `remark` has its points.
         """
         card, columns = self._card, column_features(self, features)
+        lines = zip(card.premises, self._model["figures"], strict=True)
         return [
             Rule(
                 tuple(ramp.condition(columns[ramp.column]) for ramp in premise),
                 str(self.classes_[card.states[line]]),
-                *self._model["figures"][line],
+                coverage,
+                precision,
                 f"{card.weights[line]:.12g} points",
                 written_figures(self, line),
             )
-            for line, premise in enumerate(card.premises)
+            for line, (premise, (coverage, precision)) in enumerate(lines)
         ]
 
     def points_table(self, features: Mapping[str, Feature] | None = None) -> list[list[str]]:
