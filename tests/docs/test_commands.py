@@ -1,6 +1,7 @@
 """The tutorial's and the how-tos' commands, run in order on simulated recordings.
 
-A `sh` block must succeed, a `yaml` block is merged into params.yaml, and a `python` block is run.
+A `sh` block must succeed, a `yaml` block is merged into params.yaml, and a `python` block is run
+after those before it.
 """
 
 import re
@@ -17,7 +18,9 @@ from tests.studies import environment, small_cohort
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("manual")]
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"^```(sh|yaml|python)\n(.*?)^```", re.S | re.M)
-HOW_TOS = [page for page in sorted(DOCS.glob("how-to/*.md")) if BLOCK.search(page.read_text("utf-8"))]
+HOW_TOS = [
+    page for page in sorted(DOCS.glob("how-to/*.md")) if BLOCK.search(page.read_text("utf-8"))
+]
 IN_PLACE_OF_FETCH = """
 cp -r ../cohort data/inbox/simulated && wakeful add data/inbox/simulated/recordings.csv
 mkdir -p data/downloads/eegmat && cp ../cohort/sim01.edf data/downloads/eegmat/Subject00_1.edf
@@ -33,16 +36,22 @@ def merge(old, new):
 
 def follow(page, folder):
     """Gives what the commands printed, and the folder that they ended in."""
-    printed = ""
+    printed, python = "", ""
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if language == "yaml":
             yaml, params = YAML(), folder / "params.yaml"
             yaml.dump(merge(yaml.load(params), yaml.load(text)), params)
             continue
+        python += text * (language == "python")
         script = re.sub(r"(?m)^wakeful fetch .*", IN_PLACE_OF_FETCH, text) + "\npwd"
-        command = ["bash", "-ec", script] if language == "sh" else [sys.executable, "-c", text]
+        command = ["bash", "-ec", script] if language == "sh" else [sys.executable, "-c", python]
         done = subprocess.run(
-            command, cwd=folder, env=environment(), stdin=subprocess.DEVNULL, capture_output=True, text=True
+            command,
+            cwd=folder,
+            env=environment(),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0 and "Traceback" not in done.stderr, text + done.stderr
         printed += done.stdout + done.stderr

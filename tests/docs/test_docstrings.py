@@ -12,7 +12,9 @@ from tests.studies import computed_study
 from wakeful.inference.api import Model
 from wakeful.study.api import StudyView
 
-PROMISED = [getattr(module, name) for module in (wakeful, wakeful.models) for name in module.__all__]
+PROMISED = [
+    getattr(module, name) for module in (wakeful, wakeful.models) for name in module.__all__
+]
 OWN_METHODS = [
     method
     for owner in (*PROMISED, Model, StudyView)
@@ -23,11 +25,16 @@ OWN_METHODS = [
 WITH_ARGUMENTS = [each for each in PROMISED if each is not wakeful.WakefulError]
 
 
-@pytest.mark.parametrize("each", [*WITH_ARGUMENTS, *dict.fromkeys(OWN_METHODS)], ids=lambda each: each.__qualname__)
+@pytest.mark.parametrize(
+    "each", [*WITH_ARGUMENTS, *dict.fromkeys(OWN_METHODS)], ids=lambda each: each.__qualname__
+)
 def test_every_argument_is_explained(each):
     text, signature = inspect.getdoc(each), inspect.signature(each)
     described = {
-        name.strip() for line in text.splitlines() if " : " in line for name in line.split(" : ")[0].split(",")
+        name.strip()
+        for line in text.splitlines()
+        if " : " in line
+        for name in line.split(" : ")[0].split(",")
     }
     assert set(signature.parameters) - {"self"} <= described
     assert ".md" not in text and "FieldInfo" not in pydoc.render_doc(each)

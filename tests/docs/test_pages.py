@@ -39,7 +39,11 @@ def test_the_flags_in_the_pages_exist():
     assert len(uses) > 40
     for name, rest in uses:
         if flags := set(re.findall(r" (--[\w-]+)", rest)) - {"--help"}:
-            known = {flag for each in COMMANDS[name].params for flag in (*each.opts, *each.secondary_opts)}
+            known = {
+                flag
+                for each in COMMANDS[name].params
+                for flag in (*each.opts, *each.secondary_opts)
+            }
             assert flags <= known, name
 
 
