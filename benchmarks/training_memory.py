@@ -1,8 +1,8 @@
 """Peak memory of the train stage on simulated feature tables, written directly.
 
 `python -m benchmarks.training_memory` compares 100,000 windows with 1,000,000. With
-`SUBJECTS CHANNELS [FOLDER [EXECUTOR]]` it runs one cohort of an hour a subject through training,
-the summary and MLflow, and keeps it in FOLDER.
+`SUBJECTS CHANNELS [FOLDER [dask]]` it trains and reports on one cohort of an hour a subject, and
+keeps it in FOLDER. With `dask`, it trains that cohort again on two workers, and kills one midway.
 """
 
 import os
@@ -22,7 +22,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.cohorts import set_params, study_of
 from benchmarks.measure import Row, show
-from wakeful.files import read_json, write_json
+from wakeful.files import file_digest, read_json, write_json
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
@@ -93,7 +93,7 @@ def simulated_study(folder: Path, n_subjects: int, n_windows: int, n_channels: i
     return study
 
 
-def stage(study: Study, *words: str) -> tuple[float, float, float]:
+def stage(study: Study, *words: str, kill_at_gb: float = np.inf) -> tuple[float, float, float]:
     """Processor seconds, and the peak GB of all its processes and of its largest child."""
     before, total, largest = sum(os.times()[2:4]), 0.0, 0.0
     command = [sys.executable, "-m", "wakeful", "stage", *words]
@@ -101,7 +101,12 @@ def stage(study: Study, *words: str) -> tuple[float, float, float]:
         while process.poll() is None:
             with suppress(psutil.Error):
                 parent = psutil.Process(process.pid)
-                sizes = [each.memory_info().rss / 1e9 for each in parent.children(recursive=True)]
+                children = parent.children(recursive=True)
+                sizes = [each.memory_info().rss / 1e9 for each in children]
+                if max(sizes, default=0) > kill_at_gb:
+                    children[np.argmax(sizes)].kill()
+                    kill_at_gb = np.inf
+                    print("Killed a worker.", file=sys.stderr)
                 total = max(total, parent.memory_info().rss / 1e9 + sum(sizes))
                 largest = max([largest, *sizes])
             time.sleep(0.05)
@@ -127,10 +132,18 @@ def cohort(folder: Path, n_subjects: int, n_channels: int, executor: str) -> Ite
     set_params(study, operations={"executor": executor, "workers": 2})
     write_plan(study, load_params(study))
     with prefect_server(study):
-        for words in (["train", "svm"], ["summary"])[: 1 + (executor == "threads")]:
-            seconds, peak_gb, worker_gb = stage(study, *words)
-            worker = f", {worker_gb:.2f} GB in one worker" * (executor == "dask")
-            yield Row(words[0], f"{peak_gb:.2f} GB{worker}, {seconds:.0f} s of processor time")
+        if executor == "threads":
+            for words in (["train", "svm"], ["summary"]):
+                seconds, peak_gb, _ = stage(study, *words)
+                yield Row(words[0], f"{peak_gb:.2f} GB, {seconds:.0f} s of processor time")
+            return
+        files = [
+            study.experiments / "svm" / name for name in ("result.json", "predictions.parquet")
+        ]
+        on_threads = list(map(file_digest, files))
+        _, _, worker_gb = stage(study, "train", "svm", kill_at_gb=0.55)
+        assert list(map(file_digest, files)) == on_threads
+        yield Row("train on Dask", f"{worker_gb:.2f} GB in the largest worker; the same bytes")
 
 
 if __name__ == "__main__":
