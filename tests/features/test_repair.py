@@ -119,6 +119,12 @@ def test_electrodes_that_the_recipe_lacks_lend_their_signal():
     np.testing.assert_allclose(result.features["bands"][:, :10], expected[:, :10], atol=0.1)
 
 
+def test_a_model_of_two_electrodes_repairs_them_from_the_rest_of_a_cap():
+    found, expected = (run(each, channels=["C3", "Pz"]) for each in (cap().changed([C3], 0), cap()))
+    assert found.quality["repaired"].tolist() == [[True, False]] * 4
+    np.testing.assert_allclose(found.features["bands"], expected.features["bands"], atol=0.1)
+
+
 @pytest.mark.parametrize("stated", ["Cz", None])
 def test_the_zero_channel_of_a_cz_reference_is_no_fault_for_an_average_reference(stated):
     against_cz = damage.on_eeg(lambda eeg: eeg - eeg[CZ], reference=stated)(cap(), None)

@@ -26,7 +26,7 @@ class Source:
     index: int
     channel: Channel
     row: int
-    """Rows beyond the recipe's channels hold references, and neighbours of missing electrodes."""
+    """Rows beyond the recipe's channels hold references, and spare neighbours to repair from."""
     is_reference: bool = False
 
 
@@ -82,7 +82,7 @@ def find_sources(
     ]
     neighbours, why = [], "which the features need"
     if recipe.quality.repair:
-        neighbours = _neighbours_of_missing(recipe, indices, channels, top_hz)
+        neighbours = _spare_neighbours(recipe, indices, channels)
         names = recipe.names("eeg")
         present = [name for name, index in zip(names, indices, strict=False) if index is not None]
         lent = [channels[index].name for index in neighbours]
@@ -111,26 +111,29 @@ def find_sources(
     return sources
 
 
-def _neighbours_of_missing(
-    recipe: Recipe, indices: Sequence[int | None], channels: Sequence[Channel], top_hz: float
+def _spare_neighbours(
+    recipe: Recipe, indices: Sequence[int | None], channels: Sequence[Channel]
 ) -> list[int]:
-    """The recording's other electrodes that lie near one which is absent or marked bad."""
+    """Other electrodes near one that is absent, is marked bad, or has few neighbours in use."""
     names = recipe.names("eeg")
-    lacking = [
-        row for row in range(len(names)) if (at := indices[row]) is None or channels[at].marked_bad
-    ]
+    own = [None if index is None else channels[index] for index in indices[: len(names)]]
+    rates_hz = {channel.sampling_rate_hz for channel in own if channel}
     others = [
         index
         for index, channel in enumerate(channels)
         if channel.type == "eeg" and channel.is_voltage and index not in indices
         if area(channel.name) and "-" not in channel.name and not channel.marked_bad
-        if USABLE_SHARE_OF_RATE * channel.sampling_rate_hz >= 0.999 * top_hz
+        if channel.sampling_rate_hz in rates_hz or not rates_hz
     ]
-    if not lacking or not others or is_lettered_cap([c.original_name for c in channels]):
+    if not others or is_lettered_cap([channel.original_name for channel in channels]):
         return []
-    apart = distances((*names, *(channels[index].name for index in others)))[lacking, len(names) :]
-    near = np.asarray((apart <= NEIGHBOUR_M).any(axis=0))
-    return sorted(compress(others, near), key=lambda index: channels[index].name)
+    near = distances((*names, *(channels[index].name for index in others))) <= NEIGHBOUR_M
+    n_neighbours = near[: len(names), : len(names)].sum(axis=1) - 1
+    wanting = [
+        row for row, each in enumerate(own) if not each or each.marked_bad or n_neighbours[row] < 2
+    ]
+    is_lent = np.asarray(near[wanting, len(names) :].any(axis=0))
+    return sorted(compress(others, is_lent), key=lambda index: channels[index].name)
 
 
 def _assign(wanted: Sequence[RecipeChannel], channels: Sequence[Channel]) -> list[int | None]:

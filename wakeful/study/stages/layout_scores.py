@@ -138,6 +138,8 @@ def _features(
     n_own = len(recipe.channels)
     removed = np.zeros((len(kept), repairer.n_rows), bool)
     removed[:, :n_own] = [[each.name not in names for each in recipe.channels] for names in kept]
+    spares = [each.row for each in sources if each.row >= n_own and not each.is_reference]
+    removed[1:, spares] = True
     for rows, _, windows in cut_at(recording, recipe, sources, onsets_s, repaired=False):
         samples = np.tile(windows.samples, (len(kept), 1, 1))
         quality = {name: np.tile(each, (len(kept), 1)) for name, each in windows.quality.items()}
