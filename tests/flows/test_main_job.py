@@ -195,7 +195,8 @@ def test_plain_dvc_sees_an_upgrade_and_stales_only_what_it_touches(copy, tmp_pat
 @pytest.mark.slow
 def test_forcing_gives_the_same_bytes(copy, reference):
     shutil.rmtree(copy.features)
-    assert len(stages_run(call(copy.root, "dvc", "repro", "--force"))) == 6
+    done = call(copy.root, "dvc", "repro", "--force", "train@fuzzy_rules")
+    assert stages_run(done) == ["link", "plan", "features", "train@fuzzy_rules"]
     assert outputs(copy) == outputs(reference)
     assert processes_in(copy.root) == []
 

@@ -19,7 +19,7 @@ import psutil
 
 from wakeful.errors import WakefulError
 from wakeful.files import replacing
-from wakeful.progress import warn
+from wakeful.progress import say, warn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.services.empty_databases import keep_copy, start_from_copy
@@ -99,6 +99,8 @@ def _users_server(study: Study) -> str | None:
                 )
             warn(f"The Prefect server of your profile, at {url}, {fault}. This run uses its own.")
             return None
+        if not demanded:
+            say(f"Reporting runs and scores to the Prefect server of your profile, at {url}.")
     elif "PREFECT_API_URL" in saved:
         return None  # An empty variable sets the profile's server aside, with its passwords.
     for name, value in saved.items():
