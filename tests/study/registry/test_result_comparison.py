@@ -90,6 +90,16 @@ def test_a_last_digit_may_differ_only_where_the_model_prints_it_so(results, reco
     assert differences and all("rules.txt" in each for each in differences)
 
 
+@pytest.mark.parametrize(("amount", "n_differences"), [(0.001, 0), (0.1, 1)])
+def test_a_training_profile_may_differ_in_its_last_decimal(
+    amount, n_differences, results, recorded
+):
+    model = ModelFile.load(recorded / FINAL / "model.json")
+    model.profile.spectrum[0][5] += amount
+    model.save(recorded / FINAL / "model.json")
+    assert len(compare_results(recorded, results).differences) == n_differences
+
+
 def test_files_that_are_missing_added_or_edited_in_place_are_named(results, recorded):
     (recorded / FINAL / "rules.txt").rename(recorded / FINAL / "more.txt")
     (recorded / FINAL / ".DS_Store").touch()

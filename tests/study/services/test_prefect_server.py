@@ -14,7 +14,7 @@ import httpx
 import pytest
 
 from tests.flows.background import dead_address
-from tests.studies import environment
+from tests.studies import call
 from wakeful.errors import WakefulError
 from wakeful.study.creation import create_study
 from wakeful.study.local_state import write_note
@@ -113,10 +113,8 @@ def test_a_history_from_another_prefect_is_kept_and_stops_no_run(study):
     home = study.local / "prefect"
     serve()
     database, current = home / "prefect.db", query(home / "prefect.db")
-    downgrade = "from prefect.server.database.alembic_commands import *; alembic_downgrade('-3')"
-    subprocess.run(
-        [sys.executable, "-c", downgrade], env=environment(PREFECT_HOME=str(home)), check=True
-    )
+    downgrade = "server", "database", "downgrade", "--yes", "--revision=-1"
+    call(study.root, "prefect", *downgrade, PREFECT_HOME=str(home))
     write_note(study, "prefect", {"version": "3.0.0"})
     older = query(database)
     assert serve() == ""

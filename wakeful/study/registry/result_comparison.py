@@ -18,6 +18,8 @@ from wakeful.models._storage import load_estimator
 
 TOLERANCE = 1e-4
 """How far two fractional numbers may differ: by this much, or this share of one above 1."""
+PROFILE_TOLERANCE = 0.0025
+"""A model's training profile is stored to three decimals, and the last can round either way."""
 MOST_PER_FILE = 10
 
 # They show what the other files hold, in the fonts and with the versions of the machine.
@@ -68,11 +70,11 @@ class Comparison:
                 if where or key not in _UNCOMPARED_KEYS:
                     inner = f"{where}.{key}" if where else f", {key}"
                     yield from self._compare(old.get(key, _ABSENT), new.get(key, _ABSENT), inner)
-        elif not self._is_close(old, new):
+        elif not self._is_close(old, new, where):
             was, now = ("nothing" if each is _ABSENT else f"{each!r:.120}" for each in (old, new))
             yield f"{where}: recorded {was}, recomputed {now}."
 
-    def _is_close(self, old: Any, new: Any) -> bool:
+    def _is_close(self, old: Any, new: Any, where: str) -> bool:
         if isinstance(old, str) and isinstance(new, str):
             return _differing_parts(old, new) <= self._rounded_apart
         if not (isinstance(old, float) and isinstance(new, float)):
@@ -80,7 +82,8 @@ class Comparison:
         deviation = abs(old - new) / max(1, abs(new))
         if deviation <= TOLERANCE:
             self.largest_deviation = max(self.largest_deviation, deviation)
-        return deviation <= TOLERANCE or (math.isnan(old) and math.isnan(new))
+        allowed = PROFILE_TOLERANCE if where.startswith(", profile.") else TOLERANCE
+        return deviation <= allowed or (math.isnan(old) and math.isnan(new))
 
     @cached_property
     def _rounded_apart(self) -> set[tuple[str, str]]:
