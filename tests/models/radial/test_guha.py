@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from wakeful.models.radial.candidates import variants
 from wakeful.models.radial.guha import (
     categorise,
     columns_within,
@@ -81,3 +82,20 @@ def test_categories_are_as_equally_frequent_as_ties_allow(values, weights, expec
 def test_the_papers_table_is_searched_in_full_and_a_wider_one_is_bounded():
     assert count_antecedents(30, 4) == 2_219_805
     assert columns_within(2_219_805, 30, 4) == columns_within(2_219_805, 3000, 4) == 30
+
+
+def test_variants_are_valid_hypotheses_with_their_true_strength_on_every_column():
+    random = np.random.default_rng(0)
+    states, categories = np.arange(300) % 2, random.integers(3, size=(300, 6))
+    categories[:, :2] = np.where(
+        random.random((300, 2)) < 0.7, 2 * states[:, None], categories[:, :2]
+    )
+    strongest = mine(
+        categories, states, np.ones(2), length=2, base=0.1, min_equivalence=0.5, most=1
+    )
+    found = variants(strongest[:1], categories, states, 0.05, 0.5)
+    assert {column for each in found for column in each.columns} == set(range(6))
+    for each in found:
+        holds = (categories[:, each.columns] == each.terms).all(axis=1)
+        assert each.equivalence == pytest.approx(np.mean(holds == (states == 0)))
+        assert len(set(each.columns)) == 2 and np.mean(holds & (states == 0)) >= 0.05

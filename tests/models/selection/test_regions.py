@@ -145,3 +145,11 @@ def test_two_regions_that_tell_only_together_are_found_together():
     assert paired[first] > 3 * max(
         shrunk_region_scores(X, y, groups, COLUMNS, [], REGIONS).values()
     )
+
+
+def test_a_rare_state_counts_as_much_in_a_regions_score():
+    y = (np.arange(4000) % 25 == 0).astype(int)
+    X = np.random.default_rng(0).normal(2 * y)[:, None]
+    scores = score_regions(X, y, np.arange(4000) // 1000, ["Cz"], [], {"Cz": ["Cz"]})
+    # Cut midway, each state is right Φ(1) = 84% of the time.
+    assert scores["Cz"] == pytest.approx(0.84, abs=0.04)
