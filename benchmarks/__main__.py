@@ -14,8 +14,10 @@ SELF_CONTAINED = [
     "sonfin",
     "monitor",
     "long_recording",
+    "signal_path",
+    "training_memory",
 ]
-ON_REAL_DATA = ["guha", "rule_accuracy", "commands"]
+ON_REAL_DATA = ["guha", "rule_accuracy", "electrodes", "training_sample", "commands"]
 
 if __name__ == "__main__":
     if not SHARED_DATA.is_dir():

@@ -71,10 +71,12 @@ def compare(
 
 
 def _comparison_row(row: dict[str, Any], whole: dict[str, Any]) -> dict[str, str]:
+    from wakeful.evaluation.metrics import interval_text
+
     cells = {
         "experiment": row["experiment"],
         whole["score"].replace("_", " "): f"{row['score']:.3f}",
-        "95% interval": "{:.2f} to {:.2f}".format(*row["interval"]),
+        "95% interval": interval_text(*row["interval"]),
         **({} if row["unanswered"] is None else {"unanswered": f"{row['unanswered']:.0%}"}),
         **({"RMSE": f"{row['error']:.3f}"} if whole["score"] == "pearson_r" else {}),
     }

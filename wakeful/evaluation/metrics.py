@@ -132,3 +132,8 @@ def describe_score(figures: Mapping[str, Any], states: Sequence[str]) -> str:
         f"{'' if unanswered is None else f', {unanswered:.0%} unanswered'}"
         f"{', simulated data' if figures.get('simulated') else ''}"
     )
+
+
+def interval_text(low: float, high: float) -> str:
+    digits = 3 if high - low < 0.03 else 2
+    return f"{low:.{digits}f} to {high:.{digits}f}"

@@ -185,8 +185,8 @@ def _scores(content: Content, entry: ReportedExperiment) -> Iterator[str]:
     )
     yield (
         f"The mean {wording.score_name(result)} over {counted(figures['n_subjects'], 'subject')} "
-        f"was {entry.score:.3f} (95% t interval {figures['ci_low']:.2f} to "
-        f"{figures['ci_high']:.2f}), "
+        f"was {entry.score:.3f} (95% t interval {figures['ci_low']:.3f} to "
+        f"{figures['ci_high']:.3f}), "
         f"and {wording.percent(figures.get('unanswered', 0))} of the labelled windows were not "
         "answered."
     )

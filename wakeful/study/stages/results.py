@@ -4,6 +4,7 @@ from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.comparison import ranked
+from wakeful.evaluation.metrics import interval_text
 from wakeful.evaluation.result import Result
 from wakeful.study.paths import Study
 
@@ -52,7 +53,7 @@ def score_rows(results: list[Result]) -> list[dict[str, str]]:
                 "balanced accuracy"
                 if result.states
                 else "Pearson r": f"{figures[result.headline]:.3f}",
-                "95% interval": f"{figures['ci_low']:.2f} to {figures['ci_high']:.2f}",
+                "95% interval": interval_text(figures["ci_low"], figures["ci_high"]),
                 beside[0]: f"{figures[beside[1]]:.2f}",
                 "unanswered": f"{figures['unanswered']:.0%}" if "unanswered" in figures else "",
                 "conditions": str(figures.get("n_conditions", "")),
