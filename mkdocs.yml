@@ -26,3 +26,52 @@ plugins:
             show_source: false
             show_bases: false
             filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - how-to/import-labels.md
+      - how-to/use-a-headband.md
+      - how-to/score-a-recording.md
+      - how-to/monitor-a-stream.md
+      - how-to/compare-models.md
+      - how-to/compare-your-own-model.md
+      - how-to/retrain-nightly.md
+      - how-to/run-on-a-server.md
+      - how-to/audit-a-result.md
+      - how-to/withdraw-a-participant.md
+      - how-to/report-in-a-paper.md
+  - Explanations:
+      - explanation/reading-a-rule.md
+      - explanation/scores.md
+      - explanation/when-not-to-trust.md
+      - explanation/electrodes.md
+      - explanation/labels.md
+      - explanation/signal.md
+      - explanation/calibration.md
+      - explanation/runs.md
+      - explanation/promotion.md
+      - explanation/large-cohorts.md
+      - results.md
+  - Methods:
+      - methods/fuzzy-rules.md
+      - methods/tuned-rules.md
+      - methods/radial-rules.md
+      - methods/wavelet-network.md
+      - methods/wavelet-packets.md
+      - methods/reaction-time.md
+      - methods/rivals.md
+  - Reference:
+      - reference/commands.md
+      - reference/params.md
+      - reference/presets.md
+      - reference/python.md
+      - reference/formats.md
+      - reference/features.md
+      - reference/predictions.md
+      - reference/scores.md
+      - reference/report.md
+      - reference/files.md
+      - reference/benchmarks.md
+      - glossary.md
+      - architecture.md

@@ -184,5 +184,9 @@ def _print_summary(
             f"The first {model.experiment.calibration.seconds:g} s are the baseline, so the person "
             "should then be as in training. --baseline FILE takes it from another recording."
         )
+    is_scorecard = hasattr(model.estimator, "points_table")
     for rule, count in table["rule"].value_counts().head(3).items():
+        if is_scorecard and rule.startswith("IF "):
+            conditions, _, state = rule.removeprefix("IF ").rpartition(" THEN ")
+            rule = f"{state}, with most points for {conditions}"
         print(f"{counted(count, 'window')}: {rule}")
