@@ -8,7 +8,7 @@ import tarfile
 from pathlib import Path
 
 from benchmarks import plain_run
-from tests.studies import QUICK_EXPERIMENTS, new_study, small_cohort
+from tests.studies import QUICK_EXPERIMENTS, QUICK_RULES, new_study, small_cohort
 from wakeful import __version__, load_model
 from wakeful.recordings.simulation import simulate_drives
 from wakeful.study.params_file import load_params
@@ -35,6 +35,8 @@ FEATURES = {
 CLASSIFIERS = {
     **QUICK_EXPERIMENTS,
     **experiments("portable", tuned_rules="tuned_rules"),
+    **experiments("portable", tuned_sets=QUICK_RULES | {"sets": "tuned", "max_conditions": 4}),
+    **experiments("bands", own={"kind": "sklearn", "estimator": "sklearn.naive_bayes.GaussianNB"}),
     **experiments("spectrum", radial_rules="radial_rules"),
     **experiments("covariance", tangent_space="tangent_space"),
     **experiments("wavelets", perceptron={"kind": "perceptron", "hidden_units": 4}),

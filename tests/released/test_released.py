@@ -23,10 +23,12 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*(simulated data|too few channels for ICA)"),
 ]
 
+N_MODELS = {"0.1.0": {"states": 9, "times": 5}, "0.2.0": {"states": 11, "times": 5}}
 
-@pytest.fixture(scope="module", params=["0.1.0"])
+
+@pytest.fixture(scope="module", params=list(N_MODELS))
 def release(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
+    folder = tmp_path_factory.mktemp("released") / request.param
     with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
     for study in folder.iterdir():
@@ -34,11 +36,11 @@ def release(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(("name", "n_models"), [("states", 9), ("times", 5)])
-def test_every_model_and_rule_set_answers_as_it_did(release, name, n_models):
+@pytest.mark.parametrize("name", ["states", "times"])
+def test_every_model_and_rule_set_answers_as_it_did(release, name):
     study = Study(release / name)
     folders = list(study.experiments.iterdir())
-    assert len(folders) == n_models
+    assert len(folders) == N_MODELS[release.name][name]
     for folder in folders:
         answers = wakeful.load_model(folder / "model.json").predict(first_recording(study))
         expected = pd.read_parquet(folder / "expected.parquet")
@@ -61,7 +63,8 @@ def test_the_tables_the_registry_and_the_study_itself_go_on(release):
     study = Study(release / "states")
     verify(study, read_cards(study.raw))
     view, params = wakeful.open_study(study.root), load_params(study)
-    assert len(view.metrics()) == view.table("predictions")["experiment"].nunique() == 9
+    assert len(view.metrics()) == view.table("predictions")["experiment"].nunique()
+    assert len(view.metrics()) == N_MODELS[release.name]["states"]
     stored = view.table("features_bands")
     with tracking_client(study, params):
         champion = mlflow.pyfunc.load_model(f"models:/{params.name}@champion")

@@ -107,7 +107,9 @@ def test_a_black_box_that_wins_is_followed_by_the_best_rules_and_the_gap(states_
     # Three equal differences: two of eight sign flips are as extreme, and Holm doubles that.
     assert "0.050 below packets on the same 3 subjects (p = 0.500)" in answer
     assert "The best scorecard: tuned" in answer
-    assert all(rule.sentence() in answer for rule in entry_of(states_study, "tuned").rules)
+    lines = entry_of(states_study, "tuned").rules
+    assert lines and all(each.feature in answer for line in lines for each in line.conditions)
+    assert "IF " not in answer
 
 
 def test_a_score_near_chance_is_called_so(states_study):
