@@ -28,7 +28,9 @@ def test_logistic_probabilities_are_those_of_scikit_learn(y):
 
 
 def test_svm_margins_are_those_of_scikit_learn():
-    reference = make_pipeline(StandardScaler(), LinearSVC(class_weight="balanced", dual=False))
+    reference = make_pipeline(
+        StandardScaler(), LinearSVC(class_weight="balanced", dual=False, tol=1e-8)
+    )
     ours = LinearSVMClassifier().fit(X, Y == 2)
     expected = reference.fit(X, Y == 2).decision_function(X)
     np.testing.assert_allclose(ours.decision_function(X), expected, atol=1e-6)

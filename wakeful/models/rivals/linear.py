@@ -63,6 +63,7 @@ class LinearSVMClassifier(_LinearClassifier):
 
     def _solver(self) -> Any:
         # liblinear's dual solvers share one random generator between threads; the primal has none.
+        # At the default tolerance, where it stops depends on the processor.
         return LinearSVC(C=self.C, dual=False, tol=1e-8, random_state=0)
 
 
