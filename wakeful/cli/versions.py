@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wakeful.cli.model_options import ModelOption, chosen_model
+from wakeful.cli.model_options import ModelOption, TrustOption, chosen_model
 from wakeful.cli.output import JsonFlag, print_json
 from wakeful.errors import WakefulError
 
@@ -75,6 +75,7 @@ def promote(
 def export(
     out: Annotated[Path, typer.Option(help="The file to write, such as model.json.")],
     name: ModelOption = "champion",
+    trust: TrustOption = None,
 ) -> None:
     """Save a model, with its whole recipe, as one JSON file that needs no study.
 
@@ -88,7 +89,7 @@ def export(
     from wakeful.inference.destinations import check_destination
     from wakeful.inference.opening import describe
 
-    path, model = chosen_model(name)
+    path, model = chosen_model(name, trust=trust)
     check_destination(out, [path])
     with replacing(out) as partial:
         shutil.copyfile(path, partial)
