@@ -250,11 +250,11 @@ def test_a_run_after_a_purge_with_no_links_no_fork_and_a_legacy_console(copy, tm
         for path in (tmp_path / "remote").glob("files/*/*/*")
         if path.read_bytes()[:4] == b"PAR1"
     ]
-    assert {each for path in tables for each in pd.read_parquet(path)["subject"]} == {
-        "sim01",
-        "sim03",
-        "sim04",
-    }
+    subjects = [pd.read_parquet(path).get("subject") for path in tables]
+    named = {each for column in subjects if column is not None for each in column}
+    assert named == {"sim01", "sim03", "sim04"}
+    # Each recording's statistics for the training profile name nobody.
+    assert sum(column is None for column in subjects) == 3
 
 
 def test_an_audit_names_a_changed_raw_byte(copy):
