@@ -61,7 +61,7 @@ def summarise(
             len(own.get("recall", ())) < len(states) for own in subjects.values()
         ),
         "n_windows": len(scored),
-        **_unanswered(design, labelled, subjects),
+        **_unanswered(design, labelled, subjects, cohort.score),
         "controls": {key: each.score for key, each in _others(labelled, CONTROL, states).items()},
         "model": experiment.model.kind,
         "protocol": design.protocol,
@@ -159,7 +159,7 @@ def _pooled_targets(scored: pd.DataFrame) -> dict[str, Any]:
 
 
 def _unanswered(
-    design: Design, labelled: pd.DataFrame, subjects: dict[str, dict[str, Any]]
+    design: Design, labelled: pd.DataFrame, subjects: dict[str, dict[str, Any]], score: float
 ) -> dict[str, float]:
     """Of the labelled windows: those with a bad signal, and those whose inputs are unknown."""
     states, usable = design.dataset.states, design.dataset.usable
@@ -183,9 +183,7 @@ def _unanswered(
             if recall is not None or share == 0:
                 recalls.setdefault(who, {})[state] = share * (recall or 0)
         as_errors = float(contributions(list(recalls.values())).mean())
-        figures["balanced_accuracy_unanswered_wrong"] = min(
-            as_errors, cohort_score(subjects, states).score
-        )
+        figures["balanced_accuracy_unanswered_wrong"] = min(as_errors, score)
     return figures
 
 

@@ -28,13 +28,13 @@ class SubjectTimeline:
 
 def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
     """From the best subject to the worst; of many, a few at evenly spaced ranks."""
-    table = entry.predictions(spread(list(entry.subject_scores), MAX_TIMELINES))
-    table = table.fillna({"state": "", "predicted_state": ""})
+    shown = spread(list(entry.subject_scores), MAX_TIMELINES)
+    table = entry.predictions(shown).fillna({"state": "", "predicted_state": ""})
     columns = {name: table[name].to_numpy() for name in table}
     by_subject = table.groupby("subject").indices
     return [
         _timeline(entry, who, {name: values[by_subject[who]] for name, values in columns.items()})
-        for who in spread(list(entry.subject_scores), MAX_TIMELINES)
+        for who in shown
     ]
 
 

@@ -79,7 +79,7 @@ def score_layouts(
 
 
 def _score(predictions: pd.DataFrame, states: Sequence[str]) -> tuple[float | None, float]:
-    answered = predictions["predicted_state" if states else "predicted_target"].notna()
+    answered = predictions[metrics.predicted_column(states)].notna()
     subjects = metrics.subject_scores(predictions, states)
     if not subjects or answered.mean() < _LEAST_ANSWERED:
         return None, float((~answered).mean()) if len(answered) else 1.0

@@ -82,8 +82,8 @@ def write_models(
     most_bytes = plan.experiment.max_fold_model_mb * 1e6
     for number, (fold, output) in enumerate(zip(design.folds, outputs, strict=False), 1):
         model = model_of(fold, output.predictor)
-        size = len(json.dumps(model.stored_estimator))
-        if "n_conditions" in result.metrics or size <= most_bytes:
+        has_rules = "n_conditions" in result.metrics
+        if has_rules or (size := len(json.dumps(model.stored_estimator))) <= most_bytes:
             _save(model, fold_folder(study, result.name, number))
         elif size > 2 * most_bytes:
             break  # The other folds are of a size, and storing a forest to measure it takes long.
