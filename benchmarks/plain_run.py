@@ -17,7 +17,7 @@ from wakeful.evaluation.design import Design
 from wakeful.evaluation.fitting import FoldOutput, fit_fold
 from wakeful.evaluation.splits import Fold
 from wakeful.evaluation.summary import ExperimentOutput
-from wakeful.recordings.manifest import read_manifest
+from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.study.ingest.checks import examine
 from wakeful.study.ingest.intake import Decision, take_in
 from wakeful.study.params_file import load_params

@@ -4,7 +4,7 @@ from collections import Counter
 
 from wakeful.flows.fan_out import fan_out, run_as_flow, threads
 from wakeful.progress import counted, say, warn
-from wakeful.recordings.manifest import ManifestRow
+from wakeful.recordings.discovery.manifest import ManifestRow
 from wakeful.study.ingest.intake import Decision
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.params import Params

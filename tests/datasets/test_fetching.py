@@ -13,7 +13,7 @@ from tests.recordings.builders import wave
 from tests.studies import new_study, wakeful
 from wakeful.datasets import archives, download, fetch
 from wakeful.errors import WakefulError
-from wakeful.recordings.manifest import read_manifest
+from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.study.ingest.raw import read_cards
 
 EEGMAT = "/files/eegmat/1.0.0/"

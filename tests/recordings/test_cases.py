@@ -8,7 +8,7 @@ import pytest
 from tests.conftest import SHARED_DATA, require
 from tests.recordings.test_description import run
 from wakeful.errors import WakefulError
-from wakeful.recordings.discovery import discover
+from wakeful.recordings.discovery.search import discover
 
 CASES = SHARED_DATA.parent / "cases"
 

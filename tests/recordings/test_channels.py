@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakeful.recordings.channels import canonical_name, name_channels, types_by_name
+from wakeful.recordings.channels.names import canonical_name, name_channels, types_by_name
 
 NAMES = {
     "Fp1": ["EEG Fp1-REF", "FP1", "Fp1-A1", "fp1.", "EEG FP1-LE", "Fp1:M2", "EEG.FP1", " Fp1\0"],

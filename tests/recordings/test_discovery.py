@@ -2,7 +2,7 @@ import pytest
 
 from tests.recordings.builders import annotation_edf, edf_bytes, put, wave
 from wakeful.errors import WakefulError
-from wakeful.recordings.discovery import discover
+from wakeful.recordings.discovery.search import discover
 
 EDF = edf_bytes({"Cz": wave(1, 100)[0]}, 1)
 HYPNOGRAM = annotation_edf([(0, 30, "W")])

@@ -6,7 +6,7 @@ import pytest
 from tests.recordings.builders import put
 from wakeful.errors import WakefulError
 from wakeful.recordings import tables
-from wakeful.recordings.manifest import read_manifest
+from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.text import read_text
 
 CLEAN = "path,subject,session,label\nraw/José.edf,José Müller,1,éveillé\nraw/b.edf,007,2,drowsy\n"

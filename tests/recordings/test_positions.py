@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakeful.recordings.positions import neighbours, position
+from wakeful.recordings.channels.positions import neighbours, position
 
 NEUROSCAN_ROWS = (
     "Fp1 Fpz Fp2 AF3 AF4 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8 "

@@ -4,8 +4,8 @@ import pytest
 
 from tests.recordings.builders import edf_bytes, put, wave
 from wakeful.errors import printable
+from wakeful.recordings.channels.header_text import pass_band, reference_name
 from wakeful.recordings.reading import from_mne, open_recording
-from wakeful.recordings.stated import pass_band, reference_name
 
 
 @pytest.mark.parametrize(

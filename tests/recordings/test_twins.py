@@ -7,8 +7,8 @@ from scipy.signal import resample_poly
 
 from tests.recordings.builders import wave
 from wakeful.recordings import signal_summary
+from wakeful.recordings.discovery.duplicates import find_peaks, shared_seconds
 from wakeful.recordings.reading import from_mne, open_recording
-from wakeful.recordings.twins import find_peaks, shared_seconds
 
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
 DATA = wave(4, 30_000, std=20).astype(float)

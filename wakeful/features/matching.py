@@ -13,7 +13,7 @@ from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
 from wakeful.features.scalp import area
 from wakeful.features.sets.base import FeatureSet
 from wakeful.features.splines import NEIGHBOUR_M, distances, repairable
-from wakeful.recordings.channels import canonical_name, is_lettered_cap, types_by_name
+from wakeful.recordings.channels.names import canonical_name, is_lettered_cap, types_by_name
 from wakeful.recordings.recording import Channel
 
 _NO_SIGNAL = ("trigger", "hypnogram")

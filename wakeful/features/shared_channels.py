@@ -14,7 +14,7 @@ from wakeful.features.recipe import (
 )
 from wakeful.features.scalp import cap_order
 from wakeful.features.splines import NEIGHBOUR_M, repairable
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 from wakeful.recordings.recording import Channel
 
 _MOST_RECORDINGS = 0.7

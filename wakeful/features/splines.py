@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 
 NEIGHBOUR_M = 0.09
 """Adjacent sites of the 10-20 system are up to 8 cm apart."""

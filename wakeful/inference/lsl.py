@@ -15,9 +15,9 @@ from wakeful.errors import WakefulError, listed
 from wakeful.inference.live import LOST_AFTER_S, Chunk, Event, event_stamps
 from wakeful.inference.lsl_setup import load_lsl
 from wakeful.recordings.assembly import assemble
+from wakeful.recordings.channels.units import is_unstated, voltage_unit
 from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
 from wakeful.recordings.recording import Channel, ChannelType, Segment
-from wakeful.recordings.units import is_unstated, voltage_unit
 
 _POLL_S = 0.05
 _SEARCH_S = 1.0

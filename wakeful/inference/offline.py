@@ -19,9 +19,9 @@ from wakeful.inference.answers import FEATURES, AnswerFormatter
 from wakeful.inference.checks import UnfamiliarRows, describe_smaller_cap, lacking_channels
 from wakeful.inference.model import ModelFile
 from wakeful.inference.scoring import GoodWindows, score
+from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_events, read_labels
-from wakeful.recordings.manifest import read_manifest
 from wakeful.recordings.reading import from_mne, open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.signal_summary import summarise_signal

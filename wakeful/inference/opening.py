@@ -10,7 +10,7 @@ from wakeful.errors import WakefulError
 from wakeful.evaluation.metrics import describe_score
 from wakeful.inference.model import ModelFile
 from wakeful.models._utils.rules import RuleModel
-from wakeful.recordings.units import voltage_unit
+from wakeful.recordings.channels.units import voltage_unit
 
 NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medical device."
 SIMULATED = "The model was trained on simulated data, so its answers say nothing of a real person."

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, listed
-from wakeful.recordings.channels import (
+from wakeful.recordings.channels.header_text import cutoff_hz, reference_name
+from wakeful.recordings.channels.names import (
     canonical_name,
     is_lettered_cap,
     likely_electrodes,
@@ -20,6 +21,7 @@ from wakeful.recordings.channels import (
     named_reference,
     types_by_name,
 )
+from wakeful.recordings.channels.units import MICROVOLTS, is_unstated, likely_unit, voltage_unit
 from wakeful.recordings.formats.stored import (
     DUMMY_CHANNEL,
     MAX_ANNOTATIONS,
@@ -38,8 +40,6 @@ from wakeful.recordings.recording import (
     SampleReader,
     Segment,
 )
-from wakeful.recordings.stated import cutoff_hz, reference_name
-from wakeful.recordings.units import MICROVOLTS, is_unstated, likely_unit, voltage_unit
 
 _FROM_THE_BODY = ("eeg", "reference", "eog", "ecg", "emg")
 _SLOWEST_EEG_HZ = 10

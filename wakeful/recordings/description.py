@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from wakeful.errors import WakefulError, listed
+from wakeful.recordings.discovery.manifest import is_manifest
+from wakeful.recordings.discovery.sidecars import LABEL_SUFFIXES, label_files_beside
 from wakeful.recordings.formats.detection import detect_format
-from wakeful.recordings.formats.text_layout import find_layout
+from wakeful.recordings.formats.text.structure import find_layout
 from wakeful.recordings.labels import Labels, read_events, read_labels
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.settings import LabelSettings, label_key
 from wakeful.recordings.labels.sources import file_tracks
 from wakeful.recordings.labels.summary import left_out, minutes_of_states, share_covered
 from wakeful.recordings.labels.tracks import Interval
-from wakeful.recordings.manifest import is_manifest
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Annotation, Recording
-from wakeful.recordings.sidecars import LABEL_SUFFIXES, label_files_beside
 from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import TrialSettings, find_trials
 

@@ -9,20 +9,20 @@ from pydantic import Field, field_validator
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.assembly import assemble
+from wakeful.recordings.channels.units import voltage_unit
 from wakeful.recordings.formats.ant import read_ant
 from wakeful.recordings.formats.bids import apply_bids_files
 from wakeful.recordings.formats.brainvision import read_brainvision
 from wakeful.recordings.formats.described import read_described
 from wakeful.recordings.formats.detection import detect_format, why_unknown
-from wakeful.recordings.formats.edf import read_edf
+from wakeful.recordings.formats.edf.reader import read_edf
 from wakeful.recordings.formats.eeglab import read_matlab
 from wakeful.recordings.formats.fif import describe_raw, read_fif
 from wakeful.recordings.formats.neuroscan import read_neuroscan
-from wakeful.recordings.formats.signal_text import read_signal_text
 from wakeful.recordings.formats.stored import MAX_RATE_HZ, Stored, damaged
-from wakeful.recordings.formats.text_layout import find_layout
+from wakeful.recordings.formats.text.reader import read_signal_text
+from wakeful.recordings.formats.text.structure import find_layout
 from wakeful.recordings.recording import ChannelType, Recording
-from wakeful.recordings.units import voltage_unit
 from wakeful.settings import Settings
 
 

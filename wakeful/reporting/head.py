@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from wakeful.recordings.positions import position, seen_from_above
+from wakeful.recordings.channels.positions import position, seen_from_above
 from wakeful.reporting.figure_layout import MUTED, FigureLayout
 
 Point = NDArray[np.float64]

@@ -4,7 +4,7 @@ import pytest
 
 from tests.recordings.builders import put, triples, wave, whole
 from wakeful.errors import WakefulError
-from wakeful.recordings.discovery import discover
+from wakeful.recordings.discovery.search import discover
 from wakeful.recordings.reading import from_mne, open_recording
 
 

@@ -7,8 +7,8 @@ import pytest
 from benchmarks import plain_run
 from tests.studies import call, new_study, set_params, small_cohort
 from wakeful.errors import WakefulError
+from wakeful.recordings.discovery.manifest import ManifestRow
 from wakeful.recordings.labels import LabelSettings
-from wakeful.recordings.manifest import ManifestRow
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine, raw_changes, removal
 from wakeful.study.ingest.checks import examine

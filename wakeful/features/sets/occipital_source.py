@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wakeful.features.scalp import area
 from wakeful.features.sets.base import Samples
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 
 Matrix = NDArray[np.float64]
 

@@ -22,7 +22,7 @@ from wakeful.features.sets.base import (
 )
 from wakeful.features.sets.occipital_source import Components, Matrix
 from wakeful.features.sets.spectra import resampled, welch
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 
 _RATE_HZ = 250.0
 _SUB_EPOCH = 128

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
 from wakeful.models.fuzzy.pi_sets import NONE, TERMS, Terms
-from wakeful.recordings import positions
+from wakeful.recordings.channels import positions
 
 UNUSED = -1
 

@@ -15,7 +15,7 @@ from wakeful.models._utils.labels import (
 )
 from wakeful.models._utils.scaling import varies
 from wakeful.models.selection.newton_svm import svm_coefficients
-from wakeful.recordings.positions import neighbours
+from wakeful.recordings.channels.positions import neighbours
 
 MOST_FOLDS = 4
 # On standardised columns, for each window.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wakeful.errors import WakefulError, listed
-from wakeful.recordings.channels import types_by_name
+from wakeful.recordings.channels.names import types_by_name
 from wakeful.recordings.formats.libraries import Opened
 from wakeful.recordings.formats.stored import MAX_CHANNELS, MAX_LOADED_BYTES
 

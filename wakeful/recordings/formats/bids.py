@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from wakeful.errors import WakefulError
+from wakeful.recordings.channels.header_text import cutoff_hz, reference_name
+from wakeful.recordings.channels.units import is_unstated
 from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
-from wakeful.recordings.stated import cutoff_hz, reference_name
 from wakeful.recordings.tables import read_table
-from wakeful.recordings.units import is_unstated
 from wakeful.text import read_text
 
 

@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from wakeful.errors import WakefulError
+from wakeful.recordings.channels.header_text import pass_band
 from wakeful.recordings.formats.layout import Layout
 from wakeful.recordings.formats.stored import (
     FlatReader,
@@ -19,7 +20,6 @@ from wakeful.recordings.formats.stored import (
     companion,
     damaged,
 )
-from wakeful.recordings.stated import pass_band
 from wakeful.text import MAX_TEXT_BYTES, decode_field, read_text
 
 _DTYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats.text_layout import is_signal_text
+from wakeful.recordings.formats.text.structure import is_signal_text
 
 WFDB_ANNOTATIONS = (".st", ".arousal", ".atr", ".ann")
 

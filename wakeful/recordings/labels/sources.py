@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.recordings.channels import canonical_name
+from wakeful.recordings.channels.names import canonical_name
 from wakeful.recordings.formats.detection import WFDB_ANNOTATIONS, detect_format
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
-from wakeful.recordings.formats.text_layout import find_layout
+from wakeful.recordings.formats.text.structure import find_layout
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.columns import onset_column
 from wakeful.recordings.labels.hypnograms import read_hypnogram

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 
 Signal = NDArray[np.float32]
 

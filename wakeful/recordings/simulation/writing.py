@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.files import replacing
-from wakeful.recordings.positions import position
+from wakeful.recordings.channels.positions import position
 from wakeful.recordings.recording import Annotation
 from wakeful.recordings.simulation.head import Signal
 

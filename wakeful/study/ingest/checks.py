@@ -5,14 +5,14 @@ from pathlib import Path
 
 from wakeful.errors import WakefulError, explain
 from wakeful.files import digest
+from wakeful.recordings.discovery.duplicates import Peaks, find_peaks
+from wakeful.recordings.discovery.manifest import ManifestRow
 from wakeful.recordings.labels import LabelSettings, check_label_file, read_labels
 from wakeful.recordings.labels.summary import suspect_line
-from wakeful.recordings.manifest import ManifestRow
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.simulation.writing import is_simulated
-from wakeful.recordings.twins import Peaks, find_peaks
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from wakeful.files import file_digest, remove_tree, safe_name
-from wakeful.recordings.manifest import ManifestRow
+from wakeful.recordings.discovery.manifest import ManifestRow
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import Examined, signature

@@ -11,8 +11,8 @@ import numpy as np
 
 from wakeful.errors import WakefulError
 from wakeful.files import replacing
+from wakeful.recordings.discovery.duplicates import Peaks, find_peaks, shared_seconds
 from wakeful.recordings.reading import ReadingSettings
-from wakeful.recordings.twins import Peaks, find_peaks, shared_seconds
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
 

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import digest, file_digest, read_json, remove_file, remove_tree, write_json
-from wakeful.recordings.discovery import discover
+from wakeful.recordings.discovery.search import discover
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import related_files
 from wakeful.study.ingest.raw import Card, read_cards, subject_key

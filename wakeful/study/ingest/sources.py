@@ -7,8 +7,8 @@ from pathlib import Path, PurePosixPath
 from wakeful.errors import TransientError, WakefulError
 from wakeful.files import digest, replacing
 from wakeful.progress import say, warn
-from wakeful.recordings.discovery import discover
-from wakeful.recordings.manifest import ManifestRow
+from wakeful.recordings.discovery.manifest import ManifestRow
+from wakeful.recordings.discovery.search import discover
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import related_files, signature
 from wakeful.study.local_state import read_note, write_note

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.channels import types_by_name
+from wakeful.recordings.channels.names import types_by_name
 from wakeful.recordings.formats.stamps import StampedTimeline, usual_step_s
 from wakeful.recordings.formats.stored import (
     ANONYMOUS_DATE,
@@ -24,7 +24,7 @@ from wakeful.recordings.formats.stored import (
     check_size,
     needs_rate,
 )
-from wakeful.recordings.formats.text_layout import TextLayout, find_layout
+from wakeful.recordings.formats.text.structure import TextLayout, find_layout
 
 _SLOWEST_HZ = 10
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)

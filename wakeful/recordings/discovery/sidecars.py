@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.channels import types_by_name
-from wakeful.recordings.formats.edf_header import read_header
+from wakeful.recordings.channels.names import types_by_name
+from wakeful.recordings.formats.edf.header import read_header
 from wakeful.recordings.formats.stored import DUMMY_CHANNEL
 
 TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".xlsx", ".hyp"})

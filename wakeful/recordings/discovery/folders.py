@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from wakeful.errors import WakefulError, listed
-from wakeful.recordings.formats.detection import EXPORT_IT, UNREAD_BY_SUFFIX, detect_format
-from wakeful.recordings.manifest import ManifestRow, is_manifest
-from wakeful.recordings.sidecars import (
+from wakeful.recordings.discovery.manifest import ManifestRow, is_manifest
+from wakeful.recordings.discovery.sidecars import (
     LABEL_SUFFIXES,
     is_label_edf,
     is_named_as_labels,
     may_hold_labels,
 )
+from wakeful.recordings.formats.detection import EXPORT_IT, UNREAD_BY_SUFFIX, detect_format
 
 MAX_FILES = 200_000
 

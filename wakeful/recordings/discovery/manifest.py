@@ -12,8 +12,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from wakeful.errors import WakefulError, suggest
+from wakeful.recordings.channels.units import voltage_unit
 from wakeful.recordings.tables import Table, column_key, read_table, readings
-from wakeful.recordings.units import voltage_unit
 
 _COLUMNS = {
     "path": ("path", "file_path", "filepath", "file", "filename", "file_name", "recording"),

@@ -3,7 +3,7 @@
 import math
 import re
 
-from wakeful.recordings.channels import canonical_name
+from wakeful.recordings.channels.names import canonical_name
 
 _NUMBER = r"(\d*[.,]?\d+(?:e[-+]?\d+)?) *(khz|hz|s)?"
 _HIGH_PASS = re.compile(rf"(?:(?<![a-z])hpf?|high[-_ ]?pass|lff|low[-_ ]?cut)[:= ]*{_NUMBER}")

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.recordings.channels import types_by_name
-from wakeful.recordings.formats.edf_annotations import read_annotations
-from wakeful.recordings.formats.edf_header import EdfHeader, Signal, read_header
+from wakeful.recordings.channels.header_text import pass_band
+from wakeful.recordings.channels.names import types_by_name
+from wakeful.recordings.formats.edf.annotations import read_annotations
+from wakeful.recordings.formats.edf.header import EdfHeader, Signal, read_header
 from wakeful.recordings.formats.layout import INT24, Layout
 from wakeful.recordings.formats.stored import (
     MAX_DURATION_S,
@@ -22,7 +23,6 @@ from wakeful.recordings.formats.stored import (
     damaged,
 )
 from wakeful.recordings.recording import Segment
-from wakeful.recordings.stated import pass_band
 
 _TRIGGER_BITS = 0xFFFF
 _SCAN_SAMPLES = 1 << 20

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from wakeful.errors import WakefulError, listed
-from wakeful.recordings.folders import (
+from wakeful.recordings.discovery.folders import (
     Found,
     header_of,
     identity,
@@ -15,17 +15,17 @@ from wakeful.recordings.folders import (
     sort_out,
     walk,
 )
-from wakeful.recordings.formats.detection import detect_format
-from wakeful.recordings.formats.text_layout import find_layout
-from wakeful.recordings.labels import check_label_file
-from wakeful.recordings.manifest import ManifestRow, is_manifest, read_manifest
-from wakeful.recordings.sidecars import (
+from wakeful.recordings.discovery.manifest import ManifestRow, is_manifest, read_manifest
+from wakeful.recordings.discovery.sidecars import (
     TABLE_SUFFIXES,
     is_named_as_labels,
     label_files_beside,
     match_sidecars,
 )
-from wakeful.recordings.subjects import find_owners
+from wakeful.recordings.discovery.subjects import find_owners
+from wakeful.recordings.formats.detection import detect_format
+from wakeful.recordings.formats.text.structure import find_layout
+from wakeful.recordings.labels import check_label_file
 
 
 def discover(path: Path, *, subject: str | None = None) -> Found:

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from wakeful.recordings.channels import types_by_name
-from wakeful.recordings.units import voltage_unit
+from wakeful.recordings.channels.names import types_by_name
+from wakeful.recordings.channels.units import voltage_unit
 from wakeful.text import read_start
 
 _START_BYTES = 1 << 16

@@ -1,0 +1,1 @@
+"""Samples saved as text, with a row for each."""
