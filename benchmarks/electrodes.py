@@ -22,7 +22,7 @@ from benchmarks.damage import FAILING_CAPS, UNLIKE_TRAINING, Signal
 from benchmarks.measure import Row, show
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
-from wakeful.features.survey import find_bad_electrodes
+from wakeful.features.quality.survey import find_bad_electrodes
 from wakeful.inference.offline import Reference, predict_recording
 from wakeful.inference.opening import open_model
 from wakeful.study.paths import Study

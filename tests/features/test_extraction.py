@@ -21,11 +21,11 @@ from tests.features.made import (
     tone,
 )
 from wakeful.errors import WakefulError
-from wakeful.features import windows
 from wakeful.features.extraction import extract
 from wakeful.features.recipe import Recipe
-from wakeful.features.resampling import Resampler
 from wakeful.features.sets import FEATURE_SETS
+from wakeful.features.signal import windows
+from wakeful.features.signal.resampling import Resampler
 from wakeful.features.stream import FeatureStream
 
 BANDS = {"bands": FEATURE_SETS["band_energy"]()}

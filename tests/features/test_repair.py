@@ -10,12 +10,12 @@ from benchmarks import damage
 from benchmarks.damage import Signal
 from tests.features.made import NO_REPAIR, channel, layout, noise, plan, recipe_for, recording, tone
 from wakeful.errors import WakefulError
-from wakeful.features.dropouts import DropoutBridge
 from wakeful.features.extraction import extract
+from wakeful.features.montage.splines import sites, spline_weights
+from wakeful.features.quality.survey import find_bad_electrodes
 from wakeful.features.sets import FEATURE_SETS
-from wakeful.features.splines import sites, spline_weights
+from wakeful.features.signal.dropouts import DropoutBridge
 from wakeful.features.stream import FeatureStream
-from wakeful.features.survey import find_bad_electrodes
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation.head import CAP as DENSE_CAP
 

@@ -71,7 +71,7 @@ def inspect(
     inspection = inspect_file(file, reading, labelling, labels or (), trials)
     found, recording = inspection.found, inspection.recording
     if recording is not None and any(channel.type == "eeg" for channel in recording.channels):
-        from wakeful.features.survey import find_bad_electrodes
+        from wakeful.features.quality.survey import find_bad_electrodes
 
         found["bad_electrodes"] = find_bad_electrodes(recording, quality).summary()
     if plot:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from wakeful.errors import WakefulError
+from wakeful.features.montage.shared_channels import DEFAULT_RATE_HZ, SharedChannels
 from wakeful.features.recipe import (
     USABLE_SHARE_OF_RATE,
     QualitySettings,
@@ -14,7 +15,6 @@ from wakeful.features.recipe import (
     WindowSettings,
 )
 from wakeful.features.sets.base import FeatureSet
-from wakeful.features.shared_channels import DEFAULT_RATE_HZ, SharedChannels
 from wakeful.recordings.recording import Channel
 
 _HIGHEST_KEPT_RATE_HZ = 256.0

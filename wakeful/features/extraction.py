@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import listed
-from wakeful.features.matching import Source, find_sources
-from wakeful.features.quality import DROPOUT, REPAIRED, UNKNOWN, first_faults, rejections
+from wakeful.features.montage.matching import Source, find_sources
+from wakeful.features.quality.faults import DROPOUT, REPAIRED, UNKNOWN, first_faults, rejections
 from wakeful.features.recipe import Recipe, WindowSettings
 from wakeful.features.result import OUTSIDE, Extraction, ExtractionBuilder, put
 from wakeful.features.sets.base import FeatureSet, WholeRecording
-from wakeful.features.windows import Windows, cut_segment
+from wakeful.features.signal.windows import Windows, cut_segment
 from wakeful.recordings.recording import Recording, Segment
 
 _WARN_FROM_SHARE = 0.25

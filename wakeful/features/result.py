@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.quality import Quality, blank_quality, rejections
+from wakeful.features.quality.excerpts import Stretch, StretchMeter
+from wakeful.features.quality.faults import Quality, blank_quality, rejections
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import Calculator, FeatureSet
-from wakeful.features.stretches import Stretch, StretchMeter
-from wakeful.features.windows import Windows
+from wakeful.features.signal.windows import Windows
 
 OUTSIDE = "outside"
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeful.errors import WakefulError
-from wakeful.features.matching import find_sources
+from wakeful.features.montage.matching import find_sources
+from wakeful.features.quality.excerpts import StretchMeter
 from wakeful.features.recipe import Recipe
 from wakeful.features.result import Extraction, ExtractionBuilder
 from wakeful.features.sets.base import FeatureSet
-from wakeful.features.stretches import StretchMeter
-from wakeful.features.windows import WindowCutter, Windows
+from wakeful.features.signal.windows import WindowCutter, Windows
 from wakeful.recordings.recording import Channel
 
 _SOURCE = "The stream"

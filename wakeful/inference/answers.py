@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.familiarity import BRIDGED
-from wakeful.features.quality import (
+from wakeful.features.quality.diagnosis import BRIDGED
+from wakeful.features.quality.faults import (
     ALIAS,
     DROPOUT,
     OTHER_REFERENCE,

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from wakeful.errors import listed
 from wakeful.evaluation.metrics import headline
-from wakeful.features.familiarity import FamiliarityCheck, Finding
-from wakeful.features.matching import find_sources
-from wakeful.features.quality import bad_channels
+from wakeful.features.montage.matching import find_sources
+from wakeful.features.quality.diagnosis import FamiliarityCheck, Finding
+from wakeful.features.quality.faults import bad_channels
 from wakeful.features.result import Extraction
 from wakeful.inference.answers import beatless, used_rows
 from wakeful.inference.layouts import nearest_layout, stand_ins

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from pydantic import BaseModel
 
+from wakeful.features.montage.scalp import AREAS, areas
+from wakeful.features.montage.splines import distances, sites
 from wakeful.features.recipe import Recipe, SignalType
-from wakeful.features.scalp import AREAS, areas
-from wakeful.features.splines import distances, sites
 
 FULL_CAP = "the full cap"
 HEADBANDS = {

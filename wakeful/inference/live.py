@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.alarms import Alarm
+from wakeful.features.montage.splines import load_splines
+from wakeful.features.quality.excerpts import StretchMeter
 from wakeful.features.result import Extraction
-from wakeful.features.splines import load_splines
 from wakeful.features.stream import FeatureStream
-from wakeful.features.stretches import StretchMeter
 from wakeful.inference.answers import CALIBRATING, FEATURES, AnswerFormatter
 from wakeful.inference.checks import UnfamiliarRows, absent_channels, describe_smaller_cap
 from wakeful.inference.model import ModelFile

@@ -17,9 +17,9 @@ from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
 from wakeful.evaluation.prediction import Predictor
 from wakeful.evaluation.smoothing import Transitions
-from wakeful.features.profile import TrainingProfile
+from wakeful.features.montage.references import with_trained_reference
+from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
-from wakeful.features.references import with_trained_reference
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
 from wakeful.inference.layouts import LayoutScore

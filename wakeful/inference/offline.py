@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
-from wakeful.features.quality import UNKNOWN
+from wakeful.features.quality.faults import UNKNOWN
 from wakeful.features.result import Extraction
 from wakeful.files import derive_seed
 from wakeful.inference.answers import FEATURES, AnswerFormatter

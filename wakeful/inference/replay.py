@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from wakeful.errors import WakefulError
-from wakeful.features.matching import find_sources
+from wakeful.features.montage.matching import find_sources
 from wakeful.inference.live import Chunk, Event, event_stamps
 from wakeful.inference.model import ModelFile
 from wakeful.recordings.recording import Recording

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from wakeful.evaluation.result import Result
-from wakeful.features.survey import BadElectrode
+from wakeful.features.quality.survey import BadElectrode
 from wakeful.inference.model import ModelFile
 from wakeful.models._utils.rules import Rule
 

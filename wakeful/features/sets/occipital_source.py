@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.scalp import area
+from wakeful.features.montage.scalp import area
 from wakeful.features.sets.base import Samples
 from wakeful.recordings.channels.positions import position
 

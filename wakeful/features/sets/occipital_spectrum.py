@@ -7,8 +7,8 @@ from pydantic import Field
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
+from wakeful.features.montage.scalp import areas
 from wakeful.features.recipe import Recipe
-from wakeful.features.scalp import areas
 from wakeful.features.sets import occipital_source
 from wakeful.features.sets.base import (
     Calculator,

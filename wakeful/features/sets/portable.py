@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
+from wakeful.features.montage.scalp import places
 from wakeful.features.recipe import Recipe, SignalType
-from wakeful.features.scalp import places
 from wakeful.features.sets.base import (
     ENERGY_FLOOR,
     Calculator,

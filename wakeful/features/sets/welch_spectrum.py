@@ -6,8 +6,8 @@ from pydantic import Field
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
+from wakeful.features.montage.scalp import places
 from wakeful.features.recipe import Recipe
-from wakeful.features.scalp import places
 from wakeful.features.sets.base import (
     Calculator,
     FeatureSet,

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import CohortPlan, plan_cohort
-from wakeful.features.matching import stated_pass_band_hz, stated_reference
+from wakeful.features.montage.matching import stated_pass_band_hz, stated_reference
 from wakeful.files import digest
 from wakeful.recordings.recording import Channel
 from wakeful.study.ingest.raw import NO_RECORDINGS, Card, read_cards, verify

@@ -18,9 +18,9 @@ from wakeful.evaluation.design import prepare
 from wakeful.evaluation.headline import cohort_score
 from wakeful.evaluation.prediction import Predictor, predict_rows
 from wakeful.features.extraction import cut_at
-from wakeful.features.matching import find_sources
-from wakeful.features.quality import rejections
-from wakeful.features.repair import Repairer
+from wakeful.features.montage.matching import find_sources
+from wakeful.features.quality.faults import rejections
+from wakeful.features.quality.repair import Repairer
 from wakeful.inference.layouts import LayoutScore, layouts
 from wakeful.inference.model import ModelFile
 from wakeful.study.ingest.raw import Card, read_cards

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wakeful.features.profile import (
+from wakeful.features.quality.excerpts import Stretch, known_median
+from wakeful.features.quality.profile import (
     GAIN_BAND_HZ,
     TrainingProfile,
     band_centres_hz,
@@ -16,7 +17,6 @@ from wakeful.features.profile import (
     common_share,
 )
 from wakeful.features.recipe import Recipe
-from wakeful.features.stretches import Stretch, known_median
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
 

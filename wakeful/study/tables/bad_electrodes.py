@@ -2,8 +2,8 @@
 
 import duckdb
 
+from wakeful.features.quality.survey import EVERY_CHANNEL, STRIP_STEPS, BadElectrode, strip
 from wakeful.features.recipe import Recipe
-from wakeful.features.survey import EVERY_CHANNEL, STRIP_STEPS, BadElectrode, strip
 
 # A window in which every EEG channel is bad counts once, and not against each of them. A few such
 # windows, as at the padded end of a file, are not listed.

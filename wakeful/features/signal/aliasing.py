@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.conditioning import MAINS_HZ
 from wakeful.features.recipe import Recipe
+from wakeful.features.signal.filters import MAINS_HZ
 
 # Lower down, a narrow peak may be a rhythm of the brain.
 _LOWEST_HZ = 25.0

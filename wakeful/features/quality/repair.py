@@ -4,10 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wakeful.features.aliases import AliasRemover, alias_frequencies
-from wakeful.features.electrodes import Mask, Samples, find_noisy_and_unrelated
-from wakeful.features.matching import Source, stated_reference
-from wakeful.features.quality import (
+from wakeful.features.montage.matching import Source, stated_reference
+from wakeful.features.montage.references import (
+    FEWEST_CHANNELS,
+    ReferenceElectrodeFinder,
+    ReferenceRestorer,
+)
+from wakeful.features.montage.scalp import area
+from wakeful.features.montage.splines import NEIGHBOUR_M, distances, spline_weights
+from wakeful.features.quality.electrodes import Mask, Samples, find_noisy_and_unrelated
+from wakeful.features.quality.faults import (
     ALIAS,
     OTHER_REFERENCE,
     PEAK_TO_PEAK,
@@ -17,9 +23,7 @@ from wakeful.features.quality import (
     bad_channels,
 )
 from wakeful.features.recipe import ELECTRODE_FAULTS, FAULTS, Recipe
-from wakeful.features.references import FEWEST_CHANNELS, ReferenceElectrodeFinder, ReferenceRestorer
-from wakeful.features.scalp import area
-from wakeful.features.splines import NEIGHBOUR_M, distances, spline_weights
+from wakeful.features.signal.aliasing import AliasRemover, alias_frequencies
 
 _FEWEST_NEIGHBOURS = 3
 

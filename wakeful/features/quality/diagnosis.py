@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeful.features.aliases import alias_frequencies
-from wakeful.features.matching import Source, stated_pass_band_hz, stated_reference
-from wakeful.features.profile import (
+from wakeful.features.montage.matching import Source, stated_pass_band_hz, stated_reference
+from wakeful.features.montage.references import AVERAGED_SHARE
+from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Floats, Stretch, known_median
+from wakeful.features.quality.profile import (
     Spread,
     TrainingProfile,
     band_centres_hz,
@@ -19,8 +20,7 @@ from wakeful.features.profile import (
     likeness,
 )
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe
-from wakeful.features.references import AVERAGED_SHARE
-from wakeful.features.stretches import BANDS_AN_OCTAVE, Floats, Stretch, known_median
+from wakeful.features.signal.aliasing import alias_frequencies
 
 BRIDGED = "bridged electrodes"
 

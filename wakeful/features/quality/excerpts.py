@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.electrodes import whitened_covariance
-from wakeful.features.quality import ALIAS, OTHER_REFERENCE, bad_channels
+from wakeful.features.quality.electrodes import whitened_covariance
+from wakeful.features.quality.faults import ALIAS, OTHER_REFERENCE, bad_channels
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import log_energy
-from wakeful.features.windows import Windows
+from wakeful.features.signal.windows import Windows
 
 BANDS_AN_OCTAVE = 4
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.electrodes import Mask, Samples
-from wakeful.features.matching import index_of, stated_reference
+from wakeful.features.montage.matching import index_of, stated_reference
+from wakeful.features.montage.splines import NEIGHBOUR_M, distances
+from wakeful.features.quality.electrodes import Mask, Samples
 from wakeful.features.recipe import Recipe, TrainedReference
-from wakeful.features.splines import NEIGHBOUR_M, distances
 from wakeful.recordings.recording import Channel
 
 AVERAGED_SHARE = 0.01

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.conditioning import Conditioner
-from wakeful.features.dropouts import DropoutBridge
-from wakeful.features.matching import Source
-from wakeful.features.quality import DROPOUT, Quality, QualityChecker, blank_quality
+from wakeful.features.montage.matching import Source
+from wakeful.features.quality.faults import DROPOUT, Quality, QualityChecker, blank_quality
+from wakeful.features.quality.repair import Repairer
 from wakeful.features.recipe import Recipe
-from wakeful.features.repair import Repairer
+from wakeful.features.signal.dropouts import DropoutBridge
+from wakeful.features.signal.filters import Conditioner
 from wakeful.recordings.recording import Recording
 
 # Values handled at once. They bound memory, and have no effect on results.

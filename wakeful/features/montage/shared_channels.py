@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from wakeful.errors import WakefulError, listed, suggest
-from wakeful.features.matching import index_of, renamed
+from wakeful.features.montage.matching import index_of, renamed
+from wakeful.features.montage.scalp import cap_order
+from wakeful.features.montage.splines import NEIGHBOUR_M, repairable
 from wakeful.features.recipe import (
     USABLE_SHARE_OF_RATE,
     RecipeChannel,
     SignalType,
 )
-from wakeful.features.scalp import cap_order
-from wakeful.features.splines import NEIGHBOUR_M, repairable
 from wakeful.recordings.channels.positions import position
 from wakeful.recordings.recording import Channel
 

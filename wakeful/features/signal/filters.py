@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from wakeful.features.recipe import Recipe
-from wakeful.features.resampling import HALF_WIDTH_PERIODS, Resampler
+from wakeful.features.signal.resampling import HALF_WIDTH_PERIODS, Resampler
 
 MAINS_HZ = (50.0, 60.0)
 # Ten volts: no EEG, and small enough that its square is safe in single precision.

@@ -9,10 +9,10 @@ from itertools import compress
 import numpy as np
 
 from wakeful.errors import WakefulError, listed
+from wakeful.features.montage.scalp import area
+from wakeful.features.montage.splines import NEIGHBOUR_M, distances, repairable
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe, RecipeChannel
-from wakeful.features.scalp import area
 from wakeful.features.sets.base import FeatureSet
-from wakeful.features.splines import NEIGHBOUR_M, distances, repairable
 from wakeful.recordings.channels.names import canonical_name, is_lettered_cap, types_by_name
 from wakeful.recordings.recording import Channel
 

@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from wakeful.features.conditioning import LIMIT_UV, MAINS_HZ
 from wakeful.features.recipe import ELECTRODE_FAULTS, FAULTS, Recipe
+from wakeful.features.signal.filters import LIMIT_UV, MAINS_HZ
 from wakeful.recordings.recording import Channel
 
 PEAK_TO_PEAK = "peak_to_peak_uv"

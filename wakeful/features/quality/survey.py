@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import plan_cohort
 from wakeful.features.extraction import extract
-from wakeful.features.quality import first_faults
+from wakeful.features.quality.faults import first_faults
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
 from wakeful.recordings.recording import Recording
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
+from wakeful.features.quality.excerpts import Floats, Stretch, band_edges_hz, known_median
 from wakeful.features.recipe import Recipe, TrainedReference
-from wakeful.features.stretches import Floats, Stretch, band_edges_hz, known_median
 
 GAIN_BAND_HZ = (2.0, 22.0)
 _PLATEAU_HZ = (13.0, 25.0)

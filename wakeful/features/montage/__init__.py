@@ -1,0 +1,1 @@
+"""Which of a recording's channels fill a recipe's rows, where they sit, and their references."""

@@ -1,0 +1,1 @@
+"""The causal path from raw samples to windows: drop-outs, resampling and filters."""
