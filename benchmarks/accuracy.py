@@ -17,11 +17,11 @@ from ruamel.yaml import YAML
 from benchmarks import cohorts
 from benchmarks.plain_run import fit_design
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.design import make_design
+from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.statistics import mean_interval
-from wakeful.evaluation.summary import held_out_predictions, summarise
+from wakeful.evaluation.scores.statistics import mean_interval
+from wakeful.evaluation.scores.summary import held_out_predictions, summarise
 from wakeful.models.selection.regions import candidate_regions
 from wakeful.study.creation import params_text
 from wakeful.study.paths import Study

@@ -12,7 +12,7 @@ from benchmarks import plain_run
 from benchmarks.measure import SHARED_DATA
 from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.metrics import codes
+from wakeful.evaluation.scores.metrics import codes
 from wakeful.study.creation import create_study
 from wakeful.study.paths import Study
 

@@ -12,11 +12,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from wakeful.evaluation import selection
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import FoldOutput, fit_fold
-from wakeful.evaluation.splits import Fold
-from wakeful.evaluation.summary import ExperimentOutput
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.design.splits import Fold
+from wakeful.evaluation.fitting import selection
+from wakeful.evaluation.fitting.fold import FoldOutput, fit_fold
+from wakeful.evaluation.scores.summary import ExperimentOutput
 from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.study.ingest.checks import examine
 from wakeful.study.ingest.intake import Decision, take_in

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from benchmarks.cohorts import time_features
 from benchmarks.measure import Row, show
 from benchmarks.plain_run import fit_design
-from wakeful.evaluation.design import make_design
+from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.summary import held_out_predictions, summarise
+from wakeful.evaluation.scores.summary import held_out_predictions, summarise
 
 FOLDS = {"kind": "grouped_kfold", "n_folds": 5}
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.fitting import n_search_runs
-from wakeful.evaluation.selection import Regions, all_regions, best_region, open_regions
-from wakeful.evaluation.summary import ExperimentOutput
+from wakeful.evaluation.fitting.fold import n_search_runs
+from wakeful.evaluation.fitting.selection import Regions, all_regions, best_region, open_regions
+from wakeful.evaluation.scores.summary import ExperimentOutput
 from wakeful.flows.fan_out import fan_out, run_as_flow, task_runner
 from wakeful.study.params import Operations
 from wakeful.study.paths import Study

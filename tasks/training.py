@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from wakeful.evaluation import fitting, selection
-from wakeful.evaluation.selection import Regions
+from wakeful.evaluation.fitting import fold as fitting
+from wakeful.evaluation.fitting import selection
+from wakeful.evaluation.fitting.selection import Regions
 from wakeful.study.stages.training import Job
 from wakeful.tasks.common import plain_task
 

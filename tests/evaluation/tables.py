@@ -6,9 +6,9 @@ import pandas as pd
 from benchmarks.plain_run import fit_design
 from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.design import make_design
+from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.summary import held_out_predictions, summarise
+from wakeful.evaluation.scores.summary import held_out_predictions, summarise
 
 STATES = ("calm", "drowsy")
 

@@ -9,7 +9,7 @@ from scipy import signal
 from benchmarks import plain_run
 from tests.evaluation.tables import make_dataset
 from tests.studies import SVM_ONLY, new_study
-from wakeful.evaluation.confounds import EQUIPMENT, confounds
+from wakeful.evaluation.design.confounds import EQUIPMENT, confounds
 from wakeful.study.params_file import load_params
 from wakeful.study.registry.promotion import consider_challenger
 from wakeful.study.stages.results import read_results

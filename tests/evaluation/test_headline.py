@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.evaluation.tables import STATES, evaluate, make_dataset
-from wakeful.evaluation.comparison import clearly_better
-from wakeful.evaluation.headline import cohort_score, contributions
+from wakeful.evaluation.scores.cohort import cohort_score, contributions
+from wakeful.evaluation.scores.comparison import clearly_better
 
 
 def cohort(*recalls):

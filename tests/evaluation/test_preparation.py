@@ -10,11 +10,11 @@ from pydantic import ValidationError
 from tests.evaluation.tables import experiment, make_dataset
 from tests.features.made import layout, plan
 from wakeful.errors import WakefulError
-from wakeful.evaluation.calibration import calibrate
-from wakeful.evaluation.context import add_context, trailing_mean
-from wakeful.evaluation.design import wanted_features
+from wakeful.evaluation.design.build import wanted_features
 from wakeful.evaluation.experiment import Calibration
 from wakeful.features.sets.covariance import Covariance
+from wakeful.scoring.calibration import calibrate
+from wakeful.scoring.context import add_context, trailing_mean
 
 
 def keep_channels(dataset, wanted, types):

@@ -5,8 +5,8 @@ import pytest
 from benchmarks import plain_run
 from tests.evaluation.tables import evaluate, experiment, make_dataset
 from tests.studies import SVM_ONLY, computed_study, set_params
-from wakeful.evaluation.design import make_design
-from wakeful.evaluation.sampling import largest_quota
+from wakeful.evaluation.design.build import make_design
+from wakeful.evaluation.design.sampling import largest_quota
 from wakeful.study.stages import training, training_data
 
 

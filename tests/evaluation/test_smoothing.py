@@ -5,7 +5,7 @@ import pytest
 
 from tests.evaluation.tables import evaluate, experiment, make_dataset
 from wakeful.errors import WakefulError
-from wakeful.evaluation.smoothing import (
+from wakeful.scoring.smoothing import (
     MarkovFilter,
     Transitions,
     count_transitions,

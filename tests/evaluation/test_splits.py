@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from tests.evaluation.tables import make_dataset
 from wakeful.errors import WakefulError
-from wakeful.evaluation.confounds import confounds
 from wakeful.evaluation.dataset import overlaps
+from wakeful.evaluation.design.confounds import confounds
+from wakeful.evaluation.design.guards import check_leakage, check_training_states
+from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_folds
 from wakeful.evaluation.experiment import Protocol
-from wakeful.evaluation.guards import check_leakage, check_training_states
-from wakeful.evaluation.splits import Fold, learning_curve_folds, make_folds
 
 HONEST = ["leave_one_subject_out", "grouped_kfold", "purged_blocks", "within_subject"]
 

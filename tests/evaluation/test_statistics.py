@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics as reference
 
-from wakeful.evaluation import metrics, statistics
-from wakeful.evaluation.alarms import Alarm, AlarmScorer
 from wakeful.evaluation.experiment import AlarmSettings
+from wakeful.evaluation.scores import metrics, statistics
+from wakeful.evaluation.scores.alarms import Alarm, AlarmScorer
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -8,10 +8,10 @@ from sklearn.metrics import balanced_accuracy_score
 from tests.evaluation.tables import evaluate, experiment, make_dataset
 from tests.studies import QUICK_RULES
 from wakeful.errors import WakefulError
-from wakeful.evaluation.comparison import compare
-from wakeful.evaluation.design import make_design, prepare
-from wakeful.evaluation.fitting import fit_fold
-from wakeful.evaluation.splits import validation_groups
+from wakeful.evaluation.design.build import make_design, prepare
+from wakeful.evaluation.design.splits import validation_groups
+from wakeful.evaluation.fitting.fold import fit_fold
+from wakeful.evaluation.scores.comparison import compare
 from wakeful.models._catalogue import model_class
 
 CAP = (

@@ -13,8 +13,8 @@ from benchmarks.damage import UNLIKE_TRAINING, Signal
 from tests.inference.following import follow
 from tests.inference.trained import GROUP, table_of
 from tests.studies import computed_study, small_cohort
-from wakeful.evaluation import metrics
-from wakeful.evaluation.headline import cohort_score
+from wakeful.evaluation.scores import metrics
+from wakeful.evaluation.scores.cohort import cohort_score
 from wakeful.inference.model import checksum_of
 from wakeful.inference.offline import Reference, predict_recording
 from wakeful.inference.opening import open_model

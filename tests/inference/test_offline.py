@@ -18,13 +18,13 @@ from tests.inference.trained import (
 )
 from tests.studies import QUICK_RULES, small_cohort
 from wakeful.errors import WakefulError
-from wakeful.evaluation.prediction import predict_rows
 from wakeful.inference.live import Monitor, Trigger
 from wakeful.inference.offline import Reference, features_of, predict_recording
 from wakeful.inference.scoring import FEATURES
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation import simulate_drives
+from wakeful.scoring.predictor import predict_rows
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.stages.training import Job
 from wakeful.study.tables.store import run_query

@@ -43,7 +43,7 @@ def compare(
     Example:
       wakeful compare --against linear_svm
     """
-    from wakeful.evaluation import comparison
+    from wakeful.evaluation.scores import comparison
     from wakeful.study.paths import Study
     from wakeful.study.stages.results import read_results
 
@@ -71,7 +71,7 @@ def compare(
 
 
 def _comparison_row(row: dict[str, Any], whole: dict[str, Any]) -> dict[str, str]:
-    from wakeful.evaluation.metrics import interval_text
+    from wakeful.evaluation.scores.metrics import interval_text
 
     cells = {
         "experiment": row["experiment"],

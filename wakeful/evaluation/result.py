@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.metrics import describe_score, headline
+from wakeful.evaluation.scores.metrics import describe_score, headline
 from wakeful.files import read_versioned, write_json
 
 FORMAT_VERSION = 2

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import listed
-from wakeful.evaluation.metrics import headline
+from wakeful.evaluation.scores.metrics import headline
 from wakeful.features.montage.matching import find_sources
 from wakeful.features.quality.diagnosis import FamiliarityCheck, Finding
 from wakeful.features.quality.faults import bad_channels

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.evaluation.alarms import Alarm
+from wakeful.evaluation.scores.alarms import Alarm
 from wakeful.features.montage.splines import load_splines
 from wakeful.features.quality.excerpts import StretchMeter
 from wakeful.features.result import Extraction

@@ -12,11 +12,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, model_validator
 
 from wakeful.columns import Feature
-from wakeful.evaluation.context import add_context
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import AlarmSettings, Experiment
-from wakeful.evaluation.prediction import Predictor
-from wakeful.evaluation.smoothing import Transitions
 from wakeful.features.montage.references import with_trained_reference
 from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
@@ -28,6 +25,9 @@ from wakeful.models._utils.rules import Rule, RuleModel, rules_text
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Channel
 from wakeful.recordings.trials import TrialSettings
+from wakeful.scoring.context import add_context
+from wakeful.scoring.predictor import Predictor
+from wakeful.scoring.smoothing import Transitions
 
 FORMAT_VERSION = 2
 # These models were trained with muscle and small pops left in, and must answer on them as before.

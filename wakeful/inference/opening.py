@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.metrics import describe_score
+from wakeful.evaluation.scores.metrics import describe_score
 from wakeful.inference.model import ModelFile
 from wakeful.models._utils.rules import RuleModel
 from wakeful.recordings.channels.units import voltage_unit

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError, listed
-from wakeful.evaluation.design import prepare
-from wakeful.evaluation.prediction import predict_rows
+from wakeful.evaluation.design.build import prepare
 from wakeful.inference.model import ModelFile
 from wakeful.inference.opening import open_model
+from wakeful.scoring.predictor import predict_rows
 
 
 class TableModel:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.evaluation.calibration import reference_rows, relative_to
-from wakeful.evaluation.smoothing import RunningMean
 from wakeful.inference.answers import Answers
 from wakeful.inference.model import ModelFile
 from wakeful.inference.scoring import Answerer, GoodWindows, one_person
+from wakeful.scoring.calibration import reference_rows, relative_to
+from wakeful.scoring.smoothing import RunningMean
 
 
 class RunningScorer:

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.design import prepare
-from wakeful.evaluation.smoothing import RunningMean
+from wakeful.evaluation.design.build import prepare
 from wakeful.features.result import Extraction
 from wakeful.inference.answers import FEATURES, Answers, has_own_alertness
 from wakeful.inference.model import ModelFile
+from wakeful.scoring.smoothing import RunningMean
 
 
 @dataclass(frozen=True)

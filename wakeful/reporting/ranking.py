@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import Any, Literal
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.comparison import compare, ranked
+from wakeful.evaluation.scores.comparison import compare, ranked
 from wakeful.reporting.content import ReportedExperiment
 
 Evidence = Literal["unseen", "known", "leaking"]

@@ -11,7 +11,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.headline import cohort_score
+from wakeful.evaluation.scores.cohort import cohort_score
 from wakeful.files import digest, file_digest, read_versioned, write_json
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation import metrics
-from wakeful.evaluation.design import prepare
-from wakeful.evaluation.prediction import predict_rows
+from wakeful.evaluation.design.build import prepare
+from wakeful.evaluation.scores import metrics
 from wakeful.features.extraction import extract
 from wakeful.files import derive_seed
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
+from wakeful.scoring.predictor import predict_rows
 from wakeful.study.ingest.raw import Card, read_cards, subject_key
 from wakeful.study.params import Params
 from wakeful.study.paths import Study

@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.comparison import clearly_better
-from wakeful.evaluation.confounds import EQUIPMENT
-from wakeful.evaluation.headline import SCORING_VERSION, gains
-from wakeful.evaluation.statistics import TIE_MARGIN, lower_bound
+from wakeful.evaluation.design.confounds import EQUIPMENT
+from wakeful.evaluation.scores.cohort import SCORING_VERSION, gains
+from wakeful.evaluation.scores.comparison import clearly_better
+from wakeful.evaluation.scores.statistics import TIE_MARGIN, lower_bound
 from wakeful.files import digest, file_digest, replacing
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted

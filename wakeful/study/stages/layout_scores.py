@@ -11,18 +11,18 @@ import pandas as pd
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from wakeful.evaluation import metrics
-from wakeful.evaluation.calibration import reference_rows
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
-from wakeful.evaluation.design import prepare
-from wakeful.evaluation.headline import cohort_score
-from wakeful.evaluation.prediction import Predictor, predict_rows
+from wakeful.evaluation.design.build import prepare
+from wakeful.evaluation.scores import metrics
+from wakeful.evaluation.scores.cohort import cohort_score
 from wakeful.features.extraction import cut_at
 from wakeful.features.montage.matching import find_sources
 from wakeful.features.quality.faults import rejections
 from wakeful.features.quality.repair import Repairer
 from wakeful.inference.layouts import LayoutScore, layouts
 from wakeful.inference.model import ModelFile
+from wakeful.scoring.calibration import reference_rows
+from wakeful.scoring.predictor import Predictor, predict_rows
 from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.paths import Study
 from wakeful.study.stages.feature_files import WINDOWS, table_path

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakeful import __version__
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import FoldOutput
-from wakeful.evaluation.prediction import Predictor
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.design.splits import Fold
+from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.splits import Fold
 from wakeful.files import write_text
 from wakeful.inference.layouts import LayoutScore
 from wakeful.inference.model import ModelFile
 from wakeful.models._storage import encode, save_estimator
+from wakeful.scoring.predictor import Predictor
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
 from wakeful.study.stages.layout_scores import score_layouts

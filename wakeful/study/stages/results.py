@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.evaluation.comparison import ranked
-from wakeful.evaluation.metrics import interval_text
 from wakeful.evaluation.result import Result
+from wakeful.evaluation.scores.comparison import ranked
+from wakeful.evaluation.scores.metrics import interval_text
 from wakeful.study.paths import Study
 
 

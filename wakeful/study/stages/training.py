@@ -12,12 +12,12 @@ import pandas as pd
 import pyarrow as pa
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.alarms import AlarmScorer
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.held_out import predict_held_out
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.fitting.held_out import predict_held_out
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.rule_figures import add_held_out_figures
-from wakeful.evaluation.summary import ExperimentOutput, summarise
+from wakeful.evaluation.scores.alarms import AlarmScorer
+from wakeful.evaluation.scores.rules import add_held_out_figures
+from wakeful.evaluation.scores.summary import ExperimentOutput, summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study

@@ -9,7 +9,7 @@ import pandas as pd
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.design import (
+from wakeful.evaluation.design.build import (
     Design,
     is_too_large,
     make_design,

@@ -6,7 +6,7 @@ that came with `dvc pull`, are logged like those just computed, and nothing is l
 
 from filelock import FileLock
 
-from wakeful.evaluation.comparison import ranked
+from wakeful.evaluation.scores.comparison import ranked
 from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.params import Params
 from wakeful.study.paths import Study

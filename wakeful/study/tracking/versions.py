@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.metrics import headline
+from wakeful.evaluation.scores.metrics import headline
 from wakeful.files import digest
 from wakeful.inference.model import ModelFile
 from wakeful.study.ingest.withdrawal import Withdrawn

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.splits import Fold, validation_groups
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.design.splits import Fold, validation_groups
 from wakeful.models.selection.regions import candidate_regions, score_regions, shrunk_region_scores
 
 Regions = dict[str, tuple[str, ...]]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.evaluation.headline import cohort_score, gains
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.statistics import (
+from wakeful.evaluation.scores.cohort import cohort_score, gains
+from wakeful.evaluation.scores.statistics import (
     error_ratio,
     holm,
     lower_bound,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import FoldOutput
-from wakeful.evaluation.metrics import predicted_column
-from wakeful.evaluation.prediction import Predictor, predict_rows
-from wakeful.evaluation.splits import Fold
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.design.splits import Fold
+from wakeful.evaluation.fitting.fold import FoldOutput
+from wakeful.evaluation.scores.metrics import predicted_column
+from wakeful.scoring.predictor import Predictor, predict_rows
 
 SIZE, CURVE, CONTROL = "size: ", "training subjects: ", "control: "
 """The prefixes of the columns that hold other models' predictions for the same windows."""

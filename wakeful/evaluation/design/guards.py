@@ -6,8 +6,8 @@ import numpy as np
 
 from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.dataset import Dataset, overlaps
+from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.experiment import Protocol
-from wakeful.evaluation.splits import Fold
 
 MIN_TRAINING_WINDOWS = 4
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wakeful.evaluation.metrics import confusion
+from wakeful.evaluation.scores.metrics import confusion
 
 N_RESAMPLES = 10_000
 N_BATCHES = 20  # All resamples at once would take a gigabyte for 10,000 subjects.

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import recall_score, root_mean_squared_error
 
-from wakeful.evaluation.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.dataset import Rows
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.prediction import Predictor
-from wakeful.evaluation.selection import Regions, selected_columns
-from wakeful.evaluation.smoothing import count_transitions
-from wakeful.evaluation.splits import Fold, validation_groups
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.design.splits import Fold, validation_groups
+from wakeful.evaluation.fitting.controls import EEG_ALONE, fit_controls
+from wakeful.evaluation.fitting.selection import Regions, selected_columns
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
+from wakeful.scoring.predictor import Predictor
+from wakeful.scoring.smoothing import count_transitions
 
 TUNING_FOLDS = 3
 

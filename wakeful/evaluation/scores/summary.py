@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import listed
-from wakeful.evaluation import metrics
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import FoldOutput
-from wakeful.evaluation.headline import SCORING_VERSION, cohort_score, contributions
-from wakeful.evaluation.held_out import CONTROL, CURVE, SIZE, predict_held_out
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.fitting.fold import FoldOutput
+from wakeful.evaluation.fitting.held_out import CONTROL, CURVE, SIZE, predict_held_out
+from wakeful.evaluation.fitting.selection import Regions
 from wakeful.evaluation.result import CurvePoint, FoldResult, Recurrence, Result
-from wakeful.evaluation.selection import Regions
-from wakeful.evaluation.statistics import chance_level
+from wakeful.evaluation.scores import metrics
+from wakeful.evaluation.scores.cohort import SCORING_VERSION, cohort_score, contributions
+from wakeful.evaluation.scores.statistics import chance_level
 from wakeful.models._utils.rules import RuleModel
 from wakeful.progress import counted
 

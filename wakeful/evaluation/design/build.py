@@ -7,15 +7,15 @@ import numpy as np
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, listed, suggest
-from wakeful.evaluation import guards
-from wakeful.evaluation.calibration import calibrate
-from wakeful.evaluation.confounds import confounds
-from wakeful.evaluation.context import add_context
 from wakeful.evaluation.dataset import Dataset, rows_by
+from wakeful.evaluation.design import guards
+from wakeful.evaluation.design.confounds import confounds
+from wakeful.evaluation.design.sampling import balanced_sample
+from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_folds
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.sampling import balanced_sample
-from wakeful.evaluation.smoothing import check_states_last, mark_next_states
-from wakeful.evaluation.splits import Fold, learning_curve_folds, make_folds
+from wakeful.scoring.calibration import calibrate
+from wakeful.scoring.context import add_context
+from wakeful.scoring.smoothing import check_states_last, mark_next_states
 
 MANY_FOLDS = 100
 LEAST_KNOWN_SHARE = 0.5

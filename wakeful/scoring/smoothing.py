@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.context import trailing_mean
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
-from wakeful.evaluation.metrics import codes, confusion
+from wakeful.evaluation.scores.metrics import codes, confusion
+from wakeful.scoring.context import trailing_mean
 
 _LEAST_PROBABILITY = 1e-4
 _MOST_CHANGES_OVER_SHUFFLED = 0.7

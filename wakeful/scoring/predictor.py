@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sklearn.utils import get_tags
 
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
-from wakeful.evaluation.smoothing import MarkovFilter, RunningMean, Transitions
 from wakeful.models._utils.rules import RuleModel
+from wakeful.scoring.smoothing import MarkovFilter, RunningMean, Transitions
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wakeful.evaluation.design import Design
-from wakeful.evaluation.fitting import FoldOutput
+from wakeful.evaluation.design.build import Design
+from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.models._utils.figures import HELD_OUT_PEOPLE, Mask, Reading, figures_as_written
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.evaluation.statistics import mean_interval
+from wakeful.evaluation.scores.statistics import mean_interval
 
 SCORING_VERSION = 2
 """Raised when the same predictions would get another score or interval."""

@@ -1,0 +1,1 @@
+"""Which windows train and which are scored, and the checks on that choice."""

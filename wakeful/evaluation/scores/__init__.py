@@ -1,0 +1,1 @@
+"""Metrics of held-out answers, and statistics over subjects."""

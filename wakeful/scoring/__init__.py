@@ -1,0 +1,1 @@
+"""The one way from feature columns to answers."""
