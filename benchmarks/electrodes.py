@@ -23,8 +23,8 @@ from benchmarks.measure import Row, show
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
 from wakeful.features.quality.survey import find_bad_electrodes
+from wakeful.inference.loading import open_model
 from wakeful.inference.offline import Reference, predict_recording
-from wakeful.inference.opening import open_model
 from wakeful.study.paths import Study
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.stages.training import Job, write_results

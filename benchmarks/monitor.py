@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks import plain_run
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
-from wakeful.inference.live import Chunk, Monitor, Trigger
+from wakeful.inference.live.monitor import Chunk, Monitor, Trigger
+from wakeful.inference.live.replay import Replay
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
 from wakeful.inference.offline import Reference, predict_recording
-from wakeful.inference.opening import open_model
-from wakeful.inference.replay import Replay
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Recording, Segment
 from wakeful.recordings.simulation import simulate_cohort

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks import plain_run
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, seconds, show
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
 from wakeful.inference.offline import Reference, as_recording, predict_recording
-from wakeful.inference.opening import open_model
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.stages.training import Job, write_results
 

@@ -27,7 +27,7 @@ from wakeful.study.services.prefect_server import prefect_server
 _RUN_MODULES = (
     "wakeful.flows.run",
     *FLOW_MODULES.values(),
-    "wakeful.reporting.figures",
+    "wakeful.reporting.figures.drawing",
     "wakeful.study.tracking.runs",
     "mlflow.pyfunc",
     "mlflow.store.tracking.sqlalchemy_store",

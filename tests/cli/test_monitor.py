@@ -15,7 +15,7 @@ from tests.inference.trained import GROUP, pieces_of, table_of, trained  # noqa:
 from wakeful.cli import app
 from wakeful.cli.monitor import View
 from wakeful.errors import WakefulError
-from wakeful.inference.lsl_setup import CONFIG_VARIABLE, loopback_config
+from wakeful.inference.live.lsl_setup import CONFIG_VARIABLE, loopback_config
 
 # ruff: noqa: F811  (a test's argument names the imported fixture)
 pytestmark = GROUP
@@ -96,7 +96,7 @@ def test_without_mne_lsl_the_message_says_what_to_install(trained, private_lsl, 
     def absent(name):
         raise ModuleNotFoundError(f"No module named '{name}'")
 
-    monkeypatch.setattr("wakeful.inference.lsl_setup.import_module", absent)
+    monkeypatch.setattr("wakeful.inference.live.lsl_setup.import_module", absent)
     with pytest.raises(WakefulError, match="pip install mne-lsl"):
         monitor(trained, "rules")
 

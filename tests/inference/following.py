@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from wakeful.inference.live import Chunk, Monitor, Trigger
+from wakeful.inference.live.monitor import Chunk, Monitor, Trigger
+from wakeful.inference.live.replay import Replay
 from wakeful.inference.offline import read_reference
-from wakeful.inference.replay import Replay
 
 
 def crumbs(replay, sizes):

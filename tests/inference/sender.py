@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wakeful.inference.lsl_setup import load_lsl
+from wakeful.inference.live.lsl_setup import load_lsl
 from wakeful.recordings.reading import open_recording
 
 NAME = "test cap"

@@ -15,9 +15,9 @@ from tests.inference.trained import GROUP, table_of
 from tests.studies import computed_study, small_cohort
 from wakeful.evaluation.scores import metrics
 from wakeful.evaluation.scores.cohort import cohort_score
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.inference.offline import Reference, predict_recording
-from wakeful.inference.opening import open_model
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.status import study_status
 from wakeful.study.tables.store import run_query

@@ -1,7 +1,7 @@
 import mne
 import pandas as pd
 
-from wakeful.inference.events import stretches, write_annotations
+from wakeful.inference.export.events import stretches, write_annotations
 
 
 def windows(onsets_s, states, reasons, **more):

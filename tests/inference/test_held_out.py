@@ -10,7 +10,7 @@ from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.inference.trained import LOGISTIC, table_of
 from tests.studies import computed_study, small_cohort
 from wakeful.cli import app
-from wakeful.inference.opening import open_model
+from wakeful.inference.loading import open_model
 from wakeful.recordings.reading import open_recording
 
 pytestmark = [

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from tests.inference.following import assert_same_as_offline, follow
 from tests.inference.trained import GROUP, pieces_of, table_of
 from wakeful.errors import WakefulError
-from wakeful.inference.live import Chunk, Monitor, Trigger
-from wakeful.inference.replay import Replay
+from wakeful.inference.live.monitor import Chunk, Monitor, Trigger
+from wakeful.inference.live.replay import Replay
 
 pytestmark = GROUP
 
@@ -111,7 +111,7 @@ def test_what_raises_the_alarm_can_be_chosen(trained):
 
 def test_a_paced_replay_waits_out_a_gap_in_silence(trained, monkeypatch):
     waits = []
-    monkeypatch.setattr("wakeful.inference.replay.time.sleep", waits.append)
+    monkeypatch.setattr("wakeful.inference.live.replay.time.sleep", waits.append)
     replay = Replay(trained.model("rules"), pieces_of(trained.file, (0, 1), (4, 6)), speed=2)
     silent = [chunk.time_s for chunk in replay.chunks() if chunk.samples_uv is None]
     assert silent == list(np.arange(1.25, 4, 0.25))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from wakeful.errors import WakefulError
-from wakeful.inference.lsl import Overrides, StreamClock, stream_channels
-from wakeful.inference.lsl_setup import loopback_config
+from wakeful.inference.live.lsl import Overrides, StreamClock, stream_channels
+from wakeful.inference.live.lsl_setup import loopback_config
 
 NAMES = ["EEG T3-A1", "cz", "AUX", "Battery"]
 

@@ -18,7 +18,7 @@ from tests.inference.trained import (
 )
 from tests.studies import QUICK_RULES, small_cohort
 from wakeful.errors import WakefulError
-from wakeful.inference.live import Monitor, Trigger
+from wakeful.inference.live.monitor import Monitor, Trigger
 from wakeful.inference.offline import Reference, features_of, predict_recording
 from wakeful.inference.scoring import FEATURES
 from wakeful.models._catalogue import MODELS, model_class

@@ -4,8 +4,8 @@ import pytest
 
 from tests.inference.trained import GROUP
 from wakeful.errors import WakefulError
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
-from wakeful.inference.opening import open_model
 
 pytestmark = GROUP
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.studies import QUICK_RULES, computed_study, small_cohort
+from wakeful.inference.loading import open_model
 from wakeful.inference.offline import predict_recording, read_reference
-from wakeful.inference.opening import open_model
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Segment
 

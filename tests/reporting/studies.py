@@ -11,7 +11,7 @@ import numpy as np
 from tests.recordings.builders import edf_bytes
 from tests.studies import QUICK_RULES, computed_study, small_cohort
 from wakeful.recordings.simulation import simulate_drives
-from wakeful.reporting.page import render_page
+from wakeful.reporting.html.page import render_page
 from wakeful.study.stages.report import gather
 from wakeful.study.stages.results import read_results
 from wakeful.study.stages.summary import write_summary

@@ -12,12 +12,12 @@ from matplotlib.text import Text
 
 from tests.reporting.studies import content_of, entry_of
 from wakeful.columns import Feature
-from wakeful.reporting import model_figures, scalp_figures, score_figures
-from wakeful.reporting.figure_layout import FigureLayout, figure_style, legible, legible_names
-from wakeful.reporting.head import sites
-from wakeful.reporting.memberships import Panel, membership_panels
+from wakeful.reporting.figures import model_figures, scalp_figures, score_figures
+from wakeful.reporting.figures.head import sites
+from wakeful.reporting.figures.memberships import Panel, membership_panels
+from wakeful.reporting.figures.sheet import FigureLayout, figure_style, legible, legible_names
+from wakeful.reporting.html.subject_timelines import MAX_TIMELINES, subject_timelines
 from wakeful.reporting.palette import state_colours
-from wakeful.reporting.subject_timelines import MAX_TIMELINES, subject_timelines
 
 pytestmark = [
     pytest.mark.xdist_group("reporting"),

@@ -18,7 +18,7 @@ from tests.reporting.studies import (
 from wakeful.cli.report import report
 from wakeful.errors import WakefulError
 from wakeful.evaluation.experiment import Protocol
-from wakeful.reporting.page import MOST_IN_DETAIL
+from wakeful.reporting.html.page import MOST_IN_DETAIL
 from wakeful.study.paths import Study
 
 pytestmark = pytest.mark.xdist_group("reporting")

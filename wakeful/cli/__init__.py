@@ -21,7 +21,7 @@ from wakeful.cli import (
     report,
     results,
     rules,
-    running,
+    run,
     stages,
     status,
     study,
@@ -37,12 +37,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    running.demo,
+    run.demo,
     study.init,
     intake.add,
     intake.fetch,
     inspect.inspect,
-    running.run,
+    run.run,
     status.status,
     rules.rules,
     results.compare,
@@ -54,7 +54,7 @@ for command in (
     versions.export,
     versions.versions,
     versions.promote,
-    running.schedule,
+    run.schedule,
     audit.audit,
     removal.remove,
 ):

@@ -75,7 +75,7 @@ def inspect(
 
         found["bad_electrodes"] = find_bad_electrodes(recording, quality).summary()
     if plot:
-        from wakeful.reporting.inspection_figure import draw_inspection
+        from wakeful.reporting.figures.inspection import draw_inspection
 
         if recording is None:
             raise WakefulError(f"{file}: --plot needs a recording. Give this file as --labels.")

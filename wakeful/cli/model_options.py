@@ -42,7 +42,7 @@ def chosen_model(
 ) -> tuple[Path, "ModelFile"]:
     names = pairs("--rename", rename)
     with _uncollected():
-        from wakeful.inference.opening import SIMULATED, adapted
+        from wakeful.inference.loading import SIMULATED, adapted
         from wakeful.progress import warn
         from wakeful.study.registry.model_lookup import find_model, load_trusted
 

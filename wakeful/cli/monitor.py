@@ -24,7 +24,7 @@ from wakeful.errors import WakefulError, suggest
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from wakeful.inference.live import Event
+    from wakeful.inference.live.monitor import Event
 
 _HISTORY = 60
 _LOG_LINES = 5
@@ -75,11 +75,11 @@ def monitor(
       wakeful monitor --stream BrainAmp --out session.jsonl
       wakeful monitor --replay drive.edf --speed 10
     """
-    from wakeful.inference.destinations import check_destination
-    from wakeful.inference.live import Monitor, Trigger, require_causal, time_of
-    from wakeful.inference.lsl import LiveStream, Overrides
+    from wakeful.inference.export.destinations import check_destination
+    from wakeful.inference.live.lsl import LiveStream, Overrides
+    from wakeful.inference.live.monitor import Monitor, Trigger, require_causal, time_of
+    from wakeful.inference.live.replay import Replay
     from wakeful.inference.offline import as_recording, read_reference
-    from wakeful.inference.replay import Replay
     from wakeful.progress import warn
 
     if replay and (stream or network or channels or channel_type):

@@ -67,9 +67,9 @@ def predict(
         raise WakefulError("--events belongs to one recording. Score the files one at a time.")
     model_path, model = chosen_model(name, rename, unit, trust)
 
-    from wakeful.inference.destinations import check_destination
+    from wakeful.inference.export.destinations import check_destination
+    from wakeful.inference.loading import describe
     from wakeful.inference.offline import as_recording, predict_recording, read_reference
-    from wakeful.inference.opening import describe
     from wakeful.progress import warn
 
     calibration = model.experiment.calibration
@@ -125,8 +125,8 @@ def _write(
     import pandas as pd
 
     from wakeful.files import write_text
-    from wakeful.inference.events import bids_events, write_annotations
-    from wakeful.inference.opening import describe
+    from wakeful.inference.export.events import bids_events, write_annotations
+    from wakeful.inference.loading import describe
     from wakeful.reporting.spreadsheet import csv_text
 
     suffix, (file, first) = path.suffix.lower(), next(iter(tables.items()))
@@ -145,7 +145,7 @@ def _write(
     elif suffix == ".edf":
         write_annotations(first, path)
     else:
-        from wakeful.reporting.timeline import save_timeline
+        from wakeful.reporting.figures.timeline import save_timeline
 
         save_timeline(path, model, first, Path(file).name, smaller_caps[file])
 
@@ -153,7 +153,7 @@ def _write(
 def _print_summary(
     file: str, model: "ModelFile", table: "pd.DataFrame", smaller_cap: str | None
 ) -> None:
-    from wakeful.inference.events import stretches
+    from wakeful.inference.export.events import stretches
     from wakeful.progress import counted
 
     print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")

@@ -86,8 +86,8 @@ def export(
     import shutil
 
     from wakeful.files import replacing
-    from wakeful.inference.destinations import check_destination
-    from wakeful.inference.opening import describe
+    from wakeful.inference.export.destinations import check_destination
+    from wakeful.inference.loading import describe
 
     path, model = chosen_model(name, trust=trust)
     check_destination(out, [path])

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from wakeful.inference.loading import SIMULATED, adapted, describe
 from wakeful.inference.model import ModelFile
 from wakeful.inference.offline import as_recording, predict_recording, read_reference
-from wakeful.inference.opening import SIMULATED, adapted, describe
 
 
 class Model:

@@ -12,8 +12,8 @@ from wakeful.features.quality.diagnosis import FamiliarityCheck, Finding
 from wakeful.features.quality.faults import bad_channels
 from wakeful.features.result import Extraction
 from wakeful.inference.answers import beatless, used_rows
-from wakeful.inference.layouts import nearest_layout, stand_ins
 from wakeful.inference.model import ModelFile
+from wakeful.inference.smaller_caps import nearest_layout, stand_ins
 from wakeful.recordings.recording import Channel
 
 # A layout's score stands for a cap that differs from it in at most this share of the channels.

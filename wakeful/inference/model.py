@@ -19,7 +19,7 @@ from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
-from wakeful.inference.layouts import LayoutScore
+from wakeful.inference.smaller_caps import LayoutScore
 from wakeful.models._storage import decode_estimator
 from wakeful.models._utils.rules import Rule, RuleModel, rules_text
 from wakeful.recordings.reading import ReadingSettings

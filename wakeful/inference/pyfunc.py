@@ -9,8 +9,8 @@ import pandas as pd
 
 from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.design.build import prepare
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
-from wakeful.inference.opening import open_model
 from wakeful.scoring.predictor import predict_rows
 
 

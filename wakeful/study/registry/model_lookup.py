@@ -8,8 +8,8 @@ from os import PathLike
 from pathlib import Path
 
 from wakeful.errors import WakefulError, suggest
+from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
-from wakeful.inference.opening import open_model
 from wakeful.models._external import TRUST_VARIABLE
 from wakeful.progress import warn
 from wakeful.study.paths import Study

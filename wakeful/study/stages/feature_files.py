@@ -17,9 +17,9 @@ from wakeful.files import derive_seed, digest, file_digest
 from wakeful.recordings.recording import Recording
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
+from wakeful.study.stages.excerpt_files import STRETCHES, write_stretches
 from wakeful.study.stages.labelling import Labelling, read_labelling
 from wakeful.study.stages.plan import FeaturePlan
-from wakeful.study.stages.stretch_files import STRETCHES, write_stretches
 from wakeful.study.tables.parquet import read_facts, write_table
 
 WINDOWS = "cohort/windows"

@@ -10,16 +10,16 @@ from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.evaluation.result import Result
 from wakeful.files import write_text
-from wakeful.inference.layouts import LayoutScore
 from wakeful.inference.model import ModelFile
+from wakeful.inference.smaller_caps import LayoutScore
 from wakeful.models._storage import encode, save_estimator
 from wakeful.scoring.predictor import Predictor
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
-from wakeful.study.stages.layout_scores import score_layouts
+from wakeful.study.stages.excerpt_files import ProfileMaker
 from wakeful.study.stages.plan import experiment_plan
 from wakeful.study.stages.results import fold_folder
-from wakeful.study.stages.stretch_files import ProfileMaker
+from wakeful.study.stages.smaller_caps import score_layouts
 
 
 def write_models(

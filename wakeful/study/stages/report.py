@@ -35,8 +35,8 @@ _WINDOWS = "SELECT subject, state, dropped, count(*) FROM windows GROUP BY ALL O
 
 def write_report(study: Study, results: list[Result]) -> None:
     """`results/figures/EXPERIMENT/*.png` and `results/report.html`."""
-    from wakeful.reporting.figures import draw_figures
-    from wakeful.reporting.page import render_page
+    from wakeful.reporting.figures.drawing import draw_figures
+    from wakeful.reporting.html.page import render_page
 
     content = gather(study, results)
     figures = draw_figures(content)

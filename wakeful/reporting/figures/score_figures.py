@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from wakeful.evaluation.result import CurvePoint
 from wakeful.progress import counted
 from wakeful.reporting.content import ReportedExperiment
-from wakeful.reporting.figure_layout import (
+from wakeful.reporting.figures.sheet import (
     FAINT,
     INK,
     LINE,

@@ -19,14 +19,14 @@ from wakeful.features.extraction import cut_at
 from wakeful.features.montage.matching import find_sources
 from wakeful.features.quality.faults import rejections
 from wakeful.features.quality.repair import Repairer
-from wakeful.inference.layouts import LayoutScore, layouts
 from wakeful.inference.model import ModelFile
+from wakeful.inference.smaller_caps import LayoutScore, layouts
 from wakeful.scoring.calibration import reference_rows
 from wakeful.scoring.predictor import Predictor, predict_rows
 from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.paths import Study
+from wakeful.study.stages.excerpt_files import spread_out
 from wakeful.study.stages.feature_files import WINDOWS, table_path
-from wakeful.study.stages.stretch_files import spread_out
 
 _MOST_SUBJECTS = 24
 _WINDOWS_A_SUBJECT = 40

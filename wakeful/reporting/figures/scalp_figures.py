@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from wakeful.columns import Feature
 from wakeful.progress import counted
 from wakeful.reporting.content import Component, ReportedExperiment
-from wakeful.reporting.figure_layout import (
+from wakeful.reporting.figures.head import AREA_PATCHES, Point, draw_head, sites
+from wakeful.reporting.figures.sheet import (
     FAINT,
     INK,
     LINE,
@@ -22,7 +23,6 @@ from wakeful.reporting.figure_layout import (
     legible,
     legible_names,
 )
-from wakeful.reporting.head import AREA_PATCHES, Point, draw_head, sites
 from wakeful.reporting.palette import state_colours
 from wakeful.reporting.wording import SIMULATED, final_model_notes, terms
 

@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from wakeful.models.selection.packet_basis import packet_band
 from wakeful.reporting.content import ReportedExperiment
-from wakeful.reporting.figure_layout import (
+from wakeful.reporting.figures.memberships import MOST_PANELS, Panel
+from wakeful.reporting.figures.sheet import (
     FAINT,
     LINE,
     MARGIN,
@@ -17,7 +18,6 @@ from wakeful.reporting.figure_layout import (
     legible,
     legible_names,
 )
-from wakeful.reporting.memberships import MOST_PANELS, Panel
 from wakeful.reporting.palette import TERM_COLOURS, state_colours
 from wakeful.reporting.wording import final_model_notes
 

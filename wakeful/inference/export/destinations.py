@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from wakeful.errors import WakefulError
-from wakeful.inference.events import EDF_EQUIPMENT
+from wakeful.inference.export.events import EDF_EQUIPMENT
 from wakeful.recordings.formats.detection import detect_format
 
 _OUR_HEADERS = (b"onset_s,duration_s,state,", b"onset\tduration\ttrial_type\t")

@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from wakeful.recordings.channels.positions import position, seen_from_above
-from wakeful.reporting.figure_layout import MUTED, FigureLayout
+from wakeful.reporting.figures.sheet import MUTED, FigureLayout
 
 Point = NDArray[np.float64]
 

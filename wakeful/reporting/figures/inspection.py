@@ -14,7 +14,7 @@ from wakeful.errors import WakefulError
 from wakeful.files import replacing
 from wakeful.recordings.labels.tracks import end_of
 from wakeful.recordings.recording import Recording
-from wakeful.reporting.figure_layout import MUTED, figure_style, legible, legible_names
+from wakeful.reporting.figures.sheet import MUTED, figure_style, legible, legible_names
 from wakeful.reporting.palette import state_colours
 
 _KINDS = ("png", "svg", "pdf")

@@ -16,8 +16,8 @@ from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
 from wakeful.inference.answers import CALIBRATING, FEATURES, AnswerFormatter
 from wakeful.inference.checks import UnfamiliarRows, absent_channels, describe_smaller_cap
+from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
-from wakeful.inference.opening import NOTICE, describe
 from wakeful.inference.running import RunningScorer
 from wakeful.inference.scoring import GoodWindows
 from wakeful.recordings.labels.settings import label_key

@@ -1,10 +1,10 @@
 """Which figures each experiment gets."""
 
-from wakeful.reporting import model_figures, scalp_figures, score_figures
 from wakeful.reporting.content import Content, ReportedExperiment
-from wakeful.reporting.figure_layout import figure_style
-from wakeful.reporting.memberships import membership_panels
-from wakeful.reporting.scalp_figures import MAPS_A_FIGURE
+from wakeful.reporting.figures import model_figures, scalp_figures, score_figures
+from wakeful.reporting.figures.memberships import membership_panels
+from wakeful.reporting.figures.scalp_figures import MAPS_A_FIGURE
+from wakeful.reporting.figures.sheet import figure_style
 from wakeful.reporting.wording import terms
 
 Figures = dict[str, dict[str, bytes]]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from wakeful.errors import WakefulError
 from wakeful.features.montage.matching import find_sources
-from wakeful.inference.live import Chunk, Event, event_stamps
+from wakeful.inference.live.monitor import Chunk, Event, event_stamps
 from wakeful.inference.model import ModelFile
 from wakeful.recordings.recording import Recording
 

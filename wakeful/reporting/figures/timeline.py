@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from wakeful.files import replacing
 from wakeful.inference.answers import CALIBRATING
-from wakeful.inference.events import stretches
+from wakeful.inference.export.events import stretches
+from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
-from wakeful.inference.opening import NOTICE, describe
 from wakeful.reporting.palette import state_colours
 
 _INK, _GREY = "#222222", "#9a9a9a"

@@ -15,12 +15,16 @@ from numpy.typing import NDArray
 from wakeful.progress import counted
 from wakeful.reporting import wording
 from wakeful.reporting.content import Content, ReportedExperiment
-from wakeful.reporting.figures import Figures
-from wakeful.reporting.memberships import MOST_PANELS, membership_panels
+from wakeful.reporting.figures.drawing import Figures
+from wakeful.reporting.figures.memberships import MOST_PANELS, membership_panels
+from wakeful.reporting.html.subject_timelines import (
+    TIMELINE_HEIGHT,
+    TIMELINE_STEPS,
+    subject_timelines,
+)
 from wakeful.reporting.methods import methods_paragraph, references
 from wakeful.reporting.palette import state_colours
 from wakeful.reporting.ranking import rank_experiments
-from wakeful.reporting.subject_timelines import TIMELINE_HEIGHT, TIMELINE_STEPS, subject_timelines
 
 MOST_IN_DETAIL = 12
 MOST_SUBJECTS = 60
@@ -66,7 +70,7 @@ def render_page(content: Content, figures: Figures) -> str:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("wakeful.reporting"),
+        loader=PackageLoader("wakeful.reporting.html"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, listed
-from wakeful.inference.live import LOST_AFTER_S, Chunk, Event, event_stamps
-from wakeful.inference.lsl_setup import load_lsl
+from wakeful.inference.live.lsl_setup import load_lsl
+from wakeful.inference.live.monitor import LOST_AFTER_S, Chunk, Event, event_stamps
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.channels.units import is_unstated, voltage_unit
 from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel

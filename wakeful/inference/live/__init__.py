@@ -1,0 +1,1 @@
+"""Following a live stream, or a recording that is replayed as one."""

@@ -1,0 +1,1 @@
+"""The figures of the report, of `inspect` and of `predict`."""
