@@ -19,9 +19,10 @@ from benchmarks.plain_run import fit_design
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.fitting.held_out import predict_held_out
 from wakeful.evaluation.result import Result
 from wakeful.evaluation.scores.statistics import mean_interval
-from wakeful.evaluation.scores.summary import held_out_predictions, summarise
+from wakeful.evaluation.scores.summary import summarise
 from wakeful.models.selection.regions import candidate_regions
 from wakeful.study.creation import params_text
 from wakeful.study.paths import Study
@@ -88,7 +89,7 @@ def evaluate(cohort: str, **options: Any) -> Result:
         data = _subjects_with_two_states(data)
     design = make_design(data, experiment, seed=0)
     output = fit_design(design)
-    return summarise("", design, output, held_out_predictions(design, output))
+    return summarise("", design, output, predict_held_out(design, output.outcomes))
 
 
 def score(cohort: str, **options: Any) -> str:

@@ -8,6 +8,7 @@ from scipy.signal import periodogram
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Row, seconds, show
+from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.recipe import Recipe, RecipeChannel
 from wakeful.features.sets.band_energy import BandEnergy
 from wakeful.features.stream import FeatureStream
@@ -55,7 +56,8 @@ def against_mne_features() -> Iterator[Row]:
 
 def live_window() -> Row:
     channels = [Channel(name, name, "eeg", RATE_HZ, 0) for name in NAMES]
-    stream = FeatureStream(recipe_at(250), {"bands": BandEnergy()}, channels)
+    sets = {"bands": BandEnergy()}
+    stream = FeatureStream(resolve_montage(recipe_at(250), sets.values(), channels, "stream"), sets)
     rng = np.random.default_rng(0)
     costs, spent = [], 0.0
     with threadpool_limits(1):

@@ -89,8 +89,8 @@ def two_cores(study: Study) -> Row:
         job, one, two = Job.of(study, name), [], []
         for _ in range(3):
             job.design()
-            one.append(wall_seconds(partial(plain_run.fit_job, job, 1)))
-            two.append(wall_seconds(partial(plain_run.fit_job, job, 2)))
+            one.append(wall_seconds(partial(plain_run.fit_design, job.design(), 1)))
+            two.append(wall_seconds(partial(plain_run.fit_design, job.design(), 2)))
         times[name] = [min(one), min(two)]
     each = ", ".join(f"{name} {one / two:.2f}×" for name, (one, two) in times.items())
     one_s, two_s = map(sum, zip(*times.values(), strict=True))

@@ -23,8 +23,8 @@ from benchmarks.measure import Row, show
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
 from wakeful.features.quality.survey import find_bad_electrodes
+from wakeful.inference.files import predict_recording
 from wakeful.inference.loading import open_model
-from wakeful.inference.offline import Reference, predict_recording
 from wakeful.study.paths import Study
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.stages.training import Job, write_results
@@ -50,7 +50,7 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
         model = open_model(fold_folder(study, result.name, number) / "model.json")
 
         def score(signal: Signal, model=model) -> pd.DataFrame:
-            return predict_recording(model, signal.recording(), Reference()).table
+            return predict_recording(model, signal.recording()).table
 
         files = manifest[manifest["subject"].isin(fold.subjects)]
         for place, file in enumerate(files.itertuples()):
@@ -157,7 +157,7 @@ def run(experiment: str = "tuned_rules") -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         study = study_of(EEGMAT, Path(folder) / "study")
         job = Job.of(study, experiment)
-        yield from on_held_out_people(study, write_results(job, plain_run.fit_job(job)))
+        yield from on_held_out_people(study, write_results(job, plain_run.fit_design(job.design())))
         yield from against_pyprep()
 
 

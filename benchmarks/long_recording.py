@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
 from wakeful.features.cohort import plan_cohort
+from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.recipe import QualitySettings, Recipe, SignalSettings, WindowSettings
 from wakeful.features.sets.band_energy import BandEnergy
 from wakeful.features.stream import FeatureStream
@@ -89,7 +90,8 @@ def read_whole(path: Path, name: str) -> np.ndarray:
     recording = open_recording(path)
     index = [channel.name for channel in recording.channels].index(name)
     channel = recording.channels[index]
-    stream = FeatureStream(recipe_for(recording, SignalSettings(channels=(name,))), SETS, [channel])
+    recipe = recipe_for(recording, SignalSettings(channels=(name,)))
+    stream = FeatureStream(resolve_montage(recipe, SETS.values(), [channel], "stream"), SETS)
     parts = [stream.push(recording.read([index], 0, 0, channel.n_samples)), stream.finish()]
     return np.concatenate([part.features["bands"] for part in parts])
 

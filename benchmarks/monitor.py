@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks import plain_run
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
-from wakeful.inference.live.monitor import Chunk, Monitor, Trigger
+from wakeful.inference.files import predict_recording
+from wakeful.inference.live.monitor import Chunk, Monitor
 from wakeful.inference.live.replay import Replay
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
-from wakeful.inference.offline import Reference, predict_recording
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Recording, Segment
 from wakeful.recordings.simulation import simulate_cohort
@@ -82,7 +82,7 @@ def _looped(recording: Recording, duration_s: float) -> Recording:
 
 def _window_costs_ms(model: ModelFile, recording: Recording) -> list[float]:
     """This thread's processor time for all the chunks of each answered window, up to its JSON."""
-    monitor = Monitor(model, recording.channels, Trigger.of(model, [], None))
+    monitor = Monitor(model, model.montage_for(recording.channels, "stream"))
     gc.freeze()  # As the command does, once its libraries are loaded.
     size, channels = round(CHUNK_S * RATE_HZ), range(len(recording.channels))
     costs_ms, states, spent_s = [], [], 0.0
@@ -97,14 +97,15 @@ def _window_costs_ms(model: ModelFile, recording: Recording) -> list[float]:
             if window["state"]:
                 costs_ms.append(spent_s * 1000)
             spent_s = 0.0
-    offline = predict_recording(model, recording, Reference()).table["state"].fillna("")
+    offline = predict_recording(model, recording).table["state"].fillna("")
     assert states == list(offline), "live and offline states differ"
     return costs_ms
 
 
 def _memory_mb(model: ModelFile, recording: Recording) -> tuple[float, float]:
-    replay, process = Replay(model, recording, speed=0), psutil.Process()
-    monitor = Monitor(model, replay.channels, Trigger.of(model, [], None))
+    montage = model.montage_for(recording.channels, "stream")
+    replay, process = Replay(recording, montage, speed=0), psutil.Process()
+    monitor = Monitor(model, montage)
     peaks, early_s = [0, 0], recording.segments[0].duration_s / 10
     for event in monitor.follow(replay.chunks()):
         if event["event"] == "window":

@@ -1,6 +1,6 @@
 """A study's work as plain library calls, with no Prefect, DVC or MLflow.
 
-It is what the platform's overhead is measured against, and the tests' reference for its results.
+It is what the platform's overhead is measured against, and how the tests make a study quickly.
 """
 
 import sys
@@ -13,10 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from wakeful.evaluation.design.build import Design
-from wakeful.evaluation.design.splits import Fold
-from wakeful.evaluation.fitting import selection
-from wakeful.evaluation.fitting.fold import FoldOutput, fit_fold
-from wakeful.evaluation.scores.summary import ExperimentOutput
+from wakeful.evaluation.fitting.training import ExperimentOutput, train
 from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.study.ingest.checks import examine
 from wakeful.study.ingest.intake import Decision, take_in
@@ -48,44 +45,22 @@ def compute_features(study: Study) -> list[str]:
     return [name for name, outcome in computed.items() if outcome.computed]
 
 
-def fit_job(job: Job, n_threads: int = N_THREADS) -> ExperimentOutput:
-    fits = range(len(job.design().fits))
-    return _gather(partial(job.on_fold, _fit), fits, n_threads)
+def fit_design(design: Design, n_threads: int = N_THREADS) -> ExperimentOutput:
+    def on_threads(work: Callable[..., Any], calls: Iterable[tuple[Any, ...]], _: str) -> list[Any]:
+        futures = [pool.submit(work, design, design.fits[fit], *rest) for fit, *rest in calls]
+        return [future.result() for future in futures]
 
-
-def fit_design(design: Design) -> ExperimentOutput:
-    return _gather(partial(_fit, design), design.fits, N_THREADS)
-
-
-def _gather(fit: Callable[[Any], Any], folds: Iterable[Any], n_threads: int) -> ExperimentOutput:
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
-        regions, scores, outcomes = zip(*pool.map(fit, folds), strict=True)
-    return ExperimentOutput(list(regions), list(scores), list(outcomes))
+        return train(design, on_threads)
 
 
 def run(study: Study, *, summary: bool = True) -> None:
     compute_features(study)
     for name in load_params(study).experiments:
         job = Job.of(study, name)
-        write_results(job, fit_job(job))
+        write_results(job, fit_design(job.design()))
     if summary:
         write_summary(study)
-
-
-def _fit(
-    design: Design, fold: Fold
-) -> tuple[selection.Regions, list[dict[str, float]], FoldOutput]:
-    chosen: selection.Regions = {}
-    steps = []
-    if design.experiment.selection.kind == "regions":
-        regions = selection.all_regions(design)
-        for _ in range(design.experiment.selection.n_regions):
-            if centres := selection.open_regions(regions, chosen):
-                candidates = {centre: regions[centre] for centre in sorted(centres)}
-                steps.append(selection.region_scores(design, fold, chosen, candidates))
-                best = selection.best_region(steps[-1])
-                chosen[best] = regions[best]
-    return chosen, steps, fit_fold(design, fold, chosen, [])
 
 
 if __name__ == "__main__":

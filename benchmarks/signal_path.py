@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks import plain_run
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, seconds, show
+from wakeful.inference.files import open_source, predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
-from wakeful.inference.offline import Reference, as_recording, predict_recording
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.stages.training import Job, write_results
 
@@ -43,7 +43,7 @@ def trained_model(folder: Path) -> ModelFile:
         experiments={"linear": {"features": "bands", "model": "logistic", "tune": False}},
     )
     job = Job.of(study, "linear")
-    write_results(job, plain_run.fit_job(job))
+    write_results(job, plain_run.fit_design(job.design()))
     return open_model(study.experiments / "linear" / "model.json")
 
 
@@ -65,7 +65,7 @@ def write_repeated(source: Path, path: Path, minutes: int, dead: tuple[str, ...]
 
 
 def ours(model: ModelFile, path: Path, n_repaired: int) -> None:
-    table = predict_recording(model, as_recording(model, path), Reference()).table
+    table = predict_recording(model, open_source(model.reader(), path)[0]).table
     assert table["state"].notna().all()
     assert table["repaired"].notna().mean() >= bool(n_repaired)
 

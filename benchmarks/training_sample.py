@@ -7,7 +7,8 @@ from benchmarks.measure import Row, show
 from benchmarks.plain_run import fit_design
 from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.scores.summary import held_out_predictions, summarise
+from wakeful.evaluation.fitting.held_out import predict_held_out
+from wakeful.evaluation.scores.summary import summarise
 
 FOLDS = {"kind": "grouped_kfold", "n_folds": 5}
 
@@ -19,7 +20,7 @@ def run() -> Iterator[Row]:
         experiment = Experiment.model_validate({"features": "time", **settings})
         design = make_design(dataset, experiment, seed=0)
         output = fit_design(design)
-        result = summarise("svm", design, output, held_out_predictions(design, output))
+        result = summarise("svm", design, output, predict_held_out(design, output.outcomes))
         work = f"Linear SVM on time-features, fitted on {len(design.final.train):,} windows"
         yield Row(work, f"{result.metrics['balanced_accuracy']:.4f}")
 

@@ -8,7 +8,8 @@ from wakeful.columns import Feature
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.scores.summary import held_out_predictions, summarise
+from wakeful.evaluation.fitting.held_out import predict_held_out
+from wakeful.evaluation.scores.summary import summarise
 
 STATES = ("calm", "drowsy")
 
@@ -53,5 +54,5 @@ def experiment(**options):
 def evaluate(dataset, **options):
     design = make_design(dataset, experiment(**options), seed=0)
     findings = fit_design(design)
-    predictions = held_out_predictions(design, findings)
-    return summarise("test", design, findings, predictions), predictions
+    predictions = pd.concat(predict_held_out(design, findings.outcomes), ignore_index=True)
+    return summarise("test", design, findings, [predictions]), predictions

@@ -25,7 +25,7 @@ def findings(calm, drowsy):
         for state, own in (("calm", calm), ("drowsy", drowsy))
     ]
     found = confounds(replace(dataset, equipment=pd.concat(tables)))
-    return [text for text in found if text.startswith(EQUIPMENT)]
+    return [each.message for each in found if each.kind == EQUIPMENT]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_cohort_with_no_true_effect_is_warned_of_when_one_state_was_treated_ap
     study = new_study(tmp_path / "study", experiments=SVM_ONLY, quality={"min_correlation": None})
     plain_run.add(study, tmp_path / "recordings.csv")
     plain_run.run(study, summary=False)
-    found = " ".join(text for text in read_results(study)[0].warnings if EQUIPMENT in text)
+    found = " ".join(text for text in read_results(study)[0].warnings if "with the device" in text)
     assert found == "" if change == "none" else change in found
     if change == "bandwidth":
         assert "from the equipment" in consider_challenger(study, load_params(study))

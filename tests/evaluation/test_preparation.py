@@ -10,15 +10,23 @@ from pydantic import ValidationError
 from tests.evaluation.tables import experiment, make_dataset
 from tests.features.made import layout, plan
 from wakeful.errors import WakefulError
-from wakeful.evaluation.design.build import wanted_features
-from wakeful.evaluation.experiment import Calibration
+from wakeful.evaluation.design.build import prepare_for_training
 from wakeful.features.sets.covariance import Covariance
-from wakeful.scoring.calibration import calibrate
-from wakeful.scoring.context import add_context, trailing_mean
+from wakeful.scoring.preparation import select_features
+from wakeful.scoring.settings import Calibration
+from wakeful.scoring.time import TrailingMean
+
+
+def calibrate(dataset, calibration):
+    return prepare_for_training(dataset, experiment(calibration=calibration))
+
+
+def add_context(dataset, spans_s):
+    return prepare_for_training(dataset, experiment(context_s=spans_s))
 
 
 def keep_channels(dataset, wanted, types):
-    kept = wanted_features(dataset.features, wanted, types)
+    kept = select_features(dataset.features, wanted, types)
     return dataset.with_columns([dataset.features.index(feature) for feature in kept])
 
 
@@ -60,8 +68,10 @@ def test_trailing_mean_agrees_with_pandas(onsets, seconds):
     onsets = np.array(sorted(onsets), dtype=float)
     values = np.random.default_rng(0).normal(size=(len(onsets), 2))
     expected = pd.DataFrame(values, pd.to_datetime(onsets, unit="s")).rolling(f"{seconds}s").mean()
-    windows = pd.DataFrame({"recording": "a", "onset_s": onsets})
-    np.testing.assert_allclose(trailing_mean(values, windows, seconds), expected, atol=1e-9)
+    np.testing.assert_allclose(TrailingMean(seconds).push(onsets, values), expected, atol=1e-9)
+    mean = TrailingMean(seconds)
+    one_by_one = [mean.push(onsets[[at]], values[[at]])[0] for at in range(len(onsets))]
+    np.testing.assert_allclose(one_by_one, expected, atol=1e-9)
 
 
 def test_context_sees_neither_the_future_nor_another_recording():

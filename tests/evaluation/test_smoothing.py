@@ -1,15 +1,16 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.evaluation.tables import evaluate, experiment, make_dataset
 from wakeful.errors import WakefulError
+from wakeful.evaluation.fitting.transitions import count_transitions, mark_next_states
 from wakeful.scoring.smoothing import (
     MarkovFilter,
     Transitions,
-    count_transitions,
-    mark_next_states,
 )
 
 MATRIX = np.array([[0.9, 0.1], [0.3, 0.7]])
@@ -26,7 +27,7 @@ def test_the_filter_equals_a_sum_over_every_path():
     for path in map(np.array, product((0, 1), repeat=6)):
         chance = LONG_RUN[path[0]] * MATRIX[path[:-1], path[1:]].prod()
         totals[path[-1]] += chance * SHARES[np.arange(6), path].prod() / LONG_RUN[path[-1]]
-    found = new_filter().after(2.0 * np.arange(6), SHARES)
+    found = new_filter().push(2.0 * np.arange(6), SHARES)
     np.testing.assert_allclose(found[-1], totals / totals.sum())
 
 
@@ -34,17 +35,17 @@ def test_overlapping_windows_count_for_their_share_of_new_signal():
     tempered = np.vstack([SHARES[:1], SHARES[1:] ** 0.4])
     onsets_s = 2.0 * np.arange(6)
     np.testing.assert_allclose(
-        new_filter(0.4).after(onsets_s, SHARES), new_filter().after(onsets_s, tempered)
+        new_filter(0.4).push(onsets_s, SHARES), new_filter().push(onsets_s, tempered)
     )
 
 
 def test_it_starts_afresh_after_a_gap_and_is_the_same_in_pieces():
     onsets_s = np.array([0, 2, 4, 6.1, 8.1, 12.1])
-    whole, live = new_filter().after(onsets_s, SHARES), new_filter()
+    whole, live = new_filter().push(onsets_s, SHARES), new_filter()
     np.testing.assert_allclose(whole[[0, 3, 5]], SHARES[[0, 3, 5]])
     assert not np.allclose(whole[4], SHARES[4])
     np.testing.assert_allclose(
-        [live.after(onsets_s[[at]], SHARES[[at]])[0] for at in range(6)], whole
+        [live.push(onsets_s[[at]], SHARES[[at]])[0] for at in range(6)], whole
     )
 
 
@@ -87,3 +88,14 @@ def test_it_is_refused_where_it_would_mislead():
         evaluate(make_dataset(), smoothing="hidden_markov")
     with pytest.raises(ValueError, match="holds out subjects or sessions"):
         experiment(smoothing="hidden_markov", protocol="within_subject")
+
+
+def test_every_change_of_state_counts_wherever_it_falls_between_windows():
+    changes_s = np.cumsum(np.random.default_rng(0).uniform(20, 40, 200))
+    onsets_s = np.arange(0, changes_s[-1] + 20, 2)
+    at_onset, at_end = np.searchsorted(changes_s, [onsets_s, onsets_s + 5])
+    states = np.where(at_onset == at_end, np.array(["calm", "drowsy"])[at_onset % 2], None)
+    windows = {"recording": "a", "onset_s": onsets_s, "duration_s": 5.0, "state": states}
+    marked = mark_next_states(replace(make_dataset(), windows=pd.DataFrame(windows))).windows
+    pairs = marked.dropna(subset=["state", "next_state"])
+    assert (pairs["state"] != pairs["next_state"]).sum() == 200

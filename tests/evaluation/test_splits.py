@@ -104,15 +104,18 @@ def test_a_state_that_one_subject_alone_has():
     dataset.windows.loc[:3, "state"] = "asleep"
     three_states = replace(dataset, states=(*dataset.states, "asleep"))
     (warning,) = check_training_states(three_states, make_folds(three_states, Protocol(), 0))
-    assert "asleep is missing from the training side with s00 held out" in warning
+    assert "asleep is missing from the training side with s00 held out" in warning.message
 
 
 def test_confounds_with_time_and_device_are_named():
     dataset = make_dataset(4)
-    assert ["calm comes before drowsy in 4 of 4" in text for text in confounds(dataset)] == [True]
+    assert [
+        "calm comes before drowsy in 4 of 4" in each.message for each in confounds(dataset)
+    ] == [True]
     counterbalanced = dataset.take(np.r_[np.arange(120), np.arange(239, 119, -1)])
     assert confounds(counterbalanced) == []
     counterbalanced.windows["device"] = counterbalanced.windows["state"].str.upper()
     assert [
-        "device: calm was mostly recorded as CALM" in text for text in confounds(counterbalanced)
+        "device: calm was mostly recorded as CALM" in each.message
+        for each in confounds(counterbalanced)
     ] == [True]

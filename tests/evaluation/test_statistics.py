@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics as reference
 
-from wakeful.evaluation.experiment import AlarmSettings
 from wakeful.evaluation.scores import metrics, statistics
-from wakeful.evaluation.scores.alarms import Alarm, AlarmScorer
+from wakeful.evaluation.scores.alarms import AlarmCounts
+from wakeful.scoring.alarm import Alarm, AlarmRule
+from wakeful.scoring.settings import AlarmSettings
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -110,9 +111,11 @@ def test_the_alarm_ignores_blips_in_both_directions():
 
 
 def alarm_scores(rows, settings, step_s):
-    scorer = AlarmScorer(settings, step_s)
-    scorer.add(rows)
-    return scorer.scores()
+    rule = AlarmRule.of(settings, rows["state"].unique())
+    alarm, counts = rule.new_alarm(), AlarmCounts(rule.states, step_s)
+    called = rows["predicted_state"].isin(rule.states)
+    counts.add(rows.assign(alarm=list(map(alarm.update, rows["onset_s"], called))))
+    return counts.scores()
 
 
 def test_alarm_scores_by_hand():

@@ -8,7 +8,7 @@ from sklearn.metrics import balanced_accuracy_score
 from tests.evaluation.tables import evaluate, experiment, make_dataset
 from tests.studies import QUICK_RULES
 from wakeful.errors import WakefulError
-from wakeful.evaluation.design.build import make_design, prepare
+from wakeful.evaluation.design.build import make_design, prepare_for_training
 from wakeful.evaluation.design.splits import validation_groups
 from wakeful.evaluation.fitting.fold import fit_fold
 from wakeful.evaluation.scores.comparison import compare
@@ -196,8 +196,10 @@ def test_fallback_controls_and_transitions_come_from_the_training_side():
     assert first_fold() == before
 
 
-def test_a_labelled_reference_lies_midway_however_long_each_state_is():
+def test_a_labelled_baseline_lies_midway_however_long_each_state_is():
     dataset = make_dataset(1).take(np.r_[:3, 30:60])
     dataset.values[:] = np.where(dataset.windows[["state"]] == "calm", 0, 10)
-    prepared = prepare(dataset, experiment(calibration={"kind": "labelled", "seconds": 20}))
+    prepared = prepare_for_training(
+        dataset, experiment(calibration={"kind": "labelled", "seconds": 20})
+    )
     assert set(prepared.values.ravel()) == {5}

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from wakeful.features.cohort import plan_cohort
+from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
+from wakeful.features.stream import FeatureStream
 from wakeful.recordings.recording import Channel, Recording, Segment
 
 NO_REPAIR = {"repair": False}
@@ -62,3 +64,7 @@ def chord(duration_s, rate_hz, top_hz=40.0, seed=0):
     rng = np.random.default_rng(seed)
     frequencies = rng.uniform(0.7, top_hz, 80)
     return sum(tone(hz, duration_s, rate_hz, 10 / hz**0.5, rng.uniform(0, 6)) for hz in frequencies)
+
+
+def stream_of(recipe, sets, channels):
+    return FeatureStream(resolve_montage(recipe, sets.values(), channels, "made"), sets)

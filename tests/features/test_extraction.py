@@ -18,6 +18,7 @@ from tests.features.made import (
     plan,
     recipe_for,
     recording,
+    stream_of,
     tone,
 )
 from wakeful.errors import WakefulError
@@ -26,7 +27,6 @@ from wakeful.features.recipe import Recipe
 from wakeful.features.sets import FEATURE_SETS
 from wakeful.features.signal import windows
 from wakeful.features.signal.resampling import Resampler
-from wakeful.features.stream import FeatureStream
 
 BANDS = {"bands": FEATURE_SETS["band_energy"]()}
 CAUSAL = {kind: each() for kind, each in FEATURE_SETS.items() if each.causal}
@@ -59,7 +59,7 @@ def test_a_recording_shorter_than_a_window_gives_no_rows_and_says_so():
     made = recording({"Cz": noise(3)})
     result = extract(made, recipe_for(made), BANDS)
     assert result.features["bands"].shape == (0, 5)
-    assert result.warnings == ["It gives no window of 5 s."]
+    assert list(map(str, result.warnings)) == ["It gives no window of 5 s."]
 
 
 def test_once_settled_the_filters_equal_scipys_on_the_whole_signal():
@@ -128,7 +128,7 @@ def test_event_locked_windows_keep_their_order_and_mark_those_outside():
     assert np.flatnonzero(result.rejected == "outside").tolist() == [1, 3, 5, 6, 7]
     expected = grid.features["bands"][np.searchsorted(grid.onset_s, [32, 4, 4])]
     np.testing.assert_allclose(result.features["bands"][[0, 2, 4]], expected, atol=1e-6)
-    assert "5 outside the recording" in result.warnings[0]
+    assert "5 outside the recording" in result.warnings[0].message
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
@@ -256,7 +256,8 @@ def test_a_stream_cut_anywhere_equals_the_file(cuts, rate_hz, step_s):
     made = recording(dict(zip(names, raw, strict=True)), rate_hz)
     recipe = recipe_for(made, *CAUSAL.values(), step_s=step_s, reference="average")
     expected = extract(made, recipe, CAUSAL)
-    stream = FeatureStream(recipe, CAUSAL, made.channels, start_s=100)
+    stream = stream_of(recipe, CAUSAL, made.channels)
+    stream.finish(next_start_s=100)
     parts = [stream.push(raw[:, a:b]) for a, b in pairwise([0, *sorted(cuts), None])]
     parts.append(stream.finish())
     np.testing.assert_allclose(np.concatenate([p.onset_s for p in parts]), expected.onset_s + 100)
@@ -268,14 +269,14 @@ def test_a_stream_cut_anywhere_equals_the_file(cuts, rate_hz, step_s):
 
 def test_a_stream_gives_a_window_within_a_tenth_of_a_second_of_its_end():
     made = recording({"Cz": noise(6, 500)}, 500)
-    stream = FeatureStream(recipe_for(made), BANDS, made.channels)
+    stream = stream_of(recipe_for(made), BANDS, made.channels)
     assert len(stream.push(noise(4.99, 500)[None]).onset_s) == 0
     assert stream.push(noise(0.1, 500)[None]).onset_s.tolist() == [0]
 
 
 def test_a_stream_survives_a_reused_buffer():
     made = recording({"Cz": noise(5)})
-    stream, buffer = FeatureStream(recipe_for(made), BANDS, made.channels), np.empty((1, 25))
+    stream, buffer = stream_of(recipe_for(made), BANDS, made.channels), np.empty((1, 25))
     for chunk in noise(5).reshape(-1, 25):
         buffer[0] = chunk
         last = stream.push(buffer)
@@ -284,7 +285,7 @@ def test_a_stream_survives_a_reused_buffer():
 
 def test_a_streams_memory_stays_flat():
     made = recording({"Cz": noise(6, 500)}, 500)
-    stream = FeatureStream(recipe_for(made), BANDS, made.channels)
+    stream = stream_of(recipe_for(made), BANDS, made.channels)
     chunk = noise(10, 500)[None]
     stream.push(chunk)
     tracemalloc.start()
@@ -299,12 +300,9 @@ def test_a_stream_refuses_what_it_cannot_do():
     channels = layout("Cz O1")
     recipe = plan({"a": channels}).recipe
     with pytest.raises(WakefulError, match="needs the whole recording"):
-        FeatureStream(recipe, {"ica": FEATURE_SETS["occipital_spectrum"]()}, channels)
+        stream_of(recipe, {"ica": FEATURE_SETS["occipital_spectrum"]()}, channels)
     with pytest.raises(WakefulError, match="250 and 500 Hz"):
-        FeatureStream(recipe, BANDS, [channel("Cz"), channel("O1", 500)])
-    stream = FeatureStream(recipe, BANDS, channels)
+        stream_of(recipe, BANDS, [channel("Cz"), channel("O1", 500)])
+    stream = stream_of(recipe, BANDS, channels)
     with pytest.raises(WakefulError, match="Give 2 rows"):
         stream.push(np.zeros((10, 2)))
-    stream.finish()
-    with pytest.raises(WakefulError, match="has finished"):
-        stream.push(np.zeros((2, 10)))

@@ -3,6 +3,7 @@ import pytest
 
 from tests.features.made import NO_REPAIR, noise, recipe_for, recording, tone
 from wakeful.features.extraction import extract
+from wakeful.features.quality import faults
 from wakeful.recordings.reading import open_recording
 
 
@@ -81,7 +82,7 @@ def test_the_clipped_drive_is_rejected_loudly(shared_data):
     real = open_recording(shared_data / "clipped" / "04M_1_O1_O2.edf")
     result = extract(real, recipe_for(real), {})
     assert np.mean(result.rejected == "clipped") > 0.99
-    assert "clipped, most often at O" in result.warnings[0]
+    assert "clipped, most often at O" in result.warnings[0].message
 
 
 def test_real_blinks_and_real_sleep_are_kept(shared_data):
@@ -89,3 +90,20 @@ def test_real_blinks_and_real_sleep_are_kept(shared_data):
     assert not any(judge(awake).rejected[:-1])
     samples = np.loadtxt(shared_data / "dreams" / "excerpt3.txt.gz", skiprows=1)
     assert not any(judge(recording({"C3": samples}, 50)).rejected)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_no_sample_that_is_not_finite_reaches_a_kernel_that_assumes_there_is_none(monkeypatch, bad):
+    def checked_range(part):
+        assert np.isfinite(part).all()
+        return part.min(), part.max()
+
+    # As plain Python, the kernel calls this in place of the one that is compiled with `fastmath`.
+    monkeypatch.setattr(faults, "_finite_range", checked_range)
+    monkeypatch.setattr(faults, "_measure", faults._measure.py_func)
+    assert faults._mains_powers.targetoptions["fastmath"] == {"reassoc", "contract"}
+    samples = noise(9)
+    samples[2000] = bad
+    made = recording({"Cz": samples})
+    result = extract(made, recipe_for(made, quality=NO_REPAIR), {})
+    assert result.rejected.tolist() == [None, None, "not_finite"]

@@ -8,14 +8,23 @@ from hypothesis import strategies as st
 
 from benchmarks import damage
 from benchmarks.damage import Signal
-from tests.features.made import NO_REPAIR, channel, layout, noise, plan, recipe_for, recording, tone
+from tests.features.made import (
+    NO_REPAIR,
+    channel,
+    layout,
+    noise,
+    plan,
+    recipe_for,
+    recording,
+    stream_of,
+    tone,
+)
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
 from wakeful.features.montage.splines import sites, spline_weights
 from wakeful.features.quality.survey import find_bad_electrodes
 from wakeful.features.sets import FEATURE_SETS
 from wakeful.features.signal.dropouts import DropoutBridge
-from wakeful.features.stream import FeatureStream
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation.head import CAP as DENSE_CAP
 
@@ -84,7 +93,9 @@ def test_a_bad_electrode_is_found_and_repaired_before_the_reference(fault, spoil
     assert marked(result, fault) == marked(result, "repaired") == {"C3"}
     expected = run(cap(), reference=reference).features["bands"]
     np.testing.assert_allclose(result.features["bands"], expected, atol=0.15)
-    assert f"Interpolated from neighbours: C3 ({fault.replace('_', ' ')})." in result.warnings
+    assert f"Interpolated from neighbours: C3 ({fault.replace('_', ' ')})." in map(
+        str, result.warnings
+    )
 
 
 def test_with_repair_off_a_dead_electrode_rejects_its_windows():
@@ -185,7 +196,7 @@ def test_a_stream_cut_anywhere_is_repaired_as_the_file_is(cuts, gaps, filler):
         cuts += [100 * start + 1, 100 * start + length]
     signal = Signal(cap().channels, samples)
     expected = run(signal)
-    stream = FeatureStream(plan({"a": signal.channels}).recipe, BANDS, signal.channels)
+    stream = stream_of(plan({"a": signal.channels}).recipe, BANDS, signal.channels)
     parts = [stream.push(samples[:, a:b]) for a, b in pairwise([0, *sorted(cuts), None])]
     found = np.concatenate([part.features["bands"] for part in (*parts, stream.finish())])
     np.testing.assert_allclose(found, expected.features["bands"], atol=1e-5)

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import zip_longest
 
 import edfio
 import numpy as np
@@ -15,9 +16,9 @@ from tests.inference.trained import GROUP, table_of
 from tests.studies import computed_study, small_cohort
 from wakeful.evaluation.scores import metrics
 from wakeful.evaluation.scores.cohort import cohort_score
+from wakeful.inference.files import predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
-from wakeful.inference.offline import Reference, predict_recording
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.status import study_status
 from wakeful.study.tables.store import run_query
@@ -47,7 +48,12 @@ def model_of(study, name="rules", fold=1):
 
 
 def predicted(model, signal):
-    return predict_recording(model, signal.recording(), Reference())
+    return predict_recording(model, signal.recording())
+
+
+def smaller_cap_warning(model, signal):
+    (found,) = (each for each in predicted(model, signal).warnings if each.kind == "smaller cap")
+    return found.message
 
 
 def spoilt(clean, name):
@@ -78,7 +84,7 @@ def test_an_unfamiliar_recording_is_marked_and_told_once_also_live(
     model, signal = model_of(study), spoilt(clean, name)
     found = predicted(model, signal)
     assert set(found.table["unfamiliar"]) == {cause}
-    assert sum(words in warning for warning in found.warnings) == 1
+    assert sum(words in warning.message for warning in found.warnings) == 1
     events = follow(model, signal.recording(), sizes=(400,))
     (told,) = (event for event in events if event["event"] == "warning")
     assert (told["cause"], told["time_s"] <= 60, words in told["message"]) == (cause, True, True)
@@ -113,34 +119,36 @@ def test_a_model_that_cannot_abstain_gives_no_answer_on_a_headband(study, clean)
     found = predicted(model_of(study, "linear"), spoilt(clean, "Fp1, Fp2, T7 and T8"))
     assert set(found.table["reason"]) == {"unknown"}
     assert "O1" in found.table["unknown"][0]
-    assert any("get no answer" in warning for warning in found.warnings)
+    assert any("get no answer" in warning.message for warning in found.warnings)
 
 
-def test_a_layouts_change_is_that_of_predict_on_files_without_those_electrodes(study):
-    layout = next(each for each in model_of(study, "linear").layouts if "parietal" in each.name)
+def test_a_smaller_cap_s_change_is_that_of_predict_on_files_without_those_electrodes(study):
+    cap = next(each for each in model_of(study, "linear").layouts if "parietal" in each.name)
     windows, scores = run_query(study, "FROM windows"), []
-    for cap in (lambda signal, _: signal, damage.only(" ".join(layout.channels))):
+    for spoil in (lambda signal, _: signal, damage.only(" ".join(cap.channels))):
         rows = windows.assign(predicted_state=None, confidence=1.0)
         for fold, subject in enumerate(sorted(set(windows["subject"])), 1):
             (path,) = (study.root.parent / "cohort").glob(f"{subject}.[ec][dn][ft]")
-            table = table_of(model_of(study, "linear", fold), cap(Signal.read(path), 0).recording())
+            table = table_of(
+                model_of(study, "linear", fold), spoil(Signal.read(path), 0).recording()
+            )
             own = rows["subject"] == subject
             rows.loc[own, "predicted_state"] = table["state"].to_numpy()[rows["window_index"][own]]
         states = ("calm", "drowsy")
         scores.append(cohort_score(metrics.subject_scores(rows, states), states).score)
-    assert layout.change == pytest.approx(scores[1] - scores[0], abs=1e-3)
-    assert layout.change < -0.01
+    assert cap.change == pytest.approx(scores[1] - scores[0], abs=1e-3)
+    assert cap.change < -0.01
 
 
-def test_a_smaller_cap_is_quoted_the_nearest_layouts_score(study, clean):
+def test_a_smaller_cap_is_quoted_the_nearest_cap_s_score(study, clean):
     model = model_of(study)
-    layout = next(each for each in model.layouts if each.name == "no occipital electrodes")
-    told = predicted(model, clean.without([clean.row("O1"), clean.row("O2")])).smaller_cap
-    assert f"no occipital electrodes (19 channels): balanced accuracy {layout.score:.3f}" in told
+    cap = next(each for each in model.layouts if each.name == "no occipital electrodes")
+    told = smaller_cap_warning(model, clean.without([clean.row("O1"), clean.row("O2")]))
+    assert f"electrodes (19 channels): an estimated balanced accuracy of {cap.score:.2f}" in told
     band = damage.only("Fp1 Fp2 T7 T8")(clean, None).without([4, 5])
     names = iter(["AF7", "AF8", "TP9", "TP10"])
     channels = [replace(c, name=(n := next(names)), original_name=n) for c in band.channels]
-    assert "like the Muse" in predicted(model, replace(band, channels=tuple(channels))).smaller_cap
+    assert "like the Muse" in smaller_cap_warning(model, replace(band, channels=tuple(channels)))
 
 
 def test_the_recordings_table_has_what_was_measured(study, clean):
@@ -162,17 +170,41 @@ def test_a_released_model_repairs_gross_faults_and_leaves_mild_ones(study, clean
     assert predicted(model, spoilt(clean, "one unrelated")).table["repaired"].isna().all()
 
 
-def test_a_stated_reference_is_put_right_from_the_ear_electrodes(study, clean):
-    model = model_of(study, "linear")
-    model = model.model_copy(
-        update={"profile": model.profile.model_copy(update={"references": ("A1",)})}
-    )
-    mean = clean.samples[clean.eeg].mean(axis=0)
-    averaged = damage.on_eeg(lambda eeg: eeg - mean, reference="average")(clean, None)
-    ear = replace(clean.channels[0], name="A1", original_name="A1", type="reference")
-    with_ear = Signal((*averaged.channels, ear), np.vstack([averaged.samples, -mean]))
-    found, expected = (predicted(model, each).table for each in (with_ear, clean))
+def trained_against(model, references):
+    pairs = zip_longest(model.recipe.channels, references)
+    channels = [c.model_copy(update={"references": (name,)}) if name else c for c, name in pairs]
+    recipe = model.recipe.model_copy(update={"channels": tuple(channels)})
+    return model.model_copy(update={"recipe": recipe})
+
+
+def with_ears(signal, left, right):
+    ears = [
+        replace(signal.channels[0], name=name, original_name=name, type="reference", reference=None)
+        for name in ("A1", "A2")
+    ]
+    return Signal((*signal.channels, *ears), np.vstack([signal.samples, left, right]))
+
+
+@pytest.mark.parametrize("references", [["A1"] * 19, ["A1", "A2"] * 9 + ["A1"]])
+def test_each_channel_s_reference_is_put_right_from_the_ear_electrodes(study, clean, references):
+    model = trained_against(model_of(study, "linear"), references)
+    ears = {"A1": np.zeros(clean.samples.shape[1]), "A2": clean.samples[clean.row("T8")] / 2}
+    own = dict(zip(model.recipe.names("eeg"), references, strict=True))
+    against_left = clean.samples[clean.eeg] + [
+        ears[own[clean.channels[row].name]] for row in clean.eeg
+    ]
+    mean = against_left.mean(axis=0)
+    averaged = damage.on_eeg(lambda _: against_left - mean, reference="average")(clean, None)
+    found = predicted(model, with_ears(averaged, ears["A1"] - mean, ears["A2"] - mean)).table
+    expected = predicted(model, clean).table
     np.testing.assert_allclose(found["confidence"], expected["confidence"], atol=1e-3)
+
+
+def test_mixed_references_that_cannot_be_put_right_are_marked_and_left_as_they_are(study, clean):
+    model = trained_against(model_of(study, "linear"), ["A1", "A2"] * 9 + ["A1"])
+    found = predicted(model, damage.on_eeg(lambda eeg: eeg, reference="A1")(clean, None)).table
+    assert set(found["unfamiliar"]) == {"reference"} and found["repaired"].isna().all()
+    np.testing.assert_array_equal(found["confidence"], predicted(model, clean).table["confidence"])
 
 
 def test_status_shows_whose_electrode_died_and_when(tmp_path):

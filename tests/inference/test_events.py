@@ -1,7 +1,7 @@
 import mne
 import pandas as pd
 
-from wakeful.inference.export.events import stretches, write_annotations
+from wakeful.inference.export.events import state_runs, write_annotations
 
 
 def windows(onsets_s, states, reasons, **more):
@@ -37,6 +37,6 @@ def test_a_regressor_keeps_each_value(tmp_path):
 
 
 def test_one_window_is_one_stretch():
-    assert stretches(windows([2], ["calm"], [None]))[["onset_s", "end_s"]].values.tolist() == [
+    assert state_runs(windows([2], ["calm"], [None]))[["onset_s", "end_s"]].values.tolist() == [
         [2, 7]
     ]

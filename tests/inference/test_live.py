@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.inference.following import assert_same_as_offline, follow
+from tests.inference.following import assert_same_as_offline, follow, monitor_of
 from tests.inference.trained import GROUP, pieces_of, table_of
 from wakeful.errors import WakefulError
-from wakeful.inference.live.monitor import Chunk, Monitor, Trigger
+from wakeful.inference.live.monitor import Chunk, chosen_alarm
 from wakeful.inference.live.replay import Replay
 
 pytestmark = GROUP
@@ -65,7 +65,7 @@ def test_a_dropout_is_reported_and_the_grid_starts_anew(trained):
 
 def test_silence_raises_the_alarm_once_though_no_sample_comes(trained):
     model = trained.model("rules")
-    monitor = Monitor(model, pieces_of(trained.file, (0, 1)).channels, Trigger())
+    monitor = monitor_of(model, pieces_of(trained.file, (0, 1)))
     assert not list(monitor.feed(Chunk(1.9)))
     assert alarms(monitor.feed(Chunk(2.1)), "signal") == [(2, "lost")]
     assert not list(monitor.feed(Chunk(60)))
@@ -77,7 +77,7 @@ def test_samples_that_come_late_are_not_lost(trained, stall_s, expected):
     samples = whole.read(range(len(whole.channels)), 0, 0, 3000)
     waiting = [Chunk(8 + waited, may_be_late=True) for waited in range(stall_s)]
     chunks = [Chunk(0, samples[:, :800]), *waiting, Chunk(8, samples[:, 800:])]
-    events = list(Monitor(model, whole.channels, Trigger()).follow(chunks))
+    events = list(monitor_of(model, whole).follow(chunks))
     assert alarms(events, "signal") == expected
     assert [e["time_s"] for e in events if e["event"] in ("stall", "dropout")] == [8]
     assert_same_as_offline(events, table_of(model, whole))
@@ -99,20 +99,20 @@ def test_a_model_that_needs_the_future_is_refused(trained):
 def test_what_raises_the_alarm_can_be_chosen(trained):
     model = trained.model("rules")
     regressor = model.model_copy(update={"states": ()})
-    assert Trigger.of(model, [], None).states == ("drowsy",)
-    assert Trigger.of(model, ["Calm"], None).holds({"state": "calm"})
-    slow = Trigger.of(regressor, [], 1.5)
-    assert [slow.holds({"value": value}) for value in (1.4, 1.6)] == [False, True]
+    assert chosen_alarm(model, [], None).states == ("drowsy",)
+    assert chosen_alarm(model, ["Calm"], None).states == ("calm",)
+    assert chosen_alarm(regressor, [], 1.5).above == 1.5
     with pytest.raises(WakefulError, match="Did you mean 'drowsy'"):
-        Trigger.of(model, ["drowzy"], None)
+        chosen_alarm(model, ["drowzy"], None)
     with pytest.raises(WakefulError, match="--alarm-on"):
-        Trigger.of(model, [], 1.5)
+        chosen_alarm(model, [], 1.5)
 
 
 def test_a_paced_replay_waits_out_a_gap_in_silence(trained, monkeypatch):
     waits = []
     monkeypatch.setattr("wakeful.inference.live.replay.time.sleep", waits.append)
-    replay = Replay(trained.model("rules"), pieces_of(trained.file, (0, 1), (4, 6)), speed=2)
+    recording = pieces_of(trained.file, (0, 1), (4, 6))
+    replay = Replay(recording, trained.model("rules").montage_for(recording.channels, ""), speed=2)
     silent = [chunk.time_s for chunk in replay.chunks() if chunk.samples_uv is None]
     assert silent == list(np.arange(1.25, 4, 0.25))
     assert 1 < waits[-1] <= 3

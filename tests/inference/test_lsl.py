@@ -18,7 +18,9 @@ def described(units, names=NAMES, rate_hz=100.0):
 
 
 def test_names_types_and_units_come_from_the_metadata():
-    channels, scales = stream_channels("s", described(["microvolts", "0", "-3", "%"]), Overrides())
+    channels, scales, _ = stream_channels(
+        "s", described(["microvolts", "0", "-3", "%"]), Overrides()
+    )
     assert [(each.name, each.type) for each in channels] == [
         ("T7", "eeg"),
         ("Cz", "eeg"),
@@ -30,7 +32,7 @@ def test_names_types_and_units_come_from_the_metadata():
 
 def test_overrides_win():
     overrides = Overrides(["O1", "O2", "X", "Y"], "mV", {"X": "ecg"})
-    channels, scales = stream_channels("s", described(["V", "", "uV", "%"], [""] * 4), overrides)
+    channels, scales, _ = stream_channels("s", described(["V", "", "uV", "%"], [""] * 4), overrides)
     assert [each.type for each in channels] == ["eeg", "eeg", "ecg", "misc"]
     assert scales.ravel().tolist() == [1e3, 1e3, 1e3, 1]
 

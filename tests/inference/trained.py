@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from tests.studies import QUICK_RULES, computed_study, small_cohort
+from wakeful.inference.baselines import read_baseline
+from wakeful.inference.files import predict_recording
 from wakeful.inference.loading import open_model
-from wakeful.inference.offline import predict_recording, read_reference
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Segment
 
@@ -52,7 +53,9 @@ def trained(tmp_path_factory):
 
 def table_of(model, recording, baseline=None):
     recording = recording if hasattr(recording, "segments") else open_recording(recording)
-    return predict_recording(model, recording, read_reference(model, baseline)).table
+    return predict_recording(
+        model, recording, read_baseline(model, model.reader(), baseline).windows
+    ).table
 
 
 def pieces_of(path, *spans_s, flat_s=(0, 0), flat=None):

@@ -41,7 +41,7 @@ def test_no_module_that_a_stage_runs_is_left_out_of_its_hash(tmp_path):
 
     def train():
         job = Job.of(study, "fuzzy_rules")
-        write_results(job, plain_run.fit_job(job))
+        write_results(job, plain_run.fit_design(job.design()))
 
     stages = {
         "features": lambda: plain_run.compute_features(study),

@@ -1,4 +1,4 @@
-"""The options of the commands that apply a model, and opening the model they name."""
+"""The options of the commands that apply a model, and loading the model they name."""
 
 import gc
 from collections.abc import Iterator, Sequence
@@ -28,6 +28,14 @@ RenameOption = Annotated[
     list[str] | None,
     typer.Option(metavar="OLD=NEW", help="A channel's name in the model. Can be repeated."),
 ]
+ForceUnitOption = Annotated[
+    str | None,
+    typer.Option(metavar="UNIT", help="The EEG's true unit, or `header` to believe the header."),
+]
+RateOption = Annotated[
+    str | None,
+    typer.Option(metavar="HZ", help="The EEG's true rate, or `header` to believe the header."),
+]
 TrustOption = Annotated[
     list[str] | None,
     typer.Option(metavar="TYPE", help="A Python type that your own stored estimator may load."),
@@ -35,22 +43,31 @@ TrustOption = Annotated[
 
 
 def chosen_model(
-    name: str,
-    rename: Sequence[str] | None = None,
-    unit: str | None = None,
-    trust: Sequence[str] | None = None,
+    name: str, rename: Sequence[str] | None = None, trust: Sequence[str] | None = None
 ) -> tuple[Path, "ModelFile"]:
     names = pairs("--rename", rename)
     with _uncollected():
-        from wakeful.inference.loading import SIMULATED, adapted
+        from wakeful.inference.loading import SIMULATED, with_renames
         from wakeful.progress import warn
         from wakeful.study.registry.model_lookup import find_model, load_trusted
 
         path = find_model(name)
-        model = adapted(load_trusted(path, trust or ()), names, unit)
+        model = with_renames(load_trusted(path, trust or ()), names)
     if model.simulated:
         warn(SIMULATED)
     return path, model
+
+
+def chosen_reading(
+    unit: str | None, force_unit: str | None, rate: str | None
+) -> dict[str, str | None]:
+    """Give the `reading` settings that the options set, with None for those that they clear."""
+    from wakeful.recordings.channels.units import voltage_unit
+
+    if unit is not None and voltage_unit(unit) is None:
+        raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
+    given = {"unit": unit, "force_unit": force_unit, "sampling_rate_hz": rate}
+    return {key: None if text == "header" else text for key, text in given.items() if text}
 
 
 @contextmanager

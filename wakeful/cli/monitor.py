@@ -12,10 +12,13 @@ import typer
 
 from wakeful.cli.model_options import (
     BaselineOption,
+    ForceUnitOption,
     ModelOption,
+    RateOption,
     RenameOption,
     TrustOption,
     chosen_model,
+    chosen_reading,
     pairs,
 )
 from wakeful.cli.output import clock
@@ -66,6 +69,8 @@ def monitor(
     ] = None,
     unit: Annotated[str | None, typer.Option(help="The stream's true unit, such as uV.")] = None,
     rename: RenameOption = None,
+    force_unit: ForceUnitOption = None,
+    rate: RateOption = None,
     trust: TrustOption = None,
 ) -> None:
     """Score a live stream, with alarms for drowsiness and for lost signal. Ctrl-C ends it.
@@ -75,11 +80,12 @@ def monitor(
       wakeful monitor --stream BrainAmp --out session.jsonl
       wakeful monitor --replay drive.edf --speed 10
     """
+    from wakeful.inference.baselines import read_baseline
     from wakeful.inference.export.destinations import check_destination
+    from wakeful.inference.files import open_source
     from wakeful.inference.live.lsl import LiveStream, Overrides
-    from wakeful.inference.live.monitor import Monitor, Trigger, require_causal, time_of
+    from wakeful.inference.live.monitor import Monitor, chosen_alarm, require_causal, time_of
     from wakeful.inference.live.replay import Replay
-    from wakeful.inference.offline import as_recording, read_reference
     from wakeful.progress import warn
 
     if replay and (stream or network or channels or channel_type):
@@ -89,32 +95,40 @@ def monitor(
         )
     if speed is not None and not replay:
         raise WakefulError("--speed is for a replay. Leave it out, or add --replay FILE.")
-    model_path, model = chosen_model(name, rename, unit, trust)
+    model_path, model = chosen_model(name, rename, trust)
     require_causal(model)
-    trigger = Trigger.of(model, alarm_on or [], alarm_above)
-    reference = read_reference(model, baseline)
-    recording = as_recording(model, replay) if replay else None
+    alarm = chosen_alarm(model, alarm_on or [], alarm_above)
+    reader = model.reader(chosen_reading(unit, force_unit, rate))
+    calibration = read_baseline(model, reader, baseline)
+    recording, warnings = open_source(reader, replay) if replay else (None, [])
     if out:
-        check_destination(
-            out, [model_path, *reference.files, *(recording.files if recording else ())]
-        )
-    for warning in (*reference.warnings, *(recording.warnings if recording else ())):
-        warn(warning)
-    if not trigger.states and trigger.above is None:
+        inputs = [model_path, *calibration.files, *(recording.files if recording else ())]
+        check_destination(out, inputs)
+    if not alarm.states and alarm.above is None:
         option = "--alarm-on STATE" if model.states else "--alarm-above VALUE"
         warn(f"Nothing that this model predicts raises an alarm. Choose what does with {option}.")
+
     shows_view = sys.stdout.isatty() and not json_output
     source: Replay | LiveStream
     if recording:
-        source = Replay(model, recording, float(shows_view) if speed is None else speed)
+        montage = model.montage_for(recording.channels, str(recording.path))
+        source = Replay(recording, montage, float(shows_view) if speed is None else speed)
     else:
+        if unit and not force_unit:
+            # For a stream, --unit is the true unit, so the study's correction has no place.
+            reader = model.reader(chosen_reading(unit, "header", rate))
         overrides = Overrides(
-            [each.strip() for each in channels.split(",")] if channels else (),
-            unit and model.reading.unit,
-            model.reading.channel_types | _channel_types(channel_type),
+            names=[each.strip() for each in channels.split(",")] if channels else (),
+            unit=unit and model.reading.overridden(reader.chosen).unit,
+            types=model.reading.channel_types | _channel_types(channel_type),
+            reader=reader,
         )
         source = LiveStream(stream, overrides, network=network, wait_s=wait_s, gap_s=gap_s)
-    follower = Monitor(model, source.channels, trigger, reference.parts)
+        montage = model.montage_for(source.channels, f"Stream '{source.name}'")
+        warnings = source.warnings
+    for notice in (*calibration.warnings, *warnings):
+        warn(str(notice))
+    follower = Monitor(model, montage, alarm, calibration.windows)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         logs = [] if shows_view else [sys.stdout]
         if out:

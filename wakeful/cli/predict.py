@@ -8,10 +8,13 @@ import typer
 
 from wakeful.cli.model_options import (
     BaselineOption,
+    ForceUnitOption,
     ModelOption,
+    RateOption,
     RenameOption,
     TrustOption,
     chosen_model,
+    chosen_reading,
 )
 from wakeful.cli.output import clock, print_table
 from wakeful.errors import WakefulError
@@ -53,6 +56,8 @@ def predict(
     ] = None,
     rename: RenameOption = None,
     unit: Annotated[str | None, typer.Option(help="Of channels that state none.")] = None,
+    force_unit: ForceUnitOption = None,
+    rate: RateOption = None,
     trust: TrustOption = None,
 ) -> None:
     """Score recordings: a state for each window, and the rule that decided it.
@@ -65,42 +70,54 @@ def predict(
     _check_formats(outputs, len(files))
     if events and len(files) > 1:
         raise WakefulError("--events belongs to one recording. Score the files one at a time.")
-    model_path, model = chosen_model(name, rename, unit, trust)
+    model_path, model = chosen_model(name, rename, trust)
 
+    from wakeful.inference.baselines import read_baseline
     from wakeful.inference.export.destinations import check_destination
+    from wakeful.inference.files import open_source, predict_recording
     from wakeful.inference.loading import describe
-    from wakeful.inference.offline import as_recording, predict_recording, read_reference
+    from wakeful.inference.smaller_caps import SMALLER_CAP
     from wakeful.progress import warn
 
-    calibration = model.experiment.calibration
-    together = same_person and calibration.kind != "none" and calibration.per == "subject"
-    source = baseline or (list(dict.fromkeys(files)) if together else None)
-    reference = read_reference(model, source, of_trials=trials and not events)
-    recordings = [as_recording(model, file) for file in dict.fromkeys(files)]
+    files = list(dict.fromkeys(files))
+    reader = model.reader(chosen_reading(unit, force_unit, rate))
+    settings = model.experiment.calibration
+    together = same_person and settings.kind != "none" and settings.per == "subject"
+    source = baseline or (files if together else None)
+    calibration = read_baseline(model, reader, source, of_trials=trials and not events)
+    opened = [open_source(reader, file) for file in files]
     event_files = [events] if events else []
-    inputs = [model_path, *reference.files, *event_files, *(f for r in recordings for f in r.files)]
+    inputs = [model_path, *calibration.files, *event_files]
+    for recording, _ in opened:
+        inputs += recording.files
     for path in outputs:
         check_destination(path, inputs)
-    tables, warnings, smaller_caps = {}, list(reference.warnings), {}
-    for recording in recordings:
-        prediction = predict_recording(
-            model, recording, reference, event_files if trials or events else None
+
+    tables = {}
+    smaller_caps = {}
+    warnings = list(calibration.warnings)
+    for recording, reading_warnings in opened:
+        file = str(recording.path)
+        scored = predict_recording(
+            model, recording, calibration.windows, event_files if trials or events else None
         )
-        tables[str(recording.path)] = prediction.table
-        told = f"{recording.path}: {prediction.smaller_cap}"
-        warnings += [each for each in prediction.warnings if each != told]
-        smaller_caps[str(recording.path)] = prediction.smaller_cap
-    for warning in dict.fromkeys(warnings):
-        warn(warning)
+        tables[file] = scored.table
+        for notice in (*reading_warnings, *scored.warnings):
+            if notice.kind == SMALLER_CAP:
+                smaller_caps[file] = notice.message
+            else:
+                warnings.append(notice)
+    for notice in dict.fromkeys(warnings):
+        warn(str(notice))
     for path in outputs:
         _write(path, model, tables, smaller_caps)
-    print(f"Model {model.name if all(smaller_caps.values()) else describe(model)}")
+    print(f"Model {model.name if len(smaller_caps) == len(tables) else describe(model)}")
     for file, table in tables.items():
-        _print_summary(file, model, table, smaller_caps[file])
-    written = f"Wrote {', '.join(map(str, outputs))}."
-    print(
-        f"\n{written if outputs else 'Add --out FILE.csv for every window, or FILE.png to plot.'}"
-    )
+        _print_summary(file, model, table, smaller_caps.get(file))
+    if outputs:
+        print(f"\nWrote {', '.join(map(str, outputs))}.")
+    else:
+        print("\nAdd --out FILE.csv for every window, or FILE.png to plot.")
 
 
 def _check_formats(outputs: Sequence[Path], n_files: int) -> None:
@@ -120,7 +137,7 @@ def _write(
     path: Path,
     model: "ModelFile",
     tables: dict[str, "pd.DataFrame"],
-    smaller_caps: dict[str, str | None],
+    smaller_caps: dict[str, str],
 ) -> None:
     import pandas as pd
 
@@ -147,13 +164,13 @@ def _write(
     else:
         from wakeful.reporting.figures.timeline import save_timeline
 
-        save_timeline(path, model, first, Path(file).name, smaller_caps[file])
+        save_timeline(path, model, first, Path(file).name, smaller_caps.get(file))
 
 
 def _print_summary(
     file: str, model: "ModelFile", table: "pd.DataFrame", smaller_cap: str | None
 ) -> None:
-    from wakeful.inference.export.events import stretches
+    from wakeful.inference.export.events import state_runs
     from wakeful.progress import counted
 
     print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")
@@ -161,7 +178,7 @@ def _print_summary(
         print(smaller_cap)
     for causes, count in table["unfamiliar"].value_counts().items():
         print(f"Do not trust {counted(count, 'window')}: unlike the training data ({causes}).")
-    runs = stretches(table)
+    runs = state_runs(table)
     runs["length_s"] = runs["end_s"] - runs["onset_s"]
     groups = [(state, "state", state) for state in model.states]
     groups += [(f"none ({why})", "reason", why) for why in table["reason"].dropna().unique()]
@@ -184,9 +201,11 @@ def _print_summary(
             f"The first {model.experiment.calibration.seconds:g} s are the baseline, so the person "
             "should then be as in training. --baseline FILE takes it from another recording."
         )
-    is_scorecard = hasattr(model.estimator, "points_table")
+    wording = {}
+    if hasattr(model.estimator, "points_table"):
+        # A scorecard's line counts only together with the others, so it is not shown as a rule.
+        for each in model.deciding_rules():
+            conditions = " AND ".join(condition.text for condition in each.conditions)
+            wording[each.sentence()] = f"{each.outcome}, with most points for {conditions}"
     for rule, count in table["rule"].value_counts().head(3).items():
-        if is_scorecard and rule.startswith("IF "):
-            conditions, _, state = rule.removeprefix("IF ").rpartition(" THEN ")
-            rule = f"{state}, with most points for {conditions}"
-        print(f"{counted(count, 'window')}: {rule}")
+        print(f"{counted(count, 'window')}: {wording.get(rule, rule)}")

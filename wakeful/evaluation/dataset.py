@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
+from wakeful.scoring.preparation import positions_of
+from wakeful.scoring.time import are_near
 
 Rows = NDArray[np.intp]
-TIME = "time in the recording"
-"""A column that every dataset can give, for the control that is fitted on it."""
+_TIME = Feature("time in the recording")
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,8 @@ class Dataset:
         return self.column(self.label_column, rows).astype(str if self.states else float)
 
     def array(self, rows: Rows, names: list[str]) -> NDArray[np.float64]:
-        if names == [TIME]:
-            return self.column("onset_s", rows)[:, None]
-        position = {name: column for column, name in enumerate(self.names)}
-        block = self.values[np.ix_(rows, np.array([position[name] for name in names], np.intp))]
-        return block.astype(np.float64)
+        columns = positions_of(names, self.features)
+        return self.values[np.ix_(rows, columns)].astype(np.float64)
 
     def frame(self, rows: Rows, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(self.array(rows, names), columns=names)
@@ -67,6 +65,11 @@ class Dataset:
     def with_columns(self, columns: Rows) -> Self:
         features = tuple(self.features[column] for column in columns)
         return replace(self, values=self.values[:, columns], features=features)
+
+    def time_alone(self) -> Self:
+        """The same windows with their onset as the only column, for the control on time."""
+        onsets_s = self.windows[["onset_s"]].to_numpy(np.float32)
+        return replace(self, values=onsets_s, features=(_TIME,))
 
     def take(self, rows: Rows) -> Self:
         windows = self.windows.iloc[rows].reset_index(drop=True)
@@ -81,16 +84,13 @@ def rows_by(windows: pd.DataFrame, column: str, rows: Rows | None = None) -> dic
 
 
 def overlaps(dataset: Dataset, rows: Rows, others: Rows) -> NDArray[np.bool_]:
-    """Which of `rows` share any signal with one of `others`."""
+    """Tell which of `rows` share any signal with one of `others`."""
     found = np.zeros(len(dataset.windows), dtype=bool)
-    onsets = dataset.windows["onset_s"].to_numpy()
-    # Windows that only touch share no sample, whatever the rounding of their onsets.
-    span = float(dataset.windows["duration_s"].max()) + dataset.reach_s - 1e-6
+    onsets_s = dataset.windows["onset_s"].to_numpy()
+    span_s = float(dataset.windows["duration_s"].max()) + dataset.reach_s
     others_in = rows_by(dataset.windows, "recording", others)
     for recording, own in rows_by(dataset.windows, "recording", rows).items():
         if recording in others_in:
-            theirs = np.sort(onsets[others_in[recording]])
-            found[own] = np.searchsorted(theirs, onsets[own] + span) > np.searchsorted(
-                theirs, onsets[own] - span
-            )
+            others_s = np.sort(onsets_s[others_in[recording]])
+            found[own] = are_near(onsets_s[own], others_s, span_s)
     return found[rows]

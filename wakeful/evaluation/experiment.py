@@ -1,6 +1,7 @@
 """An experiment's block of `params.yaml`: features, selection, model, protocol and calibration."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,24 +13,13 @@ from pydantic import (
     model_validator,
 )
 
+from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import STORED
 from wakeful.models._catalogue import EXTERNAL, KINDS, model_class
+from wakeful.scoring.preparation import Preparation
+from wakeful.scoring.settings import Calibration, Choice
 from wakeful.settings import Settings, as_list
-
-
-class Choice(Settings):
-    """A block with a `kind`, which may be written as the kind alone."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand_shorthand(cls, value: Any) -> Any:
-        if value is None or isinstance(value, str):
-            return {"kind": value or "none"}
-        if isinstance(value, dict) and value and "kind" not in value:
-            # The default kind would ignore the other keys.
-            raise ValueError("kind is missing. Add it.")
-        return value
 
 
 class Selection(Choice):
@@ -73,25 +63,6 @@ class Protocol(Choice):
     @property
     def holds_out_subjects(self) -> bool:
         return self.kind in ("leave_one_subject_out", "grouped_kfold")
-
-
-class Calibration(Choice):
-    kind: Literal["none", "baseline", "whole_recording", "labelled"] = "none"
-    """What each person's features are measured against: nothing, their first seconds, the average
-    of all their signal (offline only), or a labelled stretch of each state."""
-    seconds: float = Field(default=60.0, gt=0)
-    """The length of the baseline, or of the labelled stretch of each state."""
-    per: Literal["subject", "recording"] = "subject"
-    """Whether a person has one reference, or one for each recording."""
-
-    def describe(self) -> str:
-        scope = " per recording" if self.per == "recording" else ""
-        return {
-            "none": "none",
-            "baseline": f"baseline {self.seconds:g} s{scope}",
-            "whole_recording": f"whole_recording{scope} (offline only)",
-            "labelled": f"labelled {self.seconds:g} s a state{scope}",
-        }[self.kind]
 
 
 class ModelSettings(Choice):
@@ -150,15 +121,6 @@ class ModelSettings(Choice):
         return self
 
 
-class AlarmSettings(Settings):
-    states: Annotated[list[str], BeforeValidator(as_list)] = ["drowsy", "asleep", "microsleep"]
-    """The states that call for an alarm."""
-    raise_after_s: float = Field(default=4.0, ge=0)
-    """How long those states must last before the alarm is raised."""
-    clear_after_s: float = Field(default=10.0, ge=0)
-    """How long they must be absent before it clears."""
-
-
 class Experiment(Settings):
     features: str
     """The name of a feature set."""
@@ -192,6 +154,19 @@ class Experiment(Settings):
     @property
     def smooths(self) -> bool:
         return self.smoothing_s > 0 or self.smoothing == "hidden_markov"
+
+    def preparation(
+        self, columns: Sequence[Feature], length_s: float, selected: Sequence[Feature]
+    ) -> Preparation:
+        """The steps from a feature set's `columns`, for windows of `length_s`, to the model."""
+        return Preparation(
+            columns=tuple(columns),
+            selected=tuple(selected),
+            calibration=self.calibration,
+            are_covariances=self.model.takes_covariances,
+            context_s=tuple(sorted(set(self.context_s))),
+            length_s=length_s,
+        )
 
     def check_task(self) -> None:
         """Refuse what needs states, if the model predicts a number."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.scores.metrics import describe_score, headline
+from wakeful.evaluation.scores.metrics import describe_score, score_name
 from wakeful.files import read_versioned, write_json
 
 FORMAT_VERSION = 2
@@ -61,10 +61,12 @@ class Result(BaseModel):
     learning_curve: list[CurvePoint]
     """The held-out score by number of training subjects."""
     warnings: list[str]
+    warning_kinds: list[str] = []
+    """The kinds that occur among them. Release 0.2.0 and earlier did not store these."""
 
     @property
     def headline(self) -> str:
-        return headline(self.states)
+        return score_name(self.states)
 
     @property
     def description(self) -> str:

@@ -31,7 +31,7 @@ class CohortPlan:
 
 
 def plan_cohort(
-    layouts: Mapping[str, Sequence[Channel]],
+    working: Mapping[str, Sequence[Channel]],
     *,
     signal: SignalSettings,
     windows: WindowSettings,
@@ -39,10 +39,10 @@ def plan_cohort(
     feature_sets: Iterable[FeatureSet],
     dead: Mapping[str, Sequence[Channel]] | None = None,
 ) -> CohortPlan:
-    """`layouts` gives each recording's working channels by its name, and `dead` its others."""
-    if not layouts:
+    """`working` gives each recording's working channels by its name, and `dead` its others."""
+    if not working:
         raise WakefulError("There are no recordings to make features from. Add some first.")
-    cohort = SharedChannels(layouts, signal.rename, (dead or {}) if quality.repair else None)
+    cohort = SharedChannels(working, signal.rename, (dead or {}) if quality.repair else None)
     references = () if isinstance(signal.reference, str) else signal.reference
     reference = tuple(each.name for each in cohort.require(references, "signal.reference"))
     if signal.channels == "auto":
@@ -52,7 +52,7 @@ def plan_cohort(
     eeg = [channel for channel in chosen if channel.type == "eeg"]
     _check_reference(signal, reference, eeg)
     wanted = {of_type for each in feature_sets for of_type in each.signal_types()}
-    channels = list(eeg)
+    channels = [cohort.with_references(channel) for channel in eeg]
     for of_type in ("eog", "ecg"):
         named = [channel for channel in chosen if channel.type == of_type]
         channels += named or (cohort.shared_of_type(of_type) if of_type in wanted else [])

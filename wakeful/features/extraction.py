@@ -9,17 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import listed
-from wakeful.features.montage.matching import Source, find_sources
-from wakeful.features.quality.faults import DROPOUT, REPAIRED, UNKNOWN, first_faults, rejections
+from wakeful.features.montage.resolve import Montage, resolve_montage
+from wakeful.features.quality.faults import DROPOUT, REPAIRED, UNKNOWN, rejections
+from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe, WindowSettings
-from wakeful.features.result import OUTSIDE, Extraction, ExtractionBuilder, put
+from wakeful.features.result import OUTSIDE, Batch, Extraction, ExtractionBuilder
 from wakeful.features.sets.base import FeatureSet, WholeRecording
-from wakeful.features.signal.windows import Windows, cut_segment
+from wakeful.features.signal.windows import cut_segment
+from wakeful.notices import Notice
 from wakeful.recordings.recording import Recording, Segment
 
+# Both shares are set by judgement.
 _WARN_FROM_SHARE = 0.25
 _TELL_FROM_SHARE = 0.1
 _TIME_TOLERANCE_S = 1e-6
+_REPAIRS = {
+    REPAIRED: "Interpolated from neighbours",
+    UNKNOWN: "Left out, with too few good neighbours",
+}
 
 
 def extract(
@@ -29,58 +36,67 @@ def extract(
     *,
     onsets_s: NDArray[np.float64] | None = None,
     seed: int = 0,
-    name: str = "",
-    aliases: Sequence[str] = (),
+    names: Sequence[str] = (),
+    profile: TrainingProfile | None = None,
+    diagnose: bool = False,
 ) -> Extraction:
-    """Windows on the recipe's grid, which starts anew in each segment, or starting at `onsets_s`.
+    """Compute the features of a whole recording.
 
-    `name` and `aliases` identify the recording to settings that are given per recording.
-    Warnings do not name the recording.
+    Parameters
+    ----------
+    recording : Recording
+    recipe : Recipe
+    sets : mapping of str to FeatureSet
+    onsets_s : ndarray, optional
+        Where the windows begin. By default on the recipe's grid, which starts anew in each segment.
+    seed : int, default=0
+        For sets that fit something to the recording.
+    names : sequence of str
+        The recording's id and subject in a study, for settings that are given per recording.
+    profile : TrainingProfile, optional
+        The summary of a model's training recordings.
+    diagnose : bool, default=False
+        Whether to mark what is unlike those, or wrong for any model.
+
+    Returns
+    -------
+    Extraction
+        Its warnings do not name the recording.
     """
-    sources = find_sources(recipe, sets.values(), recording.channels, name or str(recording.path))
+    path = recording.path
+    name = names[0] if names else str(path)
+    montage = resolve_montage(recipe, sets.values(), recording.channels, name, profile)
     whole = WholeRecording(
-        names=tuple(filter(None, (name, recording.path.name, recording.path.stem, *aliases))),
+        names=(*names[:1], path.name, path.stem, *names[1:]),
         seed=seed,
-        good_signal=partial(_good_signal, recording, recipe, sources),
+        good_signal=partial(_good_signal, recording, montage),
     )
     fits = {key: each.fit(recipe, whole) for key, each in sets.items()}
-    tabulator = ExtractionBuilder(recipe, sets, {key: fit.calculator for key, fit in fits.items()})
+    calculators = {key: fit.calculator for key, fit in fits.items()}
+    builder = ExtractionBuilder(montage, sets, calculators, diagnose=diagnose)
     onsets_s = _grid(recording, recipe) if onsets_s is None else np.asarray(onsets_s, np.float64)
-    result = tabulator.blank(len(onsets_s))
-    for rows, start_s, windows in cut_at(recording, recipe, sources, onsets_s):
-        put(result, rows, tabulator.rows(windows, start_s))
-    result.onset_s[:] = onsets_s
-    result.stretches.extend(tabulator.meter.finish())
-    return replace(
-        result,
-        details={key: fit.details for key, fit in fits.items() if fit.details},
-        losses=[*_losses(result, recipe), *_repairs(result, recipe)],
-        doubts={
-            key: [*fits[key].warnings, *each.doubts(recipe, result.features[key], result.good)]
-            for key, each in sets.items()
-        },
-    )
+    result = builder.build(onsets_s, cut_at(recording, montage, onsets_s), is_whole=True)
+    result.warnings[:0] = [*_losses(result, recipe), *_repairs(result, recipe)]
+    for key, each in sets.items():
+        doubts = each.doubts(recipe, result.features[key], result.good)
+        result.doubts[key] = [*fits[key].warnings, *doubts]
+        if fits[key].details:
+            result.details[key] = fits[key].details
+    return result
 
 
 def cut_at(
-    recording: Recording,
-    recipe: Recipe,
-    sources: Sequence[Source],
-    onsets_s: NDArray[np.float64],
-    *,
-    repaired: bool = True,
-) -> Iterator[tuple[NDArray[np.intp], float, Windows]]:
-    """Batches of windows, with their places in `onsets_s` and their segment's onset."""
+    recording: Recording, montage: Montage, onsets_s: NDArray[np.float64], *, repaired: bool = True
+) -> Iterator[Batch]:
+    """Give batches of windows, with their places in `onsets_s`."""
     for index, segment in enumerate(recording.segments):
-        rows = np.flatnonzero(_fits(onsets_s, segment, recipe))
+        rows = np.flatnonzero(_fits(onsets_s, segment, montage.recipe))
         if len(rows):
             rows = rows[np.argsort(onsets_s[rows], kind="stable")]
             offsets_s = onsets_s[rows] - segment.onset_s
-            for batch in cut_segment(
-                recording, index, recipe, sources, offsets_s, repaired=repaired
-            ):
+            for batch in cut_segment(recording, index, montage, offsets_s, repaired=repaired):
                 filled, rows = np.split(rows, [len(batch.offset_s)])
-                yield filled, segment.onset_s, batch
+                yield filled, batch
 
 
 def _fits(onsets_s: NDArray[np.float64], segment: Segment, recipe: Recipe) -> NDArray[np.bool_]:
@@ -100,56 +116,57 @@ def _grid(recording: Recording, recipe: Recipe) -> NDArray[np.float64]:
 
 
 def _good_signal(
-    recording: Recording, recipe: Recipe, sources: Sequence[Source], length_s: float, limit_s: float
+    recording: Recording, montage: Montage, length_s: float, limit_s: float
 ) -> Iterator[NDArray[np.float32]]:
+    recipe = montage.recipe
     total_s = sum(segment.duration_s for segment in recording.segments)
     step_s = min(length_s * max(1.0, total_s / limit_s), 3600)
     spaced = recipe.model_copy(update={"windows": WindowSettings(length_s=length_s, step_s=step_s)})
     for index in range(len(recording.segments)):
-        for windows in cut_segment(recording, index, spaced, sources):
+        for windows in cut_segment(recording, index, replace(montage, recipe=spaced)):
             whole = ~windows.quality[UNKNOWN][:, recipe.rows("eeg")].any(axis=1)
             yield windows.samples[whole & ~rejections(windows.quality, spaced).astype(bool)]
 
 
-def _losses(result: Extraction, recipe: Recipe) -> list[str]:
-    """A warning when there are no windows, or when many are rejected."""
+def _losses(result: Extraction, recipe: Recipe) -> Iterator[Notice]:
+    """Warn when there are no windows, or when many are rejected."""
     total = len(result.rejected)
-    if total == 0:
-        return [f"It gives no window of {recipe.windows.length_s:g} s."]
     reasons = Counter(reason for reason in result.rejected if reason)
-    if reasons.total() < _WARN_FROM_SHARE * total:
-        return []
-    causes = []
-    for reason, count in reasons.most_common():
-        if reason == OUTSIDE:
-            causes.append(f"{count:,} outside the recording")
-        else:
-            worst = recipe.channels[int(result.quality[reason].sum(axis=0).argmax())]
-            causes.append(f"{count:,} {reason.replace('_', ' ')}, most often at {worst.name}")
-    return [
-        f"{reasons.total():,} of its {total:,} windows are rejected ({'; '.join(causes)}). "
-        "Check the recording, or change the channels or the quality settings."
-    ]
+    if total == 0:
+        yield Notice("too short", f"It gives no window of {recipe.windows.length_s:g} s.")
+    elif reasons.total() >= _WARN_FROM_SHARE * total:
+        causes = []
+        for reason, count in reasons.most_common():
+            if reason == OUTSIDE:
+                causes.append(f"{count:,} outside the recording")
+            else:
+                worst = recipe.channels[int(result.quality[reason].sum(axis=0).argmax())]
+                causes.append(f"{count:,} {reason.replace('_', ' ')}, most often at {worst.name}")
+        yield Notice(
+            "rejected",
+            f"{reasons.total():,} of its {total:,} windows are rejected ({'; '.join(causes)}). "
+            "Check the recording, or change the channels or the quality settings.",
+        )
 
 
-def _repairs(result: Extraction, recipe: Recipe) -> list[str]:
-    """Warnings about the electrodes that are often interpolated or left out of good windows."""
+def _repairs(result: Extraction, recipe: Recipe) -> Iterator[Notice]:
+    """Warn of the electrodes that are often interpolated, or left out of good windows."""
     if not result.good.any():
-        return []
-    quality = {name: each[result.good, recipe.rows("eeg")] for name, each in result.quality.items()}
-    warnings, faults = [], first_faults(quality, recipe)
-    for mark, what in (
-        (REPAIRED, "Interpolated from neighbours"),
-        (UNKNOWN, "Left out, with too few good neighbours"),
-    ):
-        shares = quality[mark].mean(axis=0)
-        named = [
-            f"{recipe.channels[row].name} ({fault.replace('_', ' ')}"
-            f"{f' in {shares[row]:.0%} of windows' * bool(shares[row] < 1)})"
-            for row in np.flatnonzero(shares >= _TELL_FROM_SHARE)
-            for fault, _ in Counter(faults[quality[mark][:, row], row]).most_common(1)
-        ]
-        warnings += [f"{what}: {listed(named)}."] * bool(named)
-    if (share := quality[DROPOUT].any(axis=1).mean()) >= _TELL_FROM_SHARE:
-        warnings.append(f"Short drop-outs were bridged in {share:.0%} of its good windows.")
-    return warnings
+        return
+    part = result.good, recipe.rows("eeg")
+    faults = result.faults[part]
+    for mark, what in _REPAIRS.items():
+        marked = result.quality[mark][part]
+        shares = marked.mean(axis=0)
+        named = []
+        for row in np.flatnonzero(shares >= _TELL_FROM_SHARE):
+            ((fault, _),) = Counter(faults[marked[:, row], row]).most_common(1)
+            cause = fault.replace("_", " ")
+            if shares[row] < 1:
+                cause += f" in {shares[row]:.0%} of windows"
+            named.append(f"{recipe.channels[row].name} ({cause})")
+        if named:
+            yield Notice(mark, f"{what}: {listed(named)}.")
+    share = result.quality[DROPOUT][part].any(axis=1).mean()
+    if share >= _TELL_FROM_SHARE:
+        yield Notice(DROPOUT, f"Short drop-outs were bridged in {share:.0%} of its good windows.")

@@ -59,7 +59,7 @@ class SignalSettings(Settings):
 
 
 class WindowSettings(Settings):
-    """The stretches of signal that each give one row of features."""
+    """The pieces of signal that each give one row of features."""
 
     length_s: float = Field(default=5.0, ge=0.25, le=300)
     """The length of a window."""
@@ -100,7 +100,7 @@ class QualitySettings(Settings):
     flat_uv: float = Field(default=0.1, ge=0)
     """A signal that moves no further than this for `flat_s` is flat."""
     flat_s: float = Field(default=0.25, gt=0)
-    """The shortest flat stretch that counts."""
+    """The shortest flat period that counts."""
     clipped_share: float = Field(default=0.05, gt=0, le=1)
     """A channel is clipped when this share of its samples sits at the limits of its range."""
     extreme_uv: float = Field(default=1500.0, gt=0)
@@ -112,7 +112,9 @@ class QualitySettings(Settings):
     def counted_faults(self) -> list[str]:
         """The faults that make a channel bad, the most telling first."""
         listed = [fault for fault in FAULTS if fault in self.reject]
-        return [*listed, *(ELECTRODE_FAULTS if self.repair else ())]
+        if self.repair:
+            return [*listed, *ELECTRODE_FAULTS]
+        return listed
 
 
 class RecipeChannel(Settings):
@@ -124,17 +126,9 @@ class RecipeChannel(Settings):
     """An EOG or ECG channel is found by its type when no name matches."""
     sites: tuple[Name, ...] = ()
     """For a pooled channel, the electrodes of which any one serves."""
-
-
-class TrainedReference(Settings):
-    """What a model knows of the reference of its training recordings."""
-
-    covariance: tuple[tuple[float, ...], ...]
-    """Of the EEG channels."""
-    share_range: tuple[float, float]
-    """The lowest and highest share of the variance that was in the mean of the channels."""
-    stated: tuple[str, ...]
-    """The references that the files state, with an empty text if some state none."""
+    references: tuple[str, ...] = ()
+    """What the cohort's headers give as its reference, with an empty text if some give none.
+    Release 0.2.0 and earlier did not store these."""
 
 
 class Recipe(Settings):
@@ -160,8 +154,6 @@ class Recipe(Settings):
     """The windows."""
     quality: QualitySettings = QualitySettings()
     """What rejects a window."""
-    trained_reference: TrainedReference | None = Field(default=None, exclude=True)
-    """Set when a model is applied, from its training profile."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from wakeful.inference.loading import SIMULATED, adapted, describe
+from wakeful.inference.baselines import read_baseline
+from wakeful.inference.files import open_source, predict_recording
+from wakeful.inference.loading import SIMULATED, describe, with_renames
 from wakeful.inference.model import ModelFile
-from wakeful.inference.offline import as_recording, predict_recording, read_reference
 
 
 class Model:
@@ -57,6 +58,7 @@ class Model:
         baseline: Any = None,
         trials: bool | str | PathLike[str] = False,
         rename: Mapping[str, str] | None = None,
+        reading: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Score a recording, window by window.
 
@@ -75,6 +77,9 @@ class Model:
             table at that path.
         rename : mapping of str to str, optional
             From the recording's channel names to the model's. It does not re-reference.
+        reading : mapping, optional
+            Keys of the ``reading`` block of ``params.yaml`` for this recording, such as
+            ``{"sampling_rate_hz": 128}``. A value of None clears the study's.
 
         Returns
         -------
@@ -83,13 +88,19 @@ class Model:
             regressor), ``confidence``, the deciding ``rule``, and the signal's quality. A window
             without an answer has its ``reason``.
         """
-        model = adapted(self._file, rename, None)
-        events = ([] if trials else None) if isinstance(trials, bool) else [Path(trials)]
-        reference = read_reference(model, baseline, of_trials=trials is True)
-        prediction = predict_recording(model, as_recording(model, recording), reference, events)
-        for message in (*[SIMULATED] * model.simulated, *reference.warnings, *prediction.warnings):
-            warnings.warn(message, stacklevel=2)
-        return prediction.table
+        model = with_renames(self._file, rename)
+        reader = model.reader(reading)
+        events: list[Path] | None = [] if trials else None
+        if not isinstance(trials, bool):
+            events = [Path(trials)]
+        calibration = read_baseline(model, reader, baseline, of_trials=trials is True)
+        opened, reading_warnings = open_source(reader, recording)
+        scored = predict_recording(model, opened, calibration.windows, events)
+        if model.simulated:
+            warnings.warn(SIMULATED, stacklevel=2)
+        for notice in (*calibration.warnings, *reading_warnings, *scored.warnings):
+            warnings.warn(str(notice), stacklevel=2)
+        return scored.table
 
     def __repr__(self) -> str:
         return f"<Model {describe(self._file)}>"

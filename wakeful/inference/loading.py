@@ -10,14 +10,13 @@ from wakeful.errors import WakefulError
 from wakeful.evaluation.scores.metrics import describe_score
 from wakeful.inference.model import ModelFile
 from wakeful.models._utils.rules import RuleModel
-from wakeful.recordings.channels.units import voltage_unit
 
 NOTICE = "Wakeful is a research and assistive tool. It is not a safety or medical device."
 SIMULATED = "The model was trained on simulated data, so its answers say nothing of a real person."
 
 
 def open_model(path: Path, trust: Sequence[str] = ()) -> ModelFile:
-    """A model that is known to answer, so that a damaged one fails here and by name."""
+    """Load a model and try it out, so that a damaged one fails here and by name."""
     try:
         model = ModelFile.load(path)
     except RecursionError as error:
@@ -35,17 +34,10 @@ def open_model(path: Path, trust: Sequence[str] = ()) -> ModelFile:
     return model
 
 
-def adapted(model: ModelFile, rename: Mapping[str, str] | None, unit: str | None) -> ModelFile:
-    """The model, for recordings that name their channels otherwise or state no unit."""
-    if unit is not None and voltage_unit(unit) is None:
-        raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
+def with_renames(model: ModelFile, rename: Mapping[str, str] | None) -> ModelFile:
+    """Give the model for recordings that name their channels otherwise."""
     names = {**model.recipe.rename, **(rename or {})}
-    return model.model_copy(
-        update={
-            "recipe": model.recipe.model_copy(update={"rename": names}),
-            "reading": model.reading.overridden({"unit": unit} if unit else {}),
-        }
-    )
+    return model.model_copy(update={"recipe": model.recipe.model_copy(update={"rename": names})})
 
 
 def describe(model: ModelFile) -> str:
@@ -60,7 +52,7 @@ def _damaged(path: Path, cause: str) -> WakefulError:
 
 def _try_out(model: ModelFile) -> None:
     estimator, names = model.estimator, [feature.name for feature in model.features]
-    offered = set(model.offered_names())
+    offered = {feature.name for feature in model.preparation.features}
     _require(list(estimator.feature_names_in_) == names, "the estimator has other columns")
     _require(offered.issuperset(names), "the recipe does not give the estimator's columns")
     typical = pd.DataFrame([model.feature_means] * 2, columns=names)

@@ -1,7 +1,7 @@
 """A trained model with its whole recipe, as one JSON file."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -9,27 +9,32 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, ValidationError, model_validator
 
 from wakeful.columns import Feature
+from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset
-from wakeful.evaluation.experiment import AlarmSettings, Experiment
-from wakeful.features.montage.references import with_trained_reference
+from wakeful.evaluation.experiment import Experiment
+from wakeful.evaluation.scoring import prepare
+from wakeful.features.montage.resolve import Montage, resolve_montage
 from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_text
-from wakeful.inference.smaller_caps import LayoutScore
+from wakeful.inference.smaller_caps import CapScore
 from wakeful.models._storage import decode_estimator
 from wakeful.models._utils.rules import Rule, RuleModel, rules_text
+from wakeful.recordings.corrections import Header, Reader
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Channel
 from wakeful.recordings.trials import TrialSettings
-from wakeful.scoring.context import add_context
+from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.predictor import Predictor
+from wakeful.scoring.preparation import Preparation, select_features
+from wakeful.scoring.settings import AlarmSettings
 from wakeful.scoring.smoothing import Transitions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # These models were trained with muscle and small pops left in, and must answer on them as before.
 _FORMAT_1_QUALITY = {"noisy_uv": 60.0, "min_correlation": None}
 
@@ -45,6 +50,8 @@ class ModelFile(BaseModel):
     metrics: dict[str, Any]
     """The experiment's held-out scores, as in `results/metrics.json`."""
     reading: ReadingSettings
+    wrong_headers: tuple[Header, ...] | None = None
+    """The headers of the training files that `reading` corrected. Formats 1 and 2 did not say."""
     trials: TrialSettings | None
     recipe: Recipe
     feature_set: AnyFeatureSet
@@ -65,14 +72,14 @@ class ModelFile(BaseModel):
     """The same model on the EEG alone, for windows whose ECG or EOG is unknown."""
     transitions: Transitions | None = None
     calibrates_across_recordings: bool | None = None
-    """Whether, for its score, several recordings of one person shared a reference. Format 1 did
+    """Whether, for its score, several recordings of one person shared a baseline. Format 1 did
     not say."""
     profile: TrainingProfile | None = None
-    """Of the training recordings. Format 1 had none."""
-    layouts: tuple[LayoutScore, ...] = ()
-    """Held-out scores on smaller caps, after that of the full cap."""
+    """A summary of the training recordings. Format 1 had none."""
+    layouts: tuple[CapScore, ...] = ()
+    """Estimated scores on smaller caps, after that of the full cap."""
     checksum: str | None = None
-    """Of the rest, set on saving. A damaged number would otherwise pass for another model."""
+    """Saving sets it. Without it, a damaged number would pass for another model."""
 
     @model_validator(mode="before")
     @classmethod
@@ -84,11 +91,20 @@ class ModelFile(BaseModel):
             return document | {"recipe": document["recipe"] | {"quality": quality}}
         return document
 
-    def recipe_for(self, channels: Sequence[Channel]) -> Recipe:
-        """The recipe, with what it takes to bring these channels to the reference of training."""
-        if self.profile is None:
-            return self.recipe
-        return with_trained_reference(self.recipe, self.profile.reference, channels)
+    def montage_for(self, channels: Sequence[Channel], name: str) -> Montage:
+        """Resolve the channels of a stream, which errors call `name`."""
+        return resolve_montage(self.recipe, [self.feature_set], channels, name, self.profile)
+
+    def reader(self, chosen: Mapping[str, Any] | None = None) -> Reader:
+        """Give what opens recordings for it. `chosen` has the user's own `reading` settings."""
+        try:
+            self.reading.overridden(chosen or {})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise WakefulError(
+                f"reading.{fault['loc'][0]}: {fault['msg']}; got {fault['input']!r}."
+            ) from None
+        return Reader(self.reading, self.wrong_headers, chosen or {})
 
     @cached_property
     def estimator(self) -> Any:
@@ -105,18 +121,29 @@ class ModelFile(BaseModel):
         return tuple(self.feature_set.columns(self.recipe))
 
     @property
+    def used_channels(self) -> list[str]:
+        """The recipe's channels that the feature set reads."""
+        types = {"eeg", *self.feature_set.signal_types()}
+        return [channel.name for channel in self.recipe.channels if channel.type in types]
+
+    @property
     def simulated(self) -> bool:
         return bool(self.metrics.get("simulated"))
 
-    def dataset(self, windows: pd.DataFrame, values: NDArray[np.float32]) -> Dataset:
-        """Windows with good signal and their feature set's values, before calibration."""
-        return Dataset(windows, values, self.columns, self.states, self.ordered)
+    @cached_property
+    def preparation(self) -> Preparation:
+        types = {channel.name: str(channel.type) for channel in self.recipe.channels}
+        selected = select_features(self.columns, self.experiment.channels, types)
+        return self.experiment.preparation(self.columns, self.recipe.windows.length_s, selected)
 
-    def offered_names(self) -> list[str]:
-        """The columns after context, of which the estimator takes `features`."""
-        no_windows = pd.DataFrame({"recording": [], "onset_s": []})
-        nothing = self.dataset(no_windows, np.empty((0, len(self.columns)), np.float32))
-        return add_context(nothing, self.experiment.context_s).names
+    @property
+    def alarm_rule(self) -> AlarmRule:
+        return AlarmRule.of(self.alarm, self.states)
+
+    def prepared(self, windows: pd.DataFrame, values: NDArray[np.float32]) -> Dataset:
+        """Give its inputs, from windows with good signal and their feature set's values."""
+        dataset = Dataset(windows, values, self.columns, self.states, self.ordered)
+        return prepare(dataset, self.preparation)
 
     def rules(self) -> list[Rule]:
         """The rules in the user's units; none for a model that is not made of rules."""
@@ -125,10 +152,9 @@ class ModelFile(BaseModel):
     def deciding_rules(self) -> list[Rule]:
         """Every rule that can decide a window: `rules`, and then the fallback's."""
         fallback = self.predictor.fallback
-        return [
-            *self.rules(),
-            *(fallback.rules(self._units) if isinstance(fallback, RuleModel) else []),
-        ]
+        if isinstance(fallback, RuleModel):
+            return [*self.rules(), *fallback.rules(self._units)]
+        return self.rules()
 
     def rules_text(self) -> str:
         if not isinstance(self.estimator, RuleModel):
@@ -163,6 +189,6 @@ class ModelFile(BaseModel):
 
 
 def checksum_of(document: dict[str, Any]) -> str:
-    """Of the values alone, so that a tool which reformats JSON, or writes 1.0 as 1, keeps it."""
+    """Hash the values alone, so that a tool may reformat the JSON, or write 1.0 as 1."""
     content = {key: value for key, value in document.items() if key != "checksum"}
     return digest(json.loads(json.dumps(content), parse_int=float))

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError, listed
-from wakeful.evaluation.design.build import prepare
+from wakeful.evaluation.scoring import score_prepared
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
-from wakeful.scoring.predictor import predict_rows
 
 
 class TableModel:
@@ -42,11 +41,8 @@ class TableModel:
         if np.isinf(values).any():
             raise WakefulError("The features hold an infinite value. Drop those rows.")
         windows = self._windows(table)
-        dataset = prepare(model.dataset(windows, values[windows["row"]]), model.experiment)
-        if len(dataset.windows) == 0:
-            return pd.DataFrame(dict.fromkeys(self.outputs), index=table.index)
-        rows = np.arange(len(dataset.windows))
-        answers = predict_rows(model.predictor, dataset, rows)
+        dataset = model.prepared(windows, values[windows["row"]])
+        answers = score_prepared(model.predictor, dataset)
         answers = answers.rename(columns={"predicted_state": "state", "predicted_target": "value"})
         answers = answers.set_index("row").reindex(np.arange(len(table)))
         answers = answers[list(self.outputs)].set_axis(table.index)
@@ -55,7 +51,7 @@ class TableModel:
         return answers if is_whole else answers.astype(object).where(answers.notna(), None)
 
     def _windows(self, table: pd.DataFrame) -> pd.DataFrame:
-        """In time order within each recording, and with each one's `row` in the table."""
+        """Give the windows in time order within each recording, with their `row` in the table."""
         experiment, grid = self.model.experiment, self.model.recipe.windows
         row, nobody = np.arange(len(table)), pd.Series("", table.index)
         subject = table.get("subject", table.get("recording", nobody))

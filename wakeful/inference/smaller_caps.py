@@ -1,13 +1,21 @@
-"""Smaller caps, and the held-out score that a model earned on each."""
+"""Smaller caps, and the estimate of a model's held-out score on each."""
 
 from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import BaseModel
 
+from wakeful.errors import listed
+from wakeful.evaluation.scores.metrics import score_name
 from wakeful.features.montage.scalp import AREAS, areas
 from wakeful.features.montage.splines import distances, sites
 from wakeful.features.recipe import Recipe, SignalType
+from wakeful.notices import Notice
+from wakeful.recordings.recording import Channel
+
+if TYPE_CHECKING:
+    from wakeful.inference.model import ModelFile
 
 FULL_CAP = "the full cap"
 HEADBANDS = {
@@ -18,23 +26,29 @@ HEADBANDS = {
     "a headset like the Emotiv EPOC": "AF3 AF4 F7 F3 F4 F8 FC5 FC6 T7 T8 P7 P8 O1 O2",
 }
 
+# These limits are set by judgement.
 _STAND_IN_M = 0.06
 _FEWEST_CHANNELS = 6
+# A cap's score stands for another that differs from it in at most this share of the channels.
+_NEAR_SHARE = 0.15
+
+SMALLER_CAP = "smaller cap"
+"""The kind of the warning that channels are lacking."""
 
 
-class LayoutScore(BaseModel):
+class CapScore(BaseModel):
     name: str
     channels: tuple[str, ...]
-    """Those of the model's that are left."""
+    """The model's channels that are left."""
     score: float | None
-    """The experiment's held-out score plus `change`. None if too few windows are answered."""
+    """An estimate: the experiment's score plus `change`. None if too few windows are answered."""
     change: float | None
-    """From the full cap, on the same windows."""
+    """The change from the full cap, measured on a sample of held-out windows."""
     unanswered: float
 
 
-def layouts(recipe: Recipe, types: Collection[SignalType]) -> dict[str, tuple[str, ...]]:
-    """The channels that each layout keeps, of the `types` that a model uses; the full cap first."""
+def smaller_caps(recipe: Recipe, types: Collection[SignalType]) -> dict[str, tuple[str, ...]]:
+    """Give the channels that each cap keeps, of the `types` that a model uses, fullest first."""
     eeg = recipe.names("eeg")
     others = [each.name for each in recipe.channels if each.type != "eeg" and each.type in types]
     found = {FULL_CAP: (*eeg, *others)}
@@ -61,13 +75,48 @@ def stand_ins(eeg: Sequence[str], electrodes: Sequence[str]) -> tuple[str, ...]:
     return tuple(eeg[row] for row in sorted(rows))
 
 
-def nearest_layout(scores: Sequence[LayoutScore], working: Collection[str]) -> LayoutScore:
-    """The layout whose lost channels overlap most with this cap's; of two, the smaller."""
-    full = set(scores[0].channels)
-    lost = full - set(working)
+def warn_of_smaller_cap(
+    model: "ModelFile", lacking: Collection[str], channels: Sequence[Channel]
+) -> list[Notice]:
+    """Quote the score that is nearest to a recording of `channels`, if it lacks some in use."""
+    used = model.used_channels
+    lacking = [name for name in used if name in lacking]
+    if not lacking:
+        return []
+    text = (
+        f"Missing or bad: {len(lacking)} of the model's {len(used)} channels ({listed(lacking)})."
+    )
+    if not model.layouts:
+        text += " The model's score was earned with all of them, and may not hold."
+        return [Notice(SMALLER_CAP, text)]
 
-    def overlap(layout: LayoutScore) -> tuple[float, int]:
-        own = full - set(layout.channels)
+    working = set(used) - set(lacking)
+    eeg = model.recipe.names("eeg")
+    others = [each.name for each in channels if each.type == "eeg" and each.name not in eeg]
+    # Only a headband is described by stand-ins. A dense cap has one beside every electrode.
+    if 0 < len(others) < len(lacking):
+        working.update(stand_ins(eeg, others))
+    cap = _nearest_cap(model.layouts, working)
+    figure = "too few answers to score"
+    if cap.score is not None:
+        figure = f"an estimated {score_name(model.states).replace('_', ' ')} of {cap.score:.2f}"
+    text += (
+        f" The nearest cap that was tried on held-out people is {cap.name} "
+        f"({len(cap.channels)} channels): {figure}, {cap.unanswered:.0%} unanswered"
+    )
+    text += ", simulated data." if model.simulated else "."
+    if len(working.symmetric_difference(cap.channels)) > _NEAR_SHARE * len(used):
+        text += " It is only a rough guide."
+    return [Notice(SMALLER_CAP, text)]
+
+
+def _nearest_cap(scores: Sequence[CapScore], working: set[str]) -> CapScore:
+    """Find the cap whose lost channels overlap most with this one's; of two, the smaller."""
+    full = set(scores[0].channels)
+    lost = full - working
+
+    def overlap(cap: CapScore) -> tuple[float, int]:
+        own = full - set(cap.channels)
         return len(own & lost) / len(own | lost), len(own)
 
     return max(scores[1:], key=overlap)

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate
 from typing import TypeVar
 
@@ -67,23 +67,7 @@ def assemble(
         stored.decisions.append("A1, A2, A3... count electrodes; they are not 10-20 sites.")
     kinds = _types(stored, names, types)
     scales = _scales(stored, kinds, unit, force_unit)
-    channels = tuple(
-        Channel(
-            name,
-            channel.label,
-            kind,
-            channel.rate_hz,
-            channel.n_samples,
-            scale is not None,
-            channel.rails and (channel.rails[0] * (scale or 1), channel.rails[1] * (scale or 1)),
-            channel.unit,
-            channel.marked_bad,
-            cutoff_hz(channel.pass_band_hz[0], channel.rate_hz / 2),
-            cutoff_hz(channel.pass_band_hz[1], channel.rate_hz / 2),
-            _reference(channel) if kind == "eeg" else None,
-        )
-        for channel, name, kind, scale in zip(stored.channels, names, kinds, scales, strict=True)
-    )
+    channels = tuple(map(_channel, stored.channels, names, kinds, scales))
     return Recording(
         path=stored.files[0],
         format=stored.format,
@@ -101,7 +85,7 @@ def assemble(
 
 
 def _overrule_rate(stored: Stored, rate_hz: float) -> None:
-    """Gives the EEG this rate. The file's clock was wrong, so all its rates and times follow."""
+    """Give the EEG this rate. The file's clock was wrong, so all its rates and times follow."""
     by_name = types_by_name([channel.label for channel in stored.channels])
     eeg = [one for one, kind in zip(stored.channels, by_name, strict=True) if kind == "eeg"]
     stated_hz = max(channel.rate_hz for channel in eeg or stored.channels)
@@ -111,18 +95,38 @@ def _overrule_rate(stored: Stored, rate_hz: float) -> None:
         f"It states {stated_hz:g} Hz, and was read at {rate_hz:g} Hz, as sampling_rate_hz says."
     )
 
-    def stretched(one: _Timed) -> _Timed:
+    def retimed(one: _Timed) -> _Timed:
         factor = stated_hz / rate_hz
         return replace(one, onset_s=one.onset_s * factor, duration_s=one.duration_s * factor)
 
     stored.channels = [replace(c, rate_hz=c.rate_hz / stated_hz * rate_hz) for c in stored.channels]
-    stored.segments = [stretched(segment) for segment in stored.segments]
-    stored.annotations = [stretched(annotation) for annotation in stored.annotations]
-    stored.epochs = [stretched(epoch) for epoch in stored.epochs]
+    stored.segments = [retimed(segment) for segment in stored.segments]
+    stored.annotations = [retimed(annotation) for annotation in stored.annotations]
+    stored.epochs = [retimed(epoch) for epoch in stored.epochs]
 
 
-def _reference(channel: StoredChannel) -> str | None:
-    return reference_name(named_reference(channel.label)) or reference_name(channel.reference)
+def _channel(stored: StoredChannel, name: str, kind: ChannelType, scale: float | None) -> Channel:
+    rails = reference = None
+    if stored.rails:
+        rails = stored.rails[0] * (scale or 1), stored.rails[1] * (scale or 1)
+    if kind == "eeg":
+        reference = reference_name(named_reference(stored.label)) or reference_name(
+            stored.reference
+        )
+    return Channel(
+        name=name,
+        original_name=stored.label,
+        type=kind,
+        sampling_rate_hz=stored.rate_hz,
+        n_samples=stored.n_samples,
+        is_voltage=scale is not None,
+        rails=rails,
+        unit=stored.unit,
+        marked_bad=stored.marked_bad,
+        high_pass_hz=cutoff_hz(stored.pass_band_hz[0], stored.rate_hz / 2),
+        low_pass_hz=cutoff_hz(stored.pass_band_hz[1], stored.rate_hz / 2),
+        reference=reference,
+    )
 
 
 def _check_limits(stored: Stored) -> None:
@@ -229,12 +233,18 @@ def _scales(
 
 
 def _amplitude(stored: Stored, indices: Sequence[int]) -> float:
-    """The usual standard deviation over a second, which drift and artefacts hardly move."""
     first = stored.channels[indices[0]]
     alike = [i for i in indices if stored.channels[i].rate_hz == first.rate_hz]
-    length = min(max(round(first.rate_hz), 16), first.n_samples)
-    starts = np.linspace(0, first.n_samples - length, _PROBES).astype(int).tolist()
-    pieces = np.concatenate([stored.read(alike, start, start + length) for start in starts])
+    return usual_amplitude(partial(stored.read, alike), first.n_samples, first.rate_hz)
+
+
+def usual_amplitude(
+    read: Callable[[int, int], NDArray[np.float64]], n_samples: int, rate_hz: float
+) -> float:
+    """Measure the usual standard deviation over a second, which drift and artefacts hardly move."""
+    length = min(max(round(rate_hz), 16), n_samples)
+    starts = np.linspace(0, n_samples - length, _PROBES).astype(int).tolist()
+    pieces = np.concatenate([read(start, start + length) for start in starts])
     pieces = pieces[np.isfinite(pieces).all(axis=1)]
     moving = pieces[np.ptp(pieces, axis=1) > 0]
     return float(np.median(moving.std(axis=1))) if len(moving) else 0.0

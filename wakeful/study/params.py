@@ -7,12 +7,13 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wakeful.errors import suggest
-from wakeful.evaluation.experiment import AlarmSettings, Experiment
+from wakeful.evaluation.experiment import Experiment
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.recordings.labels import LabelSettings
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
+from wakeful.scoring.settings import AlarmSettings
 from wakeful.settings import Settings, as_list
 
 FORMAT_VERSION = 1

@@ -12,10 +12,11 @@ from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.error import YAMLError
 
 from wakeful.errors import WakefulError, check_format_version, suggest
-from wakeful.evaluation.experiment import Choice, ModelSettings
+from wakeful.evaluation.experiment import ModelSettings
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
 from wakeful.files import STORED, digest, write_text
 from wakeful.models._catalogue import KINDS, model_class
+from wakeful.scoring.settings import Choice
 from wakeful.study.installation import code_digest
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import FORMAT_VERSION, Params

@@ -1,22 +1,22 @@
 """An experiment prepared for training: calibrated features, and the list of folds."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wakeful.columns import Feature
-from wakeful.errors import WakefulError, listed, suggest
+from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.dataset import Dataset, rows_by
 from wakeful.evaluation.design import guards
 from wakeful.evaluation.design.confounds import confounds
 from wakeful.evaluation.design.sampling import balanced_sample
 from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_folds
 from wakeful.evaluation.experiment import Experiment
-from wakeful.scoring.calibration import calibrate
-from wakeful.scoring.context import add_context
-from wakeful.scoring.smoothing import check_states_last, mark_next_states
+from wakeful.evaluation.fitting.transitions import check_states_last, mark_next_states
+from wakeful.evaluation.scoring import prepare
+from wakeful.notices import Notice
 
+# Both are set by judgement.
 MANY_FOLDS = 100
 LEAST_KNOWN_SHARE = 0.5
 
@@ -34,7 +34,7 @@ class Design:
     learning_curve: dict[int, list[Fold]]
     final: Fold
     """Trains on every labelled window, and scores none."""
-    warnings: list[str]
+    warnings: list[Notice]
     protocol: str
     """The kind that the folds follow, which can depend on the cohort's size."""
     source: Batches | None = None
@@ -45,10 +45,10 @@ class Design:
         return self.source is not None
 
     def batches(self) -> Iterator[Dataset]:
-        """All windows, prepared."""
+        """Give all windows, prepared, a few subjects at a time."""
         if self.source is None:
             return iter([self.dataset])
-        return (prepare(batch, self.experiment) for batch in self.source())
+        return (prepare_for_training(batch, self.experiment) for batch in self.source())
 
     @property
     def fits(self) -> list[Fold]:
@@ -57,9 +57,9 @@ class Design:
 
 
 def make_design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
-    """Of a cohort that is in memory."""
+    """Design an experiment on a cohort that is in memory."""
     if not is_too_large(len(dataset.windows), experiment):
-        return _design(prepare(dataset, experiment), experiment, seed)
+        return _design(prepare_for_training(dataset, experiment), experiment, seed)
     cells = ["subject", "state"] if dataset.states else ["subject"]
     counts = dataset.windows.iloc[dataset.labelled()].groupby(cells).size().tolist()
     return sampled_design(lambda: iter([dataset]), counts, experiment, seed)
@@ -73,7 +73,7 @@ def sampled_design(
     source: Batches, counts: Sequence[int], experiment: Experiment, seed: int
 ) -> Design:
     """`counts` has the number of labelled windows of each subject and state."""
-    prepared = (prepare(batch, experiment) for batch in source())
+    prepared = (prepare_for_training(batch, experiment) for batch in source())
     sample = balanced_sample(prepared, counts, experiment.max_training_windows, seed)
     return replace(_design(sample, experiment, seed), source=source)
 
@@ -97,30 +97,46 @@ def _design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     for fold in folds:
         guards.check_leakage(dataset, fold, experiment.protocol)
     folds = [known_rows(fold) for fold in folds]
-    warnings += [*guards.check_training_states(dataset, folds), *confounds(dataset)]
+    warnings += guards.check_training_states(dataset, folds)
+    warnings += confounds(dataset)
+
+    labelled = dataset.labelled()
+    protocol = experiment.protocol.kind
+    if experiment.protocol.changes_to_groups(dataset.windows["subject"].iloc[labelled].nunique()):
+        protocol = "grouped_kfold"
     if experiment.protocol.leaks:
-        warnings.append(
-            f"Protocol {experiment.protocol.kind} puts neighbouring windows on both sides. "
+        message = (
+            f"Protocol {protocol} puts neighbouring windows on both sides. "
             "Its score is for comparison with published figures, and is no estimate of accuracy."
         )
-    n_subjects = dataset.windows["subject"].iloc[dataset.labelled()].nunique()
-    grouped = experiment.protocol.changes_to_groups(n_subjects)
-    protocol = "grouped_kfold" if grouped else experiment.protocol.kind
+        warnings.append(Notice("leaking protocol", message))
     if protocol == "leave_one_subject_out" and len(folds) > MANY_FOLDS:
-        warnings.append(
+        message = (
             f"Leaving out each of {len(folds)} subjects takes time that grows with the square "
             "of the cohort. Set protocol.grouped_above, which is as honest and grows linearly."
         )
-    labelled = dataset.labelled()
-    curve = learning_curve_folds(dataset, seed) if experiment.learning_curve else {}
-    curve = {size: [known_rows(fold) for fold in own] for size, own in curve.items()}
-    final = known_rows(Fold("final model", labelled, labelled[:0]))
-    return Design(experiment, dataset, seed, folds, curve, final, warnings, protocol)
+        warnings.append(Notice("many folds", message))
+
+    curve = {}
+    if experiment.learning_curve:
+        for size, own in learning_curve_folds(dataset, seed).items():
+            curve[size] = [known_rows(fold) for fold in own]
+    return Design(
+        experiment=experiment,
+        dataset=dataset,
+        seed=seed,
+        folds=folds,
+        learning_curve=curve,
+        final=known_rows(Fold("final model", labelled, labelled[:0])),
+        warnings=warnings,
+        protocol=protocol,
+    )
 
 
-def _without_mostly_unknown(dataset: Dataset) -> tuple[Dataset, list[str]]:
+def _without_mostly_unknown(dataset: Dataset) -> tuple[Dataset, list[Notice]]:
     """Training needs complete rows, so such a column would cost most of a state's windows."""
-    known, labelled = ~np.isnan(dataset.values), dataset.labelled()
+    known = ~np.isnan(dataset.values)
+    labelled = dataset.labelled()
     groups = rows_by(dataset.windows, "state", labelled).values() if dataset.states else [labelled]
     kept = np.min([known[rows].mean(axis=0) for rows in groups], axis=0) >= LEAST_KNOWN_SHARE
     if kept.all():
@@ -129,36 +145,16 @@ def _without_mostly_unknown(dataset: Dataset) -> tuple[Dataset, list[str]]:
     if not kept.any():
         raise WakefulError(f"its features ({names}) are mostly unknown. See `wakeful status`.")
     warning = f"Left out, since they are unknown in most windows of a state: {names}."
-    return dataset.with_columns(np.flatnonzero(kept)), [warning]
+    return dataset.with_columns(np.flatnonzero(kept)), [Notice("unknown columns", warning)]
 
 
-def prepare(dataset: Dataset, experiment: Experiment) -> Dataset:
-    """Calibration, then context. Neither draws on another person, so both precede the split."""
-    covariances = experiment.model.takes_covariances
-    calibrated = calibrate(dataset, experiment.calibration, covariances=covariances)
-    prepared = add_context(calibrated, experiment.context_s)
-    if experiment.smoothing == "hidden_markov" and "state" in prepared.windows:
+def prepare_for_training(dataset: Dataset, experiment: Experiment) -> Dataset:
+    """Prepare columns that are selected already. No step draws on another person, or on a fold."""
+    length_s = float(dataset.windows["duration_s"].max())
+    prepared = prepare(
+        dataset, experiment.preparation(dataset.features, length_s, dataset.features)
+    )
+    if experiment.smoothing == "hidden_markov":
         prepared = mark_next_states(prepared)
-    return replace(prepared, reach_s=prepared.reach_s + experiment.smoothing_s)
-
-
-def wanted_features(
-    features: Sequence[Feature], wanted: list[str], types: Mapping[str, str]
-) -> list[Feature]:
-    """Those of the wanted channels, areas or channel types; all of them if none is named."""
-    if not wanted:
-        return list(features)
-
-    def answers_to(channel: str) -> set[str]:
-        return {channel.casefold(), types.get(channel, "eeg")}
-
-    channels = {channel for feature in features for channel in feature.channels}
-    known = sorted(set().union(*map(answers_to, channels)))
-    folded = {name.casefold() for name in wanted}
-    if unknown := sorted(folded.difference(known)):
-        raise WakefulError(
-            f"channels names '{unknown[0]}', which its feature set lacks. "
-            f"{suggest(unknown[0], known)}"
-        )
-    kept = {channel for channel in channels if answers_to(channel) & folded}
-    return [each for each in features if each.channels and kept.issuperset(each.channels)]
+    reach_s = max(experiment.context_s, default=0) + experiment.smoothing_s
+    return replace(prepared, reach_s=reach_s)

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from wakeful.evaluation.dataset import Dataset, rows_by
+from wakeful.notices import Notice
 
+# This share and the ratios below are set by judgement.
 CONFOUNDED_SHARE = 0.9
-EQUIPMENT = "State is confounded with the device"
-"""How every warning about the equipment begins."""
+EQUIPMENT = "confounded with equipment"
+"""The kind of every warning about the equipment."""
 _ADVICE = "The score may come from that and not from the people. Record every state alike."
 
 
@@ -33,7 +35,8 @@ _MEASURES = {
 }
 
 
-def confounds(dataset: Dataset) -> list[str]:
+def confounds(dataset: Dataset) -> list[Notice]:
+    """Warn of each thing beside the EEG that goes with the states."""
     if not dataset.states:
         return []
     windows = dataset.windows.iloc[dataset.labelled()].reset_index(drop=True)
@@ -41,14 +44,14 @@ def confounds(dataset: Dataset) -> list[str]:
     recordings = counts.rename("n_windows").reset_index()
     if dataset.equipment is not None:
         recordings = recordings.join(dataset.equipment, on="recording")
-    equipment = [*_stated_confounds(recordings), *_measured_confounds(recordings)]
-    return [
-        *(f"{EQUIPMENT}: {finding}. {_ADVICE}" for finding in equipment),
-        *_time_confounds(windows, dataset.states),
-    ]
+    warnings = []
+    for finding in (*_header_confounds(recordings), *_measured_confounds(recordings)):
+        message = f"State is confounded with the device: {finding}. {_ADVICE}"
+        warnings.append(Notice(EQUIPMENT, message))
+    return [*warnings, *_time_confounds(windows, dataset.states)]
 
 
-def _time_confounds(windows: pd.DataFrame, states: tuple[str, ...]) -> list[str]:
+def _time_confounds(windows: pd.DataFrame, states: tuple[str, ...]) -> Iterator[Notice]:
     orders: dict[tuple[str, str], list[float]] = defaultdict(list)
     for rows in rows_by(windows, "subject").values():
         times = rows_by(windows, "state", rows)
@@ -56,25 +59,26 @@ def _time_confounds(windows: pd.DataFrame, states: tuple[str, ...]) -> list[str]
             earlier = np.searchsorted(times[first], times[second]).mean() / len(times[first])
             orders[first, second].append(float(earlier))
             orders[second, first].append(1 - float(earlier))
-    return [
-        f"State is confounded with time: {first} comes before {second} in {count} of "
-        f"{len(shares)} subjects, so drift over a visit can pass for the state."
-        for (first, second), shares in orders.items()
-        if (count := sum(share >= 0.99 for share in shares)) >= CONFOUNDED_SHARE * len(shares)
-        and count > 1
-    ]
+    for (first, second), shares in orders.items():
+        count = sum(share >= 0.99 for share in shares)
+        if count > 1 and count >= CONFOUNDED_SHARE * len(shares):
+            yield Notice(
+                "confounded with time",
+                f"State is confounded with time: {first} comes before {second} in {count} of "
+                f"{len(shares)} subjects, so drift over a visit can pass for the state.",
+            )
 
 
-def _stated_confounds(recordings: pd.DataFrame) -> Iterator[str]:
-    stated = {"recorded as": recordings["device"]}
+def _header_confounds(recordings: pd.DataFrame) -> Iterator[str]:
+    headers = {"recorded as": recordings["device"]}
     if "reference" in recordings:
-        stated["referenced to"] = recordings["reference"].fillna("").replace("", "nothing stated")
+        headers["referenced to"] = recordings["reference"].fillna("").replace("", "nothing stated")
         high, low = (
             recordings[name].map(lambda hz: f"{hz:g} Hz" if pd.notna(hz) else "none stated")
             for name in ("high_pass_hz", "low_pass_hz")
         )
-        stated["filtered with"] = "high-pass " + high + ", low-pass " + low
-    for verb, values in stated.items():
+        headers["filtered with"] = "high-pass " + high + ", low-pass " + low
+    for verb, values in headers.items():
         totals = pd.crosstab(values, recordings["state"], recordings["n_windows"], aggfunc="sum")
         shares = totals.fillna(0) / totals.sum()
         for first, second in combinations(shares.columns, 2):
@@ -105,7 +109,7 @@ def _measured_confounds(recordings: pd.DataFrame) -> Iterator[str]:
 
 
 def _tells_apart(lower: pd.DataFrame, higher: pd.DataFrame, column: str, ratio: float) -> bool:
-    """By one threshold for everyone, or within nearly every subject who has both states."""
+    """Whether one threshold does so for everyone, or nearly every subject's own values do."""
     thresholds = np.unique(lower[column])
 
     def share_up_to(rows: pd.DataFrame) -> np.ndarray:

@@ -8,6 +8,7 @@ from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.dataset import Dataset, overlaps
 from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.experiment import Protocol
+from wakeful.notices import Notice
 
 MIN_TRAINING_WINDOWS = 4
 
@@ -33,30 +34,32 @@ def check_labels(dataset: Dataset) -> None:
 
 
 def check_leakage(dataset: Dataset, fold: Fold, protocol: Protocol) -> None:
+    """Refuse a fold whose two sides share a person, a signal or a moment."""
     if protocol.leaks:
         return
 
     def shared(column: str) -> list[str]:
-        train, test = (set(dataset.column(column, rows)) for rows in (fold.train, fold.test))
-        return sorted(train & test)
+        train = set(dataset.column(column, fold.train))
+        return sorted(train.intersection(dataset.column(column, fold.test)))
 
-    cause = None
-    copies = dataset.windows.groupby("content")["recording"].unique()
+    recordings = dataset.windows.groupby("content")["recording"].unique()
+    copies = [recordings[each] for each in shared("content") if len(recordings[each]) > 1]
     if protocol.holds_out_subjects and (subjects := shared("subject")):
         cause = f"subject {subjects[0]} is on both sides"
-    elif twins := [copies[content] for content in shared("content") if len(copies[content]) > 1]:
-        cause = f"recordings {' and '.join(twins[0])} hold the same signal"
+    elif copies:
+        cause = f"recordings {' and '.join(copies[0])} hold the same signal"
     elif count := int(overlaps(dataset, fold.test, fold.train).sum()):
         cause = f"{count} scored windows overlap training windows in time"
-    if cause:
-        raise WakefulError(
-            f"fold '{fold.name}' leaks: {cause}. Its score would flatter the model. Remove the "
-            "copy or correct the subjects, and run again."
-        )
+    else:
+        return
+    raise WakefulError(
+        f"fold '{fold.name}' leaks: {cause}. Its score would flatter the model. Remove the "
+        "copy or correct the subjects, and run again."
+    )
 
 
-def check_training_states(dataset: Dataset, folds: list[Fold]) -> list[str]:
-    """Refuses a fold that cannot be trained, and warns of states that one can never predict."""
+def check_training_states(dataset: Dataset, folds: list[Fold]) -> list[Notice]:
+    """Refuse a fold that cannot be trained, and warn of states that one can never predict."""
     missing_in: dict[str, list[str]] = defaultdict(list)
     for fold in folds:
         seen = np.unique(dataset.labels(fold.train))
@@ -72,7 +75,11 @@ def check_training_states(dataset: Dataset, folds: list[Fold]) -> list[str]:
             for state in np.setdiff1d(dataset.labels(fold.test), seen):
                 missing_in[str(state)].append(fold.name)
     return [
-        f"State {state} is missing from the training side with {listed(names, 3)} held out, so "
-        "its windows there count as errors. Add subjects who have it, or merge it in labels.map."
+        Notice(
+            "missing state",
+            f"State {state} is missing from the training side with {listed(names, 3)} held "
+            "out, so its windows there count as errors. Add subjects who have it, or merge it in "
+            "labels.map.",
+        )
         for state, names in missing_in.items()
     ]

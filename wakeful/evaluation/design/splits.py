@@ -62,7 +62,7 @@ def learning_curve_folds(dataset: Dataset, seed: int) -> dict[int, list[Fold]]:
 
 
 def validation_groups(dataset: Dataset, rows: Rows) -> Rows:
-    """Groups for validation inside a training side: subjects, or stretches of a lone subject."""
+    """Groups for validation inside a training side: subjects, or periods of a lone subject."""
     names, groups = np.unique(dataset.column("subject", rows), return_inverse=True)
     return groups if len(names) > 1 else _contiguous_parts(dataset, rows, 3)
 
@@ -128,14 +128,11 @@ def _purged_blocks(
 ) -> Iterator[Fold]:
     is_test = np.zeros(len(dataset.windows), dtype=bool)
     for own in subjects.values():
-        blocks = [
-            rows[start : start + BLOCK_WINDOWS]
-            for rows in rows_by(dataset.windows, "recording", own).values()
-            for start in range(0, len(rows), BLOCK_WINDOWS)
-        ]
-        for index in generator.permutation(len(blocks))[
-            : round(len(blocks) * TEST_SHARE_OF_BLOCKS)
-        ]:
+        blocks = []
+        for rows in rows_by(dataset.windows, "recording", own).values():
+            blocks += np.split(rows, range(BLOCK_WINDOWS, len(rows), BLOCK_WINDOWS))
+        n_test = round(len(blocks) * TEST_SHARE_OF_BLOCKS)
+        for index in generator.permutation(len(blocks))[:n_test]:
             is_test[blocks[index]] = True
     labelled = dataset.labelled()
     yield _purged(dataset, "75/25 blocks", labelled, is_test[labelled])

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from wakeful.evaluation.dataset import TIME, Dataset, Rows
+from wakeful.evaluation.dataset import Dataset, Rows
 from wakeful.models._catalogue import model_class
 
 EEG_ALONE, OTHER_SIGNALS_ALONE, TIME_ALONE = "eeg_alone", "other_signals_alone", "time_alone"
@@ -25,7 +25,8 @@ def fit_controls(dataset: Dataset, rows: Rows, other_columns: list[str]) -> dict
     else:
         tree, linear = DecisionTreeRegressor(**_TIME_TREE), _StandardisedRidge()
     labels = dataset.labels(rows)
-    controls = {TIME_ALONE: tree.fit(dataset.frame(rows, [TIME]), labels)}
+    time = dataset.time_alone()
+    controls = {TIME_ALONE: tree.fit(time.frame(rows, time.names), labels)}
     if other_columns:
         controls[OTHER_SIGNALS_ALONE] = linear.fit(dataset.frame(rows, other_columns), labels)
     return controls

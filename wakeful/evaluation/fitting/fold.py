@@ -13,10 +13,10 @@ from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold, validation_groups
 from wakeful.evaluation.fitting.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.fitting.selection import Regions, selected_columns
+from wakeful.evaluation.fitting.transitions import count_transitions
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
 from wakeful.scoring.predictor import Predictor
-from wakeful.scoring.smoothing import count_transitions
 
 TUNING_FOLDS = 3
 
@@ -46,13 +46,15 @@ def search_runs(design: Design, fold: Fold, regions: Regions, runs: Sequence[int
 
 
 def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> FoldOutput:
+    """Fit one fold's model, and for a fold that is scored, its controls."""
     columns = selected_columns(design, fold, regions)
     tuned = _tune(design, fold, regions, columns)
     estimator = _new_estimator(design, fold, regions, tuned)
     _fit(estimator, design, fold.train, columns, **({"runs": runs} if runs else {}))
     others = [name for name in columns if name in design.dataset.other_signals]
     fallback = transitions = None
-    if others and (eeg := [name for name in columns if name not in others]):
+    eeg = [name for name in columns if name not in others]
+    if others and eeg:
         rows = np.union1d(fold.train, fold.eeg_only)
         fallback = _fit(_new_estimator(design, fold, regions, tuned), design, rows, eeg)
     if design.experiment.smoothing == "hidden_markov":
@@ -104,14 +106,11 @@ def _tune(design: Design, fold: Fold, regions: Regions, columns: list[str]) -> d
     truth = np.concatenate([dataset.labels(held_out) for _, held_out in splits])
 
     def score(setting: dict[str, Any]) -> float:
-        predicted = np.concatenate(
-            [
-                _fit(_new_estimator(design, fold, regions, setting), design, rows, columns).predict(
-                    dataset.frame(held_out, columns)
-                )
-                for rows, held_out in splits
-            ]
-        )
+        answers = []
+        for rows, held_out in splits:
+            estimator = _fit(_new_estimator(design, fold, regions, setting), design, rows, columns)
+            answers.append(estimator.predict(dataset.frame(held_out, columns)))
+        predicted = np.concatenate(answers)
         if dataset.states:
             return float(recall_score(truth, predicted, labels=np.unique(truth), average="macro"))
         return -float(root_mean_squared_error(truth, predicted))

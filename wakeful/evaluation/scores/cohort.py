@@ -20,7 +20,7 @@ class CohortScore:
     score: float
     interval: tuple[float, float]
     subjects: list[str]
-    """Those who enter it."""
+    """The subjects who enter it."""
 
 
 def cohort_score(subjects: Subjects, states: Sequence[str]) -> CohortScore:
@@ -33,10 +33,10 @@ def cohort_score(subjects: Subjects, states: Sequence[str]) -> CohortScore:
         scores = [own["pearson_r"] for own in subjects.values()]
         return CohortScore(float(np.mean(scores)), mean_interval(scores, (-1, 1)), list(subjects))
     several = {name: own for name, own in subjects.items() if len(own["recall"]) > 1}
-    cohorts = (
-        [subjects, several] if len(subjects) / 2 < len(several) < len(subjects) else [subjects]
-    )
-    return min((_balanced(cohort) for cohort in cohorts), key=lambda each: each.score)
+    everyone = _balanced(subjects)
+    if len(subjects) / 2 < len(several) < len(subjects):
+        return min(everyone, _balanced(several), key=lambda each: each.score)
+    return everyone
 
 
 def contributions(recalls: Sequence[Mapping[str, float]]) -> NDArray[np.float64]:
@@ -72,16 +72,11 @@ def gains(ours: Sequence[Mapping[str, Any]], theirs: Sequence[Mapping[str, Any]]
     pairs = list(zip(ours, theirs, strict=True))
     if "pearson_r" in ours[0]:
         return np.array([own["pearson_r"] - other["pearson_r"] for own, other in pairs])
-    return contributions(
-        [
-            {
-                s: own["recall"][s] - other["recall"][s]
-                for s in own["recall"]
-                if s in other["recall"]
-            }
-            for own, other in pairs
-        ]
-    )
+    differences = []
+    for own, other in pairs:
+        shared = own["recall"].keys() & other["recall"].keys()
+        differences.append({name: own["recall"][name] - other["recall"][name] for name in shared})
+    return contributions(differences)
 
 
 def _balanced(subjects: Subjects) -> CohortScore:

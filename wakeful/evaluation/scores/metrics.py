@@ -11,13 +11,18 @@ CALIBRATION_BINS = 10
 
 
 def codes(labels: Any, states: Sequence[str]) -> NDArray[np.intp]:
+    """Give each label's position among `states`, or -1."""
     if isinstance(getattr(labels, "dtype", None), pd.CategoricalDtype):
-        return np.asarray(
-            np.take(
-                np.append(codes(labels.cat.categories, states), -1), labels.cat.codes.to_numpy()
-            )
-        )
+        positions = np.append(codes(labels.cat.categories, states), -1)
+        return np.asarray(positions[labels.cat.codes.to_numpy()])
     return np.asarray(pd.Index(states).get_indexer(np.asarray(labels)), dtype=np.intp)
+
+
+def state_codes(
+    rows: pd.DataFrame, states: Sequence[str]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Give the codes of the labels, and those of the answers."""
+    return codes(rows["state"], states), codes(rows["predicted_state"], states)
 
 
 def confusion(true: NDArray[np.intp], predicted: NDArray[np.intp], size: int) -> NDArray[np.intp]:
@@ -64,7 +69,7 @@ def pearson_r(true: NDArray[np.float64], predicted: NDArray[np.float64]) -> floa
 
 
 def classification_scores(rows: pd.DataFrame, states: Sequence[str]) -> dict[str, Any]:
-    true, predicted = codes(rows["state"], states), codes(rows["predicted_state"], states)
+    true, predicted = state_codes(rows, states)
     counts = confusion(true, predicted, len(states))
     return {
         "balanced_accuracy": balanced_accuracy(counts),
@@ -77,8 +82,8 @@ def classification_scores(rows: pd.DataFrame, states: Sequence[str]) -> dict[str
 
 
 def _recalls(counts: NDArray[np.intp], states: Sequence[str]) -> dict[str, float]:
-    rows = enumerate(zip(states, counts, strict=True))
-    return {state: float(row[at] / row.sum()) for at, (state, row) in rows if row.sum()}
+    totals = counts.sum(axis=1)
+    return {states[at]: float(counts[at, at] / totals[at]) for at in np.flatnonzero(totals)}
 
 
 def regression_scores(rows: pd.DataFrame) -> dict[str, Any]:
@@ -100,38 +105,40 @@ def scored(predictions: pd.DataFrame, states: Sequence[str]) -> pd.DataFrame:
     return predictions if both.all(axis=None) else predictions[both.all(axis=1)]
 
 
-def subject_headlines(rows: pd.DataFrame, states: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Of `subject_scores`, just what a cohort's score is made from, which is far quicker."""
+def subject_scores(
+    predictions: pd.DataFrame, states: Sequence[str], *, recall_only: bool = False
+) -> dict[str, dict[str, Any]]:
+    """Score each subject. The recalls alone are enough for a cohort's score, and far quicker."""
+    rows = scored(predictions, states)
+    by_subject = rows.groupby("subject", observed=True)
     if not states:
-        return subject_scores(rows, states)
-    true, predicted = codes(rows["state"], states), codes(rows["predicted_state"], states)
+        return {subject: regression_scores(own) for subject, own in by_subject}
+    if not recall_only:
+        return {subject: classification_scores(own, states) for subject, own in by_subject}
+    true, predicted = state_codes(rows, states)
     return {
         subject: {"recall": _recalls(confusion(true[own], predicted[own], len(states)), states)}
-        for subject, own in rows.groupby("subject", observed=True).indices.items()
+        for subject, own in by_subject.indices.items()
     }
 
 
-def subject_scores(predictions: pd.DataFrame, states: Sequence[str]) -> dict[str, dict[str, Any]]:
-    return {
-        subject: classification_scores(rows, states) if states else regression_scores(rows)
-        for subject, rows in scored(predictions, states).groupby("subject", observed=True)
-    }
-
-
-def headline(states: Sequence[str]) -> str:
+def score_name(states: Sequence[str]) -> str:
     """The name of the score that experiments are ranked by."""
     return "balanced_accuracy" if states else "pearson_r"
 
 
 def describe_score(figures: Mapping[str, Any], states: Sequence[str]) -> str:
-    """An experiment's headline score, with all that it must be read with."""
-    name, unanswered = headline(states), figures.get("unanswered")
-    return (
+    """Give an experiment's score in words, with all that it must be read with."""
+    name = score_name(states)
+    text = (
         f"{name.replace('_', ' ')} {figures[name]:.3f} over {figures['n_subjects']} subjects, "
         f"{figures['protocol']}, calibration {figures['calibration']}"
-        f"{'' if unanswered is None else f', {unanswered:.0%} unanswered'}"
-        f"{', simulated data' if figures.get('simulated') else ''}"
     )
+    if figures.get("unanswered") is not None:
+        text += f", {figures['unanswered']:.0%} unanswered"
+    if figures.get("simulated"):
+        text += ", simulated data"
+    return text
 
 
 def interval_text(low: float, high: float) -> str:

@@ -1,28 +1,14 @@
-"""Bringing a recording back to the reference that a model was trained on."""
+"""What a recording's header says of each channel's reference, and what is done about it."""
 
-from collections import defaultdict, deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from wakeful.features.montage.matching import index_of, stated_reference
-from wakeful.features.montage.splines import NEIGHBOUR_M, distances
-from wakeful.features.quality.electrodes import Mask, Samples
-from wakeful.features.recipe import Recipe, TrainedReference
+from wakeful.features.montage.matching import index_of
+from wakeful.features.quality.profile import TrainingProfile
+from wakeful.features.recipe import Recipe
 from wakeful.recordings.recording import Channel
 
-AVERAGED_SHARE = 0.01
-"""Under an average reference, less than this share of the variance is in the channels' mean."""
-
-_NEARLY_AVERAGED_SHARE, _UNAVERAGED_SHARE = 0.03, 0.1
-FEWEST_CHANNELS = 6
-# What a patch of electrodes shares is small around the reference, compared with far patches.
-# Cz is the commonest reference, and the one that differs most clearly from a dead electrode.
-_NEAR_REFERENCE_RATIO, _NEAR_CZ_RATIO = 0.55, 0.75
-_NEAREST, _FULL_CAP_SHARE, _MEMORY = 4, 0.7, 10
-_ORDINARY_VARIANCE = 0.5
-_RIDGE = 1e-3
+# The electrodes that can stand for a reference, in order of preference.
 _ELECTRODES: dict[str, list[tuple[str, ...]]] = {
     "ears": [("A1", "A2"), ("M1", "M2")],
     "A1": [("A1",), ("M1",)],
@@ -30,103 +16,99 @@ _ELECTRODES: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def with_trained_reference(
-    recipe: Recipe, trained: TrainedReference, channels: Sequence[Channel]
-) -> Recipe:
-    """The recipe for a recording with these channels, whatever its own reference."""
-    if recipe.reference != "as_recorded" or not recipe.quality.repair:
-        return recipe
-    stated = stated_reference([channel for channel in channels if channel.type == "eeg"])
-    wanted = trained.stated[0] if len(trained.stated) == 1 else ""
-    if stated and wanted and stated != wanted:
-        for names in _ELECTRODES.get(wanted, [(wanted,)]):
-            if all(index_of(name, channels) is not None for name in names):
-                return recipe.model_copy(update={"reference": names})
-    return recipe.model_copy(update={"trained_reference": trained})
+@dataclass(frozen=True)
+class Referencing:
+    """How one recording's EEG is brought to the reference that the recipe expects."""
+
+    shared: str | None
+    """The reference that the header gives for all its channels, if it gives one."""
+    subtracted: tuple[tuple[str, ...], ...] = ()
+    """For each EEG row, the electrodes whose mean is subtracted. Empty if no row has any."""
+    to_average: bool = False
+    """Whether the average of the EEG is subtracted."""
+    differs: bool = False
+    """Whether the header shows another reference than in training, which no electrode restores."""
+    may_estimate: bool = False
+    """Whether the training reference may be estimated from the channels, where it differs."""
+
+    @property
+    def is_as_recorded(self) -> bool:
+        return not (self.subtracted or self.to_average)
 
 
-class ReferenceElectrodeFinder:
-    """Tells the electrode that a recording is referenced to from one that is dead."""
+def plan_referencing(
+    recipe: Recipe,
+    own_eeg: Sequence[Channel | None],
+    lent: Sequence[Channel],
+    channels: Sequence[Channel],
+    profile: TrainingProfile | None,
+) -> Referencing:
+    """Compare each EEG row's reference with those that the same channel had in the cohort.
 
-    def __init__(self, recipe: Recipe, stated: str | None) -> None:
-        names = recipe.names("eeg")
-        self._stated = names.index(stated) if stated in names else None
-        self._names = tuple(names)
-        self._may_be = np.array([not stated and name.endswith("z") for name in names])
-        trained = recipe.trained_reference
-        self._trained = np.array(trained.covariance) if trained else None
-        if self._trained is not None:
-            self._may_be &= np.diag(self._trained) > _ORDINARY_VARIANCE
-        self._ratios: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=_MEMORY))
-
-    def find(self, window: Samples, good: Mask, is_zero: Mask) -> int | None:
-        """Its row in channels × samples, judged on this window and the last few."""
-        if self._stated is not None:
-            return self._stated if is_zero[self._stated] and good.any() else None
-        rows = np.flatnonzero(is_zero & self._may_be).tolist()
-        if not rows or good.sum() < max(FEWEST_CHANNELS, _FULL_CAP_SHARE * len(good)):
-            return None
-        apart = distances(self._names)
-        rows = [row for row in rows if (apart[row, good] <= NEIGHBOUR_M).sum() >= _NEAREST - 1]
-        if not rows:
-            return None
-        others, signal = np.flatnonzero(good), window[good]
-        # Under an average reference, the middle of the cap is quiet too.
-        if signal.mean(axis=0).var() < _UNAVERAGED_SHARE * signal.var(axis=1).mean():
-            return None
-        by_distance = np.argsort(apart[:, others], axis=1)
-        patches = np.zeros(by_distance.shape, np.float32)
-        np.put_along_axis(patches, by_distance[:, :_NEAREST], 1, axis=1)
-        sizes, usual = (patches @ signal).std(axis=1), np.ones(len(patches))
-        if self._trained is not None:
-            usual = np.sqrt(np.abs((patches @ self._trained[np.ix_(good, good)] * patches).sum(1)))
-        for row in rows:
-            far = others[by_distance[row, len(others) // 2 :]]
-            ratio, usual_ratio = (each[row] / np.median(each[far]) for each in (sizes, usual))
-            self._ratios[row].append(ratio / min(usual_ratio, 1))
-        ratio, row = min((float(np.median(self._ratios[row])), row) for row in rows)
-        limit = _NEAR_CZ_RATIO if self._names[row] == "Cz" else _NEAR_REFERENCE_RATIO
-        return int(row) if ratio < limit else None
-
-
-class ReferenceRestorer:
-    """Estimates the training reference from the channels, where a window clearly has another.
-
-    Of all weighted means of the channels, it takes the one that varied least in training. That is
-    the least-squares estimate of the training reference, and is exact if that was the average.
+    `own_eeg` has the channel that fills each row, `lent` the spare neighbours, and `channels` all.
+    The recipe lists the references of all its cohort, so none of those recordings ever differs.
     """
+    found = {each.reference or "" for each in (*own_eeg, *lent) if each}
+    is_uniform = len(found - {""}) <= 1
+    shared = max(found, default="") if is_uniform else ""
+    if recipe.reference == "average":
+        return Referencing(shared or None, to_average=True)
+    if recipe.reference != "as_recorded":
+        return Referencing(shared or None, (recipe.reference,) * len(own_eeg))
+    if profile is None or not recipe.quality.repair:
+        return Referencing(shared or None)
 
-    def __init__(self, recipe: Recipe, trained: TrainedReference, eeg: Sequence[Channel]) -> None:
-        self._covariance = np.array(trained.covariance)
-        self._was_averaged = trained.share_range[1] < AVERAGED_SHARE
-        self._was_not_averaged = trained.share_range[0] > _UNAVERAGED_SHARE
-        stated = stated_reference(eeg)
-        self._is_stated = stated is not None and stated not in trained.stated
-        if "" in trained.stated:
-            is_average = stated == "average" and self._was_not_averaged
-            self._is_stated &= is_average or stated in recipe.names("eeg")
+    trained = _trained_references(recipe, profile, own_eeg)
+    recorded = [(each.reference or "") if each else shared for each in own_eeg]
+    changed = [
+        _has_changed(now, before, recipe, profile)
+        for now, before in zip(recorded, trained, strict=True)
+    ]
+    if is_uniform and any(changed):
+        subtracted = []
+        for has_changed, before in zip(changed, trained, strict=True):
+            subtracted.append(_electrodes_for(before, channels) if has_changed else ())
+        if [bool(each) for each in subtracted] == changed:
+            return Referencing(shared or None, tuple(subtracted))
 
-    def restore(self, samples: Samples, known: Mask, differs: Mask) -> Mask:
-        """Changes windows × EEG × samples in place, and gives the windows that differed."""
-        differs = differs | self._is_stated
-        enough = known.sum(axis=1) >= FEWEST_CHANNELS
-        if (self._was_averaged or self._was_not_averaged) and enough.any():
-            thinned = np.where(known[:, :, None], samples[:, :, ::8], 0)
-            share = thinned.sum(axis=1).var(axis=1) / np.maximum(
-                known.sum(axis=1) * thinned.var(axis=2).sum(axis=1), 1e-20
-            )
-            is_other = (
-                share > _UNAVERAGED_SHARE if self._was_averaged else share < _NEARLY_AVERAGED_SHARE
-            )
-            # Part of an average-referenced cap does not sum to zero.
-            is_whole = known.mean(axis=1) >= _FULL_CAP_SHARE
-            differs |= enough & is_other & (is_whole | self._was_not_averaged)
-        for index in np.flatnonzero(differs & enough):
-            rows = np.flatnonzero(known[index])
-            samples[index] -= self._weights(rows) @ samples[index, rows]
-        return differs
+    # An estimate is one signal for all channels, so they must share a reference, now and before.
+    named_before = [set(each) - {""} for each in trained]
+    was_uniform = all(each == named_before[0] for each in named_before)
+    has_pairs = any("-" in name for name in recipe.names("eeg"))
+    # Training took such recordings as they were, beside those with another reference.
+    is_one_of_several = bool(shared) and shared in trained[0] and len(trained[0]) > 1
+    may_estimate = is_uniform and was_uniform and not has_pairs and not is_one_of_several
+    return Referencing(shared or None, differs=any(changed), may_estimate=may_estimate)
 
-    def _weights(self, rows: NDArray[np.intp]) -> Samples:
-        covariance = self._covariance[np.ix_(rows, rows)] + _RIDGE * np.eye(len(rows))
-        weights = np.linalg.solve(covariance, np.ones(len(rows)))
-        return np.asarray(weights / weights.sum(), np.float32)
+
+def _trained_references(
+    recipe: Recipe, profile: TrainingProfile, own_eeg: Sequence[Channel | None]
+) -> list[tuple[str, ...]]:
+    trained = [each.references for each in recipe.channels[: len(own_eeg)]]
+    if any(trained):
+        return trained
+    # Release 0.2.0 kept only each recording's commonest reference, and passed over bipolar pairs.
+    commonest = profile.references
+    has_it = any(each and each.reference in commonest for each in own_eeg)
+    for row, each in enumerate(own_eeg):
+        is_trusted = each and (has_it or "-" in each.name)
+        trained[row] = (each.reference or "",) if each and is_trusted else commonest
+    return trained
+
+
+def _has_changed(now: str, before: Sequence[str], recipe: Recipe, profile: TrainingProfile) -> bool:
+    if not now or now in before:
+        return False
+    if "" not in before:
+        return True
+    # Some training headers were silent, so only what their signal rules out counts as a change.
+    return now in recipe.names("eeg") or (now == "average" and profile.was_not_averaged)
+
+
+def _electrodes_for(references: Sequence[str], channels: Sequence[Channel]) -> tuple[str, ...]:
+    """Find the recording's electrodes that make up a channel's only training reference."""
+    if len(references) == 1 and references[0]:
+        for names in _ELECTRODES.get(references[0], [(references[0],)]):
+            if all(index_of(name, channels) is not None for name in names):
+                return names
+    return ()

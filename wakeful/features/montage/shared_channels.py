@@ -17,6 +17,7 @@ from wakeful.features.recipe import (
 from wakeful.recordings.channels.positions import position
 from wakeful.recordings.recording import Channel
 
+# Both shares are set by judgement.
 _MOST_RECORDINGS = 0.7
 _ACCEPTABLE_LOSS = 0.25
 DEFAULT_RATE_HZ = 250.0
@@ -27,19 +28,19 @@ class SharedChannels:
 
     def __init__(
         self,
-        layouts: Mapping[str, Sequence[Channel]],
+        working: Mapping[str, Sequence[Channel]],
         rename: Mapping[str, str],
         dead: Mapping[str, Sequence[Channel]] | None,
     ) -> None:
         """`dead` is None if nothing is repaired."""
         self._repairs = dead is not None
-        self._dead = {name: renamed((dead or {}).get(name, ()), rename, name) for name in layouts}
-        self._layouts = {name: renamed(layouts[name], rename, name) for name in sorted(layouts)}
+        self._dead = {name: renamed((dead or {}).get(name, ()), rename, name) for name in working}
+        self._channels = {name: renamed(working[name], rename, name) for name in sorted(working)}
         self.left_out: dict[str, str] = {}
         self.warnings = [
             f"signal.rename: no recording has a channel '{old}'."
             for old in rename
-            if all(index_of(old, channels) is None for channels in layouts.values())
+            if all(index_of(old, channels) is None for channels in working.values())
         ]
 
     def require(self, names: Sequence[str], key: str) -> list[RecipeChannel]:
@@ -48,7 +49,7 @@ class SharedChannels:
         for name in names:
             found = self._named(name)
             if not found:
-                known = {c.name for each in self._layouts.values() for c in each if c.is_voltage}
+                known = {c.name for each in self._channels.values() for c in each if c.is_voltage}
                 raise WakefulError(
                     f"{key}: no usable recording has a working channel '{name}'. "
                     f"{suggest(name, sorted(known, key=cap_order))}"
@@ -91,7 +92,7 @@ class SharedChannels:
                 "channels that match under signal.rename, or choose under signal.channels."
             )
         if lost := [name for name in names if name not in common]:
-            lacking = [name for name in self._layouts if not caps[name].issuperset(lost)]
+            lacking = [name for name in self._channels if not caps[name].issuperset(lost)]
             lacking_usual = [name for name in lacking if not caps[name].issuperset(usual)]
             self.warnings.append(
                 f"{len(common)} of the cohort's {len(names)} EEG channels are used. "
@@ -115,6 +116,12 @@ class SharedChannels:
         names = sorted(set.intersection(*leads.values()), key=cap_order) or [of_type.upper()]
         return [RecipeChannel(name=name, type=of_type) for name in names]
 
+    def with_references(self, wanted: RecipeChannel) -> RecipeChannel:
+        """Give the channel with the references that it has in the recordings that are still in."""
+        found = [each for name in wanted.sites or [wanted.name] for each in self._named(name)]
+        references = sorted({each.reference or "" for each in found})
+        return wanted.model_copy(update={"references": tuple(references)})
+
     def lowest_rate_hz(self, names: Sequence[str]) -> float:
         rates = {
             recording: min(
@@ -122,7 +129,7 @@ class SharedChannels:
                 for name in names
                 if (index := index_of(name, channels)) is not None
             )
-            for recording, channels in self._layouts.items()
+            for recording, channels in self._channels.items()
         }
         lowest = min(rates.values())
         if lowest < min(0.99 * max(rates.values()), DEFAULT_RATE_HZ):
@@ -134,7 +141,7 @@ class SharedChannels:
         return lowest
 
     def _with_repairs(self, caps: Mapping[str, set[str]]) -> dict[str, set[str]]:
-        """Each cap with the usual channels that it lacks, if those are few and can be repaired."""
+        """Give each cap with the usual channels that it lacks, where those can be repaired."""
         working = Counter(channel for cap in caps.values() for channel in cap)
         dead = Counter(channel.name for name in caps for channel in self._dead[name])
         usual = [
@@ -143,26 +150,16 @@ class SharedChannels:
             if 2 * working[name] >= len(caps)
             and working[name] + dead[name] >= _MOST_RECORDINGS * len(caps) - 1e-9
         ]
-        return {
-            name: cap.union(repairable(usual, sorted(cap & set(usual))))
-            if 0 < len(set(usual) - cap) <= _ACCEPTABLE_LOSS * len(usual)
-            else cap
-            for name, cap in caps.items()
-        }
+        return {name: cap.union(_worth_repair(usual, cap)) for name, cap in caps.items()}
 
     def _lacks(self, recording: str, names: Sequence[str], absent_too: bool) -> list[str]:
-        """Of `names`, those that neither work nor are repaired."""
-        channels = self._layouts[recording]
-        missing = [name for name in names if index_of(name, channels) is None]
-        if not (missing and self._repairs) or len(missing) > _ACCEPTABLE_LOSS * len(names):
-            return missing
-        mended = repairable(names, [name for name in names if name not in missing])
-        return [
-            name
-            for name in missing
-            if name not in mended
-            or not (absent_too or index_of(name, self._dead[recording]) is not None)
-        ]
+        """Give those of `names` that neither work nor are repaired."""
+        present = {name for name in names if index_of(name, self._channels[recording]) is not None}
+        if self._repairs:
+            for name in _worth_repair(names, present):
+                if absent_too or index_of(name, self._dead[recording]) is not None:
+                    present.add(name)
+        return [name for name in names if name not in present]
 
     def _shed_poor_recordings(self, caps: Mapping[str, set[str]], usual: list[str]) -> list[str]:
         """Leave out who lacks a usual channel, or some of them if that would be over half."""
@@ -181,16 +178,16 @@ class SharedChannels:
         return kept
 
     def _named(self, name: str) -> list[Channel]:
-        found = ((channels, index_of(name, channels)) for channels in self._layouts.values())
+        found = ((channels, index_of(name, channels)) for channels in self._channels.values())
         return [channels[index] for channels, index in found if index is not None]
 
     def _names_of_type(self, of_type: SignalType) -> dict[str, set[str]]:
         """Each recording's channels, with one spelling for names that differ only in case."""
-        everyone = {channel.name for channels in self._layouts.values() for channel in channels}
+        everyone = {channel.name for channels in self._channels.values() for channel in channels}
         spelling = {name.casefold(): name for name in sorted(everyone)}
         return {
             name: {spelling[c.name.casefold()] for c in each if c.type == of_type and c.is_voltage}
-            for name, each in self._layouts.items()
+            for name, each in self._channels.items()
         }
 
     def _leave_out_lacking(
@@ -198,16 +195,26 @@ class SharedChannels:
     ) -> None:
         reasons = {
             recording: f"it has no working {listed(missing)}, {why}"
-            for recording in self._layouts
+            for recording in self._channels
             if (missing := self._lacks(recording, names, repair_absent))
         }
         self._leave_out(reasons, f"No recording has all of {listed(names)}, {why}. List fewer.")
 
     def _leave_out(self, reasons: dict[str, str], if_none_remain: str) -> None:
-        if len(reasons) == len(self._layouts):
+        if len(reasons) == len(self._channels):
             raise WakefulError(if_none_remain)
         self.left_out |= reasons
-        self._layouts = {name: each for name, each in self._layouts.items() if name not in reasons}
+        self._channels = {
+            name: each for name, each in self._channels.items() if name not in reasons
+        }
+
+
+def _worth_repair(wanted: Sequence[str], cap: set[str]) -> list[str]:
+    """Give the wanted channels that a cap lacks and that can be interpolated, if it lacks few."""
+    present = [name for name in wanted if name in cap]
+    if 0 < len(wanted) - len(present) <= _ACCEPTABLE_LOSS * len(wanted):
+        return repairable(wanted, present)
+    return []
 
 
 def _are_neighbours(names: Sequence[str]) -> bool:

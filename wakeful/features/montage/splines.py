@@ -11,10 +11,11 @@ from wakeful.recordings.channels.positions import position
 NEIGHBOUR_M = 0.09
 """Adjacent sites of the 10-20 system are up to 8 cm apart."""
 
+# These three are set by judgement, and checked by benchmarks/electrodes.py.
 _SAME_PLACE_M = 0.04
 _FARTHEST_M = 0.12
 _FEWEST_SOURCES = 4
-# MNE's own first.
+# The first is that of MNE's `interpolate_bads`, which is too slow for a live window.
 _SMOOTHINGS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 _HEAD_CENTRE_M = np.array([0.0, -0.016, 0.003])
 
@@ -68,9 +69,6 @@ def spline_weights(
     weights : ndarray of shape (n_targets, n_sources)
         Each row sums to 1, so the result keeps the recording's reference.
     """
-    # MNE's public `interpolate_bads` calls this, but takes longer than a live window may.
-    from mne.channels.interpolation import _make_interpolation_matrix
-
     xyz = sites(names) - _HEAD_CENTRE_M
     targets = _within_reach(names, np.array(good), n_wanted)
     sources = np.flatnonzero(np.array(good) & np.isfinite(xyz[:, 0]))
@@ -80,13 +78,25 @@ def spline_weights(
     for smoothing in _SMOOTHINGS:
         if (amplifies := np.linalg.norm(weights, axis=1) > 1).any():
             at = xyz[targets[amplifies]]
-            weights[amplifies] = _make_interpolation_matrix(xyz[sources], at, smoothing)
+            weights[amplifies] = _interpolation_matrix(xyz[sources], at, smoothing)
     return targets, sources, weights.astype(np.float32)
 
 
-def load_splines() -> None:
-    """Importing MNE takes a second, which a live stream should not lose when an electrode fails."""
-    spline_weights(("Fp1", "Fpz", "Fp2"), (True, False, True), 3)
+def _interpolation_matrix(
+    sources: NDArray[np.float64], targets: NDArray[np.float64], smoothing: float
+) -> NDArray[np.float64]:
+    """Solve for the spline and its constant term, as weights of shape (n_targets, n_sources)."""
+    count = len(sources)
+    directions = np.vstack([sources, targets])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    # Perrin's g, with a stiffness of 4. Terms beyond the fiftieth are below rounding.
+    orders = np.arange(1.0, 51)
+    terms = (2 * orders + 1) / (orders * (orders + 1)) ** 4 / (4 * np.pi)
+    kernel = np.polynomial.legendre.legval(directions @ directions[:count].T, [0, *terms])
+    rows = np.column_stack([kernel, np.ones(len(kernel))])
+    system = np.vstack([rows[:count], [*np.ones(count), 0]])
+    system[range(count), range(count)] += smoothing
+    return np.asarray(rows[count:] @ np.linalg.pinv(system)[:, :count])
 
 
 def _within_reach(

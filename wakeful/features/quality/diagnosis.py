@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wakeful.features.montage.matching import Source, stated_pass_band_hz, stated_reference
-from wakeful.features.montage.references import AVERAGED_SHARE
-from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Floats, Stretch, known_median
+from wakeful.errors import listed
+from wakeful.features.montage.matching import usual_pass_band_hz
+from wakeful.features.montage.resolve import Montage
+from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Excerpt, Floats, known_median
 from wakeful.features.quality.profile import (
     Spread,
     TrainingProfile,
@@ -19,12 +20,15 @@ from wakeful.features.quality.profile import (
     gain_and_shape,
     likeness,
 )
-from wakeful.features.recipe import USABLE_SHARE_OF_RATE, Recipe
+from wakeful.features.recipe import USABLE_SHARE_OF_RATE
 from wakeful.features.signal.aliasing import alias_frequencies
+from wakeful.features.signal.referencing import is_estimated
+from wakeful.notices import Notice
 
 BRIDGED = "bridged electrodes"
 
-_RECENT_STRETCHES = 3
+# The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
+_RECENT_EXCERPTS = 3
 # In standard deviations. The spectrum's limit is the widest, since it has many bands.
 _BAND_LIMIT, _GAIN_LIMIT, _PATTERN_LIMIT = 4.5, 3.0, 3.5
 _WRONG_RATE_MISFIT = 1.7
@@ -35,61 +39,78 @@ _ENOUGH_CHANNELS, _FEWEST_CHANNELS, _LOST_LIKENESS = 8, 5, 0.2
 _RETRAIN = "or train on recordings like this one"
 
 
-class Finding(NamedTuple):
-    cause: str
-    """A few words, for the `unfamiliar` column."""
-    message: str
-    is_put_right: bool = False
-    """The answers hold, so no row is marked."""
+class Diagnosis:
+    """Follows one recording or stream. With no profile, it finds what is wrong for any model."""
 
+    def __init__(self, montage: Montage) -> None:
+        self._montage = montage
+        self._profile = montage.profile
+        self._recipe = montage.recipe
+        self._rate_hz = min(montage.eeg_rates_hz)
+        self._centres_hz = band_centres_hz(montage.recipe)
+        self._recent: deque[Excerpt] = deque(maxlen=_RECENT_EXCERPTS)
+        self._of_header = list(self._compare_pass_band())
+        self._may_be_rate = not self._of_header
+        self._is_reference_exact = False
+        self._told: set[str] = set()
+        self._untold: list[Notice] = []
+        self._causes = self._note(self._of_header)
 
-class FamiliarityCheck:
-    """For one recording or stream. Without a profile, it finds only what is wrong for any model."""
+    def mark(
+        self, ends_s: Floats, excerpts: Sequence[Excerpt], *, is_whole: bool
+    ) -> NDArray[np.object_]:
+        """Give each window's causes, by the latest excerpt that had ended.
 
-    def __init__(
-        self,
-        profile: TrainingProfile | None,
-        recipe: Recipe,
-        top_hz: float,
-        sources: Sequence[Source],
-    ) -> None:
-        """`top_hz` is the highest frequency that the model's features use."""
-        self._profile, self._recipe, self._top_hz = profile, recipe, top_hz
-        self._eeg = [each.channel for each in sources if each.row < recipe.rows("eeg").stop]
-        self._rate_hz = min(
-            each.channel.sampling_rate_hz for each in sources if each.channel.type == "eeg"
-        )
-        self._centres_hz = band_centres_hz(recipe)
-        self._recent: deque[Stretch] = deque(maxlen=_RECENT_STRETCHES)
-        self._may_be_rate = not self.of_header()
+        In a whole recording, the first excerpt also speaks for the windows before its end.
+        """
+        marks = np.full(len(ends_s), self._causes, object)
+        for number, excerpt in enumerate(excerpts):
+            self._causes = self._note(self._compare(excerpt))
+            is_later = ends_s >= excerpt.end_s - 1e-6
+            marks[is_later | (is_whole and number == 0)] = self._causes
+        return marks
 
-    def of_header(self) -> list[Finding]:
+    def new_warnings(self) -> list[Notice]:
+        """Give the warnings that have not been given yet. Each kind comes once."""
+        warnings, self._untold = self._untold, []
+        return warnings
+
+    def _note(self, findings: Sequence[Notice]) -> str | None:
+        by_kind = {each.kind: each for each in findings}
+        self._untold += [each for kind, each in by_kind.items() if kind not in self._told]
+        self._told.update(by_kind)
+        return "; ".join(kind for kind in by_kind if not self._is_put_right(kind)) or None
+
+    def _is_put_right(self, kind: str) -> bool:
+        """Whether the answers hold all the same, so that no row is marked."""
+        return kind == "mains" or (kind == "reference" and self._is_reference_exact)
+
+    def _compare_pass_band(self) -> Iterator[Notice]:
         if self._profile is None:
-            return []
-        (low, high), (usual_low, usual_high) = (
-            stated_pass_band_hz(self._eeg),
-            self._profile.pass_band_hz,
-        )
+            return
+        low, high = usual_pass_band_hz(self._montage.eeg)
+        usual_low, usual_high = self._profile.pass_band_hz
         cuts = []
         if low and low > 1.5 * max(usual_low or 0, self._recipe.highpass_hz or 0, 0.3):
             cuts.append(f"below {low:g} Hz")
         # The training files may have had the same filter without saying so.
         measured_hz = 1.2 * bandwidth_hz(self._profile.spectrum_array, self._recipe)
-        if high and high < 0.85 * min(usual_high or np.inf, self._top_hz, measured_hz):
+        if high and high < 0.85 * min(usual_high or np.inf, self._montage.top_hz, measured_hz):
             cuts.append(f"above {high:g} Hz")
-        message = (
-            f"Its header says that it was filtered to remove what is {' and '.join(cuts)}, which "
-            "the model uses. Export it without that filter, or train with signal.highpass_hz and "
-            "signal.lowpass_hz set to the same band."
-        )
-        return [Finding("pass band", message)] if cuts else []
+        if cuts:
+            yield Notice(
+                "pass band",
+                f"Its header says that it was filtered to remove what is {' and '.join(cuts)}, "
+                "which the model uses. Export it without that filter, or train with "
+                "signal.highpass_hz and signal.lowpass_hz set to the same band.",
+            )
 
-    def after(self, stretch: Stretch) -> list[Finding]:
-        """What holds for this stretch and the two before it, taken together."""
-        self._recent.append(stretch)
+    def _compare(self, excerpt: Excerpt) -> list[Notice]:
+        """Find what holds for this excerpt and the two before it, taken together."""
+        self._recent.append(excerpt)
         spectrum = known_median(np.array([each.spectrum for each in self._recent]), axis=0)
         spectrum[:, self._centres_hz > USABLE_SHARE_OF_RATE * self._rate_hz] = np.nan
-        known = np.diag(stretch.covariance) > 0
+        known = np.diag(excerpt.covariance) > 0
         covariance = known_median(np.array([each.covariance for each in self._recent]), axis=0)
         covariance[~(known & known[:, None])] = np.nan
         if self._is_bridged(covariance[np.ix_(known, known)]):
@@ -97,53 +118,57 @@ class FamiliarityCheck:
                 "Nearly all its electrodes carry the same signal. Either gel or sweat has bridged "
                 "them, or the reference electrode is loose. Check the cap."
             )
-            return [Finding(BRIDGED, message)]
-        findings = [*self._of_corrections(stretch)]
+            return [Notice(BRIDGED, message)]
+        # The estimate of an average reference is exact.
+        is_averaged = self._profile is not None and self._profile.was_averaged
+        self._is_reference_exact = (
+            excerpt.has_other_reference and is_averaged and is_estimated(self._montage)
+        )
+        findings = [*self._of_corrections(excerpt)]
         if self._profile and known.any():
-            if not stretch.has_other_reference:
+            if not excerpt.has_other_reference:
                 findings += self._of_reference(self._profile, covariance)
             findings += self._of_order(self._profile, covariance)
             # Another reference or order changes the spectrum too, and is then the cause to name.
-            is_explained = any(not each.is_put_right for each in findings)
+            is_explained = any(not self._is_put_right(each.kind) for each in findings)
             findings += self._of_spectrum(self._profile, spectrum, 1.5 if is_explained else 1.0)
-        return list({each.cause: each for each in [*findings, *self.of_header()]}.values())
+        return [*findings, *self._of_header]
 
     def _is_bridged(self, covariance: Floats) -> bool:
         if len(covariance) < 3 or np.median(correlations(covariance)) < _BRIDGED_CORRELATION:
             return False
         return self._profile is None or self._profile.share_range[1] < 0.9
 
-    def _of_corrections(self, stretch: Stretch) -> Iterator[Finding]:
-        if stretch.has_alias:
-            folds = [
-                f"{hz:g} Hz mains to {at:g} Hz"
-                for hz, at in alias_frequencies(self._rate_hz).items()
-            ]
-            message = (
-                f"Sampling at {self._rate_hz:g} Hz has folded {' or '.join(folds)}. The hum was "
-                "removed. A higher sampling rate would avoid it."
+    def _of_corrections(self, excerpt: Excerpt) -> Iterator[Notice]:
+        if excerpt.has_alias:
+            folded = alias_frequencies(self._rate_hz).items()
+            folds = " or ".join(f"{hz:g} Hz mains to {at:g} Hz" for hz, at in folded)
+            yield Notice(
+                "mains",
+                f"Sampling at {self._rate_hz:g} Hz has folded {folds}. The hum was removed. A "
+                "higher sampling rate would avoid it.",
             )
-            yield Finding("mains", message, is_put_right=True)
-        if not stretch.has_other_reference:
+        if not excerpt.has_other_reference:
             return
-        stated = stated_reference(self._eeg)
-        which = (
-            f" ({stated})" if stated else ", probably the average or an electrode on the midline"
-        )
-        opening = f"It has another reference than the training recordings{which}."
-        if self._profile and self._profile.share_range[1] < AVERAGED_SHARE:
-            yield Finding(
-                "reference", f"{opening} It was re-referenced to the average, as they were.", True
-            )
+        message = "It has another reference than the training recordings"
+        if names := sorted({each.reference for each in self._montage.eeg if each.reference}):
+            message += f" ({listed(names)})."
         else:
-            done = " Theirs was estimated from its channels, which restores most answers." * bool(
-                self._profile
-            )
-            yield Finding("reference", f"{opening}{done} {_REFERENCE_FIX}")
+            message += ", probably the average or an electrode on the midline."
+        if self._is_reference_exact:
+            message += " It was re-referenced to the average, as they were."
+        else:
+            if is_estimated(self._montage):
+                message += " Theirs was estimated from its channels, which restores most answers."
+            message += f" {_REFERENCE_FIX}"
+        yield Notice("reference", message)
 
-    def _of_reference(self, profile: TrainingProfile, covariance: Floats) -> list[Finding]:
+    def _of_reference(self, profile: TrainingProfile, covariance: Floats) -> list[Notice]:
         usual = np.where(np.isnan(covariance), np.nan, profile.covariance)
-        if self._recipe.reference != "as_recorded" or (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS:
+        if (
+            not self._montage.referencing.is_as_recorded
+            or (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS
+        ):
             return []
         as_recorded, averaged = (likeness(covariance, usual, averaged=a) for a in (False, True))
         is_unlike = as_recorded < min(_lowest(profile.likeness, usual), averaged - 0.15)
@@ -154,26 +179,25 @@ class FamiliarityCheck:
             message = (
                 "What its channels have in common suggests another reference than in training."
             )
-            return [Finding("reference", f"{message} {_REFERENCE_FIX}")]
+            return [Notice("reference", f"{message} {_REFERENCE_FIX}")]
         return []
 
-    def _of_order(self, profile: TrainingProfile, covariance: Floats) -> list[Finding]:
+    def _of_order(self, profile: TrainingProfile, covariance: Floats) -> list[Notice]:
         usual = np.where(np.isnan(covariance), np.nan, profile.covariance)
         found = likeness(covariance, usual, averaged=True)
-        if (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS or not found < _lowest(
-            profile.placement, usual
-        ):
+        is_unlike = found < _lowest(profile.placement, usual)
+        if (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS or not is_unlike:
             return []
         message = (
             "Its channels correlate in another pattern than in training (likeness "
             f"{found:.2f}, against {np.tanh(profile.placement.mean):.2f}). Their names are "
             "probably in another order than their signals. Check the montage and the cap's plug."
         )
-        return [Finding("channel order", message)]
+        return [Notice("channel order", message)]
 
     def _of_spectrum(
         self, profile: TrainingProfile, spectrum: Floats, leeway: float
-    ) -> list[Finding]:
+    ) -> list[Notice]:
         gain, shape = gain_and_shape(spectrum, profile.spectrum_array, self._recipe)
         z = shape / profile.shape_sd
         if not np.isfinite(z).any():
@@ -186,17 +210,17 @@ class FamiliarityCheck:
                     f"sampling rate, {self._rate_hz:g} Hz, were {words} the true one. "
                     "Check the rate, and correct the header."
                 )
-                return [Finding("sampling rate", message)]
-        # A rate that fitted the first stretches is right, whatever the brain does later.
-        self._may_be_rate &= len(self._recent) < _RECENT_STRETCHES
+                return [Notice("sampling rate", message)]
+        # A rate that fitted the first excerpts is right, whatever the brain does later.
+        self._may_be_rate &= len(self._recent) < _RECENT_EXCERPTS
         findings = []
         if abs(gain) > leeway * _GAIN_LIMIT * profile.gain_sd:
             message = (
                 f"Its EEG is {10 ** (gain / 2):.2g} times as large as in training. Check its unit "
                 f"and the amplifier's gain, and that it was not normalised, {_RETRAIN}."
             )
-            findings.append(Finding("gain", message))
-        z = np.where(self._centres_hz <= self._top_hz, np.nan_to_num(z), 0)
+            findings.append(Notice("gain", message))
+        z = np.where(self._centres_hz <= self._montage.top_hz, np.nan_to_num(z), 0)
         if abs(z[worst := int(np.abs(z).argmax())]) > leeway * _BAND_LIMIT:
             hz = self._centres_hz[worst]
             found = (
@@ -205,7 +229,7 @@ class FamiliarityCheck:
             if z[worst] < 0:
                 message = f"{found}. It was probably filtered, unless its sampling rate is wrong. "
                 message += f"Export it unfiltered, {_RETRAIN}."
-                findings.append(Finding("pass band", message))
+                findings.append(Notice("pass band", message))
             else:
                 likely = (
                     "movement or sweat" if hz < 4 else "mains hum, muscle or other interference"
@@ -214,11 +238,11 @@ class FamiliarityCheck:
                     f"{found}. The cause may be {likely}, a wider pass band, or a wrong sampling "
                     f"rate. Check these, {_RETRAIN}."
                 )
-                findings.append(Finding("spectrum", message))
+                findings.append(Notice("spectrum", message))
         return findings
 
     def _misfit_at(self, profile: TrainingProfile, spectrum: Floats, factor: float) -> float:
-        """If the true rate were `factor` times the stated one."""
+        """Give the misfit if the true rate were `factor` times the stated one."""
         source = np.arange(spectrum.shape[1]) - round(BANDS_AN_OCTAVE * np.log2(factor))
         inside = (source >= 0) & (source < len(source))
         moved = np.where(inside, spectrum[:, source.clip(0, len(source) - 1)], np.nan)

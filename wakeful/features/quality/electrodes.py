@@ -9,6 +9,7 @@ from wakeful.features.recipe import Recipe
 Samples = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
+# These limits are set by judgement, and checked by benchmarks/electrodes.py.
 _COMPARED_AT_HZ = 62.5
 # Slow waves correlate by chance, so most of each sample is taken from the next.
 _WHITENING = 0.7

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.quality.electrodes import whitened_covariance
-from wakeful.features.quality.faults import ALIAS, OTHER_REFERENCE, bad_channels
+from wakeful.features.quality.electrodes import Samples, whitened_covariance
+from wakeful.features.quality.faults import ALIAS, OTHER_REFERENCE, Quality, bad_channels
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import log_energy
-from wakeful.features.signal.windows import Windows
 
 BANDS_AN_OCTAVE = 4
 
@@ -23,8 +22,8 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A channel that was bad in half of the stretch's windows is NaN."""
+class Excerpt:
+    """A channel that was bad in half of the excerpt's windows is NaN."""
 
     end_s: float
     spectrum: Floats
@@ -52,8 +51,8 @@ def known_median(values: Floats, axis: int | None = None) -> Floats:
     return np.asarray(middle.mean(axis=0))
 
 
-class StretchMeter:
-    """Takes windows in time order, also across gaps, and gives each stretch once it is complete."""
+class ExcerptMeter:
+    """Takes windows in time order, also across gaps, and gives each excerpt once it is complete."""
 
     def __init__(self, recipe: Recipe) -> None:
         from wakeful.features.sets.periodogram import Periodogram
@@ -72,30 +71,33 @@ class StretchMeter:
         self._first_s = self._end_s = self._next_s = -np.inf
         self._has_given = False
 
-    def add(self, windows: Windows, good: NDArray[np.bool_], start_s: float) -> list[Stretch]:
+    def add(
+        self, samples: Samples, quality: Quality, good: NDArray[np.bool_], onsets_s: Floats
+    ) -> list[Excerpt]:
         eeg, length_s = self._recipe.rows("eeg"), self._recipe.windows.length_s
-        stretches = []
+        excerpts = []
         for index in np.flatnonzero(good):
-            if (onset_s := start_s + windows.offset_s[index]) < self._next_s - 1e-6:
+            onset_s = onsets_s[index]
+            if onset_s < self._next_s - 1e-6:
                 continue
             if not self._windows:
                 self._first_s = onset_s
-            self._windows.append(windows.samples[index, eeg].copy())
-            self._bad.append(bad_channels(windows.quality, self._recipe)[index, eeg])
-            self._marks.append([windows.quality[n][index].any() for n in (ALIAS, OTHER_REFERENCE)])
+            self._windows.append(samples[index, eeg].copy())
+            self._bad.append(bad_channels(quality, self._recipe)[index, eeg])
+            self._marks.append([quality[n][index].any() for n in (ALIAS, OTHER_REFERENCE)])
             self._next_s = self._end_s = onset_s + length_s
             is_late = self._end_s - self._first_s >= _LATEST_S
             count = len(self._windows)
             if count * length_s >= _SIGNAL_S or (is_late and count >= _ENOUGH_WINDOWS):
-                stretches.append(self._measure())
-        return stretches
+                excerpts.append(self._measure())
+        return excerpts
 
-    def finish(self) -> list[Stretch]:
-        """A recording that is too short for a whole stretch gives what it has."""
+    def finish(self) -> list[Excerpt]:
+        """A recording that is too short for a whole excerpt gives what it has."""
         is_enough = len(self._windows) * self._recipe.windows.length_s >= _SHORTEST_S
         return [self._measure()] if is_enough and not self._has_given else []
 
-    def _measure(self) -> Stretch:
+    def _measure(self) -> Excerpt:
         samples, bad = np.stack(self._windows), np.stack(self._bad)
         marks = (np.mean(self._marks, axis=0) >= 0.5).tolist()
         self._windows, self._bad, self._marks, self._has_given = [], [], [], True
@@ -108,4 +110,4 @@ class StretchMeter:
         sizes = np.maximum(np.einsum("wii->w", covariances), 1e-20) / max(1, (~lacking).sum())
         covariance = (covariances / sizes[:, None, None]).mean(axis=0)
         spectrum[lacking] = covariance[lacking] = covariance[:, lacking] = np.nan
-        return Stretch(float(self._end_s), spectrum.astype(np.float64), covariance, *marks)
+        return Excerpt(float(self._end_s), spectrum.astype(np.float64), covariance, *marks)

@@ -138,20 +138,25 @@ def _measure(
     `bounds` has the start and stop of each block, and `members` the blocks of each window.
     """
     result = np.zeros((6, len(members), len(raw)))
-    scans = np.empty((len(bounds), 4))
+    scans = np.zeros((len(bounds), 4))
     for channel, row in enumerate(raw):
         for block in range(len(bounds)):
-            scans[block] = _scan(row[bounds[block, 0] : bounds[block, 1]], tones)
+            part = row[bounds[block, 0] : bounds[block, 1]]
+            scans[block, 2:] = _mains_powers(part, tones)
+            if scans[block, 2] + scans[block, 3] < np.inf:
+                scans[block, :2] = _finite_range(part)
         floor, ceiling = rails[channel]
         for window, own in enumerate(members):
             samples = row[bounds[own[0], 0] : bounds[own[-1], 1]]
             n_whole = len(samples) // tones.shape[1]
             low, high, at_50, at_60 = np.inf, -np.inf, 0.0, 0.0
+            is_finite = True
             for place, block in enumerate(own):
                 low, high = min(low, scans[block, 0]), max(high, scans[block, 1])
-                at_50 += scans[block, 2] * (place < n_whole)
-                at_60 += scans[block, 3] * (place < n_whole)
-            is_finite = at_50 + at_60 < np.inf
+                is_finite &= scans[block, 2] + scans[block, 3] < np.inf
+                if place < n_whole:
+                    at_50 += scans[block, 2]
+                    at_60 += scans[block, 3]
             missing = longest = at_rails = at_peaks = 0
             if not is_finite or _may_be_flat(samples, flat_uv, int(flat_run[channel]) // 3):
                 missing, low, high, longest = _walk(samples, flat_uv)
@@ -171,23 +176,28 @@ def _measure(
     return result
 
 
-@njit(nogil=True, cache=True, fastmath=True)
-def _scan(part: NDArray[np.float64], tones: NDArray[np.float64]) -> tuple[float, ...]:
-    """The lowest and highest value, and the power at 50 and 60 Hz.
-
-    If a sample is not finite, neither are the powers, and the other two mean nothing.
-    """
-    low = high = part[0]
+@njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+def _mains_powers(part: NDArray[np.float64], tones: NDArray[np.float64]) -> tuple[float, float]:
+    """Give the power at 50 and 60 Hz. Neither is finite if a sample is not."""
     real_50 = real_60 = imaginary_50 = imaginary_60 = 0.0
     for index in range(len(part)):
         value = part[index]
-        low = value if value < low else low
-        high = value if value > high else high
         real_50 += value * tones[0, index]
         real_60 += value * tones[1, index]
         imaginary_50 += value * tones[2, index]
         imaginary_60 += value * tones[3, index]
-    return low, high, real_50**2 + imaginary_50**2, real_60**2 + imaginary_60**2
+    return real_50**2 + imaginary_50**2, real_60**2 + imaginary_60**2
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def _finite_range(part: NDArray[np.float64]) -> tuple[float, float]:
+    """Give the lowest and highest sample. The compiler assumes that all of them are finite."""
+    low = high = part[0]
+    for index in range(len(part)):
+        value = part[index]
+        low = value if value < low else low
+        high = value if value > high else high
+    return low, high
 
 
 @njit(nogil=True, cache=True)

@@ -1,4 +1,4 @@
-"""A small summary of the training recordings, and how far a stretch of signal lies from it."""
+"""A small summary of the training recordings, and how far an excerpt of signal lies from it."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,9 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from wakeful.features.quality.excerpts import Floats, Stretch, band_edges_hz, known_median
-from wakeful.features.recipe import Recipe, TrainedReference
+from wakeful.features.quality.excerpts import Excerpt, Floats, band_edges_hz, known_median
+from wakeful.features.recipe import Recipe
 
+# The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
+# Shares of the variance that are in the channels' mean, with and without an average reference.
+_AVERAGED_SHARE = 0.01
+UNAVERAGED_SHARE = 0.1
 GAIN_BAND_HZ = (2.0, 22.0)
 _PLATEAU_HZ = (13.0, 25.0)
 # Beyond its filter a recording has under this share of the power that a 1/f spectrum would.
@@ -41,8 +45,8 @@ class TrainingProfile(BaseModel):
     share_sd: float
     share_range: tuple[float, float]
     """The lowest and highest `common_share`."""
-    references: tuple[str, ...]
-    """Those that the files state, with an empty text if some state none."""
+    references: tuple[str, ...] = ()
+    """Release 0.2.0 kept each file's commonest reference here. The recipe has them now."""
     pass_band_hz: tuple[float | None, float | None]
     """The highest stated high-pass and the lowest stated low-pass."""
 
@@ -50,29 +54,34 @@ class TrainingProfile(BaseModel):
     def spectrum_array(self) -> Floats:
         return np.array(self.spectrum, float)
 
+    @cached_property
+    def covariance_array(self) -> Floats:
+        return np.array(self.covariance)
+
     @property
-    def reference(self) -> TrainedReference:
-        return TrainedReference(
-            covariance=tuple(map(tuple, self.covariance)),
-            share_range=self.share_range,
-            stated=self.references,
-        )
+    def was_averaged(self) -> bool:
+        """Whether every training recording had an average reference."""
+        return self.share_range[1] < _AVERAGED_SHARE
+
+    @property
+    def was_not_averaged(self) -> bool:
+        """Whether clearly none had."""
+        return self.share_range[0] > UNAVERAGED_SHARE
 
     @classmethod
     def of(
         cls,
-        stretches: Sequence[Stretch],
+        excerpts: Sequence[Excerpt],
         recipe: Recipe,
         n_people: int,
-        references: Sequence[str | None],
         pass_bands_hz: Sequence[tuple[float | None, float | None]],
     ) -> Self:
-        spectrum = known_median(np.array([each.spectrum for each in stretches]), axis=0)
-        covariances = np.array([each.covariance for each in stretches])
+        spectrum = known_median(np.array([each.spectrum for each in excerpts]), axis=0)
+        covariances = np.array([each.covariance for each in excerpts])
         counts = np.isfinite(covariances).sum(axis=0)
         covariance = np.nansum(covariances, axis=0) / np.maximum(counts, 1)
         gains, shapes = zip(
-            *(gain_and_shape(each.spectrum, spectrum, recipe) for each in stretches), strict=True
+            *(gain_and_shape(each.spectrum, spectrum, recipe) for each in excerpts), strict=True
         )
         shares = np.array([common_share(each) for each in covariances])
 
@@ -103,7 +112,6 @@ class TrainingProfile(BaseModel):
             placement=spread(averaged=True),
             share_sd=sd(shares, _USUAL_SHARE_SD),
             share_range=(round(known_shares.min(), 3), round(known_shares.max(), 3)),
-            references=tuple(sorted({name or "" for name in references})),
             pass_band_hz=(max(lows, default=None), min(highs, default=None)),
         )
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import plan_cohort
 from wakeful.features.extraction import extract
-from wakeful.features.quality.faults import first_faults
 from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
 from wakeful.recordings.recording import Recording
 
@@ -77,9 +76,7 @@ def find_bad_electrodes(
     except WakefulError:
         return BadElectrodes(np.empty(0), _WINDOW_S, [], np.empty((0, 0), object))
     found = extract(recording, recipe, {})
-    return BadElectrodes(
-        found.onset_s, _WINDOW_S, recipe.names("eeg"), first_faults(found.quality, recipe)
-    )
+    return BadElectrodes(found.onset_s, _WINDOW_S, recipe.names("eeg"), found.faults)
 
 
 def strip(bad_counts: Mapping[int, int], n_windows: int) -> str:

@@ -1,11 +1,13 @@
 """Finding drop-outs, in which every channel stands still at once, and bridging the short ones."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+# These limits are set by judgement, and checked by benchmarks/electrodes.py.
 # Fewer channels than this repeat a value together by chance, or when they clip.
 _ENOUGH_CHANNELS = 4
 _REPEATS_BEYOND_CHANCE = 16
@@ -36,11 +38,10 @@ class DropoutBridge:
         self._is_eeg = is_eeg
         self._rows = np.flatnonzero(is_eeg) if is_eeg.any() else np.arange(len(is_eeg))
         self._is_few = is_eeg.sum() < _ENOUGH_CHANNELS
-        self._shortest = (
-            max(_REPEATS_BEYOND_CHANCE // len(self._rows), round(_SHORTEST_ZEROS_S * rate_hz))
-            if self._is_few
-            else -(-_REPEATS_BEYOND_CHANCE // len(self._rows))
-        )
+        repeats = _REPEATS_BEYOND_CHANCE / len(self._rows)
+        self._shortest = math.ceil(repeats)
+        if self._is_few:
+            self._shortest = max(math.floor(repeats), round(_SHORTEST_ZEROS_S * rate_hz))
         self._shortest_hold = max(self._shortest, round(_SHORTEST_HOLD_S * rate_hz))
         self._longest = max(self._shortest_hold + 1, round(longest_s * rate_hz))
         # The last sample that was given, then those held back.
@@ -62,7 +63,7 @@ class DropoutBridge:
             if not is_last and self._is_filler(samples, end - 1):
                 end -= 1
         for first, stop in runs:
-            # The first sample of a filled stretch differs from the one before it.
+            # The first sample of a filled drop-out differs from the one before it.
             start = first - (first > 1 and self._is_filler(samples, first - 1))
             is_open = stop == samples.shape[1]
             if stop - start > self._longest or (first == 1 and was_in_long_dropout):
@@ -81,7 +82,7 @@ class DropoutBridge:
         return Bridged(samples[:, 1:end], lost[1:end], unbridged[1:end])
 
     def _still_runs(self, samples: NDArray[np.float64]) -> list[tuple[int, int]]:
-        """Stretches in which each EEG sample is missing, is zero, or repeats the one before it."""
+        """Find the runs in which each EEG sample is missing, is zero, or repeats the last."""
         at = np.arange(1, samples.shape[1])
         for row in self._rows:
             if len(at) == 0:
@@ -111,9 +112,9 @@ class DropoutBridge:
         return stop - first >= (self._shortest if is_filled else self._shortest_hold)
 
     def _bridge(self, samples: NDArray[np.float64], start: int, first: int, stop: int) -> None:
-        stretch = samples[:, first:stop]
-        repeats = stretch == samples[:, first - 1 : stop - 1]
-        still = (repeats | (stretch == 0) | ~np.isfinite(stretch)).all(axis=1)
+        part = samples[:, first:stop]
+        repeats = part == samples[:, first - 1 : stop - 1]
+        still = (repeats | (part == 0) | ~np.isfinite(part)).all(axis=1)
         before = samples[still, start - 1]
         after = samples[still, stop] if stop < samples.shape[1] else before
         before = np.where(np.isfinite(before), before, after)

@@ -1,4 +1,4 @@
-"""Causal resampling and filtering of one unbroken stretch of channels that share a rate."""
+"""Causal resampling and filtering of one segment of channels that share a rate."""
 
 import numpy as np
 from numba import njit
@@ -43,7 +43,7 @@ class Conditioner:
             if samples.shape[1] < self._head:
                 return samples[:, :0]
             self._waiting = None
-            past = _imagined_past(samples[:, : self._head], self._lead_in, self._raw_rate_hz)
+            past = _padding_before(samples[:, : self._head], self._lead_in, self._raw_rate_hz)
             samples = np.concatenate([past, samples], axis=1)
         return self._filter(samples)
 
@@ -52,7 +52,7 @@ class Conditioner:
         if self._waiting is not None:
             return self._waiting[:, :0]
         count = self._resampler.reach + 2 + round(2 * self._raw_rate_hz / self.rate_hz)
-        future = _imagined_past(self._recent[:, ::-1], count, self._raw_rate_hz)[:, ::-1]
+        future = _padding_before(self._recent[:, ::-1], count, self._raw_rate_hz)[:, ::-1]
         return self._filter(future)
 
     def _finite(self, raw: NDArray[np.float64]) -> Signal:
@@ -89,8 +89,8 @@ def filter_sections(recipe: Recipe) -> NDArray[np.float64]:
     return np.concatenate(sections)
 
 
-def _imagined_past(head: Signal, count: int, rate_hz: float) -> Signal:
-    """`count` samples that could have come before `head`, on which the filters settle.
+def _padding_before(head: Signal, count: int, rate_hz: float) -> Signal:
+    """Make `count` samples that could have come before `head`, on which the filters settle.
 
     Drift and mains carry on as they are, since a mirror would put a kink in them that rings
     through the first window. The rest is mirrored.

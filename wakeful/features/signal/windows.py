@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.features.montage.matching import Source
+from wakeful.features.montage.resolve import Montage, Source
 from wakeful.features.quality.faults import DROPOUT, Quality, QualityChecker, blank_quality
 from wakeful.features.quality.repair import Repairer
 from wakeful.features.recipe import Recipe
@@ -21,41 +21,40 @@ from wakeful.recordings.recording import Recording
 # Values handled at once. They bound memory, and have no effect on results.
 _BLOCK_VALUES = 1 << 20
 _BATCH_VALUES = 1 << 20
-# A window that is more bridge than this counts as not finite.
+# A window that is more bridge than this counts as not finite. It is set by judgement.
 _MOST_LOST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Windows:
     offset_s: NDArray[np.float64]
-    """From the start of the stretch."""
+    """From the start of the segment."""
     samples: NDArray[np.float32]
     """Windows × recipe channels × samples, in µV. An unknown channel is NaN."""
     quality: Quality
 
 
 class WindowCutter:
-    """Cuts one unbroken stretch, on the recipe's grid or at the ascending `offsets_s`."""
+    """Cuts one segment, on the recipe's grid or at the ascending `offsets_s`."""
 
     def __init__(
         self,
-        recipe: Recipe,
-        sources: Sequence[Source],
+        montage: Montage,
         offsets_s: NDArray[np.float64] | None = None,
         *,
         repaired: bool = True,
     ) -> None:
         """Unless `repaired`, the windows hold every row as a `Repairer` takes it."""
         self._repaired = repaired
-        self._recipe = recipe
+        self._recipe = recipe = montage.recipe
         self._offsets_s = offsets_s
         self._n_cut = 0
         by_rate: dict[float, list[Source]] = {}
-        for source in sources:
+        for source in montage.sources:
             by_rate.setdefault(source.channel.sampling_rate_hz, []).append(source)
         self.rate_groups = [_RateGroup(recipe, group) for group in by_rate.values()]
-        self._repairer = Repairer(recipe, sources)
-        self._n_rows = self._repairer.n_rows
+        self._repairer = Repairer(montage)
+        self._n_rows = len(montage.names)
         self._batch = max(1, _BATCH_VALUES // (self._n_rows * recipe.window_samples))
 
     def push(self, blocks: Sequence[NDArray[np.float64]]) -> Iterator[Windows]:
@@ -105,26 +104,24 @@ class WindowCutter:
 def cut_segment(
     recording: Recording,
     segment: int,
-    recipe: Recipe,
-    sources: Sequence[Source],
+    montage: Montage,
     offsets_s: NDArray[np.float64] | None = None,
     *,
     repaired: bool = True,
 ) -> Iterator[Windows]:
     """The windows of one segment, read a block at a time."""
-    cutter = WindowCutter(recipe, sources, offsets_s, repaired=repaired)
+    cutter = WindowCutter(montage, offsets_s, repaired=repaired)
     extent = recording.segments[segment]
-    values_a_second = sum(max(s.channel.sampling_rate_hz, recipe.rate_hz) for s in sources)
+    values_a_second = sum(
+        max(each.channel.sampling_rate_hz, montage.recipe.rate_hz) for each in montage.sources
+    )
     n_blocks = 1 + int(extent.duration_s * values_a_second / _BLOCK_VALUES)
     for block in range(n_blocks):
         blocks = []
         for group in cutter.rate_groups:
             total = extent.n_samples(group.rate_hz)
             start, stop = total * block // n_blocks, total * (block + 1) // n_blocks
-            nothing = np.empty((len(group.indices), 0))
-            blocks.append(
-                recording.read(group.indices, segment, start, stop) if stop > start else nothing
-            )
+            blocks.append(recording.read(group.indices, segment, start, stop))
         yield from cutter.push(blocks)
         if cutter.is_done:
             return
@@ -177,8 +174,9 @@ class _RateGroup:
             len(sources), self._conditioner.rate_hz, recipe.window_samples, np.float32
         )
         is_eeg = np.array([source.channel.type == "eeg" for source in sources])
-        longest_s = recipe.quality.bridge_s * recipe.quality.repair
-        self._bridge = DropoutBridge(is_eeg, self.rate_hz, longest_s) if longest_s else None
+        self._bridge = None
+        if recipe.quality.repair and recipe.quality.bridge_s:
+            self._bridge = DropoutBridge(is_eeg, self.rate_hz, recipe.quality.bridge_s)
         self._judged = is_eeg if is_eeg.any() else ~is_eeg
         self._pending: list[NDArray[np.float64]] = []
         self._n_pending = 0
@@ -193,7 +191,7 @@ class _RateGroup:
         self._clean.extend(self._conditioner.finish())
 
     def count_ready(self, offsets_s: NDArray[np.float64]) -> int:
-        # A live stream comes in crumbs, and filtering each by itself would cost more than the rest.
+        # Filtering each small chunk of a live stream by itself would cost more than the rest.
         coming = self._n_pending + (self._bridge.n_held if self._bridge else 0)
         if self._n_pending >= self.rate_hz or self._raw.count_held(offsets_s, coming):
             self._condition()

@@ -1,4 +1,4 @@
-"""Predictions as events: stretches of one state, a BIDS table, and EDF+ annotations."""
+"""Predictions as events: runs of one state, a BIDS table, and EDF+ annotations."""
 
 from pathlib import Path
 
@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from wakeful.files import replacing
-from wakeful.inference.answers import CALIBRATING
+from wakeful.scoring.scorer import CALIBRATING
 
 EDF_EQUIPMENT = "Wakeful-predictions"
 
 
-def stretches(table: pd.DataFrame) -> pd.DataFrame:
-    """Runs of one `state` or `reason`, from `onset_s` to `end_s`, that never overlap.
+def state_runs(table: pd.DataFrame) -> pd.DataFrame:
+    """Give the runs of one `state` or `reason`, from `onset_s` to `end_s`, that never overlap.
 
     Windows that overlap meet halfway. A regressor's windows stay apart, each with its `value`.
     """
@@ -43,7 +43,7 @@ def write_annotations(table: pd.DataFrame, path: Path) -> None:
 
     annotations = [
         edfio.EdfAnnotation(round(run.onset_s, 6), round(run.end_s - run.onset_s, 6), _text(run))
-        for _, run in stretches(table).iterrows()
+        for _, run in state_runs(table).iterrows()
     ]
     about = edfio.Recording(equipment_code=EDF_EQUIPMENT)
     with replacing(path) as partial:

@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError, listed
 from wakeful.inference.live.lsl_setup import load_lsl
 from wakeful.inference.live.monitor import LOST_AFTER_S, Chunk, Event, event_stamps
+from wakeful.notices import Notice
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.channels.units import is_unstated, voltage_unit
+from wakeful.recordings.corrections import Header, Reader
 from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
+from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Channel, ChannelType, Segment
 
 _POLL_S = 0.05
@@ -39,12 +42,14 @@ class Overrides:
     names: Sequence[str] = ()
     unit: str | None = None
     types: Mapping[str, ChannelType] = field(default_factory=dict)
+    reader: Reader = field(default_factory=lambda: Reader(ReadingSettings(), ()))
+    """The model's, which corrects a stream that has the wrong header of its training files."""
 
 
 def stream_channels(
     name: str, description: Description, overrides: Overrides
-) -> tuple[tuple[Channel, ...], NDArray[np.float64]]:
-    """Channels, named and typed as a file's would be, and the microvolts in one unit of each."""
+) -> tuple[tuple[Channel, ...], NDArray[np.float64], list[Notice]]:
+    """Give the channels as a file's would be, the microvolts in one unit of each, and warnings."""
     rate_hz, labels, types, units = description
     source = f"Stream '{name}'"
     if rate_hz <= 0:
@@ -54,7 +59,8 @@ def stream_channels(
             f"{source}: it has {len(labels)} channels, and --channels names "
             f"{len(overrides.names)}. Name them all, in order."
         )
-    if not any(labels := list(overrides.names or labels)):
+    labels = list(overrides.names or labels)
+    if not any(labels):
         raise WakefulError(f"{source}: it names no channels. Name them, in order, with --channels.")
     units = [_POWERS.get(unit.strip(), unit) for unit in units]
     if overrides.unit:
@@ -70,12 +76,17 @@ def stream_channels(
         lambda indices, start, stop: np.ones((len(indices), stop - start)),
     )
     recording = assemble(stored, overrides.unit, overrides.types)
+    settings, warnings = overrides.reader.settings_for(Header.of(recording.channels))
+    unit = overrides.unit or settings.force_unit
+    recording = assemble(
+        stored, unit, overrides.types, settings.force_unit, settings.sampling_rate_hz
+    )
     unknown = [c.name for c in recording.channels if c.is_voltage and not voltage_unit(c.unit)]
-    if unknown and not overrides.unit:
+    if unknown and not unit:
         raise WakefulError(
             f"{source}: it states no unit for {listed(unknown)}. Give one, such as --unit uV."
         )
-    return recording.channels, recording.read(range(len(labels)), 0, 0, 1)
+    return recording.channels, recording.read(range(len(labels)), 0, 0, 1), warnings
 
 
 class StreamClock:
@@ -133,8 +144,10 @@ class LiveStream:
             raise WakefulError(
                 f"Stream '{self.name}': it does not answer ({error}). Start it again."
             ) from error
-        self.channels, self._scales = stream_channels(self.name, self._description, overrides)
-        self._clock = StreamClock(self._description[0], gap_s)
+        self.channels, self._scales, self.warnings = stream_channels(
+            self.name, self._description, overrides
+        )
+        self._clock = StreamClock(self.channels[0].sampling_rate_hz, gap_s)
         self._correction_s = 0.0
 
     def chunks(self) -> Iterator[Chunk]:
@@ -198,15 +211,15 @@ class LiveStream:
         inlet = self._lsl.StreamInlet(info, recover=False)
         inlet.open_stream(_CONNECT_S)
         full = inlet.get_sinfo(_CONNECT_S)
-        blank = [""] * full.n_channels
-        labels, types, units = (
-            [each or "" for each in stated] if stated and len(stated) == len(blank) else blank
-            for stated in (
-                full.get_channel_names(),
-                full.get_channel_types(),
-                full.get_channel_units(),
-            )
-        )
+
+        def for_each_channel(texts: Sequence[str | None] | None) -> list[str]:
+            if texts and len(texts) == full.n_channels:
+                return [text or "" for text in texts]
+            return [""] * int(full.n_channels)
+
+        labels = for_each_channel(full.get_channel_names())
+        types = for_each_channel(full.get_channel_types())
+        units = for_each_channel(full.get_channel_units())
         return inlet, (float(full.sfreq), labels, types, units)
 
     def _reconnect(self) -> None:

@@ -1,7 +1,7 @@
 """Predictions and alarms on a live stream."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.evaluation.scores.alarms import Alarm
-from wakeful.features.montage.splines import load_splines
-from wakeful.features.quality.excerpts import StretchMeter
+from wakeful.features.montage.resolve import Montage
 from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
-from wakeful.inference.answers import CALIBRATING, FEATURES, AnswerFormatter
-from wakeful.inference.checks import UnfamiliarRows, absent_channels, describe_smaller_cap
+from wakeful.inference.files import baseline_from
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
-from wakeful.inference.running import RunningScorer
-from wakeful.inference.scoring import GoodWindows
+from wakeful.inference.rows import FEATURES, RowMaker
+from wakeful.inference.smaller_caps import warn_of_smaller_cap
+from wakeful.notices import Notice
 from wakeful.recordings.labels.settings import label_key
-from wakeful.recordings.recording import Channel
+from wakeful.scoring.alarm import Alarm, AlarmRule
+from wakeful.scoring.calibration import GoodWindows
+from wakeful.scoring.scorer import CALIBRATING
 
 FORMAT_VERSION = 1
 LOST_AFTER_S = 2.0
@@ -34,7 +34,7 @@ Event = dict[str, Any]
 @dataclass(frozen=True)
 class Chunk:
     time_s: float
-    """Of its first sample or, when it has none, up to which nothing has come."""
+    """The time of its first sample or, when it has none, up to which nothing has come."""
     samples_uv: NDArray[np.float64] | None = None
     """Channels × samples."""
     after_gap: bool = False
@@ -42,33 +42,19 @@ class Chunk:
     """Nothing has come, but the sender is connected, and LSL delivers what it holds back."""
 
 
-@dataclass(frozen=True)
-class Trigger:
-    """What the alertness alarm answers to."""
-
-    states: tuple[str, ...] = ()
-    above: float | None = None
-
-    @classmethod
-    def of(cls, model: ModelFile, states: Sequence[str], above: float | None) -> "Trigger":
-        if not model.states:
-            if states:
-                raise WakefulError(f"Model {model.name} gives no states. Use --alarm-above.")
-            return cls(above=above)
-        if above is not None:
-            raise WakefulError(f"Model {model.name} gives states, not numbers. Use --alarm-on.")
-        for state in states:
-            if label_key(state) not in model.states:
-                raise WakefulError(
-                    f"--alarm-on: the model has no state '{state}'. {suggest(state, model.states)}"
-                )
-        wanted = set(map(label_key, states or model.alarm.states))
-        return cls(tuple(state for state in model.states if state in wanted))
-
-    def holds(self, window: Event) -> bool:
-        if self.above is None:
-            return window["state"] in self.states
-        return bool(window["value"] > self.above)
+def chosen_alarm(model: ModelFile, states: Sequence[str], above: float | None) -> AlarmRule:
+    """Give the model's alarm rule, with the user's `--alarm-on` and `--alarm-above`."""
+    if states and not model.states:
+        raise WakefulError(f"Model {model.name} gives no states. Use --alarm-above.")
+    if above is not None and model.states:
+        raise WakefulError(f"Model {model.name} gives states, not numbers. Use --alarm-on.")
+    for state in states:
+        if label_key(state) not in model.states:
+            raise WakefulError(
+                f"--alarm-on: the model has no state '{state}'. {suggest(state, model.states)}"
+            )
+    settings = model.alarm.model_copy(update={"states": states or model.alarm.states})
+    return replace(AlarmRule.of(settings, model.states), above=above)
 
 
 def require_causal(model: ModelFile) -> None:
@@ -85,33 +71,32 @@ def require_causal(model: ModelFile) -> None:
 
 
 class Monitor:
-    """Turns chunks into events. Its memory does not grow with time."""
+    """Turns chunks into events. Its memory does not grow with time.
+
+    `calibration` has the recordings to take the baseline from, and by default it takes its own.
+    """
 
     def __init__(
         self,
         model: ModelFile,
-        channels: Sequence[Channel],
-        trigger: Trigger,
-        reference: Sequence[GoodWindows] = (),
+        montage: Montage,
+        alarm: AlarmRule | None = None,
+        calibration: Sequence[GoodWindows] = (),
     ) -> None:
         require_causal(model)
-        self._model, self._channels, self._trigger = model, channels, trigger
-        self._scorer = RunningScorer(model, reference)
-        self._presenter = AnswerFormatter(model)
-        experiment, timing = model.experiment, model.alarm
-        own_baseline = experiment.calibration.kind == "baseline" and not reference
-        self._baseline_s = experiment.calibration.seconds if own_baseline else 0.0
-        self._alarms = {
-            name: Alarm(timing.raise_after_s, timing.clear_after_s)
-            for name in ("alertness", "signal")
-        }
+        self._model = model
+        self._montage = montage
+        self._rule = alarm or model.alarm_rule
+        self._stream = FeatureStream(montage, {FEATURES: model.feature_set}, diagnose=True)
+        self._rows = RowMaker(model, baseline_from(model, calibration), self._rule)
+        self._baseline_s = 0.0
+        if model.experiment.calibration.kind == "baseline" and not calibration:
+            self._baseline_s = model.experiment.calibration.seconds
+        self._is_alarmed = False
+        self._signal_alarm = self._rule.new_alarm()
         self._before_stall: Alarm | None = None
-        self._recipe = model.recipe_for(channels)
-        load_splines()
-        self._meter = StretchMeter(self._recipe)
-        self._stream = self._new_stream(0.0)
-        self._unfamiliar = UnfamiliarRows(model, channels)
-        self._signal_end_s = self._window_end_s = 0.0
+        self._signal_end_s = 0.0
+        self._window_end_s = 0.0
 
     def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
         yield {
@@ -121,15 +106,16 @@ class Monitor:
             "simulated": self._model.simulated,
             "states": list(self._model.states),
             "baseline_s": self._baseline_s,
-            "alarm_on": list(self._trigger.states),
-            "alarm_above": self._trigger.above,
+            "alarm_on": list(self._rule.states),
+            "alarm_above": self._rule.above,
             "notice": NOTICE,
         }
-        if absent := absent_channels(self._model, self._channels):
-            yield self._warning(
-                "smaller cap", describe_smaller_cap(self._model, absent, self._channels)
-            )
-        yield from self._warnings()
+        montage = self._montage
+        if montage.recipe.quality.repair:
+            working = [each.row for each in montage.sources if not each.channel.marked_bad]
+            absent = [name for row, name in enumerate(montage.names) if row not in working]
+            yield from self._warnings(warn_of_smaller_cap(self._model, absent, montage.channels))
+        yield from self._warnings(self._stream.header_warnings)
         for chunk in chunks:
             yield from self.feed(chunk)
         yield from self._windows(self._stream.finish())
@@ -137,29 +123,29 @@ class Monitor:
     def feed(self, chunk: Chunk) -> Iterator[Event]:
         missing_s = chunk.time_s - self._signal_end_s
         if chunk.after_gap:
-            yield from self._windows(self._stream.finish())
-            self._stream = self._new_stream(chunk.time_s)
-        patience_s = STALL_LIMIT_S if chunk.may_be_late else LOST_AFTER_S
+            yield from self._windows(self._stream.finish(chunk.time_s))
         if chunk.may_be_late and missing_s >= LOST_AFTER_S and self._before_stall is None:
-            self._before_stall = self._alarms["signal"]
+            self._before_stall = self._signal_alarm
             yield {"event": "stall", "time_s": round(self._signal_end_s, 6)}
-        if missing_s >= patience_s:
+        if missing_s >= (STALL_LIMIT_S if chunk.may_be_late else LOST_AFTER_S):
             yield from self._signal_fails(self._signal_end_s + LOST_AFTER_S, "lost")
         if chunk.samples_uv is None:
             return
-        if self._before_stall and not chunk.after_gap:
-            # The time stamps show that nothing was lost.
-            if self._alarms["signal"].raised and not self._before_stall.raised:
-                yield _alarm_event("signal", self._signal_end_s + LOST_AFTER_S, None)
-            self._alarms["signal"] = self._before_stall
-        self._before_stall = None
+
         if chunk.after_gap:
             yield {
                 "event": "dropout",
                 "onset_s": round(self._signal_end_s, 6),
                 "duration_s": round(missing_s, 6),
             }
-        rate_hz = self._channels[0].sampling_rate_hz
+        elif self._before_stall:
+            # The time stamps show that nothing was lost.
+            if self._signal_alarm.raised and not self._before_stall.raised:
+                yield _alarm_event("signal", self._signal_end_s + LOST_AFTER_S, None)
+            self._signal_alarm = self._before_stall
+        self._before_stall = None
+
+        rate_hz = self._montage.sources[0].channel.sampling_rate_hz
         self._signal_end_s = chunk.time_s + chunk.samples_uv.shape[1] / rate_hz
         yield from self._windows(self._stream.push(chunk.samples_uv))
         # Short dropouts in quick succession leave no whole window, and so none to reject.
@@ -167,49 +153,42 @@ class Monitor:
         if self._signal_end_s - self._window_end_s > grid.length_s + grid.step_s + LOST_AFTER_S:
             yield from self._signal_fails(self._signal_end_s, "dropouts")
 
-    def _new_stream(self, start_s: float) -> FeatureStream:
-        sets = {FEATURES: self._model.feature_set}
-        return FeatureStream(self._recipe, sets, self._channels, start_s, self._meter)
-
     def _windows(self, extraction: Extraction) -> Iterator[Event]:
         if len(extraction.onset_s) == 0:
             return
-        answers = self._scorer.score(GoodWindows.of(extraction))
-        columns = self._presenter.rows(extraction, answers, self._unfamiliar.marks(extraction))
+        columns = self._rows.push(extraction)
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             window = {name: _or_none(cell) for name, cell in zip(columns, row, strict=True)}
             yield {"event": "window", **window}
-            yield from self._judge(window)
-        yield from self._warnings()
+            yield from self._alarm_changes(window)
+        yield from self._warnings(extraction.warnings)
 
-    def _warnings(self) -> Iterator[Event]:
-        for finding in self._unfamiliar.new_findings():
-            yield self._warning(finding.cause, finding.message)
-
-    def _warning(self, cause: str, message: str) -> Event:
+    def _warnings(self, warnings: Iterable[Notice]) -> Iterator[Event]:
         time_s = round(self._window_end_s, 6)
-        return {"event": "warning", "time_s": time_s, "cause": cause, "message": message}
+        for each in warnings:
+            yield {
+                "event": "warning",
+                "time_s": time_s,
+                "cause": each.kind,
+                "message": each.message,
+            }
 
-    def _judge(self, window: Event) -> Iterator[Event]:
-        """As in evaluation, a window with no answer leaves the alertness alarm as it is."""
-        self._window_end_s = window["onset_s"] + window["duration_s"]
-        reason = window["reason"]
-        yield from self._update("signal", reason not in (None, *CALIBRATING), reason)
-        if reason is None:
+    def _alarm_changes(self, window: Event) -> Iterator[Event]:
+        self._window_end_s = end_s = window["onset_s"] + window["duration_s"]
+        fault = None if window["reason"] in CALIBRATING else window["reason"]
+        was_raised = self._signal_alarm.raised
+        if self._signal_alarm.update(end_s, fault is not None) != was_raised:
+            yield _alarm_event("signal", end_s, fault)
+        if window["alarm"] != self._is_alarmed:
+            self._is_alarmed = window["alarm"]
             cause = window["state"] or f"{window['value']:.3g}"
-            yield from self._update("alertness", self._trigger.holds(window), cause)
-
-    def _update(self, name: str, condition: bool, cause: str | None) -> Iterator[Event]:
-        alarm = self._alarms[name]
-        was_raised = alarm.raised
-        if alarm.update(self._window_end_s, condition) != was_raised:
-            yield _alarm_event(name, self._window_end_s, cause if alarm.raised else None)
+            yield _alarm_event("alertness", end_s, cause if self._is_alarmed else None)
 
     def _signal_fails(self, time_s: float, cause: str) -> Iterator[Event]:
-        alarm = self._alarms["signal"]
-        self._alarms["signal"] = Alarm(alarm.raise_after_s, alarm.clear_after_s, raised=True)
-        if not alarm.raised:
+        if not self._signal_alarm.raised:
             yield _alarm_event("signal", time_s, cause)
+        self._signal_alarm = self._rule.new_alarm()
+        self._signal_alarm.raised = True
 
 
 def _alarm_event(name: str, time_s: float, cause: str | None) -> Event:

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterator
 
-from wakeful.errors import WakefulError
-from wakeful.features.montage.matching import find_sources
+import numpy as np
+
+from wakeful.features.montage.resolve import Montage
 from wakeful.inference.live.monitor import Chunk, Event, event_stamps
-from wakeful.inference.model import ModelFile
 from wakeful.recordings.recording import Recording
 
 _CHUNK_S = 0.25
@@ -14,24 +14,14 @@ _UNPACED_CHUNK_S = 10.0
 
 
 class Replay:
-    """`speed` 1 is real time, and 0 does not wait at all."""
+    """Plays a recording. A `speed` of 1 is real time, and 0 does not wait at all."""
 
-    def __init__(self, model: ModelFile, recording: Recording, speed: float) -> None:
+    def __init__(self, recording: Recording, montage: Montage, speed: float) -> None:
         self.name = recording.path.name
-        sources = find_sources(
-            model.recipe_for(recording.channels),
-            [model.feature_set],
-            recording.channels,
-            str(recording.path),
-        )
-        self._indices = sorted({source.index for source in sources})
-        self.channels = [recording.channels[index] for index in self._indices]
-        if len({channel.sampling_rate_hz for channel in self.channels}) > 1:
-            raise WakefulError(
-                f"{recording.path}: the channels in use differ in sampling rate, and a stream has "
-                "one. Score it with `wakeful predict`."
-            )
-        self._recording, self._speed = recording, speed
+        self._indices = [source.index for source in montage.sources]
+        self._rate_hz = montage.sources[0].channel.sampling_rate_hz
+        self._recording = recording
+        self._speed = speed
         self._started_s = time.time()
 
     def stamps_at(self, time_s: float) -> Event:
@@ -40,7 +30,7 @@ class Replay:
         return event_stamps(None, epoch_s)
 
     def chunks(self) -> Iterator[Chunk]:
-        rate_hz, started = self.channels[0].sampling_rate_hz, time.monotonic()
+        rate_hz, started = self._rate_hz, time.monotonic()
         self._started_s = time.time()
         size = max(1, round(rate_hz * (_CHUNK_S * self._speed or _UNPACED_CHUNK_S)))
         size, end_s = min(size, round(rate_hz * _UNPACED_CHUNK_S)), 0.0
@@ -54,11 +44,11 @@ class Replay:
                 stop = min(start + size, total)
                 end_s = segment.onset_s + stop / rate_hz
                 self._wait(started, end_s)
-                yield Chunk(
-                    segment.onset_s + start / rate_hz,
-                    self._recording.read(self._indices, index, start, stop),
-                    after_gap=start == 0 and segment.onset_s > 0,
-                )
+                # The channels that are not in use may have another rate, and are left at zero.
+                samples = np.zeros((len(self._recording.channels), stop - start))
+                samples[self._indices] = self._recording.read(self._indices, index, start, stop)
+                after_gap = start == 0 and segment.onset_s > 0
+                yield Chunk(segment.onset_s + start / rate_hz, samples, after_gap)
 
     def _wait(self, started: float, until_s: float) -> None:
         if self._speed:

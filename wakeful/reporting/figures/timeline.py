@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wakeful.files import replacing
-from wakeful.inference.answers import CALIBRATING
-from wakeful.inference.export.events import stretches
+from wakeful.inference.export.events import state_runs
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
 from wakeful.reporting.palette import state_colours
+from wakeful.scoring.scorer import CALIBRATING
 
 _INK, _GREY = "#222222", "#9a9a9a"
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -71,7 +71,7 @@ def timeline(
 
 
 def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
-    colours, runs = state_colours(model.states), stretches(table)
+    colours, runs = state_colours(model.states), state_runs(table)
     rows = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
     calibrating = runs["reason"].isin(CALIBRATING)
     unanswered = {
@@ -81,7 +81,7 @@ def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[tuple[str, str, p
     rows += [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
     for column, name in (("repaired", "(repaired)"), ("unfamiliar", "(do not trust)")):
         if (marked := table[column].notna()).any():
-            runs = stretches(table.assign(state=marked.map(str), reason=None))
+            runs = state_runs(table.assign(state=marked.map(str), reason=None))
             rows.append((name, _INK, runs[runs["state"] == "True"]))
     return rows
 

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.design.build import prepare
 from wakeful.evaluation.scores import metrics
+from wakeful.evaluation.scoring import score_prepared
 from wakeful.features.extraction import extract
 from wakeful.files import derive_seed
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
-from wakeful.scoring.predictor import predict_rows
 from wakeful.study.ingest.raw import Card, read_cards, subject_key
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
@@ -63,14 +62,12 @@ def score_new_subject(study: Study, params: Params, cards: list[Card]) -> NewSub
         model = load_trusted(path, ())
         parts = [_windows(study, params, model, card) for card in cards]
         windows = pd.concat([table for table, _ in parts], ignore_index=True)
-        dataset = model.dataset(windows, np.vstack([values for _, values in parts]))
-        dataset = prepare(dataset, model.experiment)
+        dataset = model.prepared(windows, np.vstack([values for _, values in parts]))
     except WakefulError as error:
         return NewSubject(subject, unscored, problem=str(error))
     if len(dataset.labelled()) == 0:
         return NewSubject(subject, unscored, problem="no labelled window is usable.")
-    rows = np.arange(len(dataset.windows))
-    predictions = predict_rows(model.predictor, dataset, rows)
+    predictions = score_prepared(model.predictor, dataset)
     if not (scores := metrics.subject_scores(predictions, model.states)):
         return NewSubject(subject, unscored, problem="no labelled window is answered.")
     means = dataset.frame(dataset.labelled(), [feature.name for feature in model.features]).mean()
@@ -109,12 +106,12 @@ def _windows(
     labelling = read_labelling(study, card, recording, settings)
     extraction = extract(
         recording,
-        model.recipe_for(recording.channels),
+        model.recipe,
         {"own": model.feature_set},
         onsets_s=labelling.onsets_s,
         seed=derive_seed(model.seed, card.content),
-        name=card.id,
-        aliases=[card.subject],
+        names=[card.id, card.subject],
+        profile=model.profile,
     )
     windows = labelling.windows(extraction.onset_s, extraction.rejected.tolist()).to_pandas()
     windows = windows.assign(subject=card.subject, recording=card.id)

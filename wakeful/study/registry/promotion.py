@@ -34,7 +34,6 @@ from wakeful.study.stages.results import experiment_folder, read_results
 MIN_PAIRED_SUBJECTS = 5
 """With fewer, all of them favour a model by chance alone more often than one time in twenty."""
 MORE_UNANSWERED = 0.05
-_EARLIER_SCORING = " (scored in an earlier release's way)"
 
 
 def consider_challenger(study: Study, params: Params) -> str | None:
@@ -104,12 +103,11 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
     if challenger.confounded and not champion.confounded:
         return False, f"Its states are confounded with the equipment. {by_hand}"
     theirs = champion.subjects | champion.newcomers
-    pairs = [
-        (own.figures, other.figures)
-        for subject, own in challenger.subjects.items()
-        if (other := theirs.get(subject)) and other.data == own.data
-        if own.score is not None and other.score is not None
-    ]
+    pairs = []
+    for subject, own in challenger.subjects.items():
+        other = theirs.get(subject)
+        if other and other.data == own.data and None not in (own.score, other.score):
+            pairs.append((own.figures, other.figures))
     if len(pairs) < MIN_PAIRED_SUBJECTS:
         return False, (
             f"Too few subjects were scored by both to compare them: {len(pairs)}, where a safe "
@@ -118,14 +116,14 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
     gained = gains(*zip(*pairs, strict=True))
     mean, bound = float(np.mean(gained)), lower_bound(gained)
     is_safe = bound > -rule.max_loss + TIE_MARGIN or not gained.any()
-    return mean >= rule.min_gain - TIE_MARGIN and is_safe, (
+    reason = (
         f"Over the same {len(pairs)} held-out subjects it differs from version {champion.number} "
         f"by {mean:+.3f} (needed: {rule.min_gain:+g}), with a one-sided 95% bound of "
         f"{bound:+.3f} (needed: over {-rule.max_loss:+g})."
-        + "".join(
-            f" It was scored with other settings for {text}." for text in differences.values()
-        )
     )
+    for text in differences.values():
+        reason += f" It was scored with other settings for {text}."
+    return mean >= rule.min_gain - TIE_MARGIN and is_safe, reason
 
 
 def promote_by_hand(study: Study, number: int | None, reason: str, *, rollback: bool) -> str:
@@ -159,13 +157,18 @@ def version_rows(study: Study) -> list[dict[str, str]]:
             "alias": aliases.get(version.number, ""),
             "created": version.created,
             "experiment": version.experiment,
-            "held out": version.description
-            + _EARLIER_SCORING * (version.scoring_version < SCORING_VERSION),
+            "held out": _held_out(version),
             "on newcomers": _on_newcomers(version),
             "decision": decisions[version.number],
         }
         for version in history.versions
     ]
+
+
+def _held_out(version: Version) -> str:
+    if version.scoring_version < SCORING_VERSION:
+        return f"{version.description} (scored in an earlier release's way)"
+    return version.description
 
 
 def _on_newcomers(version: Version) -> str:
@@ -233,6 +236,6 @@ def _new_version(study: Study, params: Params, number: int) -> Version:
             "windows": f"{model.recipe.windows.length_s:g} s",
         },
         unanswered=result.metrics.get("unanswered", 0.0),
-        confounded=any(warning.startswith(EQUIPMENT) for warning in result.warnings),
+        confounded=EQUIPMENT in result.warning_kinds,
         conditions=conditions,
     )

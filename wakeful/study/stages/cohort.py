@@ -12,6 +12,7 @@ from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_json
 from wakeful.models._utils.states import natural_order
+from wakeful.recordings.corrections import Header
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 from wakeful.study.ingest.raw import Card, data_hash
@@ -20,7 +21,8 @@ from wakeful.study.stages.feature_files import Computed, table_folder, table_pat
 from wakeful.study.stages.feature_inputs import FeatureInputs
 from wakeful.study.tables.parquet import write_table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SET_VERSION = _INDEX_VERSION = 1
 
 _RECORDINGS = pa.schema(
     [
@@ -47,6 +49,8 @@ class Cohort(BaseModel):
     data_hash: str
     simulated: bool
     reading: ReadingSettings
+    wrong_headers: tuple[Header, ...] = ()
+    """The headers of the files that `reading` corrects."""
     trials: TrialSettings | None
     recipe: Recipe
     states: tuple[str, ...]
@@ -55,7 +59,7 @@ class Cohort(BaseModel):
 
 
 class SetRecord(BaseModel):
-    format_version: int = FORMAT_VERSION
+    format_version: int = _SET_VERSION
     settings: AnyFeatureSet
     columns: list[Feature]
     notes: list[str]
@@ -73,10 +77,12 @@ def write_cohort(study: Study, inputs: FeatureInputs, computed: dict[str, Comput
     found = sorted({state for outcome in computed.values() for state in outcome.states})
     named = None if settings.labels.states == "auto" or settings.trials else settings.labels.states
     order = [state for state in named if state in found] if named else natural_order(found)
+    wrong_headers = [inputs.headers[name].wrong_header for name in included]
     cohort = Cohort(
         data_hash=data_hash(inputs.cards),
         simulated=any(card.simulated for card in inputs.cards),
         reading=settings.reading,
+        wrong_headers=tuple(dict.fromkeys(filter(None, wrong_headers))),
         trials=settings.trials,
         recipe=recipe,
         states=tuple(order or found),
@@ -107,7 +113,7 @@ def write_cohort(study: Study, inputs: FeatureInputs, computed: dict[str, Comput
         elif path.is_dir() and not any(path.iterdir()):
             path.rmdir()
     keys = {name: digest(computed[name].keys) for name in included}
-    index = {"format_version": FORMAT_VERSION, "stamp": digest(rows, keys), "recordings": keys}
+    index = {"format_version": _INDEX_VERSION, "stamp": digest(rows, keys), "recordings": keys}
     write_json(study.features / "index.json", index)
     return cohort
 
@@ -137,7 +143,7 @@ def read_cohort(study: Study) -> Cohort:
 
 def read_set(study: Study, name: str) -> SetRecord:
     path = table_folder(study, f"sets/{name}") / "set.json"
-    return read_versioned(path, SetRecord, FORMAT_VERSION)
+    return read_versioned(path, SetRecord, _SET_VERSION)
 
 
 def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]:
@@ -161,12 +167,15 @@ def _unmapped(outcomes: dict[str, Computed]) -> str:
 
 
 def _recording_warnings(outcomes: dict[str, Computed]) -> list[str]:
-    """Each warning once, with the recordings that it is about."""
+    """Give each warning once, with the recordings that it is about."""
     about: dict[str, list[str]] = {}
     for name, outcome in sorted(outcomes.items()):
-        unlabelled = not (outcome.states or outcome.has_targets)
-        own = [*outcome.warnings, *["No labelled window is usable."] * unlabelled]
-        for warning in [f"Left out: {outcome.left_out}"] if outcome.left_out else own:
+        own = list(outcome.warnings)
+        if outcome.left_out:
+            own = [f"Left out: {outcome.left_out}"]
+        elif not (outcome.states or outcome.has_targets):
+            own.append("No labelled window is usable.")
+        for warning in own:
             about.setdefault(warning, []).append(name)
     warnings = [f"{listed(names, 3)}: {warning}" for warning, names in about.items()]
     if unmapped := _unmapped(outcomes):

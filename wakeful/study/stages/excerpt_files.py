@@ -1,4 +1,4 @@
-"""Each recording's stored stretches, and the training profile that is made from them."""
+"""Each recording's stored excerpts, and the training profile that is made from them."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wakeful.features.quality.excerpts import Stretch, known_median
+from wakeful.features.quality.excerpts import Excerpt, known_median
 from wakeful.features.quality.profile import (
     GAIN_BAND_HZ,
     TrainingProfile,
@@ -20,9 +20,9 @@ from wakeful.features.recipe import Recipe
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
 
-STRETCHES = "cohort/stretches"
+EXCERPTS = "cohort/stretches"
 
-_MOST_STRETCHES = 6
+_MOST_EXCERPTS = 6
 _MOST_RECORDINGS = 80
 
 
@@ -31,61 +31,60 @@ def spread_out(count: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()  # type: ignore[no-any-return]
 
 
-def write_stretches(path: Path, stretches: Sequence[Stretch], recipe: Recipe, key: str) -> None:
-    kept = [stretches[at] for at in spread_out(len(stretches), _MOST_STRETCHES)]
+def write_excerpts(path: Path, excerpts: Sequence[Excerpt], recipe: Recipe, key: str) -> None:
+    kept = [excerpts[at] for at in spread_out(len(excerpts), _MOST_EXCERPTS)]
     numbers = pa.list_(pa.float32())
     columns = {
         "end_s": pa.array([each.end_s for each in kept], pa.float64()),
         "spectrum": pa.array([each.spectrum.ravel().round(3) for each in kept], numbers),
         "covariance": pa.array([each.covariance.ravel().round(4) for each in kept], numbers),
     }
-    write_table(path, pa.table(columns), key=key, measured=_measured(stretches, recipe))
+    write_table(path, pa.table(columns), key=key, measured=_measured(excerpts, recipe))
 
 
-def _measured(stretches: Sequence[Stretch], recipe: Recipe) -> dict[str, float | None]:
+def _measured(excerpts: Sequence[Excerpt], recipe: Recipe) -> dict[str, float | None]:
     """Columns of the `recordings` table, from the signal as the features see it."""
-    if not stretches:
+    if not excerpts:
         return {}
-    spectrum = known_median(np.concatenate([each.spectrum for each in stretches]), axis=0)
+    spectrum = known_median(np.concatenate([each.spectrum for each in excerpts]), axis=0)
     centres_hz = band_centres_hz(recipe)
     middle = (centres_hz >= GAIN_BAND_HZ[0]) & (centres_hz <= GAIN_BAND_HZ[1])
     widths_hz = centres_hz * (2**0.125 - 2**-0.125)
     values = {
         "bandwidth_hz": bandwidth_hz(spectrum[None], recipe),
         "amplitude_uv": np.sqrt(np.sum((10**spectrum * widths_hz)[middle])),
-        "common_share": known_median(np.array([common_share(s.covariance) for s in stretches])),
+        "common_share": known_median(np.array([common_share(s.covariance) for s in excerpts])),
     }
     return {name: round(float(v), 3) if np.isfinite(v) else None for name, v in values.items()}
 
 
 class ProfileMaker:
-    """Reads each recording's stretches once, however many folds it trains."""
+    """Reads each recording's excerpts once, however many folds it trains."""
 
     def __init__(self, study: Study, recipe: Recipe) -> None:
-        self._folder, self._recipe = study.features / STRETCHES, recipe
+        self._folder, self._recipe = study.features / EXCERPTS, recipe
         recordings = pq.read_table(study.features / "cohort" / "recordings.parquet").to_pylist()
         self._facts: dict[str, dict[str, Any]] = {row["recording"]: row for row in recordings}
-        self._read: dict[str, list[Stretch]] = {}
+        self._read: dict[str, list[Excerpt]] = {}
 
     def profile_of(self, recordings: Collection[str]) -> TrainingProfile | None:
         names = sorted(recordings)
         chosen = [names[at] for at in spread_out(len(names), _MOST_RECORDINGS)]
-        if not (chosen := [name for name in chosen if self._stretches(name)]):
+        if not (chosen := [name for name in chosen if self._excerpts(name)]):
             return None
         facts = [self._facts[name] for name in names]
         return TrainingProfile.of(
-            [stretch for name in chosen for stretch in self._stretches(name)],
+            [excerpt for name in chosen for excerpt in self._excerpts(name)],
             self._recipe,
             len({self._facts[name]["subject"] for name in chosen}),
-            [each["reference"] for each in facts],
             [(each["high_pass_hz"], each["low_pass_hz"]) for each in facts],
         )
 
-    def _stretches(self, name: str) -> list[Stretch]:
+    def _excerpts(self, name: str) -> list[Excerpt]:
         if name not in self._read:
             path, n_eeg = self._folder / f"{name}.parquet", self._recipe.rows("eeg").stop
             self._read[name] = [
-                Stretch(
+                Excerpt(
                     row["end_s"],
                     np.reshape(row["spectrum"], (n_eeg, -1)),
                     np.reshape(row["covariance"], (n_eeg, n_eeg)),

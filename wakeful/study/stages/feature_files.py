@@ -17,7 +17,7 @@ from wakeful.files import derive_seed, digest, file_digest
 from wakeful.recordings.recording import Recording
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
-from wakeful.study.stages.excerpt_files import STRETCHES, write_stretches
+from wakeful.study.stages.excerpt_files import EXCERPTS, write_excerpts
 from wakeful.study.stages.labelling import Labelling, read_labelling
 from wakeful.study.stages.plan import FeaturePlan
 from wakeful.study.tables.parquet import read_facts, write_table
@@ -33,7 +33,7 @@ class Computed:
     keys: dict[str, str] = field(default_factory=dict)
     """What each of its tables was made from."""
     states: list[str] = field(default_factory=list)
-    """Those that have a usable window."""
+    """The states that have a usable window."""
     has_targets: bool = False
     n_rejected: int = 0
     unmapped: dict[str, int] = field(default_factory=dict)
@@ -90,7 +90,7 @@ def compute_recording(study: Study, card: Card, plan: FeaturePlan, recipe: Recip
         n_rejected=len(grid) - grid["rejected"].null_count,
         unmapped=labelling.unmapped,
         rater_agreement=labelling.rater_agreement,
-        measured=read_facts(table_path(study, STRETCHES, card.id))["measured"],
+        measured=read_facts(table_path(study, EXCERPTS, card.id))["measured"],
         warnings=[
             *recording.warnings,
             *labelling.warnings,
@@ -119,7 +119,7 @@ def _signal_tables(
         [recipe.model_dump(mode="json"), settings.reading.model_dump(mode="json")],
         None if onsets_s is None else onsets_s.tolist(),
     )
-    keys = {"grid": shared, "quality": shared, STRETCHES: shared} | {
+    keys = {"grid": shared, "quality": shared, EXCERPTS: shared} | {
         f"sets/{name}": digest(shared, each.model_dump(mode="json"), each.causal or settings.seed)
         for name, each in settings.features.items()
     }
@@ -133,8 +133,7 @@ def _signal_tables(
             sets,
             onsets_s=onsets_s,
             seed=derive_seed(settings.seed, card.content),
-            name=card.id,
-            aliases=[card.subject],
+            names=[card.id, card.subject],
         )
         identity = _identity(card, len(extraction.onset_s))
         grid = {
@@ -143,7 +142,7 @@ def _signal_tables(
         }
         write_table(paths["grid"], pa.table(identity | grid), key=shared)
         write_table(paths["quality"], _quality_table(card, recipe, extraction), key=shared)
-        write_stretches(paths[STRETCHES], extraction.stretches, recipe, shared)
+        write_excerpts(paths[EXCERPTS], extraction.excerpts, recipe, shared)
         for name, each in sets.items():
             names = [feature.name for feature in each.columns(recipe)]
             columns = dict(
@@ -154,7 +153,7 @@ def _signal_tables(
                 pa.table(identity | columns),
                 key=keys[f"sets/{name}"],
                 details=extraction.details.get(name),
-                warnings=[*extraction.losses, *extraction.doubts[name]],
+                warnings=[*map(str, extraction.warnings), *extraction.doubts[name]],
             )
     return keys, bool(stale)
 

@@ -12,8 +12,9 @@ from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import CohortPlan, plan_cohort
-from wakeful.features.montage.matching import stated_pass_band_hz, stated_reference
+from wakeful.features.montage.matching import usual_pass_band_hz, usual_reference
 from wakeful.files import digest
+from wakeful.recordings.corrections import Header, read_header
 from wakeful.recordings.recording import Channel
 from wakeful.study.ingest.raw import NO_RECORDINGS, Card, read_cards, verify
 from wakeful.study.ingest.withdrawal import read_withdrawn
@@ -31,6 +32,8 @@ class RecordingInfo(BaseModel):
     """Flat throughout, or marked bad by the user."""
     facts: dict[str, Any]
     """Its columns in the `recordings` table."""
+    wrong_header: Header | None
+    """What the file itself says, if the study's `reading` block corrects its unit or rate."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ def feature_inputs(study: Study) -> FeatureInputs:
 def gather_outcomes(
     study: Study, inputs: FeatureInputs, fresh: Sequence[Computed]
 ) -> dict[str, Computed]:
-    """Those of all included recordings, given those of `inputs.due`. Cached for next time."""
+    """Join the outcomes of `inputs.due` to those that were reused, and note them for next time."""
     known = inputs.reused | {card.id: each for card, each in zip(inputs.due, fresh, strict=True)}
     keys = _outcome_keys(inputs.plan, inputs.cohort, inputs.included)
     noted = {
@@ -102,25 +105,31 @@ def _headers(study: Study, plan: FeaturePlan, cards: list[Card]) -> dict[str, Re
     for card in cards:
         settings = plan.settings.reading.model_dump_json(), plan.settings.quality.repair
         key = digest(plan.code, *settings, card.model_dump_json())
-        noted[key] = before.get(key) or _read_header(study, plan, card).model_dump_json()
+        noted[key] = before.get(key) or _read_info(study, plan, card).model_dump_json()
         headers[card.id] = RecordingInfo.model_validate_json(noted[key])
     write_note(study, "headers", noted)
     return headers
 
 
-def _read_header(study: Study, plan: FeaturePlan, card: Card) -> RecordingInfo:
+def _read_info(study: Study, plan: FeaturePlan, card: Card) -> RecordingInfo:
     recording = card.open(study, plan.settings.reading)
     channels = recording.channels
+    reading = plan.settings.reading
+    wrong_header = None
+    corrected = {key for key in Header._fields if getattr(reading, key)}
+    if corrected - card.reading.keys():
+        wrong_header, _ = read_header(recording.path, reading.overridden(card.reading))
     rate_hz = max(channel.sampling_rate_hz for channel in channels)
     repairs = plan.settings.quality.repair
     dead = [
         c for at, c in enumerate(channels) if at in card.dead_channels or (repairs and c.marked_bad)
     ]
     eeg = [channel for channel in channels if channel.type == "eeg"]
-    high_pass_hz, low_pass_hz = stated_pass_band_hz(eeg)
+    high_pass_hz, low_pass_hz = usual_pass_band_hz(eeg)
     return RecordingInfo(
         working_channels=[each for each in channels if each not in dead],
         dead_channels=dead,
+        wrong_header=wrong_header,
         facts={
             "format": recording.format,
             "device": f"{recording.format}, {len(channels)} channels at {rate_hz:g} Hz",
@@ -129,6 +138,6 @@ def _read_header(study: Study, plan: FeaturePlan, card: Card) -> RecordingInfo:
             "duration_s": sum(segment.duration_s for segment in recording.segments),
             "high_pass_hz": high_pass_hz,
             "low_pass_hz": low_pass_hz,
-            "reference": stated_reference(eeg),
+            "reference": usual_reference(eeg),
         },
     )

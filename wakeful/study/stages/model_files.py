@@ -11,7 +11,7 @@ from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.evaluation.result import Result
 from wakeful.files import write_text
 from wakeful.inference.model import ModelFile
-from wakeful.inference.smaller_caps import LayoutScore
+from wakeful.inference.smaller_caps import CapScore
 from wakeful.models._storage import encode, save_estimator
 from wakeful.scoring.predictor import Predictor
 from wakeful.study.paths import Study
@@ -19,22 +19,22 @@ from wakeful.study.stages.cohort import read_cohort, read_set
 from wakeful.study.stages.excerpt_files import ProfileMaker
 from wakeful.study.stages.plan import experiment_plan
 from wakeful.study.stages.results import fold_folder
-from wakeful.study.stages.smaller_caps import score_layouts
+from wakeful.study.stages.smaller_caps import score_smaller_caps
 
 
 def write_models(
     study: Study, design: Design, result: Result, outputs: Sequence[FoldOutput]
 ) -> None:
-    """`outputs` are those of `Design.fits`."""
+    """Write the final model and each fold's. `outputs` are those of `Design.fits`."""
     plan, cohort = experiment_plan(study, result.name), read_cohort(study)
     feature_set, dataset = read_set(study, plan.experiment.features), design.dataset
     by_name = {feature.name: feature for feature in dataset.features}
     n_recordings = dataset.windows.groupby("subject")["recording"].nunique()
     calibration = plan.experiment.calibration
-    shares_reference = calibration.kind != "none" and calibration.per == "subject"
+    shares_baseline = calibration.kind != "none" and calibration.per == "subject"
 
     profiles = ProfileMaker(study, cohort.recipe)
-    layouts: tuple[LayoutScore, ...] = ()
+    caps: tuple[CapScore, ...] = ()
 
     def model_of(fold: Fold, predictor: Predictor) -> ModelFile:
         seen = dataset.frame(fold.train, predictor.columns)
@@ -44,6 +44,7 @@ def write_models(
             data_hash=cohort.data_hash,
             metrics=result.metrics,
             reading=cohort.reading,
+            wrong_headers=cohort.wrong_headers,
             trials=cohort.trials,
             recipe=cohort.recipe,
             feature_set=feature_set.settings,
@@ -58,9 +59,9 @@ def write_models(
             stored_estimator=encode(predictor.estimator),
             stored_fallback=encode(predictor.fallback),
             transitions=predictor.transitions,
-            calibrates_across_recordings=bool(shares_reference and n_recordings.max() > 1),
+            calibrates_across_recordings=bool(shares_baseline and n_recordings.max() > 1),
             profile=profiles.profile_of(set(dataset.column("recording", fold.train))),
-            layouts=layouts,
+            layouts=caps,
         )
 
     final = model_of(design.final, outputs[-1].predictor)
@@ -70,8 +71,8 @@ def write_models(
             for fold, output in zip(result.folds, outputs, strict=False)
             for subject in fold.subjects
         }
-        layouts = score_layouts(study, final, predictors)
-        final = final.model_copy(update={"layouts": layouts})
+        caps = score_smaller_caps(study, final, predictors)
+        final = final.model_copy(update={"layouts": caps})
     _save(final, study.experiments / result.name)
     if why := getattr(final.estimator, "unstorable_", ""):
         result.warnings.append(

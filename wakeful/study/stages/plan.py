@@ -8,8 +8,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from wakeful.evaluation.experiment import AlarmSettings, Experiment
+from wakeful.evaluation.experiment import Experiment
 from wakeful.files import read_versioned, remove_tree, write_json
+from wakeful.scoring.settings import AlarmSettings
 from wakeful.study.installation import code_digest
 from wakeful.study.params import FeatureSettings, Params
 from wakeful.study.paths import Study

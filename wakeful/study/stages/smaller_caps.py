@@ -1,6 +1,6 @@
 """Held-out scores on smaller caps: each fold's model on its own test people, less some channels.
 
-Features must be computed again for every layout, so a sample of people and windows stands for all.
+Features must be computed again for every cap, so a sample of people and windows stands for all.
 """
 
 import math
@@ -12,22 +12,22 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
-from wakeful.evaluation.design.build import prepare
 from wakeful.evaluation.scores import metrics
 from wakeful.evaluation.scores.cohort import cohort_score
+from wakeful.evaluation.scoring import baselines_of, score_prepared
 from wakeful.features.extraction import cut_at
-from wakeful.features.montage.matching import find_sources
+from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.quality.faults import rejections
 from wakeful.features.quality.repair import Repairer
 from wakeful.inference.model import ModelFile
-from wakeful.inference.smaller_caps import LayoutScore, layouts
-from wakeful.scoring.calibration import reference_rows
-from wakeful.scoring.predictor import Predictor, predict_rows
+from wakeful.inference.smaller_caps import CapScore, smaller_caps
+from wakeful.scoring.predictor import Predictor
 from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.paths import Study
 from wakeful.study.stages.excerpt_files import spread_out
 from wakeful.study.stages.feature_files import WINDOWS, table_path
 
+# These sizes are set by judgement, to keep this to a few seconds.
 _MOST_SUBJECTS = 24
 _WINDOWS_A_SUBJECT = 40
 _FEWEST_RUNS, _LONGEST_RUN = 3, 40
@@ -35,46 +35,41 @@ _MARKOV_RUN = 20
 _LEAST_ANSWERED = 0.5
 
 
-def score_layouts(
+def score_smaller_caps(
     study: Study, model: ModelFile, predictors: Mapping[str, Predictor]
-) -> tuple[LayoutScore, ...]:
-    """`predictors` has, for each subject, a model that was fitted without them."""
-    recipe = model.recipe
-    kept = layouts(recipe, model.feature_set.signal_types())
-    if len(kept) < 2 or not (recipe.quality.repair and recipe.quality.score_layouts):
+) -> tuple[CapScore, ...]:
+    """Estimate the score on each cap. `predictors` has, by subject, a model fitted without them."""
+    quality = model.recipe.quality
+    caps = smaller_caps(model.recipe, model.feature_set.signal_types())
+    if len(caps) < 2 or not (quality.repair and quality.score_layouts and model.feature_set.causal):
         return ()
-    cards = [
-        card
-        for card in sorted(read_cards(study.raw), key=lambda card: (card.position, card.id))
-        if card.subject in predictors and table_path(study, WINDOWS, card.id).exists()
-    ]
-    if not (cards and model.feature_set.causal):
+    cards: dict[str, dict[str, Card]] = {}
+    for card in sorted(read_cards(study.raw), key=lambda card: (card.position, card.id)):
+        if card.subject in predictors and table_path(study, WINDOWS, card.id).exists():
+            cards.setdefault(card.subject, {})[card.id] = card
+    if not cards:
         return ()
-    subjects = sorted({card.subject for card in cards})
+
+    subjects = sorted(cards)
     predictions = []
-    for subject in (subjects[at] for at in spread_out(len(subjects), _MOST_SUBJECTS)):
-        own = {card.id: card for card in cards if card.subject == subject}
-        dataset = _on_layouts(study, model, own, list(kept.values()))
-        prepared = prepare(dataset, model.experiment)
-        rows = np.arange(len(prepared.windows))
-        predictions.append(
-            predict_rows(predictors[subject], prepared, rows).assign(subject=subject)
-        )
+    for number in spread_out(len(subjects), _MOST_SUBJECTS):
+        subject = subjects[number]
+        prepared = _on_caps(study, model, cards[subject], list(caps.values()))
+        predictions.append(score_prepared(predictors[subject], prepared).assign(subject=subject))
     whole = pd.concat(predictions, ignore_index=True)
-    measured = [_score(whole[whole["layout"] == at], model.states) for at in range(len(kept))]
-    full, headline = measured[0][0], model.metrics[metrics.headline(model.states)]
+    measured = [_score(whole[whole["cap"] == at], model.states) for at in range(len(caps))]
+
+    on_full_cap = measured[0][0]
+    on_all_windows = model.metrics[metrics.score_name(model.states)]
     scores = []
-    for (name, channels), (score, unanswered) in zip(kept.items(), measured, strict=True):
-        change = None if score is None or full is None else round(score - full, 3)
-        scores.append(
-            LayoutScore(
-                name=name,
-                channels=channels,
-                score=None if change is None else round(min(headline + change, 1), 3),
-                change=change,
-                unanswered=round(unanswered, 3),
-            )
+    for (name, channels), (score, unanswered) in zip(caps.items(), measured, strict=True):
+        cap = CapScore(
+            name=name, channels=channels, score=None, change=None, unanswered=round(unanswered, 3)
         )
+        if score is not None and on_full_cap is not None:
+            cap.change = round(score - on_full_cap, 3)
+            cap.score = round(min(on_all_windows + cap.change, 1), 3)
+        scores.append(cap)
     return tuple(scores)
 
 
@@ -87,10 +82,10 @@ def _score(predictions: pd.DataFrame, states: Sequence[str]) -> tuple[float | No
     return score if math.isfinite(score) else None, float((~answered).mean())
 
 
-def _on_layouts(
+def _on_caps(
     study: Study, model: ModelFile, cards: Mapping[str, Card], kept: Sequence[Sequence[str]]
 ) -> Dataset:
-    """One person's sampled windows, once for each layout as if of another person."""
+    """Prepare one person's sampled windows, once for each cap as if of another person."""
     tables = [pq.read_table(table_path(study, WINDOWS, name)).to_pandas() for name in cards]
     windows = pd.concat(tables, ignore_index=True).query("good_signal")
     windows = windows.assign(state=windows["state"].where(windows["state"].isin(model.states)))
@@ -101,26 +96,27 @@ def _on_layouts(
         for at, found in _features(study, model, cards[name], onsets_s, kept):
             values[:, rows[at]] = found
     copies = [
-        windows.assign(layout=at, subject=str(at), recording=f"{at} " + windows["recording"])
+        windows.assign(cap=at, subject=str(at), recording=f"{at} " + windows["recording"])
         for at in range(len(kept))
     ]
-    return model.dataset(pd.concat(copies, ignore_index=True), np.vstack(list(values)))
+    return model.prepared(pd.concat(copies, ignore_index=True), np.vstack(list(values)))
 
 
 def _sample(model: ModelFile, windows: pd.DataFrame) -> Rows:
-    """Evenly spaced runs of windows, as long as the model's memory needs, and its baseline."""
+    """Choose evenly spaced runs of windows, long enough for the context, and the baseline."""
     experiment = model.experiment
     reach_s = max(experiment.context_s, default=0) + experiment.smoothing_s
     run = min(max(1, math.ceil(2 * reach_s / model.recipe.windows.step_s)), _LONGEST_RUN)
     run = max(run, _MARKOV_RUN) if model.transitions else run
-    dataset = model.dataset(windows, np.empty((len(windows), 0), np.float32))
+    dataset = Dataset(windows, np.empty((len(windows), 0), np.float32), (), model.states)
     labelled = dataset.labelled()
     n_runs = max(_FEWEST_RUNS, _WINDOWS_A_SUBJECT // run)
     starts = spread_out(max(len(labelled) - run + 1, min(len(labelled), 1)), n_runs)
     chosen = [labelled[:0], *(labelled[start : start + run] for start in starts)]
     if experiment.calibration.kind in ("baseline", "labelled"):
-        for rows in rows_by(windows, experiment.calibration.per).values():
-            chosen += reference_rows(dataset, rows, experiment.calibration)
+        for name, baseline in baselines_of(dataset, model.preparation).items():
+            is_spent = (windows["recording"] == name) & windows["onset_s"].isin(baseline.spent_s)
+            chosen.append(np.flatnonzero(is_spent))
     return np.unique(np.concatenate(chosen))
 
 
@@ -131,22 +127,21 @@ def _features(
     onsets_s: NDArray[np.float64],
     kept: Sequence[Sequence[str]],
 ) -> Iterator[tuple[Rows, NDArray[np.float32]]]:
-    """Positions in `onsets_s`, with their layouts × windows × columns. A rejected window is NaN."""
+    """Give places in `onsets_s`, with their caps × windows × columns. A rejected window is NaN."""
     recipe, recording = model.recipe, card.open(study, model.reading)
-    sources = find_sources(recipe, [model.feature_set], recording.channels, card.id)
-    repairer, calculate = Repairer(recipe, sources), model.feature_set.calculator(recipe)
+    montage = resolve_montage(recipe, [model.feature_set], recording.channels, card.id)
+    repairer, calculate = Repairer(montage), model.feature_set.calculator(recipe)
     n_own = len(recipe.channels)
-    removed = np.zeros((len(kept), repairer.n_rows), bool)
-    removed[:, :n_own] = [[each.name not in names for each in recipe.channels] for names in kept]
-    spares = [each.row for each in sources if each.row >= n_own and not each.is_reference]
-    removed[1:, spares] = True
-    for rows, _, windows in cut_at(recording, recipe, sources, onsets_s, repaired=False):
+    removed = np.array([np.isin(montage.names, names, invert=True) for names in kept])
+    # Reference electrodes outside the recipe always stay, and spare ones stay on the full cap.
+    removed[0, n_own:] = False
+    removed[:, [row for row in montage.reference_electrodes if row >= n_own]] = False
+    for rows, windows in cut_at(recording, montage, onsets_s, repaired=False):
         samples = np.tile(windows.samples, (len(kept), 1, 1))
         quality = {name: np.tile(each, (len(kept), 1)) for name, each in windows.quality.items()}
         quality["missing"] = removed.repeat(len(rows), axis=0)
         repairer.apply(samples, quality)
         values = np.asarray(calculate(samples[:, :n_own]), np.float32)
-        values[rejections({k: v[:, :n_own] for k, v in quality.items()}, recipe).astype(bool)] = (
-            np.nan
-        )
+        own_quality = {name: each[:, :n_own] for name, each in quality.items()}
+        values[rejections(own_quality, recipe).astype(bool)] = np.nan
         yield rows, values.reshape(len(kept), len(rows), -1)

@@ -2,11 +2,10 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -14,11 +13,13 @@ import pyarrow as pa
 from wakeful.errors import WakefulError
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.fitting.held_out import predict_held_out
+from wakeful.evaluation.fitting.training import ExperimentOutput
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.scores.alarms import AlarmScorer
+from wakeful.evaluation.scores.alarms import AlarmCounts
 from wakeful.evaluation.scores.rules import add_held_out_figures
-from wakeful.evaluation.scores.summary import ExperimentOutput, summarise
+from wakeful.evaluation.scores.summary import summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
+from wakeful.scoring.alarm import AlarmRule
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
@@ -29,7 +30,6 @@ from wakeful.study.tables.parquet import table_writer
 
 MAX_TIMINGS = 2000
 
-Value = TypeVar("Value")
 
 _PREDICTIONS = pa.schema(
     [
@@ -46,7 +46,7 @@ _loading = threading.Lock()
 
 @dataclass(frozen=True)
 class Job:
-    """A reference to an experiment's data. Tasks pass this; each process loads the data once."""
+    """The address of an experiment's data. Tasks pass this; each process loads the data once."""
 
     root: str
     name: str
@@ -63,11 +63,6 @@ class Job:
         with _loading:
             return _load_design(self)
 
-    def on_fold(self, work: Callable[..., Value], fit: int, *arguments: Any) -> Value:
-        """`work(design, design.fits[fit], *arguments)`."""
-        design = self.design()
-        return work(design, design.fits[fit], *arguments)
-
 
 @lru_cache(maxsize=1)
 def _load_design(job: Job) -> Design:
@@ -81,16 +76,15 @@ def _load_design(job: Job) -> Design:
 def write_results(job: Job, output: ExperimentOutput) -> Result:
     study, design = Study(Path(job.root)), job.design()
     plan, cohort = experiment_plan(study, job.name), read_cohort(study)
-    folder, alarms = (
-        study.experiments / job.name,
-        AlarmScorer(plan.alarm, cohort.recipe.windows.step_s),
-    )
+    folder = study.experiments / job.name
+    rule = AlarmRule.of(plan.alarm, design.dataset.states)
+    alarms = AlarmCounts(rule.states, cohort.recipe.windows.step_s)
     has_alarms = design.dataset.states and plan.experiment.protocol.holds_out_subjects
     remove_tree(folder)
     with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
 
         def predictions() -> Iterator[pd.DataFrame]:
-            for part in predict_held_out(design, output.outcomes):
+            for part in predict_held_out(design, output.outcomes, rule):
                 writer.write_table(_prediction_table(job.name, part))
                 if has_alarms and not cohort.trials:
                     alarms.add(part)
@@ -98,8 +92,10 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
 
         result = summarise(job.name, design, output, predictions())
     if not read_set(study, plan.experiment.features).settings.causal:
-        own = [result.metrics["calibration"]] * (plan.experiment.calibration.kind != "none")
-        result.metrics["calibration"] = " + ".join(["ICA on each recording (offline only)", *own])
+        calibration = "ICA on each recording (offline only)"
+        if plan.experiment.calibration.kind != "none":
+            calibration += f" + {result.metrics['calibration']}"
+        result.metrics["calibration"] = calibration
     result.metrics |= alarms.scores() | {"simulated": cohort.simulated}
     add_held_out_figures(design, output.outcomes)
     write_models(study, design, result, output.outcomes)

@@ -14,9 +14,9 @@ from wakeful.evaluation.design.build import (
     is_too_large,
     make_design,
     sampled_design,
-    wanted_features,
 )
 from wakeful.evaluation.experiment import Experiment
+from wakeful.scoring.preparation import select_features
 from wakeful.study.paths import Study
 from wakeful.study.stages import own_code
 from wakeful.study.stages.cohort import read_cohort, read_set
@@ -51,7 +51,7 @@ class _FeatureTable:
     states: tuple[str, ...]
     ordered: bool
     n_windows: dict[str, int]
-    """Those with good signal, by subject."""
+    """The number of windows with good signal, by subject."""
     usable: dict[tuple[str, str], tuple[int, int]]
     equipment: pd.DataFrame
 
@@ -69,7 +69,7 @@ class _FeatureTable:
         if cohort.trials and experiment.smoothing == "hidden_markov":
             raise WakefulError("hidden_markov needs windows a step apart, not trials. Remove it.")
         types = {channel.name: str(channel.type) for channel in cohort.recipe.channels}
-        features = wanted_features(columns, experiment.channels, types)
+        features = select_features(columns, experiment.channels, types)
         others = {
             feature.name
             for feature in features

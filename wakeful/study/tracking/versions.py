@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from wakeful.errors import WakefulError
-from wakeful.evaluation.scores.metrics import headline
+from wakeful.evaluation.scores.metrics import score_name
 from wakeful.files import digest
 from wakeful.inference.model import ModelFile
 from wakeful.study.ingest.withdrawal import Withdrawn
@@ -95,7 +95,7 @@ def _describe(writer: RunWriter, entry: Any, version: Version) -> Any:
         client.update_model_version(entry.name, entry.version, text)
     for key, value in (
         ("simulated", model.simulated),
-        ("score", model.metrics[headline(model.states)]),
+        ("score", model.metrics[score_name(model.states)]),
     ):
         client.set_model_version_tag(entry.name, entry.version, key, str(value).lower())
     return client.get_model_version(entry.name, entry.version)

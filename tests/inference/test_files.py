@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inference.following import assert_same_as_offline, follow
+from tests.inference.following import assert_same_as_offline, follow, monitor_of
 from tests.inference.trained import (
     BASELINE,
     BASELINE_S,
@@ -18,13 +18,12 @@ from tests.inference.trained import (
 )
 from tests.studies import QUICK_RULES, small_cohort
 from wakeful.errors import WakefulError
-from wakeful.inference.live.monitor import Monitor, Trigger
-from wakeful.inference.offline import Reference, features_of, predict_recording
-from wakeful.inference.scoring import FEATURES
+from wakeful.evaluation.scoring import score_prepared
+from wakeful.inference.files import features_of, predict_recording
+from wakeful.inference.rows import FEATURES
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation import simulate_drives
-from wakeful.scoring.predictor import predict_rows
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.stages.training import Job
 from wakeful.study.tables.store import run_query
@@ -37,7 +36,7 @@ def as_in_training(trained, name, subject="sim01"):
     dataset, model = Job.of(trained.study, name).design().dataset, trained.model(name)
     rows = np.flatnonzero(dataset.windows["subject"] == subject)
     assert len(rows) > 5
-    return predict_rows(model.predictor, dataset, rows)
+    return score_prepared(model.predictor, dataset, rows)
 
 
 def assert_same_answers(table, expected):
@@ -165,7 +164,7 @@ def test_states_without_an_order_have_no_alertness(trained):
 
 def test_trials_need_a_model_of_trials(trained):
     with pytest.raises(WakefulError, match="not trained on trials"):
-        predict_recording(trained.model("rules"), open_recording(trained.file), Reference(), [])
+        predict_recording(trained.model("rules"), open_recording(trained.file), events=[])
 
 
 def _kinds(regressors):
@@ -213,7 +212,7 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
     card = read_cards(trained.study.raw)[0]
     recording = open_recording(trained.cohort / card.file)
     for kind in experiments:
-        table = predict_recording(trained.model(kind), recording, Reference(), []).table
+        table = predict_recording(trained.model(kind), recording, events=[]).table
         expected = as_in_training(trained, kind, card.subject)
         assert_same_answers(table, expected)
         np.testing.assert_allclose(
@@ -225,4 +224,4 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
     grid = table_of(model, recording)
     assert len(grid) == 118 and grid[["value", "rule"]].notna().all(axis=None)
     with pytest.raises(WakefulError, match=r"occipital_spectrum.*needs the future"):
-        Monitor(model, recording.channels, Trigger())
+        monitor_of(model, recording)

@@ -1,0 +1,89 @@
+"""A table of many recordings through the scorer, a recording at a time.
+
+Models are fitted on prepared windows, so here the scorer's steps are taken in two halves.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wakeful.errors import WakefulError
+from wakeful.evaluation.dataset import Dataset, Rows, rows_by
+from wakeful.scoring.alarm import AlarmRule
+from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
+from wakeful.scoring.predictor import Predictor
+from wakeful.scoring.preparation import Preparation, Preparer
+from wakeful.scoring.scorer import Scorer
+
+_PREDICTED = {"state": "predicted_state", "value": "predicted_target"}
+
+
+def prepare(dataset: Dataset, preparation: Preparation) -> Dataset:
+    """Give the model's inputs, without the windows that calibration uses up."""
+    if preparation.features == dataset.features:
+        return dataset
+    onsets_s = dataset.windows["onset_s"].to_numpy()
+    values = np.empty((len(onsets_s), len(preparation.features)), np.float32)
+    kept = np.zeros(len(onsets_s), bool)
+    baselines = baselines_of(dataset, preparation)
+    for name, rows in rows_by(dataset.windows, "recording").items():
+        preparer = Preparer(preparation, baselines.get(name))
+        own, inputs = preparer.push(onsets_s[rows], dataset.values[rows])
+        kept[rows] = own
+        values[rows[own]] = inputs
+    sources = preparation.selected * (1 + len(preparation.context_s))
+    pairs = zip(sources, preparation.features, strict=True)
+    others = frozenset(made.name for source, made in pairs if source.name in dataset.other_signals)
+    prepared = replace(dataset, values=values, features=preparation.features, other_signals=others)
+    return prepared if kept.all() else prepared.take(np.flatnonzero(kept))
+
+
+def baselines_of(dataset: Dataset, preparation: Preparation) -> dict[str, Baseline]:
+    """Find each recording's baseline, if the calibration takes one."""
+    calibration = preparation.calibration
+    baselines: dict[str, Baseline] = {}
+    if calibration.kind == "none":
+        return baselines
+    for name, rows in rows_by(dataset.windows, calibration.per).items():
+        recordings = rows_by(dataset.windows, "recording", rows)
+        windows = [_good_windows(dataset, own) for own in recordings.values()]
+        found = find_baselines(windows, calibration, preparation.length_s)
+        if len(found[0].values) == 0:
+            raise WakefulError(
+                f"{calibration.per} {name} has no usable window for calibration "
+                f"({calibration.describe()}). Raise calibration.seconds, or see `wakeful status` "
+                "for why its windows were dropped."
+            )
+        baselines.update(zip(recordings, found, strict=True))
+    return baselines
+
+
+def score_prepared(
+    predictor: Predictor, dataset: Dataset, rows: Rows | None = None, alarm: AlarmRule | None = None
+) -> pd.DataFrame:
+    """Give the windows with the scorer's columns, and `predicted_` before the answer's name.
+
+    `rows` ascend, and are by default all of the prepared `dataset`.
+    """
+    wanted = set(predictor.columns)
+    used = tuple(feature for feature in dataset.features if feature.name in wanted)
+    as_they_are = Preparation(columns=dataset.features, selected=used)
+    onsets_s = dataset.windows["onset_s"].to_numpy()
+    parts = []
+    recordings = list(rows_by(dataset.windows, "recording", rows).values())
+    for own in recordings or [np.empty(0, np.intp)]:
+        scorer = Scorer(Preparer(as_they_are), predictor, dataset.states, alarm)
+        answers = scorer.push(onsets_s[own], dataset.values[own])
+        del answers["strengths"]
+        if not predictor.has_rules:
+            del answers["rule"]
+        parts.append(pd.DataFrame(answers, index=own))
+    table = pd.concat(parts).sort_index().rename(columns=_PREDICTED)
+    windows = dataset.windows.iloc[table.index].set_axis(table.index)
+    return pd.concat([windows, table], axis=1)
+
+
+def _good_windows(dataset: Dataset, rows: Rows) -> GoodWindows:
+    states = dataset.column("state", rows) if "state" in dataset.windows else None
+    return GoodWindows(dataset.column("onset_s", rows), dataset.values[rows], states)

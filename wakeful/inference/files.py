@@ -1,0 +1,160 @@
+"""Scoring a finished recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wakeful.errors import WakefulError
+from wakeful.features.extraction import extract
+from wakeful.features.result import Extraction
+from wakeful.files import derive_seed
+from wakeful.inference.model import ModelFile
+from wakeful.inference.rows import FEATURES, RowMaker, channel_faults
+from wakeful.inference.smaller_caps import warn_of_smaller_cap
+from wakeful.notices import Notice
+from wakeful.recordings.corrections import Reader
+from wakeful.recordings.labels import read_events
+from wakeful.recordings.recording import Recording
+from wakeful.recordings.signal_summary import summarise_signal
+from wakeful.recordings.trials import Trials, find_trials
+from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
+from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS
+
+
+@dataclass(frozen=True)
+class ScoredRecording:
+    table: pd.DataFrame
+    warnings: list[Notice]
+
+
+def open_source(reader: Reader, source: Any) -> tuple[Recording, list[Notice]]:
+    """Open a path or an `mne.io.Raw`, and give the warnings about how it was read."""
+    if isinstance(source, str | PathLike):
+        source = Path(source)
+    elif not all(hasattr(source, name) for name in ("info", "get_data", "n_times")):
+        raise WakefulError(
+            f"A {type(source).__name__} cannot be scored. Give a path, or an mne.io.Raw."
+        )
+    recording, warnings = reader.open(source)
+    return recording, [each.about(recording.path) for each in warnings]
+
+
+def predict_recording(
+    model: ModelFile,
+    recording: Recording,
+    calibration: Sequence[GoodWindows] = (),
+    events: Sequence[Path] | None = None,
+) -> ScoredRecording:
+    """Give a row for each window of the grid or, with `events`, for each trial.
+
+    `calibration` has the recordings to take the baseline from, and by default it is its own. With
+    an empty list of event files, the trials are the recording's own.
+    """
+    trials = None if events is None else trials_of(model, recording, events)
+    extraction = features_of(model, recording, trials)
+    good = good_windows(extraction)
+    columns = RowMaker(model, baseline_from(model, calibration, good)).push(extraction)
+    if len(good.onset_s) and np.isin(columns["reason"][extraction.good], CALIBRATING).all():
+        raise WakefulError(
+            f"{recording.path}: it has {span_s(model, good):g} s of good signal, and calibration "
+            f"({model.experiment.calibration.describe()}) uses all of that. Score a longer "
+            "recording, or give another of the same person as the baseline (--baseline FILE)."
+        )
+
+    warnings = warnings_of(extraction)
+    if trials:
+        warnings[:0] = [Notice("trials", each) for each in trials.warnings]
+        columns["reaction_time_s"] = np.where(
+            trials.rejected.astype(bool), np.nan, trials.reaction_time_s
+        )
+    if n_unknown := np.count_nonzero(columns["reason"] == UNKNOWN_INPUTS):
+        message = (
+            f"{n_unknown:,} of its {len(extraction.onset_s):,} windows get no answer, since inputs "
+            "that the model needs are unknown. Train on the channels that it has (signal.channels)."
+        )
+        warnings.append(Notice("unanswered", message))
+    warnings += warn_of_smaller_cap(model, _mostly_bad(model, extraction), recording.channels)
+    texts = {name: "string" for name, values in columns.items() if values.dtype == object}
+    table = pd.DataFrame(columns).astype(texts)
+    return ScoredRecording(table, [each.about(recording.path) for each in warnings])
+
+
+def trials_of(model: ModelFile, recording: Recording, events: Sequence[Path]) -> Trials:
+    if model.trials is None:
+        raise WakefulError(
+            f"Model {model.name} was not trained on trials. Score the regular windows instead."
+        )
+    return find_trials(read_events(recording, events), model.trials, str(recording.path))
+
+
+def features_of(model: ModelFile, recording: Recording, trials: Trials | None = None) -> Extraction:
+    """Extract the model's features, on the grid or from the window before each trial."""
+    length_s = model.recipe.windows.length_s
+    seed = 0
+    if not model.feature_set.causal:
+        # Training seeds ICA by the signal's hash, which takes a pass over the file.
+        seed = derive_seed(model.seed, summarise_signal(recording).digest)
+    extraction = extract(
+        recording,
+        model.recipe,
+        {FEATURES: model.feature_set},
+        onsets_s=trials.onset_s - length_s if trials else None,
+        seed=seed,
+        profile=model.profile,
+        diagnose=True,
+    )
+    if len(extraction.onset_s) == 0:
+        raise WakefulError(
+            f"{recording.path}: it has no unbroken {length_s:g} s, the length of the model's "
+            "window. Score a longer recording."
+        )
+    return extraction
+
+
+def good_windows(extraction: Extraction) -> GoodWindows:
+    good = extraction.good
+    return GoodWindows(extraction.onset_s[good], extraction.features[FEATURES][good])
+
+
+def warnings_of(extraction: Extraction) -> list[Notice]:
+    doubts = [Notice("features", each) for each in extraction.doubts[FEATURES]]
+    return [*extraction.warnings, *doubts]
+
+
+def baseline_from(
+    model: ModelFile, recordings: Sequence[GoodWindows], scored: GoodWindows | None = None
+) -> Baseline | None:
+    """Give the baseline in `recordings`, for the windows that are `scored` or for a stream."""
+    if not recordings:
+        return None
+    find = partial(
+        find_baselines,
+        calibration=model.experiment.calibration,
+        length_s=model.recipe.windows.length_s,
+    )
+    if scored is None:
+        return Baseline(find(recordings)[0].values, spent_s=np.empty(0))
+    # A recording that is among them must count once, or windows that they use up would be scored.
+    for number, recording in enumerate(recordings):
+        if np.array_equal(recording.values, scored.values, equal_nan=True):
+            return find(recordings)[number]
+    return find([*recordings, scored])[-1]
+
+
+def span_s(model: ModelFile, good: GoodWindows) -> float:
+    """Give the time from the first good window's start to the last one's end."""
+    return float(np.ptp(good.onset_s)) + model.recipe.windows.length_s if len(good.onset_s) else 0.0
+
+
+def _mostly_bad(model: ModelFile, extraction: Extraction) -> list[str]:
+    """Give the channels that are missing or bad in most good windows."""
+    bad: NDArray[np.bool_] = channel_faults(model, extraction)[extraction.good].astype(bool)
+    rows = np.flatnonzero(2 * bad.sum(axis=0) > len(bad))
+    return [model.recipe.channels[row].name for row in rows]

@@ -1,0 +1,116 @@
+"""The rows that `predict` and `monitor` give: the scorer's answers, with the signal's condition."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.features.quality.diagnosis import BRIDGED
+from wakeful.features.quality.faults import ALIAS, DROPOUT, OTHER_REFERENCE, REPAIRED
+from wakeful.features.result import OUTSIDE, Extraction
+from wakeful.features.sets.portable import HEART_RATE
+from wakeful.features.signal.referencing import is_estimated
+from wakeful.inference.model import ModelFile
+from wakeful.scoring.alarm import AlarmRule
+from wakeful.scoring.calibration import Baseline
+from wakeful.scoring.preparation import Preparer
+from wakeful.scoring.scorer import Columns, Scorer
+
+FEATURES = "model"
+"""The name under which a model's feature set is extracted."""
+NO_RULE = "no rule fired"
+
+Texts = NDArray[np.object_]
+
+
+class RowMaker:
+    """Makes the rows of one recording or stream, from its windows in time order."""
+
+    def __init__(
+        self, model: ModelFile, baseline: Baseline | None, alarm: AlarmRule | None = None
+    ) -> None:
+        self._model = model
+        self._scorer = Scorer(
+            Preparer(model.preparation, baseline),
+            model.predictor,
+            model.states,
+            alarm or model.alarm_rule,
+            ordered=model.ordered,
+            explain=True,
+        )
+        self._rules = model.deciding_rules()
+        self._sentences = np.array([*(rule.sentence() for rule in self._rules), NO_RULE], object)
+        self._channels = np.array([channel.name for channel in model.recipe.channels], object)
+        self._used = np.isin(self._channels, model.used_channels)
+        # A covariance is unknown because one of its channels is, whose variance then is too.
+        self._is_single = np.array([len(each.channels) < 2 for each in model.columns])
+        self._inputs = np.array([each.channel or each.measure for each in model.columns], object)
+
+    def push(self, extraction: Extraction) -> Columns:
+        values, good = extraction.features[FEATURES], extraction.good
+        answers = self._scorer.push(extraction.onset_s, values, extraction.rejected)
+        rule, conditions = self._explain(answers.pop("rule"), answers.pop("strengths"))
+        rule[answers["reason"].astype(bool)] = None
+        alarm = answers.pop("alarm")
+        signal_quality, bad_channels = self._condition(extraction)
+        return {
+            "onset_s": extraction.onset_s.round(9),
+            "duration_s": np.full(len(good), self._model.recipe.windows.length_s),
+            **answers,
+            "signal_quality": signal_quality,
+            "bad_channels": bad_channels,
+            "rule": rule,
+            "conditions": conditions,
+            "repaired": self._repaired(extraction),
+            "unknown": _joined(np.isnan(values) & good[:, None] & self._is_single, self._inputs),
+            "unfamiliar": extraction.unfamiliar,
+            "alarm": alarm,
+        }
+
+    def _explain(self, rules: NDArray[np.intp], strengths: Texts) -> tuple[Texts, Texts]:
+        """Give each window's deciding rule in words, and the strength of each condition."""
+        conditions = np.full(len(rules), None, object)
+        if not self._model.predictor.has_rules:
+            return conditions.copy(), conditions
+        for row in np.flatnonzero(rules >= 0):
+            pairs = zip(self._rules[rules[row]].conditions, strengths[row], strict=True)
+            conditions[row] = "; ".join(f"{each.text}: {degree:.2f}" for each, degree in pairs)
+        return self._sentences[rules], conditions
+
+    def _condition(self, extraction: Extraction) -> tuple[NDArray[np.float64], Texts]:
+        """Give each window's share of good channels, and the faults of the others."""
+        faults = channel_faults(self._model, extraction)
+        bad = faults.astype(bool) & self._used
+        faults[bad] = self._channels[np.nonzero(bad)[1]] + ": " + faults[bad]
+        share = 1 - bad.sum(axis=1) / self._used.sum()
+        share[(extraction.unfamiliar == BRIDGED) & extraction.good] = 0
+        share[extraction.rejected == OUTSIDE] = np.nan
+        return share, _joined(bad, faults)
+
+    def _repaired(self, extraction: Extraction) -> Texts:
+        quality = extraction.quality
+        done = [
+            quality[REPAIRED],
+            quality[DROPOUT].any(axis=1),
+            quality[ALIAS].any(axis=1),
+            quality[OTHER_REFERENCE].any(axis=1) & is_estimated(extraction.montage),
+        ]
+        names = np.array([*self._channels, "drop-out", "mains", "reference"], object)
+        return _joined(np.column_stack(done) & extraction.good[:, None], names)
+
+
+def channel_faults(model: ModelFile, extraction: Extraction) -> Texts:
+    """Give the faults as windows × channels, with that of an ECG which gives no heart rate."""
+    faults = extraction.faults.copy()
+    if HEART_RATE in model.columns:
+        rates = extraction.features[FEATURES][:, model.columns.index(HEART_RATE)]
+        ecg = faults[:, model.recipe.rows("ecg").start]
+        ecg[np.isnan(rates) & extraction.good & ~ecg.astype(bool)] = "no heartbeat"
+    return faults
+
+
+def _joined(mask: NDArray[np.bool_], names: Texts) -> Texts:
+    """Join the `names` that each row of `mask` picks into one text, or give None."""
+    texts = np.full(len(mask), None, object)
+    names = np.broadcast_to(names, mask.shape)
+    for row in np.flatnonzero(mask.any(axis=1)):
+        texts[row] = "; ".join(dict.fromkeys(names[row, mask[row]]))
+    return texts
