@@ -3,20 +3,35 @@
 Numba's own loops store every partial result to memory. These stay in registers, and LLVM maps
 them to whatever vector instructions the processor has. A vector holds uint8 or uint16, so a search
 gives the same result on any processor.
+
+This is the only module that relies on what numba does not promise: the option `_nrt`, and that a
+cache file is named after its function's `__qualname__`.
 """
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import njit, types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 256
 
-# The kernels allocate nothing, so they go without numba's costly counting of references.
-kernel = njit(nogil=True, cache=True, _nrt=False, error_model="numpy")
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCE_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function, and cache it until any source file in this folder changes.
+
+    Numba's cache watches only a kernel's own file, although the kernels, intrinsics and constants
+    that it takes from other files are compiled into it.
+    """
+    function.__qualname__ += f"_{_SOURCE_CHECKSUM:08x}"
+    # The kernels allocate nothing, so they go without numba's costly counting of references.
+    return njit(function, nogil=True, cache=True, _nrt=False, error_model="numpy")
 
 
 class _VectorType(types.Type):
@@ -36,7 +51,7 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     vector = values[0].type
     signature = ir.FunctionType(vector, [value.type for value in values])
     name = f"llvm.{name}.v{vector.count}{vector.element}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+    return builder.call(builder.module.declare_intrinsic(name, fnty=signature), values)
 
 
 @intrinsic

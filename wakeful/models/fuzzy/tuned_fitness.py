@@ -2,8 +2,6 @@
 
 A genome is rules × 3 places × 3 genes: a row of the table (EMPTY for no condition), the ramp's
 middle, and half its width, both in the table's levels. Rule r concludes state r % n_states.
-
-Numba's cache of `tuned_evolution.py` does not see a change made here alone: change that file too.
 """
 
 from typing import Any, NamedTuple
