@@ -1,9 +1,30 @@
 """The `Feature` class: a column's name, channel, unit and scale, for printing rules."""
 
+import math
 from dataclasses import dataclass
 
 _JOINT = " at "
 _PAIR, _BETWEEN = "covariance", " and "
+
+# The peak is sought within this band: the alpha rhythm, from 1 Hz below its usual lower edge.
+PEAK_ALPHA_HZ = (7.0, 13.0)
+
+_UNLIMITED = (-math.inf, math.inf)
+_NOT_NEGATIVE = (0.0, math.inf)
+# Limits go by unit and measure, since those are what a stored model keeps of its columns.
+# Calibration gives a column another unit, and so lifts them.
+_LIMITS_BY_UNIT = {
+    "%": (0.0, 100.0),
+    "µV": _NOT_NEGATIVE,
+    "µV²": _NOT_NEGATIVE,
+    "Hz": _NOT_NEGATIVE,
+    "per minute": _NOT_NEGATIVE,
+}
+_LIMITS_BY_MEASURE = {
+    (_PAIR, "µV²"): _UNLIMITED,
+    ("peak alpha", "Hz"): PEAK_ALPHA_HZ,
+    ("complexity", ""): (1.0, math.inf),
+}
 
 
 @dataclass(frozen=True)
@@ -37,15 +58,25 @@ class Feature:
 
     @classmethod
     def from_name(cls, name: str) -> "Feature":
-        """The feature that a bare column name describes, with no unit."""
+        """Read a feature, with no unit, from a bare column name."""
         measure, joint, channel = name.partition(_JOINT)
         return cls(measure, channel if joint else None)
 
+    def nearest_possible(self, value: float) -> float:
+        """Return a value of the column, or the limit of the quantity if it lies beyond that."""
+        # A trailing mean, such as `peak alpha (last 30 s)`, has the limits of its measure.
+        measure = self.measure.partition(" (")[0]
+        limits = _LIMITS_BY_UNIT.get(self.unit, _UNLIMITED)
+        low, high = _LIMITS_BY_MEASURE.get((measure, self.unit), limits)
+        if self.log10:
+            return min(value, math.log10(high))
+        return min(max(value, low), high)
+
     def quantity(self, value: float) -> float:
-        """A value of the column, in `unit`."""
+        """Convert a value of the column to `unit`."""
         return float(10.0 ** min(value, 300.0)) if self.log10 else float(value)
 
     def format(self, value: float, digits: int = 3) -> str:
-        """A value of the column as a person reads it, such as `12.3 µV²`."""
+        """Write a value of the column as a person reads it, such as `12.3 µV²`."""
         rounded = float(f"{self.quantity(value):.{digits}g}")
         return f"{rounded:.12g} {self.unit}".rstrip()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wakeful.columns import Feature
+from wakeful.columns import PEAK_ALPHA_HZ, Feature
 from wakeful.features.sets.base import Samples, Values, energy, log_energy
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ _RATIOS = {
 }
 # Stretches either side of the alpha peak, which would otherwise tilt the fit.
 _SLOPE_BANDS = (*pairwise((2.0, 3.0, 5.0, 7.0)), *pairwise((14.0, 18.0, 23.0, 30.0)))
-_PEAK_ALPHA_HZ = (7.0, 13.0)
 _HJORTH_FROM_HZ = 0.5
 
 
@@ -87,7 +86,7 @@ def _slope(spectrum: Spectrum) -> list[Values]:
 
 def _peak_alpha(spectrum: Spectrum) -> list[Values]:
     """The centre of the squared spectrum, which sits on a peak but does not jump between two."""
-    frequencies, power = spectrum.within(*_PEAK_ALPHA_HZ)
+    frequencies, power = spectrum.within(*PEAK_ALPHA_HZ)
     return [(power**2 * frequencies).sum(axis=-1) / (power**2).sum(axis=-1)]
 
 

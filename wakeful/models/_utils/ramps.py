@@ -1,7 +1,6 @@
 """Conditions with a threshold in the feature's own unit, which hold by degree along a ramp."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,33 +44,50 @@ class Ramp(NamedTuple):
         return self if start == end else Ramp(self.column, start + 0.0, end + 0.0)
 
     def condition(self, feature: Feature) -> Condition:
+        """Put the ramp into words, with none of its values outside what `feature` can be."""
+        middle = round((self.start + self.end) / 2, 3 - math.floor(math.log10(self._width)))
+        threshold = feature.nearest_possible(middle)
+        # Where the middle lies past a limit, the limit itself can be more than half true.
+        if self.term == "high":
+            side = "at least" if threshold > middle else "above"
+        else:
+            side = "at most" if threshold < middle else "below"
+        kind = "log ramp" if feature.log10 else "ramp"
+        ends = f"{self._mark(feature, self.start)} to {self._mark(feature, self.end)}"
+        words = f"{side} {self._number(feature, threshold)} ({kind} {ends})"
         low, high = sorted((self.start, self.end))
         span = (low - self._width / 4, high + self._width / 4)
-        return Condition(self.column, feature.name, self.term, self.text(feature), span)
+        return Condition.on(self.column, feature, self.term, words, span)
 
     def marks(self, feature: Feature) -> list[str]:
-        """The values, without their unit, at which it is 0, ¼, ½, ¾ and 1 true."""
-        bare = replace(feature, unit="")
-        return [self._number(bare, value) for value in np.linspace(self.start, self.end, 5)]
+        """Write the values, without their unit, at which it is 0, ¼, ½, ¾ and 1 true."""
+        marks = [self._mark(feature, value) for value in np.linspace(self.start, self.end, 5)]
+        if feature.unit:
+            return [mark.replace(f" {feature.unit}", "") for mark in marks]
+        return marks
 
-    def text(self, feature: Feature) -> str:
-        middle = round((self.start + self.end) / 2, 3 - math.floor(math.log10(self._width)))
-        threshold, start, end = (self._number(feature, x) for x in (middle, self.start, self.end))
-        side = "above" if self.end > self.start else "below"
-        kind = "log ramp" if feature.log10 else "ramp"
-        return f"{feature.name} is {side} {threshold} ({kind} {start} to {end})"
+    def _mark(self, feature: Feature, value: float) -> str:
+        """Write a point of the ramp. An impossible one becomes the limit, with its own degree."""
+        possible = feature.nearest_possible(value)
+        number = self._number(feature, possible)
+        if possible == value:
+            return number
+        degree = np.clip((possible - self.start) / (self.end - self.start), 0, 1)
+        return f"{number} [degree {abs(degree):.3g}]"
 
     @property
     def _width(self) -> float:
         return abs(self.end - self.start)
 
     def _number(self, feature: Feature, value: float) -> str:
-        """`value` with digits enough to place it within a thousandth of the ramp."""
+        """Write `value` with digits enough to place it within a thousandth of the ramp."""
         value = round(float(value), 6 - math.floor(math.log10(self._width))) + 0.0
         exact = feature.quantity(value)
         allowed = abs(feature.quantity(value + self._width / 1000) - exact)
-        enough = (n for n in range(3, 12) if abs(float(f"{exact:.{n}g}") - exact) <= allowed)
-        return feature.format(value, next(enough, 12))
+        for digits in range(3, 13):
+            if abs(float(f"{exact:.{digits}g}") - exact) <= allowed:
+                break
+        return feature.format(value, digits)
 
 
 Premise = tuple[Ramp, ...]

@@ -22,6 +22,14 @@ class Condition:
     span: tuple[float, float]
     """Values of the column between which its membership curve is worth drawing."""
 
+    @classmethod
+    def on(
+        cls, column: int, feature: Feature, term: str, words: str, span: tuple[float, float]
+    ) -> "Condition":
+        """Make the condition that `feature` is `words`. The span is cut to possible values."""
+        low, high = (feature.nearest_possible(float(end)) for end in span)
+        return cls(column, feature.name, term, f"{feature.name} is {words}", (low, high))
+
 
 @dataclass(frozen=True)
 class WrittenFigures:

@@ -70,9 +70,9 @@ def conditions(
     for column in np.flatnonzero(rule != NONE).tolist():
         first, *_, last = breakpoints[column].tolist()
         margin = (last - first) / 4 or 1.0
-        name, word = features[column].name, TERMS[rule[column]]
+        term = TERMS[rule[column]]
         span = (first - margin, last + margin)
-        found.append(Condition(column, name, word, f"{name} is {word}", span))
+        found.append(Condition.on(column, features[column], term, term, span))
     return tuple(found)
 
 

@@ -308,23 +308,16 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
     def _condition(self, base: RuleBase, rule: int, place: int, known: list[Feature]) -> Condition:
         position, shape = base.columns[rule, place], int(base.shapes[rule, place])
         column = int(self.columns_[position])
-        feature = known[column]
-        half, reach = (np.sqrt(np.log(2)), 3.0) if base.gaussian else (0.5, 1.5)
-        steps = base.widths[rule, place] * np.array([-reach, -half, 0, half, reach])
-        points = unscaled(base.centres[rule, place] + steps, self.scaling_[:, position])
-        below, centre, above = (feature.format(value) for value in points[1:-1])
+        centre, width = base.centres[rule, place], base.widths[rule, place]
+        term = guha.TERMS[shape]
         if shape == RADIAL:
             # Tuning can carry a radial set into another third of its column.
-            term = guha.TERMS[np.searchsorted(self.cuts_[position], base.centres[rule, place])]
-        else:
-            term = guha.TERMS[shape]
-        extent = {
-            Z_SHAPED: f"fully up to {centre}, half at {above}",
-            RADIAL: f"fully at {centre}, half at {below} and {above}",
-            S_SHAPED: f"fully from {centre}, half at {below}",
-        }[shape]
-        text = f"{feature.name} is {term} ({extent})"
-        return Condition(column, feature.name, term, text, (float(points[0]), float(points[-1])))
+            term = guha.TERMS[np.searchsorted(self.cuts_[position], centre)]
+        half, reach = (np.sqrt(np.log(2)), 3.0) if base.gaussian else (0.5, 1.5)
+        steps = width * np.array([-reach, -half, 0, half, reach])
+        first, *marks, last = unscaled(centre + steps, self.scaling_[:, position])
+        words = f"{term} ({_extent(base, shape, half, marks, known[column])})"
+        return Condition.on(column, known[column], term, words, (first, last))
 
     def rule_notes(self) -> list[str]:
         """Give the rest of the model in sentences, as `print` shows it under the rules."""
@@ -391,3 +384,25 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
 
     def __str__(self) -> str:
         return rules_text(self) if hasattr(self, "figures_") else repr(self)
+
+
+def _extent(base: RuleBase, shape: int, half: float, marks: list[float], feature: Feature) -> str:
+    """Say where a set holds. `marks` are its centre and, `half` widths either side, its halves."""
+    below, centre, above = map(feature.format, marks)
+    words, named = {
+        Z_SHAPED: (f"fully up to {centre}, half at {above}", marks[1:]),
+        RADIAL: (f"fully at {centre}, half at {below} and {above}", marks),
+        S_SHAPED: (f"fully from {centre}, half at {below}", marks[:2]),
+    }[shape]
+    if all(feature.nearest_possible(value) == value for value in named):
+        return words
+    # The set reaches past a limit of the quantity, so its degree is given at possible values.
+    step = marks[2] - marks[1]
+    values = feature.nearest_possible(marks[1]) + np.array([-step, 0, step])
+    parts = []
+    for value in dict.fromkeys(map(feature.nearest_possible, values)):
+        offset = half * (value - marks[1]) / step
+        if (shape == Z_SHAPED and offset < 0) or (shape == S_SHAPED and offset > 0):
+            offset = 0
+        parts.append(f"degree {base.activation(np.array(offset)):.3g} at {feature.format(value)}")
+    return ", ".join(parts)

@@ -316,10 +316,16 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         origin, unit = self.scaling_[:, position]
         standard, log_width = self.sets_[set_row]
         centre, width = float(origin + unit * standard), float(unit * np.exp(log_width))
-        term = "low" if standard < -_TERCILE else "high" if standard > _TERCILE else "medium"
+        term = "medium"
+        if abs(standard) > _TERCILE:
+            term = "low" if standard < 0 else "high"
+        possible = feature.nearest_possible(centre)
+        near = feature.format(possible)
+        if possible != centre:
+            near += f" [degree {np.exp(-(((possible - centre) / width) ** 2)):.3g}]"
         spread = f"a factor of {10 ** min(width, 300):.3g}" if feature.log10 else f"{width:.3g}"
-        text = f"{feature.name} is {term} (near {feature.format(centre)}, width {spread})"
-        return Condition(column, feature.name, term, text, (centre - 3 * width, centre + 3 * width))
+        words = f"{term} (near {near}, width {spread})"
+        return Condition.on(column, feature, term, words, (centre - 3 * width, centre + 3 * width))
 
     def _outcome(self, rule: int, known: list[Feature]) -> str:
         if self.consequents_.shape[1] == 1:
