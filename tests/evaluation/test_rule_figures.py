@@ -20,7 +20,7 @@ def study(tmp_path_factory):
     return computed_study(tmp_path_factory.mktemp("rules"), experiments=experiments)
 
 
-def test_the_figures_beside_final_rules_say_what_was_held_out(study):
+def test_the_figures_beside_final_rules_are_called_estimates_and_say_for_whom(study):
     found = json.loads(wakeful(study, "rules", "--json").stdout)
     for name, words in [
         ("tuned", "held-out people"),
@@ -30,7 +30,8 @@ def test_the_figures_beside_final_rules_say_what_was_held_out(study):
         for rule in found[name]:
             assert {"sentence", "coverage", "precision", "remark"} < set(rule)
             assert rule["as_written"]["measured_on"] == words
-        assert f"by chance, on {words})" in rules_of(study, name)
+            assert rule["as_written"]["is_estimate"] is True
+        assert f"by chance, estimated for {words})" in rules_of(study, name)
     gains = [r["as_written"]["precision"] - r["as_written"]["chance"] for r in found["tuned"]]
     assert min(gains) > 0 and np.mean(gains) > 0.1
 

@@ -243,6 +243,7 @@ def test_the_figures_beside_a_rule_are_those_of_its_sentence(name):
         assert rule.as_written.coverage == pytest.approx(holds[has_state].mean())
         assert rule.as_written.precision == pytest.approx(has_state[holds].mean())
         assert f"{has_state.mean():.0%} by chance, on training windows" in rule.figures()
+        assert not rule.as_written.is_estimate
 
 
 @pytest.mark.parametrize("name", EVERY)

@@ -80,6 +80,7 @@ def test_every_rule_holds_alone_on_new_people_as_well_as_it_says(model):
         recalls = {name: true[y == name].mean() for name in model.classes_}
         assert recalls[state] / sum(recalls.values()) > 0.55
         assert rule.as_written.measured_on == "held-out people"
+        assert rule.figures().endswith("by chance, estimated for held-out people")
         assert rule.as_written.precision == pytest.approx(np.mean(y[true] == state), abs=0.12)
         assert rule.as_written.coverage == pytest.approx(recalls[state], abs=0.15)
 

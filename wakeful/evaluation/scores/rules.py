@@ -1,4 +1,4 @@
-"""What the final model's rules are worth, read as they are written, on held-out people."""
+"""Estimates of how the final model's rules, read as they are written, do on held-out people."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.fitting.fold import FoldOutput
-from wakeful.models._utils.figures import HELD_OUT_PEOPLE, Mask, Reading, figures_as_written
+from wakeful.models._utils.figures import Mask, Reading, figures_as_written
+from wakeful.models._utils.rules import HELD_OUT_PEOPLE
 
 
 def add_held_out_figures(design: Design, outputs: Sequence[FoldOutput]) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.models._utils.base import Floats
+from wakeful.models._utils.rules import HELD_OUT_PEOPLE, TRAINING
 
 Mask = NDArray[np.bool_]
-TRAINING, HELD_OUT_PEOPLE = "training windows", "held-out people"
 
 
 class Reading(NamedTuple):
@@ -32,7 +32,7 @@ def figures_as_written(
     folds: Iterable[tuple[Reading, Mask, Mask]] = (),
     held_out: str = HELD_OUT_PEOPLE,
 ) -> dict[str, Any]:
-    """Measure each rule's coverage and precision, and correct them for new people.
+    """Measure each rule's coverage and precision, and estimate them for new people.
 
     A final rule has seen everyone. So each fold's closest rule for the same state stands in for
     it, and the final rule's figures are lowered by what those lose outside their training side.

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from wakeful.columns import Feature
 from wakeful.models._utils.states import in_order
 
+# Stored models hold these words, so they cannot change.
+TRAINING, HELD_OUT_PEOPLE = "training windows", "held-out people"
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -42,14 +45,17 @@ class WrittenFigures:
     chance: float
     """The share of all windows that have its state."""
     measured_on: str
-    """Such as `held-out people` or `training windows`."""
+    """Whom the figures are for, such as `held-out people` or `training windows`."""
+    is_estimate: bool
+    """The rule has seen everyone, so its figures for others rest on the folds' closest rules."""
 
     def __str__(self) -> str:
         if self.precision is None:
             return "never holds as written"
+        basis = "estimated for" if self.is_estimate else "on"
         return (
             f"coverage {self.coverage:.0%}, precision {self.precision:.0%} against "
-            f"{self.chance:.0%} by chance, on {self.measured_on}"
+            f"{self.chance:.0%} by chance, {basis} {self.measured_on}"
         )
 
 
@@ -101,7 +107,8 @@ def written_figures(estimator: Any, rule: int) -> WrittenFigures | None:
     if stored is None:
         return None
     coverage, precision, chance = stored["figures"][rule]
-    return WrittenFigures(coverage, precision, chance, stored["measured_on"])
+    measured_on = stored["measured_on"]
+    return WrittenFigures(coverage, precision, chance, measured_on, measured_on != TRAINING)
 
 
 def shown_rules(model: Any, features: Mapping[str, Feature] | None = None) -> list[Rule]:
