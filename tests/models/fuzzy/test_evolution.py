@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakeful.models.fuzzy.evolution import SWITCH_OFF, SWITCH_ON, evolve, fitness
+from wakeful.models.fuzzy.fixed_evolution import SWITCH_OFF, SWITCH_ON, evolve, fitness
+from wakeful.models.fuzzy.fixed_search import RuleSearch
 from wakeful.models.fuzzy.pi_sets import HIGH, LOW, MEDIUM, NONE, PERCENTILES, memberships
-from wakeful.models.fuzzy.search import RuleSearch
 
 N_COLUMNS = 6
 

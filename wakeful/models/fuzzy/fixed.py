@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from wakeful.columns import Feature
 from wakeful.models._utils.base import Floats, Indices
 from wakeful.models.fuzzy.columns import UNUSED, adjacent_columns, named_terms
+from wakeful.models.fuzzy.fixed_search import RuleSearch, SearchResult
 from wakeful.models.fuzzy.pi_sets import NONE, PERCENTILES, TERMS
-from wakeful.models.fuzzy.search import RuleSearch, SearchResult
 
 
 class FixedTraining:

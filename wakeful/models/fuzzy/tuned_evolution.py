@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.models.fuzzy.evolution import pick
+from wakeful.models.fuzzy.fixed_evolution import pick
 from wakeful.models.fuzzy.simd import kernel
 from wakeful.models.fuzzy.tuned_fitness import (
     DECODED,

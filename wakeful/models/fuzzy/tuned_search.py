@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.ramps import Premise, Ramp
-from wakeful.models.fuzzy.search import aligned_table
+from wakeful.models.fuzzy.fixed_search import aligned_table
 from wakeful.models.fuzzy.tuned_evolution import evolve
 from wakeful.models.fuzzy.tuned_fitness import (
     BLOCK,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.models._utils.labels import balanced_weights
-from wakeful.models.fuzzy import evolution as evolution
+from wakeful.models.fuzzy import fixed_evolution as evolution
 from wakeful.models.fuzzy.pi_sets import (
     HIGH,
     LOW,
