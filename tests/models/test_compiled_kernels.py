@@ -109,5 +109,5 @@ def test_numba_still_has_the_private_option_that_turns_reference_counts_off():
         return np.zeros(3).sum()
 
     assert numba.njit(allocate)() == 0
-    with pytest.raises(Exception, match="NRT"):
+    with pytest.raises(numba.TypingError, match="zeros"):
         simd.kernel(allocate)()

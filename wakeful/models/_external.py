@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from wakeful.errors import WakefulError
 from wakeful.models import _skops
-from wakeful.models._utils.base import score_per_state, softmax
+from wakeful.models._utils.base import state_probabilities
 
 TRUST_VARIABLE = "WAKEFUL_TRUSTED_TYPES"
 
@@ -85,7 +85,7 @@ class ExternalEstimator(BaseEstimator):
         if hasattr(self._loaded(), "decision_function"):
             scores = self._call("decision_function", X).reshape(len(X), -1)
             if scores.shape[1] in (1, len(self.classes_)):
-                return softmax(score_per_state(scores))
+                return state_probabilities(scores)
         return np.eye(len(self.classes_)).take(self._call("predict", X).astype(int).ravel(), axis=0)
 
     def store(self) -> None:

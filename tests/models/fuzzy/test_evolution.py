@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from wakeful.columns import Feature
 from wakeful.models.fuzzy.fixed_evolution import SWITCH_OFF, SWITCH_ON, evolve, fitness
-from wakeful.models.fuzzy.fixed_search import RuleSearch
-from wakeful.models.fuzzy.pi_sets import HIGH, LOW, MEDIUM, NONE, PERCENTILES, memberships
+from wakeful.models.fuzzy.fixed_search import FixedSearch
+from wakeful.models.fuzzy.pi_sets import HIGH, LOW, MEDIUM, NONE, memberships
+from wakeful.models.fuzzy.settings import FixedSettings, TrainingSet
 
 N_COLUMNS = 6
 
@@ -18,23 +20,30 @@ def problem(counts, conjunction="minimum", seed=0):
         rng.normal(size=(len(labels), N_COLUMNS))
         + rng.normal(size=(len(counts), N_COLUMNS))[labels]
     )
-    adjacent = np.zeros((N_COLUMNS, N_COLUMNS), dtype=bool)
-    adjacent[0, 1] = adjacent[1, 0] = True
-    breakpoints = np.percentile(X, PERCENTILES, axis=0).T
-    return RuleSearch(
-        X,
-        labels,
-        breakpoints,
-        np.repeat([0, 1], 3),
-        adjacent,
-        conjunction,
-        fallback_credit=0.9,
-        condition_penalty=0.002,
-        conflict_penalty=0.05,
+    data = TrainingSet(
+        X=X,
+        labels=labels,
+        subjects=np.zeros_like(labels),
+        states=list(range(len(counts))),
+        ranks=list(range(len(counts))),
+        features=[Feature("theta", site) for site in "abc"]
+        + [Feature("beta", site) for site in "def"],
+        switches=np.repeat([0, 1], 3),
+        neighbours={"a": ["b"]},
+    )
+    settings = FixedSettings(
+        population=20,
+        final_population=30,
         n_generations=40,
         crossover=0.1,
         none_bias=0.4,
+        condition_penalty=0.002,
+        conflict_penalty=0.05,
+        fallback_credit=0.9,
+        conjunction=conjunction,
+        initial_rules=None,
     )
+    return FixedSearch(data, settings)
 
 
 def reference_fitness(search, terms, rounding=lambda degrees: degrees):
@@ -46,7 +55,8 @@ def reference_fitness(search, terms, rounding=lambda degrees: degrees):
             if term != NONE
         ]
         if degrees:
-            strengths[state] = (np.min if search.conjunction == "minimum" else np.prod)(degrees, 0)
+            join = np.min if search.settings.conjunction == "minimum" else np.prod
+            strengths[state] = join(degrees, 0)
     winners = np.where(strengths.max(axis=0) > 0, strengths.argmax(axis=0), -1)
     of_state = [winners[search.labels == state] for state in range(len(terms))]
     right = sum(np.mean(found == state) for state, found in enumerate(of_state))
@@ -59,7 +69,7 @@ def kernel_fitness(search, terms):
     states, columns = np.nonzero(terms != NONE)
     conditions = (3 * columns + terms[states, columns]).astype(np.int32)
     ends = np.searchsorted(states, np.arange(len(terms) + 1)).astype(np.int32)
-    return fitness(search.landscape, conditions, ends)
+    return fitness(search.space, conditions, ends)
 
 
 def random_terms(n_states, seed):
@@ -84,7 +94,7 @@ def test_rounding_costs_little_and_finalists_are_scored_without_it(conjunction):
         assert kernel_fitness(search, terms) == pytest.approx(
             reference_fitness(search, terms), abs=0.015
         )
-    outcome = search.run(20, [], np.random.default_rng(0))
+    outcome = search.run(0, np.random.default_rng(0))
     assert outcome.fitness == pytest.approx(reference_fitness(search, outcome.terms), abs=1e-12)
 
 
@@ -103,7 +113,7 @@ def test_genes_round_to_terms_and_a_switch_silences_its_rhythm():
         [[*genes, SWITCH_ON, SWITCH_OFF], [*genes, SWITCH_OFF, SWITCH_ON]], (4, 1, 1)
     )
     rng = np.random.default_rng(0)
-    terms, n_scored, _ = evolve(problem([9, 9]).landscape, population, 0, 0.1, 0.4, False, rng)
+    terms, n_scored, _ = evolve(problem([9, 9]).space, population, 0, 0.1, 0.4, False, rng)
     assert n_scored == 4
     assert terms[0].tolist() == [[LOW, MEDIUM, *[NONE] * 4], [*[NONE] * 3, HIGH, HIGH, NONE]]
 
@@ -111,14 +121,14 @@ def test_genes_round_to_terms_and_a_switch_silences_its_rhythm():
 def test_trials_that_repeat_their_parent_are_not_counted():
     population = np.tile([*[1.0] * N_COLUMNS, SWITCH_OFF, SWITCH_OFF], (4, 2, 1))
     rng = np.random.default_rng(0)
-    assert evolve(problem([9, 9]).landscape, population, 50, 0.5, 0.4, True, rng)[1] == 4
+    assert evolve(problem([9, 9]).space, population, 50, 0.5, 0.4, True, rng)[1] == 4
 
 
 def test_reoptimisation_keeps_each_rule_to_the_rhythms_that_its_runs_used():
     search = problem([300, 300])
     seed = np.full((2, N_COLUMNS), NONE, dtype=np.int8)
     seed[0, 2] = seed[1, 5] = MEDIUM
-    outcome = search.reoptimise(30, [seed], np.random.default_rng(0))
+    outcome = search.reoptimise([seed], np.random.default_rng(0))
     assert (outcome.terms[0, 3:] == NONE).all()
     assert (outcome.terms[1, :3] == NONE).all()
     assert outcome.fitness > search.exact_fitness(seed) + 0.1

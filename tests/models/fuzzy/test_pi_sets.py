@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from wakeful.models._utils.rule_estimator import strongest
 from wakeful.models.fuzzy.pi_sets import (
     PERCENTILES,
     centroid,
     memberships,
     rule_strengths,
-    strongest,
 )
 
 

@@ -133,7 +133,7 @@ def test_the_sample_weighs_people_alike_and_hides_their_offsets():
 
 def test_a_run_never_sees_the_people_it_is_scored_on():
     X, y, groups = cohort(0)
-    training, _, _ = quick()._prepare(X, y, groups)
+    training, _ = quick()._prepare(X, y, groups)
     sample, held_out = training.search.sample, training._held_out(0)
     assert set(groups[held_out]).isdisjoint(groups[~held_out]) and held_out.mean() == 1 / 3
     before = training.run(0, np.random.default_rng(0))
@@ -186,7 +186,9 @@ def test_the_kernel_gives_the_fitness_of_a_plain_calculation(product):
     rng = np.random.default_rng(0)
     X, y, groups = cohort(0)
     sample = Sample.draw(X.to_numpy(), np.unique(y, return_inverse=True)[1], groups, rng)
-    search = TunedSearch(sample, np.arange(8), np.zeros((8, 8), bool), product, 0.001, 0.1, 0.1)
+    model = quick(conjunction="product" if product else "minimum", condition_penalty=0.004)
+    settings = model._prepare(X, y, groups)[0].settings
+    search = TunedSearch(sample, np.arange(8), np.zeros((8, 8), bool), settings)
     levels = sample.varied(np.indices(sample.rows.shape)[1], rng)
     space = search.space(levels)
     for _ in range(10):

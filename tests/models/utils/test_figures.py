@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wakeful.models._utils.figures import Reading, figures_as_written
+from wakeful.models._utils.figures import Matches, figures_as_written
 from wakeful.models._utils.labels import smallest_good_size, subject_scores
 
 
@@ -11,14 +11,14 @@ def bits(*rows):
 
 def test_a_rule_loses_what_its_closest_fold_rule_loses_on_held_out_windows():
     labels = np.array(list("aabb" + "aabb"))
-    final = Reading(bits("xx.." + "x.x.", "........"), np.array(["a", "b"]))
+    final = Matches(bits("xx.." + "x.x.", "........"), np.array(["a", "b"]))
     alone = figures_as_written(final, labels)
     assert alone == {
         "measured_on": "training windows",
         "figures": [[0.75, 0.75, 0.5], [0, None, 0.5]],
     }
     # The fold's second rule is the closest for a. Its coverage halves, and its precision is 1/3.
-    fold = Reading(bits("x.x." + "xx..", "xx.." + "x.xx", "xx.." + "x.x."), np.array(list("aab")))
+    fold = Matches(bits("x.x." + "xx..", "xx.." + "x.xx", "xx.." + "x.x."), np.array(list("aab")))
     train, test = bits("xxxx....", "....xxxx")
     corrected = figures_as_written(final, labels, [(fold, train, test)])
     assert corrected["measured_on"] == "held-out people"

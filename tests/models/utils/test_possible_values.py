@@ -72,7 +72,7 @@ def test_every_printed_value_is_possible_and_has_the_printed_degree(name):
 
 def test_a_ramp_is_cut_at_the_limit_and_gives_its_degree_there():
     assert Ramp(0, 1.0, 2.25).condition(SHARE).text == (
-        "relative delta at O1 is above 42.17 % (log ramp 10 % to 100 % [degree 0.8])"
+        "relative delta at O1 is above 42.2 % (log ramp 10 % to 100 % [degree 0.8])"
     )
     assert Ramp(0, 30.0, -10.0).marks(RATE) == ["30", "20", "10", "0", "0 [degree 0.75]"]
     # A threshold past the limit is met by every value, or by none.

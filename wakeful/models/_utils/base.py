@@ -1,14 +1,14 @@
-"""Array types, and the base class of classifiers that predict from `predict_proba`."""
+"""Array types and helpers, and the base class of classifiers."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import Tags
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class ScoringClassifier(ClassifierMixin, BaseEstimator):
@@ -17,7 +17,7 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
     classes_: NDArray[Any]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from an earlier release gets the defaults of the options added since."""
+        """Give a pickle from an earlier release the defaults of the options added since."""
         defaults = getattr(type(self).__init__, "__kwdefaults__", None) or {}
         super().__setstate__(defaults | state)
 
@@ -38,21 +38,23 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
-class AbstainingMixin:
-    """For rule models, whose rules abstain where one of their inputs is unknown (NaN)."""
-
-    def __sklearn_tags__(self) -> Tags:
-        tags: Tags = super().__sklearn_tags__()  # type: ignore[misc]
-        tags.input_tags.allow_nan = True
-        return tags
+def numbered(values: Any) -> Indices:
+    """Replace each value by its place among the distinct values."""
+    return np.unique(values, return_inverse=True)[1]
 
 
-def softmax(scores: Floats) -> Floats:
-    raised = np.exp(scores - scores.max(axis=1, keepdims=True))
-    shares: Floats = raised / raised.sum(axis=1, keepdims=True)
+def row_shares(values: Floats) -> Floats:
+    """Divide each row by its sum."""
+    shares: Floats = values / values.sum(axis=1, keepdims=True)
     return shares
 
 
-def score_per_state(scores: Floats) -> Floats:
-    """A column for each state, where a two-state model gives only the second one's lead."""
-    return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
+def softmax(scores: Floats) -> Floats:
+    return row_shares(np.exp(scores - scores.max(axis=1, keepdims=True)))
+
+
+def state_probabilities(scores: Floats) -> Floats:
+    """Take the softmax of scores, of which a two-state model gives only the second one's lead."""
+    if scores.shape[1] == 1:
+        scores = np.hstack([np.zeros_like(scores), scores])
+    return softmax(scores)

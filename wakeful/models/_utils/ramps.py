@@ -36,7 +36,7 @@ class Ramp(NamedTuple):
         return Ramp(self.column, self.end, self.start)
 
     def rounded(self) -> "Ramp":
-        """The ramp with its middle and both ends on round numbers."""
+        """Move the ramp's middle and both ends to round numbers."""
         half = (self.end - self.start) / 2
         places = -math.floor(math.log10(abs(half) / 30))
         middle, half = round(self.start + half, places), round(half, places)
@@ -93,13 +93,22 @@ class Ramp(NamedTuple):
 Premise = tuple[Ramp, ...]
 
 
+def stored_premise(ramps: list[Any]) -> Premise:
+    """Rebuild a premise from the plain lists that a stored model holds."""
+    return tuple(map(Ramp._make, ramps))
+
+
+def worded(premise: Premise, features: list[Feature]) -> list[Condition]:
+    return [ramp.condition(features[ramp.column]) for ramp in premise]
+
+
 def degrees(premise: Premise, X: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Windows × conditions."""
+    """Compute how far each condition holds, as windows × conditions."""
     return np.column_stack([ramp.degree(X) for ramp in premise])
 
 
 def strengths(premises: list[Premise], X: NDArray[np.float64], dtype: Any = float) -> NDArray[Any]:
-    """Premises × windows. AND is the product."""
+    """Compute premises × windows of strengths. AND is the product."""
     result = np.ones((len(premises), len(X)), dtype=dtype)
     for row, premise in zip(result, premises, strict=True):
         for ramp in premise:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
-from wakeful.models._utils.states import in_order
+from wakeful.models._utils.states import state_ranks
 
 # Stored models hold these words, so they cannot change.
 TRAINING, HELD_OUT_PEOPLE = "training windows", "held-out people"
@@ -79,52 +79,44 @@ class Rule:
         return f"IF {premise} THEN {self.outcome}"
 
     def figures(self) -> str:
-        precision = "" if self.precision is None else f"precision {self.precision:.0%}"
-        deciding = [f"coverage {self.coverage:.0%}", precision]
-        shown = [str(self.as_written)] if self.as_written else deciding
-        return ", ".join(filter(None, [self.remark, *shown]))
+        parts = [self.remark] if self.remark else []
+        if self.as_written:
+            parts.append(str(self.as_written))
+        else:
+            parts.append(f"coverage {self.coverage:.0%}")
+            if self.precision is not None:
+                parts.append(f"precision {self.precision:.0%}")
+        return ", ".join(parts)
 
 
 @runtime_checkable
 class RuleModel(Protocol):
-    """A fitted estimator that is made of rules."""
+    """The interface of `RuleEstimator`, for code that must not wait for scikit-learn to load."""
 
     def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """The rules. `features` gives the units of the columns, by name."""
+        """List the rules. `features` gives the units of the columns, by name."""
 
     def rule_notes(self) -> list[str]:
-        """The rest of the model in words: how rules combine, and what happens when none fires."""
+        """Say how the rules combine, and what happens when none fires."""
 
     def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
-        """For each rule, rows × conditions in [0, 1]; NaN where a condition's column is NaN."""
+        """Give each rule's rows × conditions in [0, 1], or NaN where an input is NaN."""
 
     def deciding_rule(self, X: Any) -> NDArray[np.intp]:
-        """For each row, the index of the rule that decided it, or -1 when none fired."""
+        """Give the index of the rule that decides each row, or -1 where none fires."""
 
 
-def written_figures(estimator: Any, rule: int) -> WrittenFigures | None:
-    stored = getattr(estimator, "as_written_", None)
-    if stored is None:
-        return None
-    coverage, precision, chance = stored["figures"][rule]
-    measured_on = stored["measured_on"]
-    return WrittenFigures(coverage, precision, chance, measured_on, measured_on != TRAINING)
-
-
-def shown_rules(model: Any, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-    """The rules from the most to the least alert state."""
-    rules: list[Rule] = model.rules(features)
-    if not hasattr(model, "classes_"):
-        return rules
-    order = [str(state) for state in in_order(model.classes_.tolist(), model.states)]
-    return sorted(rules, key=lambda rule: order.index(rule.outcome))
-
-
-def rules_text(model: RuleModel, features: Mapping[str, Feature] | None = None) -> str:
+def rules_text(model: Any, features: Mapping[str, Feature] | None = None) -> str:
+    """Write out a `RuleModel`, with its rules from the most to the least alert state."""
     if hasattr(model, "points_table"):
         lines = ["Scorecard", *_aligned(model.points_table(features))]
     else:
-        lines = [f"{r.sentence()}\n    ({r.figures()})" for r in shown_rules(model, features)]
+        rules = model.rules(features)
+        if hasattr(model, "classes_"):
+            names = map(str, model.classes_)
+            ranks = dict(zip(names, state_ranks(model), strict=True))
+            rules.sort(key=lambda rule: ranks[rule.outcome])
+        lines = [f"{rule.sentence()}\n    ({rule.figures()})" for rule in rules]
     return "\n".join([*lines, *model.rule_notes()])
 
 
@@ -134,7 +126,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def column_features(estimator: Any, known: Mapping[str, Feature] | None = None) -> list[Feature]:
-    """The feature of each column that `estimator` was fitted on; `x0`, `x1`, ... for an array."""
+    """List the features that `estimator` was fitted on. An array's are `x0`, `x1` and so on."""
     names = getattr(estimator, "feature_names_in_", None)
     if names is None:
         names = [f"x{column}" for column in range(estimator.n_features_in_)]

@@ -31,7 +31,7 @@ _RANKS = {name: rank for rank, names in enumerate(_MOST_TO_LEAST_ALERT) for name
 
 
 def natural_order(states: Iterable[State]) -> list[State] | None:
-    """`states` from most to least alert, or None if a name is unknown or two mean the same."""
+    """Sort from most to least alert. Give None if a name is unknown or two mean the same."""
     by_rank: dict[int, State] = {}
     for state in states:
         rank = _RANKS.get(re.sub(r"[\s_-]", "", str(state).casefold()))
@@ -40,14 +40,19 @@ def natural_order(states: Iterable[State]) -> list[State] | None:
     return [by_rank[rank] for rank in sorted(by_rank)]
 
 
-def in_order(classes: Sequence[State], states: Sequence[Any] | None) -> list[State]:
-    """`classes` from most to least alert, as far as `states` or their names tell."""
-    order = [str(state) for state in (natural_order(classes) or () if states is None else states)]
-    return sorted(classes, key=lambda state: [*order, str(state)].index(str(state)))
+def state_ranks(classifier: Any) -> list[int]:
+    """Give each class its place from most to least alert, as far as `states` or its name tells."""
+    names = [str(state) for state in classifier.classes_.tolist()]
+    known = classifier.states
+    if known is None:
+        known = natural_order(names) or ()
+    # The classes of unknown place come last, in their own order.
+    order = [*map(str, known), *names]
+    return [order.index(name) for name in names]
 
 
 def alertness_order(classes: Sequence[State], states: Sequence[State] | None) -> list[State]:
-    """The user's `states`, which may hold more than a model's `classes`, or their natural order."""
+    """Return `states`, which may hold more than a model's `classes`, or their natural order."""
     order = natural_order(classes) if states is None else list(states)
     if order is None or len(set(order)) < len(order) or not set(classes) <= set(order):
         cause = "their order is not known" if states is None else f"states is {order}"

@@ -8,12 +8,12 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.base import Floats, Indices, numbered
 from wakeful.models._utils.options import check_options
 
 
 def training_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Indices]:
-    """The rows, and each row's index in `classes_`, which this sets along with the column names."""
+    """Check the rows and find each one's index in `classes_`. Set that and the column names."""
     X, labels, _ = grouped_training_data(estimator, X, y, None)
     return X, labels
 
@@ -21,7 +21,7 @@ def training_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Indices]:
 def grouped_training_data(
     estimator: Any, X: Any, y: Any, groups: Any
 ) -> tuple[Floats, Indices, Indices]:
-    """As `training_data`, and a number for each row's subject: 0 for all if `groups` is None."""
+    """Do as `training_data`, and number each row's subject: 0 for all if `groups` is None."""
     check_options(estimator)
     X, y = validate_data(estimator, X, y, **_accepted(estimator))
     check_classification_targets(y)
@@ -39,11 +39,11 @@ def grouped_training_data(
             "Add windows of another state."
         )
     estimator.classes_ = classes
-    return X, labels, np.unique(names, return_inverse=True)[1]
+    return X, labels, numbered(names)
 
 
 def regression_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Floats]:
-    """Checked rows, and a target that varies."""
+    """Check the rows, and that the target varies."""
     check_options(estimator)
     X, y = validate_data(
         estimator, X, y, order="C", y_numeric=True, ensure_min_samples=2, **_accepted(estimator)
@@ -55,6 +55,14 @@ def regression_data(estimator: Any, X: Any, y: Any) -> tuple[Floats, Floats]:
             "is nothing to learn. Check the event codes or the column that gives the target."
         )
     return X, y
+
+
+def check_some_columns_vary(estimator_name: str, varying: Indices) -> None:
+    if not len(varying):
+        raise WakefulError(
+            f"{estimator_name}: every feature is constant in the training windows, so no rule can "
+            "be found. Check that the channels are not flat."
+        )
 
 
 def rows_to_predict(estimator: Any, X: Any) -> Floats:

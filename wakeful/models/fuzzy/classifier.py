@@ -4,6 +4,7 @@ import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,23 +13,33 @@ from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import AbstainingMixin, Floats, Indices, ScoringClassifier
-from wakeful.models._utils.figures import Reading, figures_as_written
-from wakeful.models._utils.labels import balanced_weights, coverage_and_precision
+from wakeful.models._utils.base import (
+    Floats,
+    Indices,
+    row_shares,
+)
+from wakeful.models._utils.figures import Matches, decided_figures, figures_as_written
+from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.options import Count, NonNegative, Seed, Share, Size, plain_signatures
-from wakeful.models._utils.ramps import HOW_RAMPS_HOLD, Premise, Ramp, degrees
-from wakeful.models._utils.rules import Rule, column_features, rules_text, written_figures
+from wakeful.models._utils.ramps import HOW_RAMPS_HOLD, Premise, degrees, stored_premise, worded
+from wakeful.models._utils.rule_estimator import RuleClassifier, strongest
+from wakeful.models._utils.rules import Rule, column_features
 from wakeful.models._utils.sampling import random_stream
-from wakeful.models._utils.states import alertness_order
+from wakeful.models._utils.states import alertness_order, state_ranks
 from wakeful.models._utils.validation import grouped_training_data, rows_to_predict
 from wakeful.models.fuzzy import pi_sets
-from wakeful.models.fuzzy.columns import UNUSED, column_switches
+from wakeful.models.fuzzy.columns import column_switches
+from wakeful.models.fuzzy.settings import FixedSettings, Neighbours, TrainingSet, TunedSettings
 
 # A trial is made from its parent and three other members.
 Population = Annotated[int, Field(ge=4, le=100_000)]
 NamedRules = Mapping[Any, Sequence[Annotated[Sequence[str], Field(min_length=2, max_length=2)]]]
 
+# These three were chosen by judgement.
 _FALLBACK_STRENGTH = 0.01
+_AUTO_SIZES = (4, 6, 9, 12)
+# The options' defaults are set for fixed sets, which have no limit on their size.
+_PRESSURE_ON_SIZE = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ class Run:
 
 
 @plain_signatures
-class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
+class FuzzyRuleClassifier(RuleClassifier):
     """Unweighted IF-THEN rules, found by differential evolution. The strongest rule wins.
 
     With ``sets="fixed"`` it is the published method: one rule a state, over low, medium and high.
@@ -114,6 +125,10 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
     size_ : int
         For tuned sets: the limit on conditions that was given or chosen.
 
+    Notes
+    -----
+    A window's deciding rule is the strongest, or none where no rule fires.
+
     References
     ----------
     Al-Ani and Mesbah, "Fuzzy rule-based alertness state classification based on the optimization
@@ -131,6 +146,8 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
     >>> model.predict(pd.DataFrame({"theta": [12, 27]})).tolist()
     ['alert', 'drowsy']
     """
+
+    _learned_attribute = "figures_"
 
     terms_: pi_sets.Terms
     breakpoints_: Floats
@@ -153,7 +170,7 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         fallback_credit: Share = 0.9,
         conjunction: Literal["auto", "minimum", "product"] = "auto",
         regions: Sequence[Sequence[str]] | None = None,
-        neighbours: Mapping[str, Sequence[str]] | None = None,
+        neighbours: Neighbours | None = None,
         states: Sequence[Any] | None = None,
         initial_rules: NamedRules | None = None,
         warm_start: bool = False,
@@ -193,7 +210,7 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         list of Run
             Give all of them to `fit`. The estimator is left unchanged.
         """
-        training, _, _ = copy.copy(self)._prepare(X, y, groups)
+        training, _ = copy.copy(self)._prepare(X, y, groups)
         return [self._run(training, index) for index in runs]
 
     def fit(self, X: Any, y: Any, runs: Sequence[Run] | None = None, groups: Any = None) -> Self:
@@ -220,7 +237,7 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
                 "FuzzyRuleClassifier: the third argument of fit takes the result of search. "
                 "Give the subjects by name: fit(X, y, groups=subjects)."
             )
-        training, X, labels = self._prepare(X, y, groups)
+        training, data = self._prepare(X, y, groups)
         if runs is None:
             runs = [self._run(training, index) for index in range(self.n_runs)]
         runs = sorted(runs, key=lambda run: run.index)
@@ -230,18 +247,16 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
                 f"FuzzyRuleClassifier: fit needs runs 0 to {self.n_runs - 1}, once each, from "
                 "search on the same windows and options. Search again, or pass no runs."
             )
-        for name in ("terms_", "breakpoints_", "ramps_", "size_", "sharpness_", "as_written_"):
-            if hasattr(self, name):
-                delattr(self, name)
+        # An earlier fit may have had the other kind of sets.
+        for name in ("terms_", "breakpoints_", "ramps_", "size_", "sharpness_"):
+            vars(self).pop(name, None)
         results = [run.outcome for run in runs]
-        final, found = training.finish(results, random_stream(self.random_state, self.n_runs))
-        of_runs = np.max([result.history for result in results], axis=0)
-        # With tuned sets each run has its own windows, so only the re-optimisation's count.
-        history = final.history if self._is_tuned else np.r_[of_runs, final.history]
-        self.fitness_history_ = np.maximum.accumulate(history).round(6)
+        final = training.finish(results, random_stream(self.random_state, self.n_runs))
+        vars(self).update(final.learned)
+        self.fitness_history_ = np.maximum.accumulate(final.history).round(6)
         self.n_evaluations_ = sum(result.n_evaluations for result in [*results, final])
-        self.agreement_ = self._agreement(found)
-        self._describe_training(X, labels)
+        self.agreement_ = _agreement(final.conditions_found, data)
+        self._measure_rules(data.X, data.labels)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
@@ -264,7 +279,7 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
             scores = (scores / scores.max(axis=1, keepdims=True)) ** self.sharpness_
         # Adding the floor can round a lead away.
         scores[np.arange(len(scores)), strengths.argmax(axis=1)] += 1e-12
-        return np.asarray(scores / scores.sum(axis=1, keepdims=True))
+        return row_shares(scores)
 
     def rule_strengths(self, X: Any) -> Floats:
         """Measure how strongly each rule fires.
@@ -302,80 +317,30 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         ordered[:, [order.index(state) for state in self.classes_.tolist()]] = strengths
         return np.clip(1 - pi_sets.centroid(ordered) / (len(order) - 1), 0, 1)
 
-    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """List the rules.
+    def _rules(self, features: list[Feature]) -> list[Rule]:
+        rules = []
+        for number, state in enumerate(self._outcomes):
+            if self._is_tuned:
+                conditions = worded(self._premises[number], features)
+            else:
+                conditions = pi_sets.conditions(self.terms_[number], self.breakpoints_, features)
+            rules.append(self._rule(number, conditions, state, self.figures_[number]))
+        return rules
 
-        Parameters
-        ----------
-        features : mapping of str to Feature, optional
-            The units of the columns, by name. Studies give it.
-
-        Returns
-        -------
-        list of Rule
-            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
-            precision when read alone. `coverage` and `precision` count the windows it decides.
-        """
-        check_is_fitted(self)
-        known = column_features(self, features)
-        if self._is_tuned:
-            premises = [tuple(r.condition(known[r.column]) for r in own) for own in self._premises]
-        else:
-            premises = [pi_sets.conditions(rule, self.breakpoints_, known) for rule in self.terms_]
-        return [
-            Rule(
-                premise, str(self.classes_[state]), *self.figures_[n], "", written_figures(self, n)
-            )
-            for n, (premise, state) in enumerate(zip(premises, self._outcomes, strict=True))
-        ]
-
-    def rule_notes(self) -> list[str]:
-        """Give the rest of the model in sentences, as `print` shows it under the rules."""
-        check_is_fitted(self)
+    def _rule_notes(self) -> list[str]:
         notes = [
             f"AND is the {self._conjunction}. The strongest rule wins, and the first on a tie.",
             f"Where no rule fires ({self.unfired_share_:.0%} of training windows), "
             f"the state is {self.classes_[self.fallback_]}.",
         ]
         if self._is_tuned:
-            return [HOW_RAMPS_HOLD, *notes]
-        return notes + ["max_conditions applies to tuned sets only."] * (self.max_conditions != 12)
+            notes.insert(0, HOW_RAMPS_HOLD)
+        elif self.max_conditions != 12:
+            notes.append("max_conditions applies to tuned sets only.")
+        return notes
 
-    def condition_strengths(self, X: Any) -> list[Floats]:
-        """Measure how far each condition holds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        list of ndarray of shape (n_windows, n_conditions)
-            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
-        """
-        return self._conditions(rows_to_predict(self, X))
-
-    def deciding_rule(self, X: Any) -> Indices:
-        """Find the strongest rule for each window.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        ndarray of shape (n_windows,)
-            Its place in `rules()`, or -1 where no rule fires.
-        """
-        return pi_sets.strongest(self.rule_strengths(X))
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "terms_") or self._is_tuned
-
-    def __str__(self) -> str:
-        return rules_text(self) if self.__sklearn_is_fitted__() else repr(self)
+    def _deciding_rule(self, X: Floats) -> Indices:
+        return strongest(self._rule_strengths(X))
 
     @property
     def _is_tuned(self) -> bool:
@@ -389,19 +354,22 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
 
     @property
     def _premises(self) -> list[Premise]:
-        return [tuple(Ramp(*ramp) for ramp in premise) for _, premise in self.ramps_]
+        return [stored_premise(premise) for _, premise in self.ramps_]
 
     @property
     def _outcomes(self) -> list[int]:
-        return [s for s, _ in self.ramps_] if self._is_tuned else list(range(len(self.terms_)))
+        if self._is_tuned:
+            return [state for state, _ in self.ramps_]
+        return list(range(len(self.terms_)))
 
-    def _conditions(self, X: Floats) -> list[Floats]:
+    def _condition_strengths(self, X: Floats) -> list[Floats]:
         if self._is_tuned:
             return [degrees(premise, X) for premise in self._premises]
         return [pi_sets.condition_memberships(X, self.breakpoints_, rule).T for rule in self.terms_]
 
     def _rule_strengths(self, X: Floats) -> Floats:
-        return pi_sets.rule_strengths([rule.T for rule in self._conditions(X)], self._conjunction)
+        conditions = [rule.T for rule in self._condition_strengths(X)]
+        return pi_sets.rule_strengths(conditions, self._conjunction)
 
     def _state_strengths(self, X: Any) -> Floats:
         of_rules = self.rule_strengths(X)
@@ -413,57 +381,106 @@ class FuzzyRuleClassifier(AbstainingMixin, ScoringClassifier):
         strengths[~strengths.any(axis=1), self.fallback_] = _FALLBACK_STRENGTH
         return strengths
 
-    def _prepare(self, X: Any, y: Any, groups: Any) -> tuple[Any, Floats, Indices]:
-        """The training for this kind of sets, with the checked rows and their labels."""
+    def _prepare(self, X: Any, y: Any, groups: Any) -> tuple[Any, TrainingSet]:
+        """Check the windows, and set up the search for this kind of sets."""
         # Imported here so that predicting does not load numba.
-        from wakeful.models.fuzzy.fixed import FixedTraining
+        from wakeful.models.fuzzy.fixed_search import FixedSearch
         from wakeful.models.fuzzy.tuned import TunedTraining
 
         start = self.initial_rules
         if self.warm_start and self.__sklearn_is_fitted__():
-            start = {r.outcome: [(c.feature, c.term) for c in r.conditions] for r in self.rules()}
+            start = {}
+            for rule in self.rules():
+                start[rule.outcome] = [(each.feature, each.term) for each in rule.conditions]
         X, labels, subjects = grouped_training_data(self, X, y, groups)
+        states = self.classes_.tolist()
         if self.states is not None:
-            alertness_order(self.classes_.tolist(), self.states)
+            alertness_order(states, self.states)
         features = column_features(self)
-        switches = column_switches(features, self.regions)
+        data = TrainingSet(
+            X=X,
+            labels=labels,
+            subjects=subjects,
+            states=states,
+            ranks=state_ranks(self),
+            features=features,
+            switches=column_switches(features, self.regions),
+            neighbours=self.neighbours,
+        )
         if self.sets == "fixed":
-            return FixedTraining(self, X, labels, features, switches, start), X, labels
+            return FixedSearch(data, self._fixed_settings(start)), data
         if start is not None:
             raise WakefulError(
                 "FuzzyRuleClassifier: tuned sets cannot start from given rules. Leave out "
                 "initial_rules and warm_start, or set sets to fixed."
             )
-        return TunedTraining(self, X, labels, subjects, features, switches != UNUSED), X, labels
+        return TunedTraining(data, self._tuned_settings()), data
+
+    def _fixed_settings(self, initial_rules: NamedRules | None) -> FixedSettings:
+        # Numba would compile its kernels again for a 0 where it had a 0.0.
+        return FixedSettings(
+            population=self.population,
+            final_population=self.final_population,
+            n_generations=self.n_generations,
+            crossover=self.crossover,
+            none_bias=float(self.none_bias),
+            condition_penalty=float(self.condition_penalty),
+            conflict_penalty=float(self.conflict_penalty),
+            fallback_credit=float(self.fallback_credit),
+            conjunction="product" if self.conjunction == "product" else "minimum",
+            initial_rules=initial_rules,
+        )
+
+    def _tuned_settings(self) -> TunedSettings:
+        return TunedSettings(
+            sizes=_sizes(self.max_conditions, len(self.classes_)),
+            n_runs=self.n_runs,
+            population=self.population,
+            final_population=min(self.population, self.final_population),
+            n_generations=self.n_generations,
+            crossover=float(self.crossover),
+            drop_chance=_PRESSURE_ON_SIZE * self.none_bias,
+            condition_penalty=_PRESSURE_ON_SIZE * self.condition_penalty,
+            conjunction="minimum" if self.conjunction == "minimum" else "product",
+            random_state=self.random_state,
+        )
 
     def _run(self, training: Any, index: int) -> Run:
         outcome = training.run(index, random_stream(self.random_state, index))
         return Run(index, outcome, training.checksum)
 
-    def _agreement(self, found: list[set[tuple[int, int, str]]]) -> list[dict[str, Any]]:
-        features, states = column_features(self), self.classes_.tolist()
-        counts = Counter(condition for own in found for condition in own)
-        return [
-            {
-                "state": states[state],
-                "feature": features[column].name,
-                "term": term,
-                "share": count / len(found),
-            }
-            for (state, column, term), count in sorted(
-                counts.items(), key=lambda item: (item[0][0], -item[1], item[0])
-            )
-        ]
-
-    def _describe_training(self, X: Floats, labels: Indices) -> None:
-        winners, conditions = pi_sets.strongest(self._rule_strengths(X)), self._conditions(X)
-        unfired = winners < 0
+    def _measure_rules(self, X: Floats, labels: Indices) -> None:
+        deciding, conditions = self._deciding_rule(X), self._condition_strengths(X)
+        unfired = deciding < 0
         self.n_conditions_ = sum(rule.shape[1] for rule in conditions)
         self.fallback_ = int(np.bincount(labels, balanced_weights(labels) * unfired).argmax())
         self.unfired_share_ = float(unfired.mean())
-        self.figures_ = [
-            coverage_and_precision(winners == rule, labels == state)
-            for rule, state in enumerate(self._outcomes)
-        ]
+        self.figures_ = decided_figures(deciding, self._outcomes, labels)
         if not self._is_tuned:
-            self.as_written_ = figures_as_written(Reading.of(conditions, self._outcomes), labels)
+            self.as_written_ = figures_as_written(Matches.of(conditions, self._outcomes), labels)
+
+
+def _sizes(max_conditions: int | str, n_states: int) -> list[int]:
+    if max_conditions == "auto":
+        larger = [size for size in _AUTO_SIZES if size > 2 * n_states]
+        return [n_states, 2 * n_states, *larger]
+    if int(max_conditions) < n_states:
+        raise WakefulError(
+            f"FuzzyRuleClassifier: each of the {n_states} states needs a condition, but "
+            f"max_conditions is {max_conditions}. Raise it."
+        )
+    return [int(max_conditions)]
+
+
+def _agreement(found: list[set[tuple[int, int, str]]], data: TrainingSet) -> list[dict[str, Any]]:
+    """List the conditions that the runs found, by state and then the commonest first."""
+    counts = Counter(chain.from_iterable(found))
+    return [
+        {
+            "state": data.states[state],
+            "feature": data.features[column].name,
+            "term": term,
+            "share": counts[state, column, term] / len(found),
+        }
+        for state, column, term in sorted(counts, key=lambda key: (key[0], -counts[key], key))
+    ]

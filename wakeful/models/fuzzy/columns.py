@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
+from wakeful.models._utils.base import Indices, Mask
 from wakeful.models.fuzzy.pi_sets import NONE, TERMS, Terms
+from wakeful.models.fuzzy.settings import TrainingSet
 from wakeful.recordings.channels import positions
 
 UNUSED = -1
@@ -17,41 +19,43 @@ UNUSED = -1
 def column_switches(
     features: Sequence[Feature], regions: Sequence[Sequence[str]] | None
 ) -> NDArray[np.intp]:
-    """For each column, the index of its rhythm and region; UNUSED outside all regions.
+    """Number each column's rhythm and region. A column outside all regions gets UNUSED.
 
     A channel in two regions belongs to the first. A column with no channel is its own rhythm.
     """
     channels = _channels(features)
     region_of: dict[str | None, int] = {None: -1}
-    for index, region in enumerate([channels] if regions is None else regions):
+    if regions is None:
+        regions = [channels]
+    for index, region in enumerate(regions):
         for channel in region:
             if channel not in channels:
-                hint = (
-                    suggest(channel, channels) if channels else "Name columns like 'theta at P3'."
-                )
+                hint = "Name columns like 'theta at P3'."
+                if channels:
+                    hint = suggest(channel, channels)
                 raise WakefulError(
                     f"FuzzyRuleClassifier: regions names '{channel}', which no column has. {hint}"
                 )
             region_of.setdefault(channel, index)
     switches: dict[tuple[str, int], int] = {}
-    indices = [
-        switches.setdefault((feature.measure, region_of[feature.channel]), len(switches))
-        if feature.channel in region_of
-        else UNUSED
-        for feature in features
-    ]
+    indices = np.full(len(features), UNUSED, dtype=np.intp)
+    for column, feature in enumerate(features):
+        if feature.channel in region_of:
+            switch = (feature.measure, region_of[feature.channel])
+            indices[column] = switches.setdefault(switch, len(switches))
     if not switches:
         raise WakefulError(
             "FuzzyRuleClassifier: regions holds no channel. Name some, or leave the option out."
         )
-    return np.array(indices, dtype=np.intp)
+    return indices
 
 
-def adjacent_columns(
-    features: Sequence[Feature], neighbours: Mapping[str, Sequence[str]] | None
-) -> NDArray[np.bool_]:
-    """Columns × columns: the same rhythm, on channels of which either is in the other's ring."""
-    rings = positions.neighbours(_channels(features)) if neighbours is None else neighbours
+def adjacent_columns(data: TrainingSet, columns: Indices) -> Mask:
+    """Mark the pairs of `columns` that hold one rhythm at neighbouring channels."""
+    features = [data.features[column] for column in columns]
+    rings = data.neighbours
+    if rings is None:
+        rings = positions.neighbours(_channels(features))
     column_of = {(f.measure, f.channel): column for column, f in enumerate(features)}
     adjacent = np.zeros((len(features), len(features)), dtype=bool)
     for (measure, channel), column in column_of.items():
@@ -64,7 +68,7 @@ def adjacent_columns(
 def named_terms(
     rules: Mapping[Any, Sequence[Sequence[str]]], states: Sequence[Any], names: Sequence[str]
 ) -> Terms:
-    """Rules given as (feature, term) pairs. Those of other states are left out."""
+    """Read rules that are given as (feature, term) pairs. Those of other states are left out."""
     state_names = [str(state) for state in states]
     if not any(str(state) in state_names for state in rules):
         raise WakefulError(

@@ -1,4 +1,4 @@
-"""Differential evolution over rule sets, compiled.
+"""Differential evolution over rules with fixed sets, compiled.
 
 A genome is states × (columns + switches) positions on the wheel [0.5, 4.5). A column's gene rounds
 to low (1), medium (2), high (3) or none (4). A switch is on in the first half of the wheel.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Indices
 from wakeful.models.fuzzy.pi_sets import HIGH, LOW, NONE, Terms
 from wakeful.models.fuzzy.simd import (
     WIDTH,
@@ -28,7 +29,7 @@ _GENE_NONE, _FIRST_NONE, _FIRST_OFF = 4.0, 3.5, 2.5
 _SPARE_DRAWS = 4096
 
 Genes = NDArray[np.float32]
-Indices = NDArray[np.int32]
+Int32s = NDArray[np.int32]
 
 
 class SearchSpace(NamedTuple):
@@ -39,10 +40,10 @@ class SearchSpace(NamedTuple):
 
     Windows are sorted by state, and each state is padded with SILENT to a multiple of WIDTH.
     """
-    starts: NDArray[np.intp]
+    starts: Indices
     """Where each state's windows start, and where the last end."""
-    counts: NDArray[np.intp]
-    switches: NDArray[np.intp]
+    counts: Indices
+    switches: Indices
     """Each column's switch, counted from the first switch."""
     adjacent: NDArray[np.bool_]
     product: bool
@@ -52,7 +53,7 @@ class SearchSpace(NamedTuple):
 
 
 @kernel
-def _decode(genome: Genes, switches: NDArray[np.intp], conditions: Indices, ends: Indices) -> None:
+def _decode(genome: Genes, switches: Indices, conditions: Int32s, ends: Int32s) -> None:
     """List the conditions (3 × column + term); rule r has those from ends[r] to ends[r + 1]."""
     n_columns, n_states = len(switches), len(ends) - 1
     n_conditions = 0
@@ -67,9 +68,9 @@ def _decode(genome: Genes, switches: NDArray[np.intp], conditions: Indices, ends
 
 
 @kernel
-def fitness(landscape: SearchSpace, conditions: Indices, ends: Indices) -> float:
-    """Class-wise accuracy over the whole training set, less both penalties."""
-    shortfalls, starts, counts = landscape.shortfalls, landscape.starts, landscape.counts
+def fitness(space: SearchSpace, conditions: Int32s, ends: Int32s) -> float:
+    """Compute the class-wise accuracy over the whole training set, less both penalties."""
+    shortfalls, starts, counts = space.shortfalls, space.starts, space.counts
     n_states, stride = len(counts), shortfalls.shape[1]
     recalls = most_unfired = 0.0
     for state in range(n_states):
@@ -82,7 +83,7 @@ def fitness(landscape: SearchSpace, conditions: Indices, ends: Indices) -> float
                 shortfall = load(shortfalls, conditions[ends[rule]] * stride + block)
                 for index in range(ends[rule] + 1, ends[rule + 1]):
                     other = load(shortfalls, conditions[index] * stride + block)
-                    if landscape.product:
+                    if space.product:
                         shortfall = saturating_sum(shortfall, other)
                     else:
                         shortfall = greatest(shortfall, other)
@@ -98,16 +99,16 @@ def fitness(landscape: SearchSpace, conditions: Indices, ends: Indices) -> float
             fired += count_below(best, filled(SILENT))
         recalls += right / counts[state]
         most_unfired = max(most_unfired, 1 - fired / counts[state])
-    accuracy = (recalls + landscape.fallback_credit * most_unfired) / n_states
+    accuracy = (recalls + space.fallback_credit * most_unfired) / n_states
     return float(
         accuracy
-        - landscape.condition_penalty * ends[n_states]
-        - landscape.conflict_penalty * _count_conflicts(landscape.adjacent, conditions, ends)
+        - space.condition_penalty * ends[n_states]
+        - space.conflict_penalty * _count_conflicts(space.adjacent, conditions, ends)
     )
 
 
 @kernel
-def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Indices, ends: Indices) -> int:
+def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Int32s, ends: Int32s) -> int:
     conflicts = 0
     for rule in range(len(ends) - 1):
         for low in range(ends[rule], ends[rule + 1]):
@@ -119,7 +120,7 @@ def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Indices, ends: Ind
 
 
 def evolve(
-    landscape: SearchSpace,
+    space: SearchSpace,
     population: Genes,
     n_generations: int,
     crossover: float,
@@ -127,19 +128,19 @@ def evolve(
     switches_fixed: bool,
     rng: np.random.Generator,
 ) -> tuple[Terms, int, NDArray[np.float64]]:
-    """The final rule sets, fittest first; how many were scored; each generation's best fitness."""
+    """Return the rule sets, fittest first, how many were scored, and each generation's best."""
     size, n_states, n_genes = population.shape
-    n_columns = len(landscape.switches)
+    n_columns = len(space.switches)
     # The last member is room for the trial.
     genes = np.concatenate([population, population[:1]]).reshape(size + 1, -1).astype(np.float32)
     conditions = np.zeros((size + 1, n_states * n_columns), dtype=np.int32)
     ends = np.zeros((size + 1, n_states + 1), dtype=np.int32)
     scores, history = np.empty(size), np.empty(n_generations)
-    # A random stretch of these is a trial's crossover mask, which is far cheaper than fresh draws.
+    # A random slice of these is a trial's crossover mask, which is far cheaper than fresh draws.
     crossed = rng.random(genes.shape[1] + _SPARE_DRAWS) < crossover
     n_free = n_columns if switches_fixed else n_genes
     n_scored = _generations(
-        landscape, genes, conditions, ends, scores, crossed, history, n_free, none_bias, rng
+        space, genes, conditions, ends, scores, crossed, history, n_free, none_bias, rng
     )
     terms = np.full((size, n_states, n_columns), NONE, dtype=np.int8)
     for rule_set, member in zip(terms, np.argsort(-scores, kind="stable"), strict=True):
@@ -150,10 +151,10 @@ def evolve(
 
 @kernel
 def _generations(
-    landscape: SearchSpace,
+    space: SearchSpace,
     genes: Genes,
-    conditions: Indices,
-    ends: Indices,
+    conditions: Int32s,
+    ends: Int32s,
     scores: NDArray[np.float64],
     crossed: NDArray[np.bool_],
     history: NDArray[np.float64],
@@ -161,12 +162,12 @@ def _generations(
     none_bias: float,
     rng: np.random.Generator,
 ) -> int:
-    """Only the first `n_free` genes of a rule are ever spun afresh."""
-    size, n_states = len(scores), len(landscape.counts)
+    """Evolve `genes` in place. Only the first `n_free` genes of a rule are ever spun afresh."""
+    size, n_states = len(scores), len(space.counts)
     n_genes = genes.shape[1] // n_states
     for member in range(size):
-        _decode(genes[member], landscape.switches, conditions[member], ends[member])
-        scores[member] = fitness(landscape, conditions[member], ends[member])
+        _decode(genes[member], space.switches, conditions[member], ends[member])
+        scores[member] = fitness(space, conditions[member], ends[member])
     n_scored, trial, best = size, genes[size], -np.inf
     for generation in range(len(history)):
         for member in range(size):
@@ -178,10 +179,10 @@ def _generations(
                 while ends[member, state + 1] <= dropped:
                     state += 1
                 trial[state * n_genes + conditions[member, dropped] // 3] = _GENE_NONE
-            _decode(trial, landscape.switches, conditions[size], ends[size])
+            _decode(trial, space.switches, conditions[size], ends[size])
             score = scores[member]
             if not _same_rules(conditions, ends, member, size):
-                score = fitness(landscape, conditions[size], ends[size])
+                score = fitness(space, conditions[size], ends[size])
                 n_scored += 1
             if score >= scores[member]:
                 scores[member] = score
@@ -201,7 +202,7 @@ def _cross(
     rng: np.random.Generator,
     trial: Genes,
 ) -> None:
-    """Uniform crossover of `member` with the differential combination of three others."""
+    """Cross `member` uniformly with the differential combination of three others."""
     base = plus = minus = member
     while base == member:
         base = pick(rng, len(genes))
@@ -231,7 +232,7 @@ def _copy(source: NDArray[np.generic], target: NDArray[np.generic], length: int)
 
 
 @kernel
-def _same_rules(conditions: Indices, ends: Indices, one: int, other: int) -> bool:
+def _same_rules(conditions: Int32s, ends: Int32s, one: int, other: int) -> bool:
     differences = 0
     for rule in range(ends.shape[1]):
         differences += ends[one, rule] != ends[other, rule]

@@ -1,33 +1,35 @@
-"""The bi-level search for one rule a state: independent runs, then their re-optimisation."""
+"""The published bi-level search for one rule a state: runs, then their re-optimisation."""
 
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.models._utils.labels import balanced_weights
+from wakeful.models._utils.rule_estimator import strongest
 from wakeful.models.fuzzy import fixed_evolution as evolution
+from wakeful.models.fuzzy.columns import UNUSED, adjacent_columns, named_terms
 from wakeful.models.fuzzy.pi_sets import (
     HIGH,
     LOW,
     NONE,
-    Conjunction,
+    PERCENTILES,
+    TERMS,
     Terms,
     condition_memberships,
     memberships,
     rule_strengths,
-    strongest,
 )
-from wakeful.models.fuzzy.simd import WIDTH
+from wakeful.models.fuzzy.settings import FixedSettings, Solution, TrainingSet
+from wakeful.models.fuzzy.simd import WIDTH, aligned_table
 
+# The paper gives none of these three. They were chosen by judgement.
 _FINALISTS = 5
 _STARTING_CONDITIONS_A_RULE = 3
 # For the product, a byte holds -ln(membership) in these steps, so that sums multiply.
 _STEPS_A_NEPER = 32
-_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -39,84 +41,95 @@ class SearchResult:
     """The best fitness after each generation."""
 
 
-@dataclass(frozen=True)
-class RuleSearch:
-    """One training set with the settings of its search. Every column of `X` may be used."""
+class FixedSearch:
+    """The search on one training set. Its rule sets hold only the columns that are in use."""
 
-    X: NDArray[np.float64]
-    labels: NDArray[np.intp]
-    breakpoints: NDArray[np.float64]
-    switches: NDArray[np.intp]
-    adjacent: NDArray[np.bool_]
-    conjunction: Conjunction
-    fallback_credit: float
-    condition_penalty: float
-    conflict_penalty: float
-    n_generations: int
-    crossover: float
-    none_bias: float
+    def __init__(self, data: TrainingSet, settings: FixedSettings) -> None:
+        self.settings, self.labels, self.n_states = settings, data.labels, len(data.states)
+        self.columns = np.flatnonzero(data.switches != UNUSED)
+        self.all_breakpoints = np.percentile(data.X, PERCENTILES, axis=0).T
+        self.X = np.asfortranarray(data.X[:, self.columns])
+        self.breakpoints = self.all_breakpoints[self.columns]
+        self.switches = data.switches[self.columns]
+        self.adjacent = adjacent_columns(data, self.columns)
+        self.seeds = []
+        if settings.initial_rules is not None:
+            names = [data.features[column].name for column in self.columns]
+            self.seeds.append(named_terms(settings.initial_rules, data.states, names))
+        self.space = self._space()
+        self.checksum = zlib.crc32(self.space.shortfalls.data)
 
-    def run(self, size: int, seeds: Sequence[Terms], rng: np.random.Generator) -> SearchResult:
-        """Search both levels, from `seeds` and random rule sets."""
-        on = rng.random((size, self._n_states, self.switches.max() + 1)) < 0.5
-        for member, terms in enumerate(seeds):
-            on[member] = self._switches_used([terms])
-        return self._evolve(on, seeds, rng, switches_fixed=False)
+    def run(self, index: int, rng: np.random.Generator) -> SearchResult:
+        """Search both levels, from any initial rules and random ones. Runs differ only in `rng`."""
+        on = rng.random((self.settings.population, self.n_states, self.switches.max() + 1)) < 0.5
+        if self.seeds:
+            on[0] = self._switches_used(self.seeds)
+        return self._evolve(on, self.seeds, rng, switches_fixed=False)
 
-    def reoptimise(
-        self, size: int, seeds: Sequence[Terms], rng: np.random.Generator
-    ) -> SearchResult:
+    def reoptimise(self, seeds: Sequence[Terms], rng: np.random.Generator) -> SearchResult:
         """Search level 2 only. A rule may use the rhythms and regions that it has in any seed."""
-        on = np.tile(self._switches_used(seeds), (max(size, len(seeds)), 1, 1))
+        size = max(self.settings.final_population, len(seeds))
+        on = np.tile(self._switches_used(seeds), (size, 1, 1))
         return self._evolve(on, seeds, rng, switches_fixed=True)
 
-    def winners(self, terms: Terms) -> NDArray[np.intp]:
-        """The rule that decides each training window, or -1."""
-        conditions = [condition_memberships(self.X, self.breakpoints, rule) for rule in terms]
-        return strongest(rule_strengths(conditions, self.conjunction))
+    def finish(self, runs: Sequence[SearchResult], rng: np.random.Generator) -> Solution:
+        """Re-optimise the runs' rule sets together."""
+        final = self.reoptimise([run.terms for run in runs], rng)
+        terms = np.full((self.n_states, len(self.all_breakpoints)), NONE, dtype=np.int8)
+        terms[:, self.columns] = final.terms
+        conditions_found = []
+        for run in runs:
+            places = np.argwhere(run.terms != NONE)
+            conditions = {(s, self.columns[c], TERMS[run.terms[s, c]]) for s, c in places}
+            conditions_found.append(conditions)
+        best_of_runs = np.max([run.history for run in runs], axis=0)
+        return Solution(
+            learned={
+                "terms_": terms,
+                "breakpoints_": self.all_breakpoints,
+                "fitness_": final.fitness,
+            },
+            history=np.r_[best_of_runs, final.history],
+            n_evaluations=final.n_evaluations,
+            conditions_found=conditions_found,
+        )
 
     def exact_fitness(self, terms: Terms) -> float:
-        """The fitness of a rule set that holds no conflict, with no rounding of memberships."""
-        winners = self.winners(terms)
+        """Score a rule set that holds no conflict, with no rounding of memberships."""
+        conditions = [condition_memberships(self.X, self.breakpoints, rule) for rule in terms]
+        winners = strongest(rule_strengths(conditions, self.settings.conjunction))
         weights = balanced_weights(self.labels) / len(self.labels)
         unfired = np.bincount(self.labels, weights * (winners < 0))
-        accuracy = weights[winners == self.labels].sum() + self.fallback_credit * unfired.max()
-        return float(accuracy - self.condition_penalty * np.count_nonzero(terms != NONE))
+        credit = self.settings.fallback_credit * unfired.max()
+        penalty = self.settings.condition_penalty * np.count_nonzero(terms != NONE)
+        return float(weights[winners == self.labels].sum() + credit - penalty)
 
-    @cached_property
-    def landscape(self) -> evolution.SearchSpace:
+    def _space(self) -> evolution.SearchSpace:
         counts = np.bincount(self.labels)
-        starts = np.concatenate([[0], np.cumsum(-(-counts // WIDTH) * WIDTH)])
+        padded_counts = counts + -counts % WIDTH
+        starts = np.r_[0, np.cumsum(padded_counts)]
         order = np.argsort(self.labels, kind="stable")
         places = np.concatenate([np.arange(n) + at for n, at in zip(counts, starts, strict=False)])
         table = aligned_table(3 * len(self.switches), starts[-1])
+        table[:] = evolution.SILENT
         for column, breakpoints in enumerate(self.breakpoints):
             degrees = memberships(self.X[order, column], breakpoints)
             for term, shortfalls in enumerate(self._shortfalls(degrees)):
                 table[3 * column + term][places] = shortfalls
         return evolution.SearchSpace(
-            table,
-            starts,
-            counts,
-            self.switches,
-            self.adjacent,
-            self.conjunction == "product",
-            float(self.fallback_credit),
-            float(self.condition_penalty),
-            float(self.conflict_penalty),
+            shortfalls=table,
+            starts=starts,
+            counts=counts,
+            switches=self.switches,
+            adjacent=self.adjacent,
+            product=self.settings.conjunction == "product",
+            fallback_credit=self.settings.fallback_credit,
+            condition_penalty=self.settings.condition_penalty,
+            conflict_penalty=self.settings.conflict_penalty,
         )
 
-    @cached_property
-    def checksum(self) -> int:
-        """Tells one training set from another."""
-        return zlib.crc32(self.landscape.shortfalls.data)
-
-    @property
-    def _n_states(self) -> int:
-        return len(self.landscape.counts)
-
     def _shortfalls(self, degrees: NDArray[np.float64]) -> NDArray[np.uint8]:
-        if self.conjunction == "minimum":
+        if self.settings.conjunction == "minimum":
             # Rounding up keeps the faintest membership firing.
             return np.asarray(evolution.SILENT - np.ceil(degrees * evolution.SILENT), np.uint8)
         with np.errstate(divide="ignore"):
@@ -124,7 +137,7 @@ class RuleSearch:
         return np.asarray(np.minimum(steps, evolution.SILENT), np.uint8)
 
     def _switches_used(self, rule_sets: Sequence[Terms]) -> NDArray[np.bool_]:
-        used = np.zeros((self._n_states, self.switches.max() + 1), dtype=bool)
+        used = np.zeros((self.n_states, self.switches.max() + 1), dtype=bool)
         _, states, columns = np.nonzero(np.array(rule_sets) != NONE)
         used[states, self.switches[columns]] = True
         return used
@@ -145,11 +158,11 @@ class RuleSearch:
             terms[member] = seed
         switches = np.where(on, evolution.SWITCH_ON, evolution.SWITCH_OFF)
         ranked, n_scored, history = evolution.evolve(
-            self.landscape,
+            self.space,
             np.dstack([terms + 1, switches]),
-            int(self.n_generations),
-            float(self.crossover),
-            float(self.none_bias),
+            self.settings.n_generations,
+            self.settings.crossover,
+            self.settings.none_bias,
             switches_fixed,
             rng,
         )
@@ -161,7 +174,7 @@ class RuleSearch:
         return SearchResult(best, max(exact), n_scored + len(finalists), history)
 
     def _without_conflicts(self, terms: Terms) -> Terms:
-        """A penalty only discourages conflicts; here the later condition of each is dropped."""
+        """Drop the later condition of each conflict, since a penalty only discourages them."""
         terms = terms.copy()
         for rule in terms:
             for column in np.flatnonzero((rule == LOW) | (rule == HIGH)):
@@ -169,10 +182,3 @@ class RuleSearch:
                 if (opposite & self.adjacent[column, :column]).any():
                     rule[column] = NONE
         return terms
-
-
-def aligned_table(n_rows: int, n_windows: int) -> NDArray[np.uint8]:
-    """A silent table whose rows start on cache lines: a load across two lines costs double."""
-    memory = np.full(n_rows * n_windows + _CACHE_LINE, evolution.SILENT, dtype=np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + n_rows * n_windows].reshape(n_rows, n_windows)

@@ -64,7 +64,7 @@ def condition_memberships(
 
 def conditions(
     rule: Terms, breakpoints: NDArray[np.float64], features: Sequence[Feature]
-) -> tuple[Condition, ...]:
+) -> list[Condition]:
     """One rule's conditions in words."""
     found = []
     for column in np.flatnonzero(rule != NONE).tolist():
@@ -73,7 +73,7 @@ def conditions(
         term = TERMS[rule[column]]
         span = (first - margin, last + margin)
         found.append(Condition.on(column, features[column], term, term, span))
-    return tuple(found)
+    return found
 
 
 def rule_strengths(
@@ -106,11 +106,6 @@ def state_strengths(
     """Windows × states, from windows × rules: the strength of each state's strongest rule."""
     own = np.equal.outer(np.arange(n_states), outcomes)
     return np.column_stack([strengths[:, rules].max(axis=1, initial=0.0) for rules in own])
-
-
-def strongest(strengths: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The rule that wins each window, the first on a tie, or -1 where none fires."""
-    return np.where(strengths.any(axis=1), strengths.argmax(axis=1), -1)
 
 
 def centroid(strengths: NDArray[np.float64]) -> NDArray[np.float64]:

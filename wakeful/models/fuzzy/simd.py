@@ -13,11 +13,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import njit, types
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 WIDTH = 256
+_CACHE_LINE = 64
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _SOURCE_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
@@ -32,6 +35,13 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ += f"_{_SOURCE_CHECKSUM:08x}"
     # The kernels allocate nothing, so they go without numba's costly counting of references.
     return njit(function, nogil=True, cache=True, _nrt=False, error_model="numpy")
+
+
+def aligned_table(n_rows: int, n_bytes: int) -> NDArray[np.uint8]:
+    """Make a table whose rows start on cache lines, since a load across two lines costs double."""
+    memory = np.empty(n_rows * n_bytes + _CACHE_LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + n_rows * n_bytes].reshape(n_rows, n_bytes)
 
 
 class _VectorType(types.Type):
@@ -56,7 +66,7 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The elements of a contiguous array from flat index `start` on. Bounds are not checked."""
+    """Load a contiguous array's elements from flat index `start` on. Bounds are unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -107,12 +117,12 @@ saturating_sum = _instruction("uadd.sat")
 saturating_difference = _instruction("usub.sat")
 times = _elementwise(lambda builder, a, b: builder.mul(a, b))
 scaled_product = _elementwise(_high_half)
-"""For uint16: the product over 65,536, rounded down."""
+"""It divides the product of two uint16 by 65,536, and rounds down."""
 
 
 @intrinsic
 def count_below(_: Any, left: Any, right: Any) -> Any:
-    """In how many elements `left` is less than `right`."""
+    """Count the elements in which `left` is less than `right`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         below = builder.icmp_unsigned("<", *arguments)

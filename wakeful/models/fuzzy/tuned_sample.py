@@ -1,5 +1,6 @@
 """The windows that tuned rules are scored on: balanced, and varied as new people would be."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +11,7 @@ from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.labels import window_shares
 from wakeful.models.fuzzy.tuned_fitness import BLOCK, TOP_LEVEL
 
+# These are our own, chosen by judgement.
 _MOST_WINDOWS = 16_384
 _MOST_COPIES = 6
 _RANGE_PERCENTILES = (0.5, 99.5)
@@ -33,7 +35,7 @@ class Sample:
 
     @classmethod
     def draw(cls, X: Floats, labels: Indices, subjects: Indices, rng: np.random.Generator) -> Self:
-        """Every column of `X` must vary."""
+        """Draw the sample. Every column of `X` must vary."""
         rows = _balanced_rows(labels, subjects, rng)
         values = X[rows]
         low, high = np.percentile(values[:, ::2], _RANGE_PERCENTILES, axis=(0, 1))
@@ -47,8 +49,12 @@ class Sample:
         levels = np.clip((values - origins) / steps, 0, TOP_LEVEL)
         return cls(np.rint(levels).astype(np.uint16), rows, subjects[rows], origins, steps)
 
+    def checksum(self) -> int:
+        """Give a number that tells one training set from another."""
+        return zlib.crc32(self.levels.tobytes() + self.subjects.tobytes())
+
     def varied(self, places: Indices, rng: np.random.Generator) -> NDArray[np.uint16]:
-        """Columns × states × windows: the levels at `places` in each state, with new offsets."""
+        """Give the levels at each state's `places` new offsets, as columns × states × windows."""
         at = np.arange(len(places))[:, None], places
         moved = with_new_offsets(self.levels[at].astype(float), self.subjects[at], rng)
         levels = np.rint(moved.clip(0, TOP_LEVEL)).transpose(2, 0, 1)
@@ -87,7 +93,7 @@ def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator
 
 
 def _balanced_rows(labels: Indices, subjects: Indices, rng: np.random.Generator) -> Indices:
-    """States × windows, by systematic sampling in which each subject weighs nearly the same."""
+    """Sample states × windows systematically, so that each subject weighs nearly the same."""
     shares, n_states = window_shares(labels, subjects), labels.max() + 1
     count = BLOCK * max(1, min(_MOST_WINDOWS, _MOST_COPIES * len(labels)) // (BLOCK * n_states))
     rows = []

@@ -1,16 +1,16 @@
 """The search for rules with tuned sets: runs on parts of the cohort, then one on all of it."""
 
-import zlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.ramps import Premise, Ramp
-from wakeful.models.fuzzy.fixed_search import aligned_table
+from wakeful.models.fuzzy.settings import TunedSettings
+from wakeful.models.fuzzy.simd import aligned_table
 from wakeful.models.fuzzy.tuned_evolution import evolve
 from wakeful.models.fuzzy.tuned_fitness import (
     BLOCK,
@@ -23,6 +23,7 @@ from wakeful.models.fuzzy.tuned_fitness import (
 )
 from wakeful.models.fuzzy.tuned_sample import Sample
 
+# Both were chosen by judgement, to keep the rules few and a run quick.
 RULES_A_STATE = 3
 _WINDOWS_A_RUN = 4096
 
@@ -46,58 +47,44 @@ class TunedSearch:
     columns: Indices
     """The model's column for each of the sample's."""
     adjacent: NDArray[np.bool_]
-    product: bool
-    condition_penalty: float
-    crossover: float
-    drop_chance: float
+    settings: TunedSettings
 
-    def run(
-        self,
-        usable: NDArray[np.bool_],
-        sizes: Sequence[int],
-        n_members: int,
-        n_generations: int,
-        rng: np.random.Generator,
-    ) -> TunedResult:
-        """Grow random rule sets through `sizes`, on windows from the `usable` training rows."""
-        n_rules = max(RULES_A_STATE, -(-sizes[-1] // (2 * self._n_states))) * self._n_states
+    def run(self, usable: NDArray[np.bool_], rng: np.random.Generator) -> TunedResult:
+        """Grow random rule sets through the sizes, on windows from the `usable` training rows."""
+        sizes, n_members = self.settings.sizes, self.settings.population
+        # The sizes share twice the generations that one size would get.
+        n_generations = max(1, 2 * self.settings.n_generations // max(len(sizes), 2))
+        rules_a_state = max(RULES_A_STATE, math.ceil(sizes[-1] / (2 * self._n_states)))
+        n_rules = rules_a_state * self._n_states
         population = np.full((n_members, n_rules, PLACES, 3), TOP_LEVEL // 2, dtype=np.int32)
         population[..., 0] = EMPTY
         first_rules = population[:, : self._n_states, 0, 0]
         first_rules[:] = rng.integers(2 * len(self.columns), size=first_rules.shape)
         count = BLOCK * max(1, _WINDOWS_A_RUN // (BLOCK * self._n_states))
-        places = [
-            np.resize(rng.permutation(np.flatnonzero(own)), min(count, len(own)))
-            for own in usable[self.sample.rows]
-        ]
+        places = []
+        for own in usable[self.sample.rows]:
+            shuffled = rng.permutation(np.flatnonzero(own))
+            places.append(np.resize(shuffled, min(count, len(own))))
         return self._evolve(np.array(places), population, sizes, n_generations, rng)
 
     def reoptimise(
-        self,
-        seeds: Sequence[Genomes],
-        size: int,
-        n_members: int,
-        n_generations: int,
-        rng: np.random.Generator,
+        self, seeds: Sequence[Genomes], size: int, rng: np.random.Generator
     ) -> TunedResult:
         """Evolve copies of the runs' rule sets on the whole sample."""
-        population = np.array([seeds[n % len(seeds)] for n in range(max(n_members, len(seeds)))])
-        return self._evolve(
-            np.indices(self.sample.rows.shape)[1], population, [size], n_generations, rng
-        )
+        n_members = max(self.settings.final_population, len(seeds))
+        population = np.take(seeds, range(n_members), axis=0, mode="wrap")
+        places = np.indices(self.sample.rows.shape)[1]
+        return self._evolve(places, population, [size], self.settings.n_generations, rng)
 
     def rule_set(self, genome: Genomes) -> RuleSet:
-        """The rules in the columns' own units, on round numbers."""
-        rules = [
-            (rule % self._n_states, tuple(sorted(self._ramp(*g) for g in genes if g[0] != EMPTY)))
-            for rule, genes in enumerate(genome.tolist())
-        ]
-        return [rule for rule in dict.fromkeys(rules) if rule[1]]
-
-    @cached_property
-    def checksum(self) -> int:
-        """Tells one training set from another."""
-        return zlib.crc32(self.sample.levels.tobytes(), zlib.crc32(self.sample.subjects.tobytes()))
+        """Decode the distinct rules, in the columns' own units and on round numbers."""
+        rules = []
+        for number, places in enumerate(genome.tolist()):
+            ramps = sorted(self._ramp(*genes) for genes in places if genes[0] != EMPTY)
+            rule = (number % self._n_states, tuple(ramps))
+            if ramps and rule not in rules:
+                rules.append(rule)
+        return rules
 
     @property
     def _n_states(self) -> int:
@@ -119,10 +106,11 @@ class TunedSearch:
         rng: np.random.Generator,
     ) -> TunedResult:
         space = self.space(self.sample.varied(places, rng))
+        crossover, drop_chance = self.settings.crossover, self.settings.drop_chance
         fittest, histories, n_evaluations = [], [], 0
         for size in sizes:
             population, history, n_scored = evolve(
-                space, population, size, n_generations, self.crossover, self.drop_chance, rng
+                space, population, size, n_generations, crossover, drop_chance, rng
             )
             fittest.append(population[0])
             histories.append(history)
@@ -130,7 +118,7 @@ class TunedSearch:
         return TunedResult(np.array(fittest), np.concatenate(histories), n_evaluations)
 
     def space(self, levels: NDArray[np.uint16]) -> RampSpace:
-        """The kernels' view of columns × states × windows."""
+        """Arrange columns × states × windows of levels as the kernels read them."""
         n_rows, n_states = 2 * len(levels), self._n_states
         by_block = levels.reshape(len(levels), n_states, -1, BLOCK).swapaxes(1, 2)
         table = aligned_table(n_rows, 2 * levels[0].size).view(np.uint16)
@@ -142,16 +130,18 @@ class TunedSearch:
         covariances = few @ few.T / few.shape[1] - np.outer(means, means)
         deviations = np.sqrt(np.maximum(covariances.diagonal(), 1.0))
         likeness = np.where(np.eye(n_rows), -np.inf, covariances / deviations)
+        most_alike_first = np.argsort(-likeness, axis=1, kind="stable")
+        conflicting = np.kron(self.adjacent, [[0, 1], [1, 0]]).astype(bool)
         return RampSpace(
-            table,
-            n_states,
-            means,
-            deviations,
-            np.argsort(-likeness, axis=1, kind="stable")[:, : len(levels)].copy(),
-            np.kron(self.adjacent, [[0, 1], [1, 0]]).astype(bool) | np.eye(n_rows, dtype=bool),
-            _misleading(levels),
-            self.product,
-            self.condition_penalty,
+            table=table,
+            n_states=n_states,
+            means=means,
+            deviations=deviations,
+            similar=most_alike_first[:, : len(levels)].copy(),
+            opposed=conflicting | np.eye(n_rows, dtype=bool),
+            misleading=_misleading(levels),
+            product=self.settings.conjunction == "product",
+            condition_penalty=self.settings.condition_penalty,
         )
 
 

@@ -1,6 +1,6 @@
 """Coufal's classifier: GUHA finds the rules, which become S-shaped radial fuzzy implications."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
@@ -8,31 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import AbstainingMixin, Floats, Indices, ScoringClassifier
-from wakeful.models._utils.figures import Reading, figures_as_written
-from wakeful.models._utils.labels import balanced_weights, coverage_and_precision, telling_columns
+from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.figures import Matches, decided_figures, figures_as_written
+from wakeful.models._utils.labels import balanced_weights, telling_columns
 from wakeful.models._utils.options import Count, NonNegative, Seed, Share, plain_signatures
+from wakeful.models._utils.rule_estimator import RuleClassifier, strongest
 from wakeful.models._utils.rules import (
     Condition,
     Rule,
-    column_features,
-    rules_text,
-    written_figures,
 )
 from wakeful.models._utils.scaling import range_scaling, scaled, unscaled, varies
-from wakeful.models._utils.validation import rows_to_predict, training_data
-from wakeful.models.radial import guha as guha
+from wakeful.models._utils.validation import check_some_columns_vary, rows_to_predict, training_data
+from wakeful.models.radial import guha
 from wakeful.models.radial.candidates import candidate_rules, find_hypotheses
 from wakeful.models.radial.learning import learn_base, rows_of_each_state
 from wakeful.models.radial.rule_base import ABSENT, RADIAL, S_SHAPED, Z_SHAPED, RuleBase
 
 
 @plain_signatures
-class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
+class RadialImplicativeClassifier(RuleClassifier):
     """Fuzzy implications, each of which rules out other states where it fires.
 
     GUHA, an exhaustive search of conjunctions of low, medium and high, finds the rules. Their sets
@@ -83,6 +80,11 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
     notes_ : list of str
         Each bound or fallback that applied.
 
+    Notes
+    -----
+    A window's deciding rule is the predicted state's rule that fires most, if any fires. A rule's
+    `remark` says what it rules out.
+
     References
     ----------
     Coufal (2011), on classifying EEG spectrograms by S-shaped radial implicative fuzzy systems.
@@ -98,6 +100,8 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
     >>> bool(model.permitted_states(X).any(axis=1).all())
     True
     """
+
+    _learned_attribute = "figures_"
 
     def __init__(
         self,
@@ -160,8 +164,7 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         rows = self._training_rows(states, random)
         self.columns_ = self._searched_columns(X[rows], states[rows])
         self.scaling_ = range_scaling(X[np.ix_(rows, self.columns_)])
-        inputs = self._inputs(X)
-        sample = inputs[rows], states[rows]
+        sample = self._inputs(X[rows]), states[rows]
 
         base, self.errors_ = learn_base(
             self._candidates(*sample),
@@ -173,12 +176,9 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         )
         self.base_, self.radii_ = asdict(base), base.radii()
         self.n_conditions_ = int((base.shapes != ABSENT).sum())
-        deciding = self._deciding_rule(inputs)
-        self.figures_ = [
-            coverage_and_precision(deciding == rule, states == state)
-            for rule, state in enumerate(base.states)
-        ]
-        self.as_written_ = figures_as_written(Reading.of(self._conditions(X), base.states), states)
+        self.figures_ = decided_figures(self._deciding_rule(X), base.states, states)
+        matches = Matches.of(self._condition_strengths(X), base.states)
+        self.as_written_ = figures_as_written(matches, states)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
@@ -194,7 +194,8 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         ndarray of shape (n_windows, n_states)
             Rows sum to 1 and are largest for the chosen state. They are not calibrated.
         """
-        return self._base().outputs(self._inputs(rows_to_predict(self, X)), self.radii_)
+        X = self._inputs(rows_to_predict(self, X))
+        return self._base().outputs(X, self.radii_)
 
     def permitted_states(self, X: Any) -> NDArray[np.bool_]:
         """Find the states that no rule rules out.
@@ -209,11 +210,10 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         ndarray of bool of shape (n_windows, n_states)
             No row is all false.
         """
-        base = self._base()
-        return base.margins(self._inputs(rows_to_predict(self, X)), self.radii_) >= 0
+        X = self._inputs(rows_to_predict(self, X))
+        return self._base().margins(X, self.radii_) >= 0
 
     def _base(self) -> RuleBase:
-        check_is_fitted(self)
         return RuleBase(**self.base_)
 
     def _inputs(self, X: Floats) -> Floats:
@@ -230,11 +230,7 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
 
     def _searched_columns(self, X: Floats, states: Indices) -> Indices:
         varying = np.flatnonzero(varies(X))
-        if not len(varying):
-            raise WakefulError(
-                f"{type(self).__name__}: every feature is constant in the training windows, so no "
-                "rule can be found. Check that the channels are not flat."
-            )
+        check_some_columns_vary(type(self).__name__, varying)
         if len(varying) < X.shape[1]:
             self.notes_.append(f"Constant columns left out: {X.shape[1] - len(varying)}.")
         most = guha.columns_within(self.max_antecedents, len(varying), self.antecedent_length)
@@ -271,38 +267,15 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
             weighted=self.ties == "weighted_sum",
         )
 
-    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """List the rules.
-
-        Parameters
-        ----------
-        features : mapping of str to Feature, optional
-            The units of the columns, by name. Studies give it.
-
-        Returns
-        -------
-        list of Rule
-            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
-            precision when read alone. `coverage` and `precision` count the windows it decides.
-            `remark` says what it rules out.
-        """
-        base = self._base()
-        known = column_features(self, features)
-        rules = []
+    def _rules(self, features: list[Feature]) -> list[Rule]:
+        base, rules = self._base(), []
         for rule, state in enumerate(base.states):
             places = np.flatnonzero(base.shapes[rule] != ABSENT)
-            conditions = tuple(self._condition(base, rule, int(place), known) for place in places)
-            limits = [
-                f"{name} when firing over {limit:.3g}"
-                for name, limit in zip(
-                    self.classes_, base.activation(self.radii_[rule]), strict=True
-                )
-                if limit < 1
-            ]
-            remark = f"rules out {' and '.join(limits) or 'nothing'}"
-            (coverage, precision), written = self.figures_[rule], written_figures(self, rule)
-            outcome = str(self.classes_[state])
-            rules.append(Rule(conditions, outcome, coverage, precision, remark, written))
+            conditions = [self._condition(base, rule, place, features) for place in places]
+            limits = zip(self.classes_, base.activation(self.radii_[rule]), strict=True)
+            parts = [f"{name} when firing over {limit:.3g}" for name, limit in limits if limit < 1]
+            remark = f"rules out {' and '.join(parts) or 'nothing'}"
+            rules.append(self._rule(rule, conditions, state, self.figures_[rule], remark))
         return rules
 
     def _condition(self, base: RuleBase, rule: int, place: int, known: list[Feature]) -> Condition:
@@ -319,8 +292,7 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
         words = f"{term} ({_extent(base, shape, half, marks, known[column])})"
         return Condition.on(column, known[column], term, words, (first, last))
 
-    def rule_notes(self) -> list[str]:
-        """Give the rest of the model in sentences, as `print` shows it under the rules."""
+    def _rule_notes(self) -> list[str]:
         base = self._base()
         sets, joint = ("Gaussian", "product") if base.gaussian else ("triangular", "minimum")
         preference = base.preference(self.radii_)
@@ -341,49 +313,16 @@ class RadialImplicativeClassifier(AbstainingMixin, ScoringClassifier):
             notes.append(f"Rules that can rule nothing out, and so decide nothing: {idle}.")
         return [*notes, *self.notes_]
 
-    def condition_strengths(self, X: Any) -> list[Floats]:
-        """Measure how far each condition holds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        list of ndarray of shape (n_windows, n_conditions)
-            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
-        """
-        return self._conditions(rows_to_predict(self, X))
-
-    def _conditions(self, X: Floats) -> list[Floats]:
+    def _condition_strengths(self, X: Floats) -> list[Floats]:
         base = self._base()
         strengths = base.activation(base.offsets(self._inputs(X)))
         return [strengths[:, rule, shapes != ABSENT] for rule, shapes in enumerate(base.shapes)]
 
-    def deciding_rule(self, X: Any) -> Indices:
-        """Find the predicted state's rule that fires most.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        ndarray of shape (n_windows,)
-            Its place in `rules()`, or -1 where none of them fires.
-        """
-        return self._deciding_rule(self._inputs(rows_to_predict(self, X)))
-
     def _deciding_rule(self, X: Floats) -> Indices:
-        base = self._base()
+        base, X = self._base(), self._inputs(X)
         predicted = base.outputs(X, self.radii_).argmax(axis=1)
         firing = base.activation(base.distances(X)) * (base.states == predicted[:, None])
-        return np.where(firing.any(axis=1), firing.argmax(axis=1), -1)
-
-    def __str__(self) -> str:
-        return rules_text(self) if hasattr(self, "figures_") else repr(self)
+        return strongest(firing)
 
 
 def _extent(base: RuleBase, shape: int, half: float, marks: list[float], feature: Feature) -> str:

@@ -8,7 +8,7 @@ from pydantic import Field
 from sklearn.ensemble import HistGradientBoostingClassifier
 from threadpoolctl import ThreadpoolController
 
-from wakeful.models._utils.base import Floats, ScoringClassifier, score_per_state, softmax
+from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import telling_columns
 from wakeful.models._utils.options import Count, NonNegative, Positive
 from wakeful.models._utils.validation import rows_to_predict, training_data
@@ -106,7 +106,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         """The probability of each state, were all states equally common."""
         X = rows_to_predict(self, X)
         scores = [self._scores(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS)]
-        return softmax(score_per_state(np.concatenate(scores)))
+        return state_probabilities(np.concatenate(scores))
 
     def _scores(self, X: Floats) -> Floats:
         rows = np.arange(len(X))[:, None, None]

@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
-from wakeful.models._utils.base import ScoringClassifier, score_per_state, softmax
+from wakeful.models._utils.base import ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.options import Positive
 from wakeful.models._utils.validation import rows_to_predict, training_data
@@ -44,7 +44,7 @@ class _LinearClassifier(ScoringClassifier):
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        return softmax(score_per_state(self._scores(X)))
+        return state_probabilities(self._scores(X))
 
     def _scores(self, X: Any) -> NDArray[np.float64]:
         return np.asarray(rows_to_predict(self, X) @ self.coef_.T + self.intercept_)

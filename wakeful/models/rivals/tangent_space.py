@@ -10,7 +10,7 @@ from pyriemann.geometry.mean import mean_logeuclid, mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import Floats, ScoringClassifier, score_per_state, softmax
+from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.options import Positive
 from wakeful.models._utils.validation import rows_to_predict, training_data
 from wakeful.models.rivals.linear import logistic_regression
@@ -54,7 +54,7 @@ class TangentSpaceClassifier(ScoringClassifier):
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each state, were all states equally common."""
         vectors = self._tangent_vectors(rows_to_predict(self, X))
-        return softmax(score_per_state(vectors @ self.weights_ + self.intercepts_))
+        return state_probabilities(vectors @ self.weights_ + self.intercepts_)
 
     def _tangent_vectors(self, X: Floats) -> Floats:
         blocks = (_matrices(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS))

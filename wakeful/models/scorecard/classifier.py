@@ -11,24 +11,25 @@ from sklearn.utils.validation import check_is_fitted
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import AbstainingMixin, Indices, ScoringClassifier, softmax
-from wakeful.models._utils.figures import Reading, figures_as_written
+from wakeful.models._utils.base import Floats, Indices, softmax
+from wakeful.models._utils.figures import Matches, decided_figures, figures_as_written
 from wakeful.models._utils.labels import (
     balanced_weights,
-    coverage_and_precision,
     smallest_good_size,
     subjects_and_folds,
 )
 from wakeful.models._utils.options import Seed, Size, plain_signatures
-from wakeful.models._utils.ramps import Ramp, degrees
-from wakeful.models._utils.rules import Rule, column_features, rules_text, written_figures
+from wakeful.models._utils.ramps import degrees, stored_premise, worded
+from wakeful.models._utils.rule_estimator import RuleClassifier
+from wakeful.models._utils.rules import Rule, column_features
 from wakeful.models._utils.sampling import random_stream
-from wakeful.models._utils.states import in_order
+from wakeful.models._utils.states import state_ranks
 from wakeful.models._utils.validation import grouped_training_data, rows_to_predict
 from wakeful.models.scorecard.points import Scorecard
 from wakeful.models.scorecard.search import search
 from wakeful.models.scorecard.validation import validate
 
+# These are our own, chosen by judgement to keep a scorecard readable and its fit quick.
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 32, 48)
 _MOST_FOR_AUTO = 16
 _MOST_COLUMNS = 5000
@@ -37,7 +38,7 @@ _VALIDATION_WINDOWS = 4000
 
 
 @plain_signatures
-class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
+class TunedRuleClassifier(RuleClassifier):
     """A scorecard: each line gives points to one state, and the state with most points wins.
 
     The printed table is the whole model. A line counts only together with the others; for rules
@@ -69,6 +70,11 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
     flexible_ : bool
         Whether held-out subjects favoured tuned thresholds, and lines with two conditions.
 
+    Notes
+    -----
+    `rules()` lists the lines, with their points in `remark`. A window's deciding line is the one of
+    the winning state that is furthest above its usual points, if any gives that state points.
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine
@@ -80,6 +86,8 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
     >>> bool(model.score(X, y) > 0.9)
     True
     """
+
+    _learned_attribute = "models_"
 
     def __init__(
         self,
@@ -118,7 +126,8 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
                 "Choose fewer channels or measures."
             )
         subjects, folds = subjects_and_folds(subjects, labels, _VALIDATION_FOLDS)
-        used = _sample(labels, int(self.max_windows), random_stream(self.random_state, 0).random())
+        offset = random_stream(self.random_state, 0).random()
+        used = _sample(labels, int(self.max_windows), offset)
         few = used[_sample(labels[used], _VALIDATION_WINDOWS, 0)]
         most = _MOST_FOR_AUTO if self.max_conditions == "auto" else int(self.max_conditions)
         self.sizes_ = [*(n for n in _SIZES if n < most), most]
@@ -128,13 +137,11 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
             flexible: search(sample, labels[used], subjects[used], self.sizes_, flexible=flexible)
             for flexible in {verdict.flexible for verdict in verdicts}
         }
-        order = in_order(self.classes_.tolist(), self.states)
-        ranks = [order.index(state) for state in self.classes_.tolist()]
-        self.models_: list[dict[str, Any]] = [
-            _describe(cards[flexible][index].scaled(factor).for_reading(sample, ranks), X, labels)
-            | {"flexible": flexible}
-            for index, (flexible, factor, _) in enumerate(verdicts)
-        ]
+        self.models_: list[dict[str, Any]] = []
+        for index, verdict in enumerate(verdicts):
+            card = cards[verdict.flexible][index].scaled(verdict.factor)
+            card = card.for_reading(sample, state_ranks(self))
+            self.models_.append(_stored(card, X, labels) | {"flexible": verdict.flexible})
         self.size_ = most
         scores = np.array([verdict.scores for verdict in verdicts])
         if self.max_conditions == "auto" and scores.any():
@@ -193,35 +200,6 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
         X = rows_to_predict(self, X)
         return softmax(self._card.points(X, self._model["usual_points"]))
 
-    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """List the lines of the scorecard.
-
-        Parameters
-        ----------
-        features : mapping of str to Feature, optional
-            The units of the columns, by name. Studies give it.
-
-        Returns
-        -------
-        list of Rule
-            Each has `sentence()`, `conditions`, `outcome`, and in `as_written` its coverage and
-            precision when read alone. `coverage` and `precision` count the windows it decides.
-            `remark` has its points.
-        """
-        card, columns = self._card, column_features(self, features)
-        lines = zip(card.premises, self._model["figures"], strict=True)
-        return [
-            Rule(
-                tuple(ramp.condition(columns[ramp.column]) for ramp in premise),
-                str(self.classes_[card.states[line]]),
-                coverage,
-                precision,
-                f"{card.weights[line]:.12g} points",
-                written_figures(self, line),
-            )
-            for line, (premise, (coverage, precision)) in enumerate(lines)
-        ]
-
     def points_table(self, features: Mapping[str, Feature] | None = None) -> list[list[str]]:
         """Give the scorecard as the table that `print` shows.
 
@@ -235,69 +213,43 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
         list of list of str
             The heading, then each state's starting points and lines, from most to least alert.
         """
-        card, columns, states = self._card, column_features(self, features), self.classes_.tolist()
+        card, columns = self._card, column_features(self, features)
         rows = [["state", "points", "for", "none at", "1/4", "1/2", "3/4", "all at"]]
-        for state in in_order(states, self.states):
-            number = states.index(state)
-            rows.append([str(state), f"{card.starting_points[number]:.12g}", "a start", *[""] * 5])
+        for number in np.argsort(state_ranks(self)):
+            state = str(self.classes_[number])
+            rows.append([state, f"{card.starting_points[number]:.12g}", "a start", *[""] * 5])
             for line in np.flatnonzero(card.states == number):
-                lead = [str(state), f"{card.weights[line]:.12g}"]
+                lead = [state, f"{card.weights[line]:.12g}"]
                 for ramp in card.premises[line]:
                     feature = columns[ramp.column]
-                    scale = ", ".join(filter(None, [feature.unit, "log" * feature.log10]))
-                    name = f"{ramp.term} {feature.name}" + f" ({scale})" * bool(scale)
-                    rows.append([*lead, name, *ramp.marks(feature)])
+                    rows.append([*lead, f"{ramp.term} {_heading(feature)}", *ramp.marks(feature)])
                     lead = ["", "times"]
         return rows
 
-    def rule_notes(self) -> list[str]:
-        """Give the rest of the model in sentences, as `print` shows it under the table."""
-        pairs = any(len(premise) > 1 for premise in self._card.premises)
-        return [
+    def _rules(self, features: list[Feature]) -> list[Rule]:
+        card, rules = self._card, []
+        for line, figures in enumerate(self._model["figures"]):
+            conditions = worded(card.premises[line], features)
+            remark = f"{card.weights[line]:.12g} points"
+            rules.append(self._rule(line, conditions, card.states[line], figures, remark))
+        return rules
+
+    def _rule_notes(self) -> list[str]:
+        notes = [
             "Find each feature's value among its line's five marks, and give the state that share "
             "of the line's points. Between marks the share changes evenly (log: by equal ratios).",
-            *["A line that goes on with 'times' multiplies its two shares."] * pairs,
             "The state with the most points wins. Probabilities are in proportion to exp(points).",
             "A line counts only together with the others: it is no rule by itself.",
         ]
+        if any(len(premise) > 1 for premise in self._card.premises):
+            notes.insert(1, "A line that goes on with 'times' multiplies its two shares.")
+        return notes
 
-    def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
-        """Measure how far each condition holds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        list of ndarray of shape (n_windows, n_conditions)
-            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
-        """
-        X = rows_to_predict(self, X)
+    def _condition_strengths(self, X: Floats) -> list[Floats]:
         return [degrees(premise, X) for premise in self._card.premises]
 
-    def deciding_rule(self, X: Any) -> Indices:
-        """Find the winning state's line that is furthest above its usual points.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        ndarray of shape (n_windows,)
-            Its place in `rules()`, or -1 where no line gives that state any points.
-        """
-        X = rows_to_predict(self, X)
-        return _deciding_rule(self._card, self._model["usual_points"], X)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "models_")
-
-    def __str__(self) -> str:
-        return rules_text(self) if self.__sklearn_is_fitted__() else repr(self)
+    def _deciding_rule(self, X: Floats) -> Indices:
+        return self._card.deciding_line(X, self._model["usual_points"])
 
     @property
     def _model(self) -> dict[str, Any]:
@@ -308,12 +260,19 @@ class TunedRuleClassifier(AbstainingMixin, ScoringClassifier):
     @property
     def _card(self) -> Scorecard:
         model = self._model
-        premises = [tuple(Ramp(*ramp) for ramp in premise) for premise in model["premises"]]
+        premises = [stored_premise(premise) for premise in model["premises"]]
         return Scorecard(premises, model["states"], model["weights"], model["starting_points"])
 
 
+def _heading(feature: Feature) -> str:
+    scale = [feature.unit] if feature.unit else []
+    if feature.log10:
+        scale.append("log")
+    return f"{feature.name} ({', '.join(scale)})" if scale else feature.name
+
+
 def _sample(labels: Indices, most: int, offset: float) -> Indices:
-    """At most `most` evenly spaced rows. The commonest states give up theirs first."""
+    """Choose up to `most` evenly spaced rows. The commonest states give up theirs first."""
     counts = np.bincount(labels)
     chosen = []
     for done, state in enumerate(np.argsort(counts, kind="stable")):
@@ -324,28 +283,13 @@ def _sample(labels: Indices, most: int, offset: float) -> Indices:
     return np.sort(np.concatenate(chosen))
 
 
-def _describe(card: Scorecard, X: NDArray[np.float64], labels: Indices) -> dict[str, Any]:
-    """A scorecard as plain values that can be stored, with its figures on the training windows."""
+def _stored(card: Scorecard, X: NDArray[np.float64], labels: Indices) -> dict[str, Any]:
+    """Turn a scorecard into plain values, with its figures on the training windows."""
     usual_points = card.contributions(X) @ balanced_weights(labels) / len(X)
-    deciding = _deciding_rule(card, usual_points, X)
+    matches = Matches.of([degrees(premise, X) for premise in card.premises], card.states)
     return card._asdict() | {
-        "premises": [[list(ramp) for ramp in premise] for premise in card.premises],
+        "premises": [list(map(list, premise)) for premise in card.premises],
         "usual_points": usual_points,
-        "as_written": figures_as_written(
-            Reading.of([degrees(premise, X) for premise in card.premises], card.states), labels
-        ),
-        "figures": [
-            coverage_and_precision(deciding == rule, labels == state)
-            for rule, state in enumerate(card.states)
-        ],
+        "as_written": figures_as_written(matches, labels),
+        "figures": decided_figures(card.deciding_line(X, usual_points), card.states, labels),
     }
-
-
-def _deciding_rule(
-    card: Scorecard, usual_points: NDArray[np.float64], X: NDArray[np.float64]
-) -> Indices:
-    given = card.contributions(X)
-    eligible = (given > 0) & (card.states[:, None] == card.points(X, usual_points).argmax(axis=1))
-    surplus = np.where(eligible, given - usual_points[:, None], -np.inf)
-    # The added first row wins only where no rule is eligible.
-    return np.asarray(np.vstack([np.full(len(X), -np.inf), surplus]).argmax(axis=0) - 1)

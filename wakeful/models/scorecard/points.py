@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.ramps import Premise, strengths
 
 
@@ -18,7 +19,7 @@ class Scorecard(NamedTuple):
     starting_points: NDArray[Any]
 
     def points(self, X: NDArray[np.float64], usual: Any = 0.0) -> NDArray[np.float64]:
-        """Windows × states. A line with an unknown input gives its `usual` points."""
+        """Add up windows × states of points. A line with an unknown input gives its `usual`."""
         given = self.contributions(X)
         given = np.where(np.isnan(given), np.reshape(usual, (-1, 1)), given)
         points = np.tile(self.starting_points, (len(X), 1))
@@ -29,13 +30,21 @@ class Scorecard(NamedTuple):
     def contributions(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(self.weights[:, None] * strengths(self.premises, X))
 
+    def deciding_line(self, X: Floats, usual: Floats) -> Indices:
+        """Find the winning state's line that is furthest above its `usual` points, or -1."""
+        given, winners = self.contributions(X), self.points(X, usual).argmax(axis=1)
+        eligible = (given > 0) & (self.states[:, None] == winners)
+        surplus = np.where(eligible, given - usual[:, None], -np.inf)
+        # The added first row wins only where no line is eligible.
+        return np.asarray(np.vstack([np.full(len(X), -np.inf), surplus]).argmax(axis=0) - 1)
+
     def scaled(self, factor: float) -> "Scorecard":
         return self._replace(
             weights=self.weights * factor, starting_points=self.starting_points * factor
         )
 
     def for_reading(self, X: NDArray[np.float64], ranks: Sequence[int]) -> "Scorecard":
-        """The same model with positive weights and round numbers, by its states' `ranks`."""
+        """Restate the model with positive weights and round numbers, in the order of `ranks`."""
         starting_points, rules = self.starting_points.copy(), []
         two_states = len(starting_points) == 2
         for premise, state, weight in zip(self.premises, self.states, self.weights, strict=True):

@@ -1,17 +1,16 @@
 """SONFIN, the self-constructing neural fuzzy inference network of Juang and Lin (1998)."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import pdist
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from wakeful.columns import Feature
-from wakeful.models._utils.base import AbstainingMixin, Floats, Indices
+from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.options import (
     Count,
     NonNegative,
@@ -21,11 +20,13 @@ from wakeful.models._utils.options import (
     check_options,
     plain_signatures,
 )
-from wakeful.models._utils.rules import Condition, Rule, column_features, rules_text
+from wakeful.models._utils.rule_estimator import RuleEstimator
+from wakeful.models._utils.rules import Condition, Rule
 from wakeful.models._utils.scaling import scaled, standard_scaling, unscaled, varies
 from wakeful.models._utils.validation import regression_data, rows_to_predict
 from wakeful.models.sonfin.sets import grow_rules, log_firing, regressors, tune_sets
 
+# The next three were chosen by judgement.
 # `partial_fit` starts afresh until it has this many rows, since fewer cannot set the scales.
 _WARM_UP_ROWS = 50
 _BATCHES = 64
@@ -35,7 +36,7 @@ _TERCILE = 0.43
 
 
 @plain_signatures
-class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
+class SONFINRegressor(RegressorMixin, RuleEstimator):
     """Fuzzy rules that grow from the data and predict a number, such as a reaction time.
 
     The prediction is the mean of the rules' values, weighted by their firing. Every rule uses every
@@ -74,6 +75,11 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
     n_rows_seen_ : int
         The rows learned from, by `fit` and `partial_fit`.
 
+    Notes
+    -----
+    A window's deciding rule is the one that fires most, or none where an input is unknown. A rule's
+    `outcome` is its value, and `remark` says high performance for one up to the rules' mean.
+
     References
     ----------
     Juang and Lin (1998), "An on-line self-constructing neural fuzzy inference network and its
@@ -89,6 +95,7 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
     [1.5, 2.0]
     """
 
+    _learned_attribute = "sets_"
     tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
         {"max_rules": 4, "stiffness": 10.0},
         {"max_rules": 14, "stiffness": 50.0},
@@ -204,7 +211,8 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         self.first_width_ = _neighbourhood(X[:500])
         self.sets_ = np.empty((0, 2))
         self.premises_ = np.empty((0, X.shape[1]), dtype=np.intp)
-        self.consequents_ = np.empty((0, 1 + X.shape[1] * (self.consequents == "linear")))
+        n_slopes = X.shape[1] if self.consequents == "linear" else 0
+        self.consequents_ = np.empty((0, 1 + n_slopes))
         self.gram_, self.moments_, self.squared_error_ = np.empty((0, 0)), np.empty(0), 0.0
         self.decided_ = np.empty(0, dtype=np.intp)
         self.n_rows_seen_ = 0
@@ -261,7 +269,7 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         self.decided_ = np.pad(self.decided_, (0, born))
 
     def _fit_consequents(self, design: Floats, y: Floats) -> float:
-        """Least squares over these rows and the sums kept of earlier ones. Returns the mean error.
+        """Fit the values to these rows and the sums kept of earlier ones. Return the mean error.
 
         The ridge follows the error: it keeps a rule that few noisy rows reach near the mean, and
         fades on a clean target.
@@ -276,36 +284,23 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         self.consequents_ = solved.reshape(self.consequents_.shape)
         return noise
 
-    def rules(self, features: Mapping[str, Feature] | None = None) -> list[Rule]:
-        """List the rules.
-
-        Parameters
-        ----------
-        features : mapping of str to Feature, optional
-            The units of the columns, by name. Studies give it.
-
-        Returns
-        -------
-        list of Rule
-            Each has `sentence()`, `conditions`, and its value as `outcome`. `remark` says high
-            performance for a value up to the mean of all the rules' values.
-        """
-        check_is_fitted(self)
-        known = column_features(self, features)
-        values = self._rule_values()
-        return [
-            Rule(
-                tuple(self._condition(i, s, known) for i, s in enumerate(premise)),
-                self._outcome(rule, known),
-                coverage=float(self.decided_[rule] / self.n_rows_seen_),
+    def _rules(self, features: list[Feature]) -> list[Rule]:
+        values, rules = self._rule_values(), []
+        for number, premise in enumerate(self.premises_):
+            conditions = [self._condition(*place, features) for place in enumerate(premise)]
+            performance = "low" if values[number] > values.mean() else "high"
+            rule = Rule(
+                conditions=tuple(conditions),
+                outcome=self._outcome(number, features),
+                coverage=float(self.decided_[number] / self.n_rows_seen_),
                 precision=None,
-                remark=f"{'low' if values[rule] > values.mean() else 'high'} performance",
+                remark=f"{performance} performance",
             )
-            for rule, premise in enumerate(self.premises_)
-        ]
+            rules.append(rule)
+        return rules
 
     def _rule_values(self) -> Floats:
-        """What each rule predicts at its own centre."""
+        """Compute what each rule predicts at its own centre."""
         terms = np.column_stack([np.ones(self.n_rules_), self.sets_[self.premises_, 0]])
         values = (self.consequents_ * terms[:, : self.consequents_.shape[1]]).sum(axis=1)
         return unscaled(values, self.target_scaling_)
@@ -334,13 +329,13 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
         level = unscaled(self.consequents_[rule, 0], self.target_scaling_)
         parts = [f"{level - slopes @ self.scaling_[0]:.4g}"]
         for slope, column in zip(slopes, self.columns_, strict=True):
-            name = f"{'log10' * known[column].log10}({known[column].name})"
+            name = f"({known[column].name})"
+            if known[column].log10:
+                name = f"log10{name}"
             parts.append(f"{'-' if slope < 0 else '+'} {abs(slope):.4g} × {name}")
         return " ".join(parts)
 
-    def rule_notes(self) -> list[str]:
-        """Give the rest of the model in sentences, as `print` shows it under the rules."""
-        check_is_fitted(self)
+    def _rule_notes(self) -> list[str]:
         notes = [
             "A condition holds by exp(-(distance from its centre / width)²), and a rule fires by "
             "the product of its conditions.",
@@ -358,42 +353,15 @@ class SONFINRegressor(AbstainingMixin, RegressorMixin, BaseEstimator):
             )
         return notes
 
-    def condition_strengths(self, X: Any) -> list[Floats]:
-        """Measure how far each condition holds.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        list of ndarray of shape (n_windows, n_conditions)
-            One for each of `rules()`: from 0 to 1, or NaN where the input is unknown.
-        """
-        X = self._inputs(rows_to_predict(self, X))
+    def _condition_strengths(self, X: Floats) -> list[Floats]:
+        X = self._inputs(X)
         premises = self.sets_[self.premises_]
         return [np.exp(-(((X - sets[:, 0]) / np.exp(sets[:, 1])) ** 2)) for sets in premises]
 
-    def deciding_rule(self, X: Any) -> Indices:
-        """Find the rule that fires most, and so weighs most in the prediction.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_windows, n_features)
-            The columns that `fit` was given. NaN stands for an unknown value.
-
-        Returns
-        -------
-        ndarray of shape (n_windows,)
-            Its place in `rules()`, or -1 where an input is unknown.
-        """
-        X = self._inputs(rows_to_predict(self, X))
+    def _deciding_rule(self, X: Floats) -> Indices:
+        X = self._inputs(X)
         winners = log_firing(X, self.sets_, self.premises_).argmax(axis=1)
         return np.where(np.isnan(X).any(axis=1), -1, winners)
-
-    def __str__(self) -> str:
-        return rules_text(self) if hasattr(self, "sets_") else repr(self)
 
 
 def _correlated_columns(X: Floats, y: Floats, most: int) -> Indices:
@@ -403,7 +371,7 @@ def _correlated_columns(X: Floats, y: Floats, most: int) -> Indices:
 
 
 def _neighbourhood(X: Floats) -> float:
-    """The distance per input within which a row has about a seventh of the others."""
+    """Find the distance per input within which a row has about a seventh of the others."""
     distances = pdist(X) / np.sqrt(X.shape[1])
     apart = distances[distances > 0]
     return max(float(np.quantile(apart, 0.15)), 0.05) if len(apart) else 1.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.svm import SVC, LinearSVC
 
-from wakeful.models._utils.base import Floats, Indices, ScoringClassifier, score_per_state, softmax
+from wakeful.models._utils.base import Floats, Indices, ScoringClassifier, state_probabilities
 from wakeful.models._utils.gaussian_kernel import kernel_sum, libsvm_gamma
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.options import Count, Positive, Seed
@@ -93,7 +93,7 @@ class ProjectedClassifier(ScoringClassifier):
             scores = kernel_sum(points, self.points_, self.width_, self.weights_)
         else:
             scores = points @ self.weights_
-        return softmax(score_per_state(scores + self.intercepts_))
+        return state_probabilities(scores + self.intercepts_)
 
     def _project(self, X: Floats) -> Floats:
         # scikit-learn can be configured to have every transformer return a data frame.
