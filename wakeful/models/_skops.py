@@ -1,4 +1,7 @@
-"""An estimator as text, through skops, with the same bytes for the same estimator."""
+"""An estimator as text, through skops, with the same bytes for the same estimator.
+
+This is the only module that knows the inside of skops' files, which is why its version is capped.
+"""
 
 import base64
 import io
@@ -9,6 +12,7 @@ from typing import Any
 
 from wakeful.errors import WakefulError
 
+# Chosen by judgement: far more than any estimator, and less than a zip bomb.
 MAX_UNPACKED_BYTES = 4 << 30
 
 
@@ -21,7 +25,7 @@ def dumps(estimator: Any) -> str:
 
 
 def types_in(text: str) -> list[str]:
-    """Those that skops does not trust by itself. Nothing is imported to find them."""
+    """List the types that skops does not trust by itself. Nothing is imported to find them."""
     import skops.io
 
     try:
@@ -41,7 +45,7 @@ def loads(text: str, trusted: Sequence[str]) -> Any:
 
 
 def _without_addresses(data: bytes) -> bytes:
-    """skops names objects and files by memory address, and dates them. An audit wants neither."""
+    """Remove the memory addresses and dates that skops writes, which would fail an audit."""
     numbers: dict[int, int] = {}
     files: dict[str, str] = {}
 

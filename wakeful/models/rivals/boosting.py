@@ -8,6 +8,7 @@ from pydantic import Field
 from sklearn.ensemble import HistGradientBoostingClassifier
 from threadpoolctl import ThreadpoolController
 
+from wakeful.models._sklearn import boosted_trees
 from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import telling_columns
 from wakeful.models._utils.options import Count, NonNegative, Positive
@@ -83,8 +84,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         with _thread_pools().limit(limits=1):
             booster.fit(bins, states)
 
-        # scikit-learn has no public view of these trees.
-        trees = [tree.nodes for stage in booster._predictors for tree in stage]
+        self.baseline_, trees = boosted_trees(booster)
         sizes = [len(tree) for tree in trees]
         nodes = np.concatenate(trees)
         roots = np.cumsum([0, *sizes[:-1]])
@@ -93,7 +93,6 @@ class BoostedTreesClassifier(ScoringClassifier):
         leaves = np.flatnonzero(nodes["is_leaf"])
         children[leaves] = leaves[:, None]
 
-        self.baseline_ = booster._baseline_prediction.ravel()
         self.roots_ = roots.reshape(-1, len(self.baseline_))
         self.children_ = children
         self.split_columns_ = columns[nodes["feature_idx"]]
