@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from wakeful.errors import WakefulError
 from wakeful.models import _skops
-from wakeful.models._utils.base import state_probabilities
+from wakeful.models._utils.base import Floats, state_probabilities
 
 TRUST_VARIABLE = "WAKEFUL_TRUSTED_TYPES"
 
@@ -44,16 +44,16 @@ class ExternalEstimator(BaseEstimator):
     def build(self) -> Any:
         module, _, name = self.estimator.rpartition(".")
         try:
-            made = getattr(import_module(module), name)
-            if not (isinstance(made, type) and hasattr(made, "fit") and hasattr(made, "predict")):
+            found = getattr(import_module(module), name)
+            if not (
+                isinstance(found, type) and hasattr(found, "fit") and hasattr(found, "predict")
+            ):
                 raise TypeError("it is no class with fit and predict")
-            estimator = made(**self.options or {})
-            unseeded = [
-                key
-                for key, value in estimator.get_params().items()
-                if key.rpartition("__")[2] == "random_state" and value is None
-            ]
-            return estimator.set_params(**dict.fromkeys(unseeded, self.random_state))
+            estimator = found(**self.options or {})
+            for key, value in estimator.get_params().items():
+                if key.rpartition("__")[2] == "random_state" and value is None:
+                    estimator.set_params(**{key: self.random_state})
+            return estimator
         except Exception as error:
             raise self._fault(
                 "cannot be made",
@@ -79,14 +79,15 @@ class ExternalEstimator(BaseEstimator):
             return np.asarray(self.classes_[self.predict_proba(X).argmax(axis=1)])
         return self._call("predict", X).ravel()
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: Any) -> Floats:
         if hasattr(self._loaded(), "predict_proba"):
             return self._call("predict_proba", X)
         if hasattr(self._loaded(), "decision_function"):
             scores = self._call("decision_function", X).reshape(len(X), -1)
             if scores.shape[1] in (1, len(self.classes_)):
                 return state_probabilities(scores)
-        return np.eye(len(self.classes_)).take(self._call("predict", X).astype(int).ravel(), axis=0)
+        predicted = self._call("predict", X).astype(int).ravel()
+        return np.eye(len(self.classes_)).take(predicted, axis=0)
 
     def store(self) -> None:
         """Put the fitted estimator into `stored_`, or the reason against it into `unstorable_`."""
@@ -126,7 +127,7 @@ class ExternalEstimator(BaseEstimator):
             self.load()
         return self._fitted
 
-    def _call(self, method: str, X: Any) -> NDArray[np.float64]:
+    def _call(self, method: str, X: Any) -> Floats:
         estimator = self._loaded()
         try:
             return np.asarray(getattr(estimator, method)(np.asarray(X, np.float64)), np.float64)

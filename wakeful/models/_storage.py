@@ -92,7 +92,7 @@ def load_estimator(path: str | PathLike[str]) -> Any:
 
 
 def encode(value: Any) -> Any:
-    """An estimator, or any part of one, as JSON values."""
+    """Turn an estimator, or any part of one, into JSON values."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

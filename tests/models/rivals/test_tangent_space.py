@@ -103,5 +103,5 @@ def test_recentring_removes_a_subjects_gain_under_an_average_reference():
 
 @pytest.mark.parametrize("baseline", [[], np.zeros(len(STATES), dtype=bool)])
 def test_recentring_needs_a_reference(baseline):
-    with pytest.raises(WakefulError, match="no reference window"):
+    with pytest.raises(WakefulError, match="no baseline window"):
         recentre(flat(covariances()), baseline)

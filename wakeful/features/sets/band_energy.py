@@ -1,5 +1,6 @@
 """The energy of each rhythm at each EEG channel."""
 
+from itertools import product
 from typing import Literal
 
 from wakeful.columns import Feature
@@ -26,7 +27,7 @@ class BandEnergy(FeatureSet):
             )
         for name, (low, high) in bands.items():
             self._require_window(recipe, 1 / (high - low), f"the {name} band", "widen the band")
-        return [energy(band, channel) for channel in recipe.names("eeg") for band in bands]
+        return [energy(band, channel) for channel, band in product(recipe.names("eeg"), bands)]
 
     def notes(self, recipe: Recipe) -> list[str]:
         return band_notes(self.bands, recipe)

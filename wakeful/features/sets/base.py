@@ -20,7 +20,7 @@ Calculator = Callable[[Samples], Values]
 
 ENERGY_UNIT = "µV²"
 ENERGY_FLOOR = 1e-10
-"""Far below any amplifier's noise. It keeps the logarithm of a flat signal finite."""
+"""It keeps the logarithm of a flat signal finite, and is far below any amplifier's noise."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class WholeRecording:
     """What a set that is not causal may learn from."""
 
     names: tuple[str, ...]
-    """The most specific first."""
+    """The names that the recording goes by, the most specific first."""
     seed: int
     good_signal: Callable[[float, float], Iterator[Samples]]
     """`good_signal(length_s, limit_s)`: batches of good pieces, spread over the recording."""
@@ -52,30 +52,30 @@ class FeatureSet(Settings):
 
     @abstractmethod
     def columns(self, recipe: Recipe) -> list[Feature]:
-        """Raises `WakefulError` if the recipe cannot give them."""
+        """List the set's columns. Raise `WakefulError` if the recipe cannot give them."""
 
     @abstractmethod
     def calculator(self, recipe: Recipe) -> Calculator:
-        """A function of each window alone, which gives NaN for what rests on a NaN channel."""
+        """Make a function of each window alone. What rests on a NaN channel is NaN."""
 
     def notes(self, recipe: Recipe) -> list[str]:
-        """What the recipe forces the set to cut or drop."""
+        """Say what the recipe forces the set to cut or drop."""
         return []
 
     def doubts(self, recipe: Recipe, values: Values, good: NDArray[np.bool_]) -> list[str]:
-        """Warnings about one recording, from its windows × columns and which windows are good."""
+        """Warn about one recording, given its windows × columns and which windows are good."""
         return []
 
     def signal_types(self) -> tuple[SignalType, ...]:
-        """The types of channel that the set uses if the cohort has them."""
+        """List the types of channel that the set uses if the cohort has them."""
         return ("eeg",)
 
     def top_frequency_hz(self, recipe: Recipe) -> float:
-        """The highest frequency that a recording must hold to give the same values."""
+        """Give the highest frequency that a recording must hold to give the same values."""
         return recipe.max_frequency_hz
 
     def fit(self, recipe: Recipe, recording: WholeRecording) -> RecordingFit:
-        """The calculator for one recording. Only a set that is not causal looks at it."""
+        """Make the calculator for one recording. Only a set that is not causal looks at it."""
         return RecordingFit(self.calculator(recipe))
 
     def _require_window(self, recipe: Recipe, length_s: float, need: str, other_fix: str) -> None:
@@ -97,12 +97,13 @@ def log_energy(values: Values) -> Values:
 
 
 def known_mean(values: Values) -> Values:
-    """The mean over the second axis of the values that are not NaN, or NaN if none is."""
+    """Average the known values over the second axis. Where all are NaN, so is the mean."""
     known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.where(known, values, 0).sum(1) / known.sum(1, dtype=values.dtype))
+        totals = np.where(known, values, 0).sum(axis=1)
+        return np.asarray(totals / known.sum(axis=1, dtype=values.dtype))
 
 
 def mean_by_place(values: Values, places: Mapping[str, list[int]]) -> Values:
-    """From windows × channels × measures to windows × places × measures."""
+    """Average windows × channels × measures to windows × places × measures."""
     return np.stack([known_mean(values[:, rows]) for rows in places.values()], axis=1)

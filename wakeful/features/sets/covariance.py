@@ -1,5 +1,6 @@
 """The covariance of the EEG channels, for models that work in its tangent space."""
 
+from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
@@ -28,18 +29,15 @@ class Covariance(FeatureSet):
     def columns(self, recipe: Recipe) -> list[Feature]:
         if band := self._band(recipe):
             self._require_window(recipe, 1 / (band[1] - band[0]), "band_hz", "widen the band")
-        names = recipe.names("eeg")
-        return [
-            Feature.covariance(first, second, ENERGY_UNIT)
-            for row, first in enumerate(names)
-            for second in names[row:]
-        ]
+        pairs = combinations_with_replacement(recipe.names("eeg"), 2)
+        return [Feature.covariance(first, second, ENERGY_UNIT) for first, second in pairs]
 
     def notes(self, recipe: Recipe) -> list[str]:
         return band_notes({self.kind: self.band_hz}, recipe) if self.band_hz else []
 
     def top_frequency_hz(self, recipe: Recipe) -> float:
-        return band[1] if (band := self._band(recipe)) else recipe.max_frequency_hz
+        band = self._band(recipe)
+        return band[1] if band else recipe.max_frequency_hz
 
     def calculator(self, recipe: Recipe) -> Calculator:
         eeg, band, length = recipe.rows("eeg"), self._band(recipe), recipe.window_samples

@@ -13,6 +13,7 @@ from wakeful.recordings.channels.positions import position
 
 Matrix = NDArray[np.float64]
 
+# These are our own, chosen by judgement.
 # Drift and muscle would use up components, and a low rate is quicker.
 _FIT_BAND_HZ = (1.5, 40.0)
 # Directions this much weaker than the strongest are rounding noise of a rank-deficient recording.
@@ -33,7 +34,7 @@ class Components:
 
 
 def band_limited(pieces: Samples, rate_hz: float) -> Matrix:
-    """Pieces × channels × samples as channels × samples, holding only the band that is fitted."""
+    """Join pieces × channels × samples into channels × samples of the band that is fitted."""
     frequencies_hz = np.fft.rfftfreq(pieces.shape[2], 1 / rate_hz)
     spectra = np.fft.rfft(pieces.astype(np.float64), norm="forward")
     spectra[..., frequencies_hz < _FIT_BAND_HZ[0]] = 0
@@ -72,10 +73,11 @@ def decompose(signal: Matrix, n_components: int, max_iterations: int, seed: int)
 
 
 def occipital_scores(maps: Matrix, names: Sequence[str]) -> Matrix:
-    """Each map's correlation with a smooth patch around Oz, or 0 if it peaks anywhere else."""
-    placed = {row: xyz for row, name in enumerate(names) if (xyz := position(name)) is not None}
-    distances = np.linalg.norm(np.array(list(placed.values())) - position("Oz"), axis=1)
+    """Correlate each map with a smooth patch around Oz. One that peaks elsewhere gets 0."""
+    placed = [row for row, name in enumerate(names) if position(name) is not None]
+    points = np.array([position(names[row]) for row in placed])
+    distances = np.linalg.norm(points - position("Oz"), axis=1)
     template = np.exp(-0.5 * (distances / _TEMPLATE_WIDTH_M) ** 2)
-    correlations = np.corrcoef(template, maps[:, list(placed)])[0, 1:]
+    correlations = np.corrcoef(template, maps[:, placed])[0, 1:]
     peaks_behind = [area(names[row]) == "occipital" for row in maps.argmax(axis=1)]
     return np.where(peaks_behind, np.nan_to_num(correlations).clip(0), 0.0)

@@ -24,12 +24,14 @@ from wakeful.features.sets.occipital_source import Components, Matrix
 from wakeful.features.sets.spectra import resampled, welch
 from wakeful.recordings.channels.positions import position
 
+# The spectrum is that of Fu-Chang Lin's dissertation (2012).
 _RATE_HZ = 250.0
 _SUB_EPOCH = 128
 _N_FFT = 256
 # At 0.98 Hz a bin, each of these is also the number of its nearest bin.
 _FREQUENCIES_HZ = range(4, 13)
 
+# The dissertation chooses its component by eye. These are our own, chosen by judgement.
 # Of the components that score within this of the best, the strongest is chosen.
 _EQUAL_SCORES = 0.05
 _FEWEST_CHANNELS = 8
@@ -73,7 +75,7 @@ class OccipitalSpectrum(FeatureSet):
         return _FREQUENCIES_HZ[-1]
 
     def calculator(self, recipe: Recipe) -> Calculator:
-        """The fallback: the mean spectrum of the occipital electrodes themselves."""
+        """Make the fallback, which averages the spectra of the occipital electrodes."""
         return _spectrum(recipe, np.eye(recipe.rows("eeg").stop)[self._occipital_rows(recipe)])
 
     def fit(self, recipe: Recipe, recording: WholeRecording) -> RecordingFit:
@@ -111,11 +113,13 @@ class OccipitalSpectrum(FeatureSet):
 
     def _choice(self, recording: WholeRecording) -> Choice | None:
         choices = {name.casefold(): choice for name, choice in self.components.items()}
-        folded = (name.casefold() for name in recording.names)
-        return next((choices[name] for name in folded if name in choices), None)
+        for name in recording.names:
+            if name.casefold() in choices:
+                return choices[name.casefold()]
+        return None
 
     def _decompose(self, recipe: Recipe, recording: WholeRecording) -> Components | str:
-        """The components, or why there are none."""
+        """Find the components, or say why there are none."""
         if sum(position(name) is not None for name in recipe.names("eeg")) < _FEWEST_CHANNELS:
             return f"There are too few channels for ICA, which needs {_FEWEST_CHANNELS}"
         parts, n_pieces = [], 0
@@ -154,11 +158,12 @@ class OccipitalSpectrum(FeatureSet):
                 "and the channels in use include none. Check signal.channels and signal.rename, "
                 "or use welch_spectrum."
             )
+        # The area also holds parieto-occipital electrodes, which serve only if there is no other.
         return [row for row in rows if recipe.channels[row].name[0] in "Oo"] or rows
 
 
 def _spectrum(recipe: Recipe, filters: Matrix) -> Calculator:
-    """The mean spectrum of the weighted sums of channels in `filters`."""
+    """Make a calculator of the mean spectrum of the weighted sums of channels in `filters`."""
     eeg, taper = recipe.rows("eeg"), np.hamming(_SUB_EPOCH)
 
     def calculate(windows: Samples) -> Values:

@@ -13,7 +13,7 @@ Row = NDArray[np.float64]
 def node_energies(
     windows: NDArray[np.float32], rows: NDArray[np.intp], low: Taps, high: Taps, levels: int
 ) -> NDArray[np.float64]:
-    """Mean squared coefficients as windows × rows × nodes, level by level in frequency order.
+    """Compute windows × rows × nodes of mean squares, level by level in frequency order.
 
     The taps are those of the decomposition filters, reversed.
     """
@@ -47,7 +47,7 @@ def node_energies(
 
 @njit(inline="always")
 def _split(signal: Row, even: Row, odd: Row, n_taps: int) -> None:
-    """The mirrored signal's even and odd samples, so that the filters read memory in order."""
+    """Part the mirrored signal's even and odd samples, so that the filters read in order."""
     length, margin = len(signal), n_taps // 2 - 1
     pairs = length // 2
     for pair in range(margin):

@@ -12,7 +12,8 @@ from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import Samples
 from wakeful.features.sets.spectra import Band
 
-# Tapering only the outer quarters leaks little, and is less noisy than a Hann window.
+# Tapering only the outer quarters leaks little, and is less noisy than a Hann window. The share
+# was chosen by judgement.
 _TAPERED_SHARE = 0.5
 
 
@@ -28,12 +29,12 @@ class Periodogram:
         self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
 
     def bins(self, band: Band) -> slice:
-        """From the band's lower edge up to, but without, its upper edge."""
+        """Find the bins from the band's lower edge up to, but without, its upper edge."""
         low, high = (math.ceil(hz / self._bin_hz - 1e-9) for hz in band)
         return slice(low, high)
 
     def power(self, windows: Samples) -> NDArray[np.float32]:
-        """Windows × channels × bins, in µV²."""
+        """Compute windows × channels × bins of power, in µV²."""
         rows = np.ascontiguousarray(windows, np.float32).reshape(-1, len(self._taper))
         power: NDArray[np.float32] = _squares(
             fft.rfft(_tapered(rows, self._taper)), len(self.frequencies_hz)
@@ -41,7 +42,7 @@ class Periodogram:
         return power.reshape(*windows.shape[:2], -1)
 
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
-        """Sums over the last axis, which becomes one of bands."""
+        """Sum over the last axis, which becomes one of bands."""
         edges = np.array([(bins.start, bins.stop) for bins in map(self.bins, bands)], np.intp)
         sums: NDArray[np.float32] = _sums(power, edges.reshape(-1, 2))
         return sums

@@ -1,5 +1,7 @@
 """The `portable` feature set: spectral measures by scalp area, blinks and heart rate."""
 
+from dataclasses import replace
+from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
@@ -29,6 +31,7 @@ Measure = Literal[
 
 # Gamma stops short of the mains, where amplifiers and countries differ most.
 _BANDS = RHYTHMS | {"gamma": (30.0, 45.0)}
+# These are our own, chosen by judgement.
 _NEEDS_UP_TO_HZ = {"ratios": 14.0, "slope": 18.0, "peak_alpha": 13.0, "relative_power": 8.0}
 _SHORTEST_FOR_HEART_S = 4.0
 _WARN_FROM_BEATLESS_SHARE = 0.05
@@ -55,12 +58,9 @@ class Portable(FeatureSet):
 
     def columns(self, recipe: Recipe) -> list[Feature]:
         self._require_window(recipe, 1.0, "its rhythms", "use band_energy")
-        columns = [
-            Feature(feature.measure, place, feature.unit, feature.log10)
-            for place in places(recipe, self.per)
-            for measure in self._spectral(recipe)
-            for feature in measure.features
-        ]
+        columns = []
+        for place, measure in product(places(recipe, self.per), self._spectral(recipe)):
+            columns += [replace(feature, channel=place) for feature in measure.features]
         if self._has("blink_rate", recipe):
             columns.append(Feature("blink rate", unit="per minute"))
         if self._has("heart_rate", recipe):
@@ -73,12 +73,11 @@ class Portable(FeatureSet):
         return columns
 
     def notes(self, recipe: Recipe) -> list[str]:
-        dropped = [
-            f"The measure {measure} is dropped, since it needs {need}."
-            for measure in self.measures
-            if (need := _unmet_need(measure, recipe))
-        ]
-        return band_notes(_BANDS, recipe) + dropped
+        notes = band_notes(_BANDS, recipe)
+        for measure in self.measures:
+            if need := _unmet_need(measure, recipe):
+                notes.append(f"The measure {measure} is dropped, since it needs {need}.")
+        return notes
 
     def doubts(self, recipe: Recipe, values: Values, good: NDArray[np.bool_]) -> list[str]:
         if not (self._has("heart_rate", recipe) and good.any()):
@@ -114,8 +113,11 @@ class Portable(FeatureSet):
                 power = periodogram.power(windows[:, eeg]) + np.float32(ENERGY_FLOOR)
                 energies = np.moveaxis(periodogram.in_bands(power, bands.values()), -1, 0)
                 spectrum = Spectrum(periodogram, power, dict(zip(bands, energies, strict=True)))
-                values = [value for measure in spectral for value in measure.values(spectrum)]
-                parts.append(mean_by_place(np.stack(values, -1), where).reshape(len(windows), -1))
+                values = []
+                for measure in spectral:
+                    values += measure.values(spectrum)
+                by_place = mean_by_place(np.stack(values, axis=-1), where)
+                parts.append(by_place.reshape(len(windows), -1))
             if eyes:
                 parts.append(blink_rates(known_mean(windows[:, eyes]), recipe.rate_hz))
             if has_heart:
@@ -144,7 +146,7 @@ def _unmet_need(measure: str, recipe: Recipe) -> str | None:
 
 
 def _eye_rows(recipe: Recipe) -> list[int]:
-    """Where blinks show best: a vertical EOG, then the forehead, then any other EOG."""
+    """Find where blinks show best: a vertical EOG, then the forehead, then any other EOG."""
     eog = list(range(len(recipe.channels))[recipe.rows("eog")])
     vertical = [row for row in eog if recipe.channels[row].name.upper().startswith("V")]
     names = recipe.names("eeg")

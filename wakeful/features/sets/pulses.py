@@ -6,6 +6,7 @@ from scipy.signal import find_peaks
 
 from wakeful.features.sets.base import Values
 
+# These, and the widths of the smoothing below, are our own, chosen by judgement.
 _BLINK_UV = 60.0
 _BLINK_WIDTH_S = (0.08, 0.4)
 _FASTEST_BPM = 200.0
@@ -14,7 +15,7 @@ _BEAT_CONTRAST = 4.0
 
 
 def blink_rates(signals: Values, rate_hz: float) -> Values:
-    """Blinks a minute in each of windows × samples, whichever way the lead is wired."""
+    """Count blinks a minute in each of windows × samples, whichever way the lead is wired."""
     smooth = gaussian_filter1d(signals, 0.025 * rate_hz, axis=-1)
     smooth -= np.median(smooth, axis=-1, keepdims=True)
     smooth[smooth.max(axis=-1) < -smooth.min(axis=-1)] *= -1
@@ -27,7 +28,7 @@ def blink_rates(signals: Values, rate_hz: float) -> Values:
 
 
 def heart_rates(signals: Values, rate_hz: float) -> Values:
-    """Beats a minute from the median time between QRS complexes.
+    """Compute beats a minute from the median time between QRS complexes.
 
     Where no beats stand out the rate is NaN, so that a loose lead does not read as a racing heart.
     """

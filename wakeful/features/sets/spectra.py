@@ -15,6 +15,7 @@ from wakeful.features.sets.base import Values
 
 Band = tuple[float, float]
 
+# Al-Ani and Mesbah's bands, but for delta's lower edge, which is our own.
 RHYTHMS: dict[str, Band] = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 8.0),
@@ -23,6 +24,7 @@ RHYTHMS: dict[str, Band] = {
     "gamma": (30.0, 100.0),
 }
 
+# Chosen by judgement.
 _NARROWEST_CUT_HZ = 1.0
 
 
@@ -41,7 +43,7 @@ Bands = Annotated[dict[str, Band], Field(min_length=1, max_length=200), AfterVal
 
 
 def usable_bands(bands: Mapping[str, Band], recipe: Recipe) -> dict[str, Band]:
-    """The bands cut at the recipe's highest frequency, less those of which little is left."""
+    """Cut the bands at the recipe's highest frequency, and drop those with little left."""
     top = recipe.max_frequency_hz
     return {
         name: (low, min(high, top))
@@ -51,22 +53,24 @@ def usable_bands(bands: Mapping[str, Band], recipe: Recipe) -> dict[str, Band]:
 
 
 def band_notes(bands: Mapping[str, Band], recipe: Recipe) -> list[str]:
-    usable = usable_bands(bands, recipe)
-    return [
-        f"The {name} band ({low:g}-{high:g} Hz) is {'cut' if name in usable else 'dropped'}, since "
-        f"the signal is usable only up to {recipe.max_frequency_hz:g} Hz."
-        for name, (low, high) in bands.items()
-        if usable.get(name) != (low, high)
-    ]
+    usable, notes = usable_bands(bands, recipe), []
+    for name, (low, high) in bands.items():
+        if usable.get(name) != (low, high):
+            fate = "cut" if name in usable else "dropped"
+            notes.append(
+                f"The {name} band ({low:g}-{high:g} Hz) is {fate}, since the signal is usable "
+                f"only up to {recipe.max_frequency_hz:g} Hz."
+            )
+    return notes
 
 
 def welch(signal: Values, rate_hz: float, taper: NDArray[np.float64], n_fft: int) -> Values:
-    """The mean density, in µV²/Hz, of half-overlapping stretches along the last axis."""
+    """Average the density, in µV²/Hz, of half-overlapping pieces along the last axis."""
     from scipy.fft import rfft
 
-    stretches = sliding_window_view(signal, len(taper), axis=-1)
-    stretches = stretches[..., :: len(taper) - len(taper) // 2, :]
-    tapered = stretches - stretches.mean(axis=-1, keepdims=True)
+    pieces = sliding_window_view(signal, len(taper), axis=-1)
+    pieces = pieces[..., :: len(taper) - len(taper) // 2, :]
+    tapered = pieces - pieces.mean(axis=-1, keepdims=True)
     tapered *= (taper * math.sqrt(2 / (rate_hz * np.sum(taper**2)))).astype(signal.dtype)
     spectra = rfft(tapered, n_fft)
     density: Values = (spectra.real**2 + spectra.imag**2).mean(axis=-2)
@@ -74,7 +78,7 @@ def welch(signal: Values, rate_hz: float, taper: NDArray[np.float64], n_fft: int
 
 
 def resampled(signal: Values, from_hz: float, to_hz: float) -> Values:
-    """Each window by itself at another rate, for a method that fixes its own."""
+    """Resample each window by itself, for a method that fixes its own rate."""
     from scipy.signal import resample_poly
 
     up, down = Fraction(to_hz / from_hz).limit_denominator(1000).as_integer_ratio()

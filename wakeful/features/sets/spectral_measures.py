@@ -19,7 +19,7 @@ _RATIOS = {
     "alpha/beta": (("alpha",), "beta"),
     "(theta+alpha)/beta": (("theta", "alpha"), "beta"),
 }
-# Stretches either side of the alpha peak, which would otherwise tilt the fit.
+# These lie either side of the alpha peak, which would tilt the fit. They were chosen by judgement.
 _SLOPE_BANDS = (*pairwise((2.0, 3.0, 5.0, 7.0)), *pairwise((14.0, 18.0, 23.0, 30.0)))
 _HJORTH_FROM_HZ = 0.5
 
@@ -33,7 +33,7 @@ class Spectrum:
     """Each rhythm's energy, as windows × channels."""
 
     def within(self, low_hz: float, high_hz: float) -> tuple[Values, Values]:
-        """The frequencies of a band's bins, and their power."""
+        """Give the frequencies of a band's bins, and their power."""
         bins = self.periodogram.bins((low_hz, high_hz))
         return self.periodogram.frequencies_hz[bins], self.power[..., bins].astype(np.float64)
 
@@ -68,16 +68,17 @@ def _relative_power(spectrum: Spectrum) -> list[Values]:
 
 
 def _ratios(spectrum: Spectrum) -> list[Values]:
-    bands = spectrum.bands
-    return [
-        np.log10(sum(bands[name] for name in above) / bands[below])
-        for above, below in _RATIOS.values()
-    ]
+    ratios = []
+    for above, below in _RATIOS.values():
+        total = sum(spectrum.bands[name] for name in above)
+        ratios.append(np.log10(total / spectrum.bands[below]))
+    return ratios
 
 
 def _slope(spectrum: Spectrum) -> list[Values]:
-    """Of log power against log frequency, by least squares: about -1 for 1/f noise."""
-    parts = [part for band in _SLOPE_BANDS if len((part := spectrum.within(*band))[0])]
+    """Fit log power against log frequency by least squares. 1/f noise gives about -1."""
+    parts = [spectrum.within(*band) for band in _SLOPE_BANDS]
+    parts = [(frequencies, power) for frequencies, power in parts if len(frequencies)]
     x = np.array([np.log(frequencies).mean() for frequencies, _ in parts])
     y = np.stack([np.log(power.mean(axis=-1)) for _, power in parts], axis=-1)
     x -= x.mean()
@@ -85,13 +86,13 @@ def _slope(spectrum: Spectrum) -> list[Values]:
 
 
 def _peak_alpha(spectrum: Spectrum) -> list[Values]:
-    """The centre of the squared spectrum, which sits on a peak but does not jump between two."""
+    """Find the centre of the squared spectrum, which follows a peak but does not jump."""
     frequencies, power = spectrum.within(*PEAK_ALPHA_HZ)
     return [(power**2 * frequencies).sum(axis=-1) / (power**2).sum(axis=-1)]
 
 
 def _hjorth(spectrum: Spectrum) -> list[Values]:
-    """From spectral moments, since differences of samples would depend on the sampling rate."""
+    """Use spectral moments, since differences of samples would depend on the sampling rate."""
     frequencies, power = spectrum.within(_HJORTH_FROM_HZ, spectrum.periodogram.top_hz)
     m0, m2, m4 = ((power * frequencies**order).sum(axis=-1) for order in (0, 2, 4))
     return [log_energy(m0), np.sqrt(m2 / m0), np.sqrt(m4 * m0) / m2]

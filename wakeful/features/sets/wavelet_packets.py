@@ -1,5 +1,6 @@
 """The energy at every node of the full sym5 wavelet-packet tree."""
 
+from itertools import product
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from wakeful.features.recipe import Recipe, SignalType
 from wakeful.features.sets.base import Calculator, FeatureSet, Samples, Values, energy, log_energy
 from wakeful.settings import as_list
 
+# The wavelet of Khushaba et al. (2011).
 _WAVELET = "sym5"
 _N_TAPS = 10
 
@@ -42,13 +44,14 @@ class WaveletPackets(FeatureSet):
             )
         shortest_s = (_N_TAPS - 1) * 2**self.levels / recipe.rate_hz
         self._require_window(recipe, shortest_s, f"{self.levels} levels", "use fewer levels")
-        measures = [
-            f"packet {level}.{index} ({index * width_hz:g}-{(index + 1) * width_hz:g} Hz)"
-            for level in range(self.levels + 1)
-            for width_hz in [recipe.rate_hz / 2 ** (level + 1)]
-            for index in range(2**level)
-        ]
-        return [energy(measure, recipe.channels[row].name) for row in rows for measure in measures]
+        measures = []
+        for level in range(self.levels + 1):
+            width_hz = recipe.rate_hz / 2 ** (level + 1)
+            for index in range(2**level):
+                band = f"{index * width_hz:g}-{(index + 1) * width_hz:g} Hz"
+                measures.append(f"packet {level}.{index} ({band})")
+        names = [recipe.channels[row].name for row in rows]
+        return [energy(measure, name) for name, measure in product(names, measures)]
 
     def notes(self, recipe: Recipe) -> list[str]:
         notes = [

@@ -1,5 +1,6 @@
 """Statistics of the db2 sub-bands that stand for delta, theta, alpha and beta."""
 
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from wakeful.features.sets.base import (
 )
 from wakeful.features.sets.spectra import band_notes, resampled, usable_bands
 
+# The rate, levels and sub-bands are those of Bameshki and colleagues.
 _RATE_HZ = 150.0
 _LEVELS = 4
 _SHORTEST_S = 3 * 2**_LEVELS / _RATE_HZ
@@ -34,11 +36,10 @@ class WaveletStatistics(FeatureSet):
 
     def columns(self, recipe: Recipe) -> list[Feature]:
         self._require_window(recipe, _SHORTEST_S, f"{_LEVELS} levels of db2", "use band_energy")
+        combinations = product(recipe.names("eeg"), _bands(recipe), _STATISTICS)
         return [
-            Feature(f"{band} {statistic}", channel, unit, log10=self.logarithm)
-            for channel in recipe.names("eeg")
-            for band in _bands(recipe)
-            for statistic, unit in _STATISTICS.items()
+            Feature(f"{band} {statistic}", channel, _STATISTICS[statistic], self.logarithm)
+            for channel, band, statistic in combinations
         ]
 
     def notes(self, recipe: Recipe) -> list[str]:

@@ -1,5 +1,6 @@
 """The Welch spectrum at whole frequencies."""
 
+from itertools import product
 from typing import Literal
 
 from pydantic import Field
@@ -21,7 +22,7 @@ from wakeful.features.sets.spectra import welch
 
 
 class WelchSpectrum(FeatureSet):
-    """Columns such as `10 Hz at O1`: the power in 1 Hz, from Hann-tapered stretches of 1 s."""
+    """Columns such as `10 Hz at O1`: the power in 1 Hz, from Hann-tapered pieces of 1 s."""
 
     kind: Literal["welch_spectrum"] = "welch_spectrum"
     """The name of this set."""
@@ -37,14 +38,14 @@ class WelchSpectrum(FeatureSet):
             raise WakefulError(
                 f"Feature set {self.kind}: nothing is usable from 1 Hz up. Raise signal.lowpass_hz."
             )
-        return [
-            energy(f"{hz} Hz", place) for place in places(recipe, self.per) for hz in frequencies
-        ]
+        pairs = product(places(recipe, self.per), frequencies)
+        return [energy(f"{hz} Hz", place) for place, hz in pairs]
 
     def notes(self, recipe: Recipe) -> list[str]:
         top_hz = self.top_frequency_hz(recipe)
-        cut = f"The spectrum ends at {top_hz:g} Hz, since the signal is usable only that far."
-        return [cut] if top_hz < self.high_hz else []
+        if top_hz == self.high_hz:
+            return []
+        return [f"The spectrum ends at {top_hz:g} Hz, since the signal is usable only that far."]
 
     def top_frequency_hz(self, recipe: Recipe) -> float:
         return min(self.high_hz, int(recipe.max_frequency_hz))

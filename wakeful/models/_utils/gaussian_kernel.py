@@ -6,6 +6,7 @@ import numpy as np
 
 from wakeful.models._utils.base import Floats
 
+# A block then takes 32 MB, which was chosen by judgement.
 _BLOCK_CELLS = 4_000_000
 
 
@@ -18,7 +19,7 @@ def squared_distances(X: Floats, centres: Floats) -> Floats:
 
 
 def mean_distance(X: Floats) -> float:
-    """The mean distance between two different rows, or 1 where they all coincide."""
+    """Compute the mean distance between two different rows, or 1 where they all coincide."""
     distances = np.sqrt(squared_distances(X, X))
     np.fill_diagonal(distances, 0.0)
     return float(distances.sum() / max(len(X) * (len(X) - 1), 1)) or 1.0
@@ -31,7 +32,7 @@ def gaussian_kernel(X: Floats, centres: Floats, width: float) -> Floats:
 
 
 def kernel_blocks(X: Floats, centres: Floats, width: float) -> Iterator[tuple[slice, Floats]]:
-    """Runs of rows, each with its kernel values against every centre."""
+    """Yield blocks of rows, each with its kernel values against every centre."""
     step = max(1, _BLOCK_CELLS // max(len(centres), 1))
     for start in range(0, len(X), step):
         rows = slice(start, start + step)
@@ -39,7 +40,7 @@ def kernel_blocks(X: Floats, centres: Floats, width: float) -> Iterator[tuple[sl
 
 
 def kernel_sum(X: Floats, centres: Floats, width: float, weights: Floats) -> Floats:
-    """For each row, the weighted sum of its kernel values."""
+    """Compute the weighted sum of each row's kernel values."""
     return np.concatenate([block @ weights for _, block in kernel_blocks(X, centres, width)])
 
 

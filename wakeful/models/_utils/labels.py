@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from wakeful.models._utils.base import Floats, Indices, numbered
+from wakeful.models._utils.base import Floats, Indices, Mask, numbered
 from wakeful.models._utils.scaling import scaled, standard_scaling
 
 # Both were chosen by judgement. A subject with this share of the median count has half the weight.
@@ -48,7 +48,7 @@ def class_wise_accuracy(labels: Indices, predicted: Indices) -> float:
     return float(np.mean(hits[counts > 0] / counts[counts > 0]))
 
 
-def subject_scores(right: NDArray[np.bool_], labels: Indices, subjects: Indices) -> Floats:
+def subject_scores(right: Mask, labels: Indices, subjects: Indices) -> Floats:
     """Turn models × windows of hits into models × subjects, whose mean is a balanced accuracy.
 
     Every state counts the same, so always naming the state that most subjects have earns nothing.
@@ -79,14 +79,14 @@ def smallest_good_size(scores: Floats) -> int:
 
 
 def calibration_factor(
-    points: NDArray[np.float64], labels: Indices, shares: NDArray[np.floating]
-) -> tuple[float, NDArray[np.float64]]:
+    points: Floats, labels: Indices, shares: NDArray[np.floating]
+) -> tuple[float, Floats]:
     """Find the best factor on states × windows of points, and each window's loss with it."""
     # One window's worth of doubt keeps the factor finite when every window is right.
     doubt = 1 / (len(labels) + 1)
     targets = ((1 - doubt) * np.eye(len(points))[:, labels] + doubt / len(points)) * shares
 
-    def losses(log_factor: float) -> NDArray[np.float64]:
+    def losses(log_factor: float) -> Floats:
         return np.asarray(-(targets * log_softmax(np.exp(log_factor) * points, axis=0)).sum(axis=0))
 
     best = minimize_scalar(lambda x: losses(x).sum(), bounds=(-3, 3), options={"xatol": 0.01}).x

@@ -14,7 +14,7 @@ Layers = list[Floats]
 
 
 def activations(layers: Layers, X: Floats, logistic: bool) -> list[Floats]:
-    """The input, then the output of each layer. The last is logistic or linear."""
+    """List the input, then the output of each layer. The last is logistic or linear."""
     values = [X]
     for layer in layers[:-1]:
         values.append(np.tanh(values[-1] @ layer[:-1] + layer[-1]))
@@ -25,7 +25,7 @@ def activations(layers: Layers, X: Floats, logistic: bool) -> list[Floats]:
 def error_and_gradient(
     layers: Layers, X: Floats, targets: Floats, row_weights: Floats, decay: float, logistic: bool
 ) -> tuple[float, Layers]:
-    """The weighted squared error plus `decay` times the squared weights, and its gradient.
+    """Compute the weighted squared error plus `decay` times the squared weights, and its slope.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ def train_network(
     n_steps: int,
     random: np.random.RandomState,
 ) -> Layers:
-    """Layers fitted by at most `n_steps` L-BFGS steps. The row weights sum to 1."""
+    """Fit the layers by at most `n_steps` L-BFGS steps. The row weights sum to 1."""
     sizes = [X.shape[1], *hidden, targets.shape[1]]
     start = [
         np.vstack([random.normal(0, below**-0.5, (below, units)), np.zeros(units)])

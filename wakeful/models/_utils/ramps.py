@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
+from wakeful.models._utils.base import Floats
 from wakeful.models._utils.rules import Condition
 
 HOW_RAMPS_HOLD = (
@@ -26,10 +27,10 @@ class Ramp(NamedTuple):
     def term(self) -> str:
         return "high" if self.end > self.start else "low"
 
-    def position(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    def position(self, X: Floats) -> Floats:
         return np.asarray((X[:, self.column] - self.start) / (self.end - self.start))
 
-    def degree(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    def degree(self, X: Floats) -> Floats:
         return np.clip(self.position(X), 0, 1)
 
     def opposite(self) -> "Ramp":
@@ -102,12 +103,12 @@ def worded(premise: Premise, features: list[Feature]) -> list[Condition]:
     return [ramp.condition(features[ramp.column]) for ramp in premise]
 
 
-def degrees(premise: Premise, X: NDArray[np.float64]) -> NDArray[np.float64]:
+def degrees(premise: Premise, X: Floats) -> Floats:
     """Compute how far each condition holds, as windows × conditions."""
     return np.column_stack([ramp.degree(X) for ramp in premise])
 
 
-def strengths(premises: list[Premise], X: NDArray[np.float64], dtype: Any = float) -> NDArray[Any]:
+def strengths(premises: list[Premise], X: Floats, dtype: Any = float) -> NDArray[Any]:
     """Compute premises × windows of strengths. AND is the product."""
     result = np.ones((len(premises), len(X)), dtype=dtype)
     for row, premise in zip(result, premises, strict=True):

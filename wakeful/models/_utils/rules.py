@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-import numpy as np
-from numpy.typing import NDArray
-
 from wakeful.columns import Feature
+from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.states import state_ranks
 
 # Stored models hold these words, so they cannot change.
@@ -99,10 +97,10 @@ class RuleModel(Protocol):
     def rule_notes(self) -> list[str]:
         """Say how the rules combine, and what happens when none fires."""
 
-    def condition_strengths(self, X: Any) -> list[NDArray[np.float64]]:
+    def condition_strengths(self, X: Any) -> list[Floats]:
         """Give each rule's rows × conditions in [0, 1], or NaN where an input is NaN."""
 
-    def deciding_rule(self, X: Any) -> NDArray[np.intp]:
+    def deciding_rule(self, X: Any) -> Indices:
         """Give the index of the rule that decides each row, or -1 where none fires."""
 
 

@@ -9,7 +9,7 @@ from wakeful.models._utils.options import Seed
 
 
 def random_stream(random_state: Seed, index: int) -> np.random.Generator:
-    """Random stream number `index` of a seed. It is the same whichever streams came before."""
+    """Open stream number `index` of a seed. It is the same whichever streams came before."""
     if isinstance(random_state, np.random.RandomState):
         random_state = int(copy.deepcopy(random_state).randint(2**31 - 1))
     entropy = None if random_state is None else int(random_state) % 2**64
@@ -17,7 +17,7 @@ def random_stream(random_state: Seed, index: int) -> np.random.Generator:
 
 
 def sample_rows(n_rows: int, most: int, random: np.random.RandomState) -> Indices:
-    """Every row, or `most` of them drawn at random, in their order."""
+    """Take every row, or `most` of them at random, in their order."""
     if n_rows <= most:
         return np.arange(n_rows)
     return np.sort(random.choice(n_rows, most, replace=False))

@@ -1,21 +1,21 @@
 """Scaling columns. A scaling is an array of two rows: the origins, then the units."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeful.models._utils.base import Floats
+from wakeful.models._utils.base import Floats, Mask
 
 # Scaled values are held within this, so that their squares and sums stay finite and exact enough.
+# It was chosen by judgement.
 _FARTHEST = 1e6
 
 
 def range_scaling(X: Floats) -> Floats:
-    """The origin and unit that put each column in [0, 1]."""
+    """Find the origin and unit that put each column in [0, 1]."""
     return _scaling(X, X.min(axis=0), np.ptp(X, axis=0))
 
 
 def standard_scaling(X: Floats) -> Floats:
-    """The origin and unit that give each column mean 0 and standard deviation 1."""
+    """Find the origin and unit that give each column mean 0 and standard deviation 1."""
     return _scaling(X, X.mean(axis=0), X.std(axis=0))
 
 
@@ -23,9 +23,9 @@ def _scaling(X: Floats, origin: Floats, unit: Floats) -> Floats:
     return np.array([origin, np.where(varies(X), unit, 1.0)])
 
 
-def varies(X: Floats) -> NDArray[np.bool_]:
-    """Whether each column varies by more than rounding."""
-    varying: NDArray[np.bool_] = np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0) + 1e-150
+def varies(X: Floats) -> Mask:
+    """Tell whether each column varies by more than rounding."""
+    varying: Mask = np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0) + 1e-150
     return varying
 
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
@@ -18,7 +17,7 @@ UNUSED = -1
 
 def column_switches(
     features: Sequence[Feature], regions: Sequence[Sequence[str]] | None
-) -> NDArray[np.intp]:
+) -> Indices:
     """Number each column's rhythm and region. A column outside all regions gets UNUSED.
 
     A channel in two regions belongs to the first. A column with no channel is its own rhythm.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.models._utils.base import Indices
+from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models.fuzzy.pi_sets import HIGH, LOW, NONE, Terms
 from wakeful.models.fuzzy.simd import (
     WIDTH,
@@ -45,7 +45,7 @@ class SearchSpace(NamedTuple):
     counts: Indices
     switches: Indices
     """Each column's switch, counted from the first switch."""
-    adjacent: NDArray[np.bool_]
+    adjacent: Mask
     product: bool
     fallback_credit: float
     condition_penalty: float
@@ -108,7 +108,7 @@ def fitness(space: SearchSpace, conditions: Int32s, ends: Int32s) -> float:
 
 
 @kernel
-def _count_conflicts(adjacent: NDArray[np.bool_], conditions: Int32s, ends: Int32s) -> int:
+def _count_conflicts(adjacent: Mask, conditions: Int32s, ends: Int32s) -> int:
     conflicts = 0
     for rule in range(len(ends) - 1):
         for low in range(ends[rule], ends[rule + 1]):
@@ -127,7 +127,7 @@ def evolve(
     none_bias: float,
     switches_fixed: bool,
     rng: np.random.Generator,
-) -> tuple[Terms, int, NDArray[np.float64]]:
+) -> tuple[Terms, int, Floats]:
     """Return the rule sets, fittest first, how many were scored, and each generation's best."""
     size, n_states, n_genes = population.shape
     n_columns = len(space.switches)
@@ -155,9 +155,9 @@ def _generations(
     genes: Genes,
     conditions: Int32s,
     ends: Int32s,
-    scores: NDArray[np.float64],
-    crossed: NDArray[np.bool_],
-    history: NDArray[np.float64],
+    scores: Floats,
+    crossed: Mask,
+    history: Floats,
     n_free: int,
     none_bias: float,
     rng: np.random.Generator,
@@ -198,7 +198,7 @@ def _generations(
 def _cross(
     genes: Genes,
     member: int,
-    crossed: NDArray[np.bool_],
+    crossed: Mask,
     rng: np.random.Generator,
     trial: Genes,
 ) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats, Mask
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.rule_estimator import strongest
 from wakeful.models.fuzzy import fixed_evolution as evolution
@@ -37,7 +38,7 @@ class SearchResult:
     terms: Terms
     fitness: float
     n_evaluations: int
-    history: NDArray[np.float64]
+    history: Floats
     """The best fitness after each generation."""
 
 
@@ -128,7 +129,7 @@ class FixedSearch:
             conflict_penalty=self.settings.conflict_penalty,
         )
 
-    def _shortfalls(self, degrees: NDArray[np.float64]) -> NDArray[np.uint8]:
+    def _shortfalls(self, degrees: Floats) -> NDArray[np.uint8]:
         if self.settings.conjunction == "minimum":
             # Rounding up keeps the faintest membership firing.
             return np.asarray(evolution.SILENT - np.ceil(degrees * evolution.SILENT), np.uint8)
@@ -136,7 +137,7 @@ class FixedSearch:
             steps = np.rint(-_STEPS_A_NEPER * np.log(degrees))
         return np.asarray(np.minimum(steps, evolution.SILENT), np.uint8)
 
-    def _switches_used(self, rule_sets: Sequence[Terms]) -> NDArray[np.bool_]:
+    def _switches_used(self, rule_sets: Sequence[Terms]) -> Mask:
         used = np.zeros((self.n_states, self.switches.max() + 1), dtype=bool)
         _, states, columns = np.nonzero(np.array(rule_sets) != NONE)
         used[states, self.switches[columns]] = True
@@ -144,7 +145,7 @@ class FixedSearch:
 
     def _evolve(
         self,
-        on: NDArray[np.bool_],
+        on: Mask,
         seeds: Sequence[Terms],
         rng: np.random.Generator,
         *,

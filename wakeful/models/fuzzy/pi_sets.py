@@ -7,22 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
+from wakeful.models._utils.base import Floats
 from wakeful.models._utils.rules import Condition
 
 TERMS = ("low", "medium", "high")
 LOW, MEDIUM, HIGH, NONE = range(4)
+# These are Al-Ani and Mesbah's.
 PERCENTILES = (6, 47, 53, 94)
-# Added to every strength before normalising, so that a faint rule gives no confident score.
+# Added to every strength before normalising, so that a faint rule gives no confident score. It was
+# chosen by judgement.
 SCORE_FLOOR = 0.05
 Conjunction = Literal["minimum", "product"]
 Terms = NDArray[np.int8]
 """A rule set: states × columns of LOW, MEDIUM, HIGH or NONE."""
 
 
-def memberships(
-    values: NDArray[np.float64], breakpoints: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Terms × windows for one column, whose four percentiles are `breakpoints`.
+def memberships(values: Floats, breakpoints: Floats) -> Floats:
+    """Compute terms × windows of memberships for one column, with these four percentiles.
 
     Scaling a column to [0, 1] moves its percentiles with it, so the sets are kept in the
     column's own units.
@@ -41,31 +42,30 @@ def memberships(
     """
     first, second, third, fourth = breakpoints
     # Where percentiles coincide the edge is a step, and the shared value is medium.
-    not_low = _s_curve(values, first, second) if first < second else (values >= second) * 1.0
-    high = _s_curve(values, third, fourth) if third < fourth else (values > third) * 1.0
+    not_low, high = (values >= second).astype(float), (values > third).astype(float)
+    if first < second:
+        not_low = _s_curve(values, first, second)
+    if third < fourth:
+        high = _s_curve(values, third, fourth)
     degrees = np.stack([1 - not_low, np.minimum(not_low, 1 - high), high])
     degrees[:, np.isnan(values)] = np.nan
     return degrees
 
 
-def _s_curve(values: NDArray[np.float64], start: float, end: float) -> NDArray[np.float64]:
+def _s_curve(values: Floats, start: float, end: float) -> Floats:
     offset = (np.clip(values, start, end) - start) / (end - start) - 0.5
     return np.asarray(0.5 + 2 * offset * (1 - np.abs(offset)))
 
 
-def condition_memberships(
-    X: NDArray[np.float64], breakpoints: NDArray[np.float64], rule: Terms
-) -> NDArray[np.float64]:
-    """Conditions × windows for one rule."""
+def condition_memberships(X: Floats, breakpoints: Floats, rule: Terms) -> Floats:
+    """Compute conditions × windows of memberships for one rule."""
     columns = np.flatnonzero(rule != NONE)
     rows = [memberships(X[:, column], breakpoints[column])[rule[column]] for column in columns]
     return np.reshape(rows, (len(columns), len(X)))
 
 
-def conditions(
-    rule: Terms, breakpoints: NDArray[np.float64], features: Sequence[Feature]
-) -> list[Condition]:
-    """One rule's conditions in words."""
+def conditions(rule: Terms, breakpoints: Floats, features: Sequence[Feature]) -> list[Condition]:
+    """Put one rule's conditions into words."""
     found = []
     for column in np.flatnonzero(rule != NONE).tolist():
         first, *_, last = breakpoints[column].tolist()
@@ -76,10 +76,8 @@ def conditions(
     return found
 
 
-def rule_strengths(
-    conditions: Sequence[NDArray[np.float64]], conjunction: Conjunction
-) -> NDArray[np.float64]:
-    """Windows × rules, from each rule's conditions × windows.
+def rule_strengths(conditions: Sequence[Floats], conjunction: Conjunction) -> Floats:
+    """Join each rule's conditions into its strength.
 
     An empty rule never fires, nor does one with an unknown condition.
 
@@ -96,19 +94,20 @@ def rule_strengths(
         From 0 to 1.
     """
     combine = np.min if conjunction == "minimum" else np.prod
-    rows = [combine(rule, axis=0) if len(rule) else np.zeros(rule.shape[1]) for rule in conditions]
-    return np.fmax(np.transpose(rows), 0.0)
+    strengths = np.zeros((len(conditions), conditions[0].shape[1]))
+    for row, rule in zip(strengths, conditions, strict=True):
+        if len(rule):
+            row[:] = combine(rule, axis=0)
+    return np.fmax(strengths.T, 0.0)
 
 
-def state_strengths(
-    strengths: NDArray[np.float64], outcomes: Sequence[int], n_states: int
-) -> NDArray[np.float64]:
-    """Windows × states, from windows × rules: the strength of each state's strongest rule."""
+def state_strengths(strengths: Floats, outcomes: Sequence[int], n_states: int) -> Floats:
+    """Reduce windows × rules to windows × states, by taking each state's strongest rule."""
     own = np.equal.outer(np.arange(n_states), outcomes)
     return np.column_stack([strengths[:, rules].max(axis=1, initial=0.0) for rules in own])
 
 
-def centroid(strengths: NDArray[np.float64]) -> NDArray[np.float64]:
+def centroid(strengths: Floats) -> Floats:
     """Defuzzify windows × ordered states to a position from 0 (the first state) to states - 1.
 
     Each state's output set is a triangle that reaches its neighbours' peaks. The sets are cut at

@@ -1,8 +1,8 @@
 """Differential evolution over conditions and their ramps together, compiled."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats
 from wakeful.models.fuzzy.fixed_evolution import pick
 from wakeful.models.fuzzy.simd import kernel
 from wakeful.models.fuzzy.tuned_fitness import (
@@ -19,6 +19,7 @@ from wakeful.models.fuzzy.tuned_fitness import (
     score,
 )
 
+# These are our own, chosen by judgement.
 _DIFFERENTIAL_CHANCE, _NEIGHBOUR_CHANCE = 0.4, 0.35
 _MOVED_SHARE = 0.3
 _NARROWEST_SD = 0.05
@@ -34,7 +35,7 @@ def evolve(
     crossover: float,
     drop_chance: float,
     rng: np.random.Generator,
-) -> tuple[Genomes, NDArray[np.float64], int]:
+) -> tuple[Genomes, Floats, int]:
     """Let a population of rule sets evolve.
 
     Parameters
@@ -75,8 +76,8 @@ def evolve(
 def _generations(
     space: RampSpace,
     genomes: Genomes,
-    scores: NDArray[np.float64],
-    history: NDArray[np.float64],
+    scores: Floats,
+    history: Floats,
     rules: Genomes,
     max_conditions: int,
     crossover: float,
@@ -155,7 +156,8 @@ def _mutate(space: RampSpace, trial: Genomes, drop_chance: float, rng: np.random
     if draw < drop_chance + _NEIGHBOUR_CHANCE:
         genes = trial[_any_condition(trial, rng)]
         old = genes[ROW]
-        row = genes[ROW] = space.similar[old, int(rng.random() ** 3 * space.similar.shape[1])]
+        rank = int(rng.random() ** 3 * space.similar.shape[1])
+        row = genes[ROW] = space.similar[old, rank]
         ratio = space.deviations[row] / space.deviations[old]
         middle = space.means[row] + ratio * (genes[MIDDLE] - space.means[old])
         _set_ramp(space, genes, middle, ratio * genes[HALF_WIDTH])
@@ -169,16 +171,16 @@ def _mutate(space: RampSpace, trial: Genomes, drop_chance: float, rng: np.random
         trial[rule, pick(rng, PLACES), ROW] = EMPTY
     genes = trial[rule, pick(rng, PLACES)]
     row = genes[ROW] = pick(rng, len(space.table))
-    # A further condition starts loose, so that it does not undo its rule.
-    middle = (
-        space.table[row, pick(rng, space.table.shape[1])] - (not is_new) * space.deviations[row] / 2
-    )
+    middle = float(space.table[row, pick(rng, space.table.shape[1])])
+    if not is_new:
+        # A further condition starts loose, so that it does not undo its rule.
+        middle -= space.deviations[row] / 2
     _set_ramp(space, genes, middle, space.deviations[row] * (0.3 + 2.5 * rng.random()))
 
 
 @kernel
 def _set_ramp(space: RampSpace, genes: Genomes, middle: float, half_width: float) -> None:
-    """Both ends stay within the table's levels."""
+    """Set a ramp's genes, so that both its ends stay within the table's levels."""
     narrowest = max(1, int(_NARROWEST_SD * space.deviations[genes[ROW]]))
     at = genes[MIDDLE] = min(max(int(middle + 0.5), narrowest), TOP_LEVEL - narrowest)
     genes[HALF_WIDTH] = min(max(int(half_width + 0.5), narrowest), at, TOP_LEVEL - at)
@@ -195,7 +197,7 @@ def _count(genome: Genomes) -> int:
 
 @kernel
 def _any_condition(genome: Genomes, rng: np.random.Generator) -> tuple[int, int]:
-    """The rule and place of a condition drawn at random. There must be one."""
+    """Draw the rule and place of a condition at random. There must be one."""
     left = pick(rng, _count(genome))
     for rule in range(len(genome)):
         for place in range(PLACES):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models.fuzzy.simd import (
     WIDTH,
     count_below,
@@ -33,6 +34,7 @@ REFUSED = -1e6
 DECODED = 2 + 4 * PLACES
 
 _FULL, _HALF = 65535, 32768
+# The weights and limits from here on are our own, chosen by judgement.
 # A window earns a fifth for each ratio that its own state's strength beats the best other by:
 # 1, these two (0.71 and 0.84 in 65,536ths), and their inverses.
 _RATIOS = (46341, 55109)
@@ -61,13 +63,13 @@ class RampSpace(NamedTuple):
     Block b of BLOCK windows has state b % n_states.
     """
     n_states: int
-    means: NDArray[np.float64]
-    deviations: NDArray[np.float64]
-    similar: NDArray[np.intp]
+    means: Floats
+    deviations: Floats
+    similar: Indices
     """For each row, the rows that are most correlated with it."""
-    opposed: NDArray[np.bool_]
+    opposed: Mask
     """Rows × rows: the pairs that one rule may not hold."""
-    misleading: NDArray[np.bool_]
+    misleading: Mask
     """States × rows × bins of levels: above this threshold, the state is rarer than chance."""
     product: bool
     condition_penalty: float
@@ -77,7 +79,7 @@ class RampSpace(NamedTuple):
 def score(
     space: RampSpace, genome: Genomes, rules: Genomes, to_match: float, screened_to_match: float
 ) -> tuple[float, float]:
-    """The fitness, and its estimate from a few blocks. Each is REFUSED once seen to be too low.
+    """Compute the fitness, and its estimate from a few blocks. Each is REFUSED if too low.
 
     `rules` is room for the decoded genome.
     """
@@ -156,7 +158,7 @@ def _ratios_passed(space: RampSpace, rules: Genomes, n_rules: int, first: int, l
 
 @kernel
 def _errors_as_written(space: RampSpace, rules: Genomes, n_rules: int) -> float:
-    """The rate of misses plus that of false alarms, if a state is named where a rule holds."""
+    """Add the rates of misses and false alarms, if a state is named where a rule holds."""
     table, hits, false_alarms, state = space.table, 0, 0, 0
     for start in range(0, table.shape[1], BLOCK):
         for concluded in range(space.n_states):
@@ -168,15 +170,17 @@ def _errors_as_written(space: RampSpace, rules: Genomes, n_rules: int) -> float:
                         weakest = least(weakest, _degree(table, rules, rule, place, start))
                     truest = greatest(truest, weakest)
             count = count_below(filled_words(_HALF), truest)
-            hits += count * (concluded == state)
-            false_alarms += count * (concluded != state)
+            if concluded == state:
+                hits += count
+            else:
+                false_alarms += count
         state = state + 1 if state + 1 < space.n_states else 0
     return float(1 - (hits - false_alarms / (space.n_states - 1)) / table.shape[1])
 
 
 @kernel
 def _shortfall(space: RampSpace, rules: Genomes, rule: int) -> float:
-    """How far one rule, read alone, is from the least precision and coverage."""
+    """Measure how far one rule, read alone, is from the least precision and coverage."""
     table, holds, right, strong, state = space.table, 0, 0, 0, 0
     for start in range(0, table.shape[1], BLOCK):
         weakest = strength = _degree(table, rules, rule, 0, start)
@@ -202,7 +206,8 @@ def _penalty(space: RampSpace, rules: Genomes, n_rules: int) -> float:
         has_rule = False
         for rule in range(n_rules):
             has_rule |= rules[rule, 0] == state
-        penalty += 0.0 if has_rule else _FORBIDDEN
+        if not has_rule:
+            penalty += _FORBIDDEN
     for rule in range(n_rules):
         for at in range(2, 2 + 4 * rules[rule, 1], 4):
             row, start, width = rules[rule, at], rules[rule, at + 1], rules[rule, at + 2]

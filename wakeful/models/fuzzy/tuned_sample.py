@@ -40,14 +40,17 @@ class Sample:
         values = X[rows]
         low, high = np.percentile(values[:, ::2], _RANGE_PERCENTILES, axis=(0, 1))
         is_rare = high - low <= 1e-9 * np.ptp(X, axis=0)
-        low, high = np.where(is_rare, X.min(axis=0), low), np.where(is_rare, X.max(axis=0), high)
+        low = np.where(is_rare, X.min(axis=0), low)
+        high = np.where(is_rare, X.max(axis=0), high)
         overhang = _OVERHANG * (high - low)
         # A rate or a power must not get a ramp that starts below zero.
-        origins = np.maximum(low - overhang, np.where(X.min(axis=0) >= 0, 0.0, -np.inf))
+        floors = np.where(X.min(axis=0) >= 0, 0.0, -np.inf)
+        origins = np.maximum(low - overhang, floors)
         steps = (high + overhang - origins) / TOP_LEVEL
         # Clipped first, so that an artefact does not count as a person's offset.
         levels = np.clip((values - origins) / steps, 0, TOP_LEVEL)
-        return cls(np.rint(levels).astype(np.uint16), rows, subjects[rows], origins, steps)
+        whole_levels = np.rint(levels).astype(np.uint16)
+        return cls(whole_levels, rows, subjects[rows], origins, steps)
 
     def checksum(self) -> int:
         """Give a number that tells one training set from another."""
@@ -95,7 +98,8 @@ def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator
 def _balanced_rows(labels: Indices, subjects: Indices, rng: np.random.Generator) -> Indices:
     """Sample states × windows systematically, so that each subject weighs nearly the same."""
     shares, n_states = window_shares(labels, subjects), labels.max() + 1
-    count = BLOCK * max(1, min(_MOST_WINDOWS, _MOST_COPIES * len(labels)) // (BLOCK * n_states))
+    n_windows = min(_MOST_WINDOWS, _MOST_COPIES * len(labels))
+    count = BLOCK * max(1, n_windows // (BLOCK * n_states))
     rows = []
     for state in range(n_states):
         own = np.flatnonzero(labels == state)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models._utils.ramps import Premise, Ramp
 from wakeful.models.fuzzy.settings import TunedSettings
 from wakeful.models.fuzzy.simd import aligned_table
@@ -46,10 +46,10 @@ class TunedSearch:
     sample: Sample
     columns: Indices
     """The model's column for each of the sample's."""
-    adjacent: NDArray[np.bool_]
+    adjacent: Mask
     settings: TunedSettings
 
-    def run(self, usable: NDArray[np.bool_], rng: np.random.Generator) -> TunedResult:
+    def run(self, usable: Mask, rng: np.random.Generator) -> TunedResult:
         """Grow random rule sets through the sizes, on windows from the `usable` training rows."""
         sizes, n_members = self.settings.sizes, self.settings.population
         # The sizes share twice the generations that one size would get.
@@ -145,7 +145,7 @@ class TunedSearch:
         )
 
 
-def _misleading(levels: NDArray[np.uint16]) -> NDArray[np.bool_]:
+def _misleading(levels: NDArray[np.uint16]) -> Mask:
     n_bins = TOP_LEVEL // LEVELS_A_BIN + 1
     counts = np.apply_along_axis(np.bincount, 2, levels // LEVELS_A_BIN, minlength=n_bins)
     beyond = np.stack([counts[..., ::-1], counts], axis=1).cumsum(axis=3)[..., ::-1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from wakeful.models._utils.labels import balanced_weights
 from wakeful.models.radial.guha import Hypothesis, count_antecedents, mine
 from wakeful.models.radial.rule_base import ABSENT, RADIAL, RuleBase
 
+# These are our own, chosen by judgement.
 _HALVINGS = 4
 _MOST_STEMS, _VARIANTS_A_CATEGORY = 400, 4
 _EXCHANGES = 2
@@ -32,20 +33,29 @@ def find_hypotheses(
     least: int,
     most: int,
 ) -> tuple[list[Hypothesis], list[str]]:
-    """Hypotheses for every state, strongest first, and a sentence on each fallback that was used.
+    """Find each state's hypotheses, strongest first, and a sentence on each fallback used.
 
     The base is halved for a state with fewer than `least`. One that still has none gets shorter
     antecedents, and at last single conditions that fail the test.
     """
     # Few columns give few antecedents, and filling the quota would admit any that one row meets.
     least = min(least, most, math.ceil(count_antecedents(categories.shape[1], length) / 100))
-    bases = [base / 2**halvings for halvings in range(_HALVINGS + 1)]
-    attempts = [(length, lower, min_equivalence) for lower in bases]
-    attempts += [(shorter, bases[-1], min_equivalence) for shorter in range(length - 1, 0, -1)]
-    attempts.append((1, 0.0, 0.0))
-    found: dict[int, list[Hypothesis]] = {}
+    # An attempt is a length, a base, a least equivalence, a quota of hypotheses, and its remedy.
+    attempts = [(length, base, min_equivalence, least, "")]
+    for halvings in range(1, _HALVINGS + 1):
+        lower = base / 2**halvings
+        quota = least if halvings < _HALVINGS else 1
+        remedy = f"the base was lowered from {base:g} to {lower:g}"
+        attempts.append((length, lower, min_equivalence, quota, remedy))
+    for shorter in range(length - 1, 0, -1):
+        remedy = f"antecedents of length {shorter} were used"
+        attempts.append((shorter, lower, min_equivalence, 1, remedy))
+    remedy = "single conditions that fail the test were used. Do not rely on them"
+    attempts.append((1, 0.0, 0.0, 1, remedy))
+
+    found: list[list[Hypothesis]] = [[] for _ in names]
     notes = []
-    for number, (tried_length, tried_base, tried_equivalence) in enumerate(attempts):
+    for tried_length, tried_base, tried_equivalence, quota, remedy in attempts:
         mined = mine(
             categories,
             states,
@@ -58,24 +68,18 @@ def find_hypotheses(
         served = []
         for state, name in enumerate(names):
             own = [hypothesis for hypothesis in mined if hypothesis.state == state]
-            if state not in found and len(own) >= (least if number < _HALVINGS else 1):
+            if not found[state] and len(own) >= quota:
                 lower = tried_base * _VARIANTS_BASE
                 for _ in range(_EXCHANGES):
                     own += variants(own, categories, states, lower, tried_equivalence)
                     own.sort(key=lambda hypothesis: -round(hypothesis.equivalence, 9))
                 found[state] = own
                 served.append(name)
-        if served and number:
-            if number <= _HALVINGS:
-                remedy = f"the base was lowered from {base:g} to {tried_base:g}"
-            elif number < len(attempts) - 1:
-                remedy = f"antecedents of length {tried_length} were used"
-            else:
-                remedy = "single conditions that fail the test were used. Do not rely on them"
+        if served and remedy:
             notes.append(f"Too few hypotheses were valid for {', '.join(served)}, so {remedy}.")
-        if len(found) == len(names):
+        if all(found):
             break
-    return [hypothesis for state in sorted(found) for hypothesis in found[state]], notes
+    return list(chain.from_iterable(found)), notes
 
 
 def variants(
@@ -104,9 +108,10 @@ def variants(
     """
     state, weights = strongest[0].state, balanced_weights(states) / len(states)
     holds = (categories[:, :, None] == np.arange(3)).reshape(len(states), -1)
-    known = [tuple(3 * c + t for c, t in zip(h.columns, h.terms, strict=True)) for h in strongest]
-    stems = list(dict.fromkeys(s for own in known for s in combinations(own, len(own) - 1)))
-    stems = stems[:_MOST_STEMS]
+    known = [hypothesis.literals for hypothesis in strongest]
+    # A stem is an antecedent less one of its conditions.
+    shortened = chain.from_iterable(combinations(each, len(each) - 1) for each in known)
+    stems = list(dict.fromkeys(shortened))[:_MOST_STEMS]
     weighted = np.array([holds[:, list(stem)].all(axis=1) for stem in stems]) * weights
     own = states == state
     a, b = weighted[:, own] @ holds[own], weighted[:, ~own] @ holds[~own]
@@ -114,17 +119,13 @@ def variants(
     strengths[(a == 0) | (a < base - 1e-9) | (strengths < min_equivalence - 1e-9)] = -1
     for row, stem in zip(strengths, stems, strict=True):
         row.reshape(-1, 3)[[literal // 3 for literal in stem]] = -1
-    found = {
-        tuple(sorted((*stems[stem], literal))): float(column[stem])
-        for literal, column in enumerate(strengths.T)
-        for stem in np.argsort(-column, kind="stable")[:_VARIANTS_A_CATEGORY]
-        if column[stem] >= 0
-    }
-    return [
-        Hypothesis(tuple(n // 3 for n in own), tuple(n % 3 for n in own), state, strength)
-        for own, strength in found.items()
-        if own not in known
-    ]
+    found = {}
+    for literal, column in enumerate(strengths.T):
+        for place in np.argsort(-column, kind="stable")[:_VARIANTS_A_CATEGORY]:
+            literals = tuple(sorted((*stems[place], literal)))
+            if column[place] >= 0 and literals not in known:
+                found[literals] = Hypothesis.of(literals, state, column[place])
+    return list(found.values())
 
 
 def candidate_rules(
@@ -136,7 +137,7 @@ def candidate_rules(
     s_shaped: bool,
     weighted: bool,
 ) -> RuleBase:
-    """A set in the middle of each category's interval, half as wide as it. X is in [0, 1]."""
+    """Put a set in the middle of each category's interval, half as wide. X is in [0, 1]."""
     length = max(len(hypothesis.columns) for hypothesis in found)
     columns, terms = np.zeros((2, len(found), length), dtype=np.intp)
     shapes = np.full_like(columns, ABSENT)
@@ -152,8 +153,8 @@ def candidate_rules(
     edges = np.column_stack([lowest, cuts, highest])
     starts, ends = edges[columns, terms], edges[columns, terms + 1]
     return RuleBase(
-        columns,
-        shapes,
+        columns=columns,
+        shapes=shapes,
         centres=(starts + ends) / 2,
         widths=np.maximum((ends - starts) / 2, 1e-12),
         states=np.array([hypothesis.state for hypothesis in found], dtype=np.intp),

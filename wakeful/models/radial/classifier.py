@@ -5,13 +5,12 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from sklearn.utils import check_random_state
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
-from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models._utils.figures import Matches, decided_figures, figures_as_written
 from wakeful.models._utils.labels import balanced_weights, telling_columns
 from wakeful.models._utils.options import Count, NonNegative, Seed, Share, plain_signatures
@@ -197,7 +196,7 @@ class RadialImplicativeClassifier(RuleClassifier):
         X = self._inputs(rows_to_predict(self, X))
         return self._base().outputs(X, self.radii_)
 
-    def permitted_states(self, X: Any) -> NDArray[np.bool_]:
+    def permitted_states(self, X: Any) -> Mask:
         """Find the states that no rule rules out.
 
         Parameters

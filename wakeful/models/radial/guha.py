@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -23,9 +24,20 @@ class Hypothesis:
     equivalence: float
     """(a + d) / n of its four-fold table."""
 
+    @classmethod
+    def of(cls, literals: Any, state: int, equivalence: float) -> "Hypothesis":
+        columns, terms = np.divmod(literals, 3)
+        return cls(tuple(columns.tolist()), tuple(terms.tolist()), state, float(equivalence))
+
+    @property
+    def literals(self) -> tuple[int, ...]:
+        """Each condition as one number: 3 × column + term."""
+        pairs = zip(self.columns, self.terms, strict=True)
+        return tuple(3 * column + term for column, term in pairs)
+
 
 def cut_points(values: Floats, weights: Floats) -> Floats:
-    """Two cuts, between distinct values, that come nearest to thirds of the weight.
+    """Find the two cuts, between distinct values, that come nearest to thirds of the weight.
 
     Equal values stay together, so the cuts can coincide and leave no medium. The values must vary.
 
@@ -47,7 +59,7 @@ def cut_points(values: Floats, weights: Floats) -> Floats:
 
 
 def categorise(X: Floats, cuts: Floats) -> Indices:
-    """An index into `TERMS` for each value. `cuts` is columns × 2."""
+    """Give each value its index into `TERMS`. `cuts` is columns × 2."""
     return (cuts[:, 0] < X).astype(np.intp) + (cuts[:, 1] < X)
 
 
@@ -56,11 +68,10 @@ def count_antecedents(n_columns: int, length: int) -> int:
 
 
 def columns_within(budget: int, n_columns: int, length: int) -> int:
-    """The most columns whose antecedents, of this length or any shorter, fit the budget."""
-    while n_columns > 1 and any(
-        count_antecedents(n_columns, shorter + 1) > budget for shorter in range(length)
-    ):
-        n_columns -= 1
+    """Count the most columns whose antecedents, of this length or any shorter, fit the budget."""
+    for tried in range(1, length + 1):
+        while n_columns > 1 and count_antecedents(n_columns, tried) > budget:
+            n_columns -= 1
     return n_columns
 
 
@@ -74,7 +85,7 @@ def mine(
     min_equivalence: float,
     most: int,
 ) -> list[Hypothesis]:
-    """For each state, its `most` strongest hypotheses that pass the founded equivalence.
+    """Find each state's `most` strongest hypotheses that pass the founded equivalence.
 
     A row counts as its state's weight. With a the weight of the rows that have both antecedent and
     state, d of those with neither and n of all, a hypothesis is valid if a > 0, a / n ≥ `base` and
@@ -115,12 +126,10 @@ def mine(
         min_equivalence - 1e-12,
         most,
     )
-    return [
-        Hypothesis(tuple((found // 3).tolist()), tuple((found % 3).tolist()), state, strength)
-        for state in range(len(blocks))
-        for found, strength in zip(literals[state], strengths[state].tolist(), strict=True)
-        if found[0] >= 0
-    ]
+    hypotheses = []
+    for state, place in np.argwhere(literals[..., 0] >= 0).tolist():
+        hypotheses.append(Hypothesis.of(literals[state, place], state, strengths[state, place]))
+    return hypotheses
 
 
 def _bitsets(categories: Indices) -> NDArray[np.uint64]:
@@ -151,7 +160,7 @@ def _search(
     min_equivalence: float,
     most: int,
 ) -> tuple[Indices, Floats]:
-    """Depth first. A longer antecedent has no larger a, which bounds both support and strength."""
+    """Search depth first. A longer antecedent has no larger a, which bounds its strength too."""
     n_states = len(weights)
     best = np.full((n_states, most, length), -1, dtype=np.intp)
     strengths = np.full((n_states, most), min_equivalence)

@@ -16,6 +16,7 @@ from wakeful.models._utils.sampling import sample_rows
 from wakeful.models.radial.rule_base import RuleBase
 from wakeful.models.radial.tuning import tune_sets
 
+# These are our own, chosen by judgement.
 _STARTS = 12
 _SWEEPS = 3
 _REACHED_SHARE = 0.99
@@ -35,7 +36,7 @@ def learn_base(
     stiffness: float,
     random: np.random.RandomState,
 ) -> tuple[RuleBase, list[float]]:
-    """The tuned base, and its error as it fell."""
+    """Choose and tune a base. Return it with its error after each step."""
     rows = rows_of_each_state(states, _TRIAL_ROWS_PER_STATE, random)
     sample = X[rows], states[rows]
     chooser = _Chooser(pool, *sample)
@@ -50,11 +51,15 @@ def learn_base(
 
     def accuracy_in_trial(start: tuple[RuleBase, Indices]) -> float:
         base, _ = tune_sets(*start, *sample, min(n_steps, _TRIAL_STEPS), stiffness)
-        return class_wise_accuracy(sample[1], base.outputs(sample[0], base.radii()).argmax(axis=1))
+        predicted = base.outputs(sample[0], base.radii()).argmax(axis=1)
+        return class_wise_accuracy(sample[1], predicted)
 
     # Each order of preference gets a short trial.
-    starts = [(pool.take(chooser.ranked(core, o, max_rules)), o) for o in _orders(len(core))]
-    return tune_sets(*max(starts, key=accuracy_in_trial), X, states, n_steps, stiffness)
+    starts = []
+    for order in _orders(len(core)):
+        starts.append((pool.take(chooser.ranked(core, order, max_rules)), order))
+    start, order = max(starts, key=accuracy_in_trial)
+    return tune_sets(start, order, X, states, n_steps, stiffness)
 
 
 def rows_of_each_state(states: Indices, most: int, random: np.random.RandomState) -> Indices:
@@ -63,7 +68,7 @@ def rows_of_each_state(states: Indices, most: int, random: np.random.RandomState
 
 
 def _orders(n_states: int) -> list[Indices]:
-    """Every order of up to three states; of more, one that starts with each."""
+    """List every order of up to three states, and of more, one that starts with each."""
     if n_states <= 3:
         return [np.array(order) for order in permutations(range(n_states))]
     return [np.roll(np.arange(n_states), -first) for first in range(n_states)]
@@ -83,7 +88,7 @@ class _Chooser:
         self._clashes: dict[int, Indices] = {}
 
     def one_for_each_state(self, random: np.random.RandomState) -> list[int]:
-        """The best of several climbs, the first of them from each state's strongest hypothesis."""
+        """Take the best of several climbs, the first from each state's strongest hypothesis."""
         offers = [np.flatnonzero(self.pool.states == k) for k in np.unique(self.pool.states)]
         climbs = []
         for start in range(_STARTS):
@@ -94,7 +99,7 @@ class _Chooser:
         return max(climbs)[1]
 
     def extended(self, core: list[int], max_rules: int) -> list[int]:
-        """More rules, the most useful first, while they help."""
+        """Add rules, the most useful first, while they help."""
         chosen = list(core)
         while len(chosen) < max_rules:
             trials = [self._with_rule(chosen, state) for state in range(len(core))]
@@ -105,7 +110,7 @@ class _Chooser:
         return sorted(chosen)
 
     def ranked(self, core: list[int], order: Indices, max_rules: int) -> list[int]:
-        """More rules: one more for each state than for the next, then for all while that helps."""
+        """Add one more rule for each state than for the next, then for all while that helps."""
         chosen = list(core)
         for n_served in range(1, max_rules):
             trial = chosen
@@ -118,12 +123,14 @@ class _Chooser:
         return sorted(chosen)
 
     def _with_rule(self, kept: list[int], state: int) -> list[int]:
-        """`kept` and the best further rule for `state`, if there is one that clashes with none."""
+        """Add the best further rule for `state` to `kept`, unless it clashes with one of them."""
         rule, _ = self._best(kept, state)
-        return kept if rule in kept or self._clashes_with(rule)[kept].any() else [*kept, rule]
+        if rule in kept or self._clashes_with(rule)[kept].any():
+            return kept
+        return [*kept, rule]
 
     def _best(self, kept: list[int], state: int) -> tuple[int, float]:
-        """The best rule for `state` to join `kept`, and the merit of them all."""
+        """Find the best rule for `state` to join `kept`, and the merit of them all."""
         offers = np.flatnonzero(self.pool.states == state)
         stakes = self.weights * ((self.states == state).astype(int) - self._right(kept))
         merits = (self.distances[offers] < self.distances[kept].min(axis=0)) @ stakes

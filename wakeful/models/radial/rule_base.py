@@ -10,11 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from wakeful.models._utils.base import Floats, Indices, softmax
+from wakeful.models._utils.base import Floats, Indices, row_shares, softmax
 
 # The first three are the places of low, medium and high in GUHA's terms.
 Z_SHAPED, RADIAL, S_SHAPED, ABSENT = range(4)
 
+# These are our own, chosen by judgement.
 _MIXES = np.linspace(0.05, 0.95, 19)
 # Regions that would touch are drawn back, so that rounding cannot make them overlap.
 _CLEARANCE = 1 - 1e-6
@@ -47,14 +48,14 @@ class RuleBase:
         return replace(self, **{name: getattr(self, name)[rules] for name in arrays})
 
     def plateaus(self) -> tuple[Floats, Floats]:
-        """The ends of the interval on which each condition holds fully."""
+        """Give the ends of the interval on which each condition holds fully."""
         return (
             np.where((self.shapes == RADIAL) | (self.shapes == S_SHAPED), self.centres, -np.inf),
             np.where((self.shapes == RADIAL) | (self.shapes == Z_SHAPED), self.centres, np.inf),
         )
 
     def offsets(self, X: Floats) -> Floats:
-        """Rows × rules × conditions: the signed distance from the plateau, in widths."""
+        """Measure rows × rules × conditions of signed distances from the plateau, in widths."""
         values = X[:, self.columns]
         offsets: Floats = (values - np.clip(values, *self.plateaus())) / self.widths
         return np.where(self.shapes == ABSENT, 0.0, offsets)
@@ -67,14 +68,14 @@ class RuleBase:
         return norms
 
     def distances(self, X: Floats) -> Floats:
-        """Rows × rules. A rule with an unknown input is infinitely far, so it does not fire."""
+        """Measure rows × rules of distances. An unknown input puts a rule infinitely far."""
         return np.fmin(self.norm(self.offsets(X)), np.inf)
 
     def activation(self, distances: Floats) -> Floats:
         return np.exp(-(distances**2)) if self.gaussian else np.maximum(1 - np.abs(distances), 0.0)
 
     def gaps(self, other: Self) -> tuple[Floats, Floats]:
-        """For each rule here and each of `other`, a distance that no point is within of both.
+        """Find, for each rule here and of `other`, a distance that no point is within of both.
 
         It is exact for triangles. For Gaussians max(d², e²) ≥ t d² + (1 - t) e², whose least value
         has a closed form; the best of several t is taken. The second result holds the derivatives
@@ -113,37 +114,37 @@ class RuleBase:
         return gaps, np.stack([by_centre.sum(axis=3), by_width.sum(axis=3)], axis=2)
 
     def radii(self) -> Floats:
-        """Rules × states: the largest radii that keep the base coherent."""
+        """Find rules × states of the largest radii that keep the base coherent."""
         return coherent_radii(self.gaps(self)[0], self.states)
 
     def preference(self, radii: Floats) -> Indices:
-        """The states from the largest sum of consequents to the least."""
+        """Sort the states from the largest sum of consequents to the least."""
         return np.argsort(-self.activation(radii).sum(axis=0), kind="stable")
 
     def margins(self, X: Floats, radii: Floats) -> Floats:
-        """Rows × states: the distance to being ruled out. A permitted state has at least 0."""
+        """Measure how far rows × states are from being ruled out. From 0 up it is permitted."""
         room = np.where(radii > 0, self.distances(X)[:, :, None] - radii, np.inf)
         margins: Floats = room.min(axis=1)
         return margins
 
     def outputs(self, X: Floats, radii: Floats) -> Floats:
-        """Rows × states, summing to 1, and largest for the permitted state that is chosen."""
+        """Score rows × states. A row sums to 1, and is largest for the state that is chosen."""
         margins = self.margins(X, radii)
         if self.weighted:
             sums = (self.activation(self.distances(X)) + LEAST_FIRING) @ self.activation(radii)
             sums[margins < 0] = 0.0
-            shares: Floats = sums / sums.sum(axis=1, keepdims=True)
-            return shares
+            return row_shares(sums)
         # Only the first permitted state keeps a positive margin: how far it is from losing.
         order = self.preference(radii)
         margins = (margins + np.where(margins >= 0, 1e-9, -1e-9))[:, order]
         earlier = np.maximum.accumulate(margins, axis=1)[:, :-1]
         margins[:, 1:] = np.minimum(margins[:, 1:], -earlier)
-        return softmax(np.clip(margins[:, np.argsort(order)] / (2 * self.softness), -20, 20))
+        scores = margins[:, np.argsort(order)] / (2 * self.softness)
+        return softmax(np.clip(scores, -20, 20))
 
 
 def coherent_radii(gaps: Floats, states: Indices) -> Floats:
-    """Rules × states, from the gaps between the rules and the state of each.
+    """Derive the radii from the gaps between the rules and the state of each.
 
     No rule reaches a point at which a rule for the state that it rules out is nearer. So the state
     of the nearest rule passes every rule, and the output is never empty.

@@ -13,6 +13,7 @@ from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models.radial.rule_base import RuleBase, coherent_radii
 
+# These are our own, chosen by judgement.
 # The lead in the sum of consequents that each state is asked to keep over the next.
 _LEAD = 0.1
 # Added to every firing. Without it only ratios of firing would count, and a rule could drift away
@@ -21,7 +22,7 @@ _GAUSSIAN_FLOOR, _TRIANGLE_FLOOR = 1e-5, 0.02
 
 
 def moved(start: RuleBase, change: Floats) -> RuleBase:
-    """`change` is, for each rule, its centres' moves in starting widths and its log widths'."""
+    """Move each rule's centres, in starting widths, and then its log widths by `change`."""
     moves = change.reshape(len(start.states), 2, -1)
     return replace(
         start,
@@ -47,14 +48,14 @@ class Errors(ABC):
 
     @abstractmethod
     def jacobian(self) -> Floats:
-        """The derivatives of `values` by `change`."""
+        """Compute the derivatives of `values` by `change`."""
 
     def _misses(self, outputs: Floats) -> Floats:
         misses: Floats = self.roots * (outputs - self.targets)
         return misses.ravel()
 
     def _miss_slopes(self, by_distance: Floats, by_radius: Floats) -> Floats:
-        """From the outputs' derivatives: rows × states × rules, and the same × states."""
+        """Chain the outputs' derivatives: rows × states × rules, and the same × states."""
         base, offsets, distances = self.base, self.offsets, self.distances[..., None]
         if base.gaussian:
             by_offset = offsets / np.maximum(distances, 1e-300)
@@ -152,7 +153,7 @@ def tune_sets(
     n_steps: int,
     stiffness: float,
 ) -> tuple[RuleBase, list[float]]:
-    """The base after at most `n_steps` trial steps, and its error after each that was accepted.
+    """Tune a base by at most `n_steps` trial steps.
 
     A trial base is judged with its consequents lifted until it is coherent, so no step that is
     accepted can leave it otherwise. `stiffness` weighs the squared change of the sets. `order` is
@@ -195,10 +196,13 @@ def tune_sets(
         trial = change - np.linalg.solve(damped, gradient)
         trial_errors = errors_after(trial)
         error = float(trial_errors.values @ trial_errors.values + stiffness * trial @ trial)
-        if accepted := error < history[-1]:
+        accepted = error < history[-1]
+        if accepted:
             change, errors = trial, trial_errors
             history.append(error)
-        damping = max(damping / 3, 1e-9) if accepted else damping * 4
+            damping = max(damping / 3, 1e-9)
+        else:
+            damping *= 4
         if damping > 1e3:
             break
     return errors.base, history

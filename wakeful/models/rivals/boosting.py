@@ -102,7 +102,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of each state, were all states equally common."""
+        """Give the probability of each state, were all states equally common."""
         X = rows_to_predict(self, X)
         scores = [self._scores(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS)]
         return state_probabilities(np.concatenate(scores))
@@ -110,7 +110,7 @@ class BoostedTreesClassifier(ScoringClassifier):
     def _scores(self, X: Floats) -> Floats:
         rows = np.arange(len(X))[:, None, None]
         nodes = np.broadcast_to(self.roots_, (len(X), *self.roots_.shape))
-        for _ in range(self.depth_):  # A leaf is its own child, so shallow branches wait.
+        for _ in range(self.depth_):  # A leaf leads to itself, so shallow branches wait.
             goes_right = X[rows, self.split_columns_[nodes]] > self.thresholds_[nodes]
             nodes = self.children_[nodes, goes_right.astype(np.intp)]
         scores: Floats = self.baseline_ + self.values_[nodes].sum(axis=1)
@@ -118,7 +118,7 @@ class BoostedTreesClassifier(ScoringClassifier):
 
 
 def binned(X: Floats, n_bins: int) -> tuple[Floats, Floats]:
-    """Cuts × columns at equal shares of the rows, and the number of cuts below each value.
+    """Cut each column at equal shares of the rows, and count the cuts below each value.
 
     scikit-learn can do this itself, but with class weights it takes ten times as long as the trees.
     """

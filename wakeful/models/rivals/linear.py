@@ -3,19 +3,18 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
-from wakeful.models._utils.base import ScoringClassifier, state_probabilities
+from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.options import Positive
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 
 def logistic_regression(C: float, **options: Any) -> Any:
-    """From version 1.10, scikit-learn takes the penalty as `alpha`."""
+    """Make a logistic regression. From version 1.10, scikit-learn's penalty is `alpha`."""
     penalty = {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
     return LogisticRegression(**penalty, **options)
 
@@ -38,15 +37,15 @@ class _LinearClassifier(ScoringClassifier):
         self.intercept_ = solver.intercept_ - self.coef_ @ scaler.mean_
         return self
 
-    def decision_function(self, X: Any) -> NDArray[np.float64]:
-        """A score for each state; with two states, one score that is positive for the second."""
+    def decision_function(self, X: Any) -> Floats:
+        """Score each state. With two states there is one score, positive for the second."""
         scores = self._scores(X)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: Any) -> Floats:
         return state_probabilities(self._scores(X))
 
-    def _scores(self, X: Any) -> NDArray[np.float64]:
+    def _scores(self, X: Any) -> Floats:
         return np.asarray(rows_to_predict(self, X) @ self.coef_.T + self.intercept_)
 
 

@@ -13,7 +13,7 @@ from wakeful.models._utils.sampling import sample_rows
 from wakeful.models._utils.scaling import scaled, standard_scaling
 from wakeful.models._utils.validation import regression_data, rows_to_predict
 
-# Keeps the weights of near-identical units finite.
+# Keeps the weights of near-identical units finite. It was chosen by judgement.
 _RIDGE = 1e-3
 
 
@@ -83,7 +83,7 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
 def select_orthogonally(
     gram: Floats, moments: Floats, error: float, n_rows: int, most: int
 ) -> list[int]:
-    """Regressors in the order in which each removes most of the squared error that is left.
+    """Choose regressors in turn, each of which removes most of the squared error that is left.
 
     This is orthogonal least squares (Chen, Cowan and Grant 1991), worked on the regressors' inner
     products with each other (`gram`) and with the target (`moments`), so that its cost does not

@@ -17,6 +17,7 @@ from wakeful.models.rivals.linear import logistic_regression
 
 # Variance below this share of the largest is rounding: features may be stored in 32 bits.
 _ROUNDING = 1e-6
+# Both were chosen by judgement, to bound time and memory.
 _ROWS_FOR_MEAN = 200
 _BLOCK_ROWS = 1024
 
@@ -52,29 +53,32 @@ class TangentSpaceClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of each state, were all states equally common."""
+        """Give the probability of each state, were all states equally common."""
         vectors = self._tangent_vectors(rows_to_predict(self, X))
         return state_probabilities(vectors @ self.weights_ + self.intercepts_)
 
     def _tangent_vectors(self, X: Floats) -> Floats:
-        blocks = (_matrices(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS))
-        definite = (_definite(block, self.subspace_, self.floor_) for block in blocks)
-        return np.concatenate([tangent_space(block, self.mean_) for block in definite])
+        vectors = []
+        for start in range(0, len(X), _BLOCK_ROWS):
+            matrices = _matrices(X[start : start + _BLOCK_ROWS])
+            definite = _definite(matrices, self.subspace_, self.floor_)
+            vectors.append(tangent_space(definite, self.mean_))
+        return np.concatenate(vectors)
 
 
-def recentre(X: ArrayLike, reference_rows: ArrayLike) -> Floats:
-    """The covariances, whitened by the Riemannian mean of the reference rows, in the same layout.
+def recentre(X: ArrayLike, baseline_rows: ArrayLike) -> Floats:
+    """Whiten the covariances by the Riemannian mean of the baseline's rows.
 
-    `reference_rows` is a mask or row numbers, such as those of one subject's baseline.
+    `baseline_rows` is a mask or row numbers. The result has the columns of `X`.
     """
     rows = np.asarray(X, dtype=np.float64)
     matrices = _matrices(rows)
-    chosen = np.asarray(reference_rows)
-    if not chosen.size or not len(reference := rows[chosen]):
+    chosen = np.asarray(baseline_rows)
+    if not chosen.size or not len(rows[chosen]):
         raise WakefulError(
-            "There is no reference window to recentre the covariances on. Lengthen the baseline."
+            "There is no baseline window to recentre the covariances on. Lengthen the baseline."
         )
-    subspace, _, mean = _geometry(reference)
+    subspace, _, mean = _geometry(rows[chosen])
     whitener = subspace @ invsqrtm(mean) @ subspace.T
     # Whitening would magnify the rounding errors of a window that lacks a direction.
     values, vectors = np.linalg.eigh(matrices)
@@ -107,7 +111,7 @@ def _not_covariances(cause: str) -> WakefulError:
 
 
 def _loaded(matrices: Floats, floor: float) -> Floats:
-    """The matrices with enough added to their diagonals to outweigh rounding."""
+    """Add enough to the matrices' diagonals to outweigh rounding."""
     load = _ROUNDING * np.abs(np.trace(matrices, axis1=1, axis2=2)) + floor
     loaded: Floats = matrices + load[:, None, None] * np.eye(matrices.shape[1])
     return loaded
@@ -118,7 +122,7 @@ def _definite(matrices: Floats, subspace: Floats, floor: float) -> Floats:
 
 
 def _geometry(X: Floats) -> tuple[Floats, float, Floats]:
-    """The directions that hold variance, the variance given to a flat window, and the mean."""
+    """Find the directions that hold variance, the variance given to a flat window, and the mean."""
     live = np.flatnonzero(X.any(axis=1))
     if not len(live):
         raise WakefulError(

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from sklearn.utils.validation import check_is_fitted
 
@@ -184,7 +183,7 @@ class TunedRuleClassifier(RuleClassifier):
         """Whether held-out subjects favoured tuned thresholds."""
         return bool(self._model["flexible"])
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: Any) -> Floats:
         """Give the probability of each state, in proportion to exp(points).
 
         Parameters
@@ -283,7 +282,7 @@ def _sample(labels: Indices, most: int, offset: float) -> Indices:
     return np.sort(np.concatenate(chosen))
 
 
-def _stored(card: Scorecard, X: NDArray[np.float64], labels: Indices) -> dict[str, Any]:
+def _stored(card: Scorecard, X: Floats, labels: Indices) -> dict[str, Any]:
     """Turn a scorecard into plain values, with its figures on the training windows."""
     usual_points = card.contributions(X) @ balanced_weights(labels) / len(X)
     matches = Matches.of([degrees(premise, X) for premise in card.premises], card.states)

@@ -4,17 +4,22 @@ Arrays here have windows on their last axis and are float32, which halves the me
 """
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.ramps import Ramp
 from wakeful.models.scorecard.points import Scorecard
 
-Floats = NDArray[np.floating[Any]]
+AnyFloats = NDArray[np.floating[Any]]
+Loss = tuple[float, Callable[[], tuple[AnyFloats, AnyFloats]]]
+"""A loss, and a function that computes its gradient and Hessian if they are needed."""
 
+# These are our own, chosen by judgement.
 # The prior variance of a state's points, which all its rules share.
 _POINTS_VARIANCE = 2.0
 # What it costs, in units of one window's loss, to move a ramp's end by the ramp's width.
@@ -27,9 +32,9 @@ _JITTER = 1e-5
 
 
 class Objective(NamedTuple):
-    targets: Floats
+    targets: AnyFloats
     """States × windows: the probabilities to reproduce."""
-    shares: Floats
+    shares: AnyFloats
     """Each window's weight; they sum to 1."""
 
     @property
@@ -38,11 +43,11 @@ class Objective(NamedTuple):
         return float(self.shares @ self.shares)
 
     def ridge(self, n_premises: int) -> float:
-        """The penalty on the weight of a standardised premise, among `n_premises`."""
+        """Give the penalty on the weight of a standardised premise, among `n_premises`."""
         return n_premises * self.window_share / _POINTS_VARIANCE
 
-    def loss(self, points: Floats) -> tuple[float, Floats]:
-        """The cross-entropy of states × windows of points, and their probabilities."""
+    def loss(self, points: AnyFloats) -> tuple[float, AnyFloats]:
+        """Compute the cross-entropy of states × windows of points, and their probabilities."""
         points = points - points.max(axis=0)
         powers = np.exp(points)
         total = powers.sum(axis=0)
@@ -50,9 +55,9 @@ class Objective(NamedTuple):
         return float(np.sum(losses * self.shares, dtype=float)), powers / total
 
     def derivatives(
-        self, slopes: Floats, states: NDArray[np.intp], probabilities: Floats
-    ) -> tuple[Floats, Floats]:
-        """Gradient and Gauss-Newton Hessian, where parameter i moves `states[i]` by `slopes[i]`."""
+        self, slopes: AnyFloats, states: Indices, probabilities: AnyFloats
+    ) -> tuple[AnyFloats, AnyFloats]:
+        """Give the gradient and Gauss-Newton Hessian. Value i moves `states[i]` by `slopes[i]`."""
         errors = (probabilities - self.targets) * self.shares
         gradient = (slopes @ errors.T)[np.arange(len(states)), states].astype(float)
         if len(probabilities) == 2:
@@ -65,8 +70,10 @@ class Objective(NamedTuple):
         return gradient, hessian.astype(float)
 
 
-def fit_dense(basis: Floats, goal: Objective, start: Floats | None = None) -> tuple[Floats, Floats]:
-    """States × rows of weights for all of a standardised `basis`, and the probabilities.
+def fit_dense(
+    basis: AnyFloats, goal: Objective, start: AnyFloats | None = None
+) -> tuple[AnyFloats, AnyFloats]:
+    """Fit states × rows of weights to a standardised `basis`. Return the probabilities too.
 
     The first row of `basis` is ones. L-BFGS needs no Hessian, so the basis can be large.
     """
@@ -75,7 +82,7 @@ def fit_dense(basis: Floats, goal: Objective, start: Floats | None = None) -> tu
     ridge = np.full(len(basis), goal.ridge(len(basis) - 1) * (2 if shape[0] == 2 else 1))
     ridge[0] = 0
 
-    def loss_and_gradient(flat: Floats) -> tuple[float, Floats]:
+    def loss_and_gradient(flat: AnyFloats) -> tuple[float, AnyFloats]:
         weights = flat.reshape(shape)
         loss, probabilities = goal.loss(weights.astype(np.float32) @ basis)
         gradient = ((probabilities - goal.targets) * goal.shares) @ basis.T + ridge * weights
@@ -89,21 +96,21 @@ def fit_dense(basis: Floats, goal: Objective, start: Floats | None = None) -> tu
 
 
 def fit_weights(
-    basis: Floats, states: NDArray[np.intp], ridge: Floats, goal: Objective, start: Floats
-) -> tuple[Floats, Floats]:
-    """A weight for each row of `basis` on its one state, and the Hessian there."""
+    basis: AnyFloats, states: Indices, ridge: AnyFloats, goal: Objective, start: AnyFloats
+) -> tuple[AnyFloats, AnyFloats]:
+    """Fit a weight for each row of `basis` on its one state. Return the Hessian too."""
     membership = np.eye(len(goal.targets), dtype=np.float32)[:, states]
 
-    def evaluate(weights: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
+    def evaluate(weights: AnyFloats) -> Loss:
         loss, probabilities = goal.loss((membership * weights.astype(np.float32)) @ basis)
         return loss, lambda: goal.derivatives(basis, states, probabilities)
 
     return _newton(evaluate, start, np.zeros_like(start), ridge, lambda weights: weights)
 
 
-def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Objective) -> Scorecard:
+def tune_ramps(card: Scorecard, X: Floats, goal: Objective) -> Scorecard:
     """Move both ends of every ramp, within the data, and all weights with them."""
-    ramps = [ramp for premise in card.premises for ramp in premise]
+    ramps = list(chain.from_iterable(card.premises))
     if not ramps:
         return card
     n_states, n_rules = len(card.starting_points), len(card.premises)
@@ -118,7 +125,7 @@ def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Objective) -> Scor
     ones = np.ones((n_states, len(X)), dtype=np.float32)
     cuts = np.cumsum([n_states, n_rules, len(ramps)])
 
-    def evaluate(values: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
+    def evaluate(values: AnyFloats) -> Loss:
         bias, weights, starts, ends = np.split(values.astype(np.float32), cuts)
         position = (along - starts[:, None]) / (ends - starts)[:, None]
         degrees = np.clip(position, 0, 1)
@@ -126,7 +133,7 @@ def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Objective) -> Scor
         fired[lengths == 2] *= degrees[pairs + 1]
         loss, probabilities = goal.loss(bias[:, None] + (membership * weights) @ fired)
 
-        def derivatives() -> tuple[Floats, Floats]:
+        def derivatives() -> tuple[AnyFloats, AnyFloats]:
             pull = (position == degrees) * (-weights[rule_of] / (ends - starts))[:, None]
             pull[pairs] *= degrees[pairs + 1]
             pull[pairs + 1] *= degrees[pairs]
@@ -135,7 +142,7 @@ def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Objective) -> Scor
 
         return loss, derivatives
 
-    def allowed(values: Floats) -> Floats:
+    def allowed(values: AnyFloats) -> AnyFloats:
         bias, weights, starts, ends = np.split(values, cuts)
         if n_states > 2:
             # "Not (A and B)" is no rule, so a pair cannot turn against its state.
@@ -152,25 +159,27 @@ def tune_ramps(card: Scorecard, X: NDArray[np.float64], goal: Objective) -> Scor
     untouched = np.repeat([0.0, 1.0], len(ramps))
     start = np.concatenate([card.starting_points, card.weights, untouched])
     prior = np.concatenate([np.zeros(n_states + n_rules), untouched])
-    bias, weights, starts, ends = np.split(_newton(evaluate, start, prior, ridge, allowed)[0], cuts)
-    moved = (
-        Ramp(column, *(float(start + step * (end - start)) for step in steps))
-        for (column, start, end), *steps in zip(ramps, starts, ends, strict=True)
-    )
-    premises = [tuple(next(moved) for _ in premise) for premise in card.premises]
+    fitted, _ = _newton(evaluate, start, prior, ridge, allowed)
+    bias, weights, starts, ends = np.split(fitted, cuts)
+    moved = []
+    for ramp, first, last in zip(ramps, starts, ends, strict=True):
+        width = ramp.end - ramp.start
+        new_start, new_end = ramp.start + first * width, ramp.start + last * width
+        moved.append(Ramp(ramp.column, float(new_start), float(new_end)))
+    premises = [tuple(moved[at : at + n]) for at, n in zip(firsts, lengths, strict=True)]
     return Scorecard(premises, card.states, weights, bias)
 
 
 def _newton(
-    evaluate: Callable[[Floats], tuple[float, Callable[[], tuple[Floats, Floats]]]],
-    start: Floats,
-    prior: Floats,
-    ridge: Floats,
-    allowed: Callable[[Floats], Floats],
-) -> tuple[Floats, Floats]:
+    evaluate: Callable[[AnyFloats], Loss],
+    start: AnyFloats,
+    prior: AnyFloats,
+    ridge: AnyFloats,
+    allowed: Callable[[AnyFloats], AnyFloats],
+) -> tuple[AnyFloats, AnyFloats]:
     """Minimise a loss plus a ridge about `prior`, halving any step that does not lower it."""
 
-    def penalised(values: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
+    def penalised(values: AnyFloats) -> Loss:
         loss, derivatives = evaluate(values)
         return loss + float(ridge @ np.square(values - prior)) / 2, derivatives
 

@@ -8,17 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.models._utils.base import Floats, Indices
-from wakeful.models._utils.ramps import Premise, strengths
+from wakeful.models._utils.ramps import Premise, Ramp, strengths
+
+
+class _Line(NamedTuple):
+    state: int
+    weight: float
+    premise: Premise
 
 
 class Scorecard(NamedTuple):
     premises: list[Premise]
-    states: NDArray[np.intp]
+    states: Indices
     """The state that each rule adds points to."""
     weights: NDArray[Any]
     starting_points: NDArray[Any]
 
-    def points(self, X: NDArray[np.float64], usual: Any = 0.0) -> NDArray[np.float64]:
+    def points(self, X: Floats, usual: Any = 0.0) -> Floats:
         """Add up windows × states of points. A line with an unknown input gives its `usual`."""
         given = self.contributions(X)
         given = np.where(np.isnan(given), np.reshape(usual, (-1, 1)), given)
@@ -27,7 +33,7 @@ class Scorecard(NamedTuple):
             points[:, state] += added
         return points
 
-    def contributions(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    def contributions(self, X: Floats) -> Floats:
         return np.asarray(self.weights[:, None] * strengths(self.premises, X))
 
     def deciding_line(self, X: Floats, usual: Floats) -> Indices:
@@ -43,9 +49,9 @@ class Scorecard(NamedTuple):
             weights=self.weights * factor, starting_points=self.starting_points * factor
         )
 
-    def for_reading(self, X: NDArray[np.float64], ranks: Sequence[int]) -> "Scorecard":
+    def for_reading(self, X: Floats, ranks: Sequence[int]) -> "Scorecard":
         """Restate the model with positive weights and round numbers, in the order of `ranks`."""
-        starting_points, rules = self.starting_points.copy(), []
+        starting_points, lines = self.starting_points.copy(), []
         two_states = len(starting_points) == 2
         for premise, state, weight in zip(self.premises, self.states, self.weights, strict=True):
             # With two states either wording is possible: say "above" unless that is the usual case.
@@ -55,14 +61,14 @@ class Scorecard(NamedTuple):
                 premise, weight = (premise[0].opposite(),), -weight
             if weight < 0:
                 state, weight = 1 - state, -weight
-            rules.append((int(state), float(weight), tuple(ramp.rounded() for ramp in premise)))
-        largest = max((weight for _, weight, _ in rules), default=0.0) or 1.0
+            lines.append(_Line(state, float(weight), tuple(map(Ramp.rounded, premise))))
+        largest = max((line.weight for line in lines), default=0.0) or 1.0
         places = max(2, 2 - math.floor(math.log10(largest)))
-        rules = [rule for rule in rules if round(rule[1], places)]
-        rules.sort(key=lambda rule: (ranks[rule[0]], -rule[1]))
+        lines = [line for line in lines if round(line.weight, places)]
+        lines.sort(key=lambda line: (ranks[line.state], -line.weight))
         return Scorecard(
-            [premise for _, _, premise in rules],
-            np.array([state for state, _, _ in rules], dtype=np.intp),
-            np.array([round(weight, places) for _, weight, _ in rules]),
-            np.round(starting_points - starting_points.min(), places),
+            premises=[line.premise for line in lines],
+            states=np.array([line.state for line in lines], dtype=np.intp),
+            weights=np.array([round(line.weight, places) for line in lines]),
+            starting_points=np.round(starting_points - starting_points.min(), places),
         )

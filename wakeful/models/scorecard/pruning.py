@@ -3,23 +3,24 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models._utils.ramps import Premise, strengths
-from wakeful.models.scorecard.fitting import Floats, Objective, fit_weights
+from wakeful.models.scorecard.fitting import AnyFloats, Objective, fit_weights
 from wakeful.models.scorecard.points import Scorecard
 
+# Chosen by judgement: pruning faster would fit the weights again less often.
 KEPT_A_ROUND = 0.75
 
 
 def prune(
     premises: list[Premise],
-    dense: Floats,
-    X: NDArray[np.float64],
+    dense: AnyFloats,
+    X: Floats,
     goal: Objective,
     sizes: Sequence[int],
 ) -> list[Scorecard]:
-    """A scorecard for each of the ascending `sizes`, starting from the weights of `fit_dense`.
+    """Make a scorecard for each of the ascending `sizes`, from the weights of `fit_dense`.
 
     Parameters
     ----------
@@ -71,8 +72,8 @@ def prune(
 
 
 def _drop_rules(
-    weights: Floats, hessian: Floats, lengths: NDArray[np.intp], budget: int, goal: Objective
-) -> tuple[NDArray[np.bool_], Floats]:
+    weights: AnyFloats, hessian: AnyFloats, lengths: Indices, budget: int, goal: Objective
+) -> tuple[Mask, AnyFloats]:
     """Remove, one by one, the rule whose loss the others can best make up for.
 
     This is Hassibi and Stork's optimal brain surgeon. It ends within `budget` conditions, once
@@ -85,7 +86,8 @@ def _drop_rules(
             # "Not (A and B)" is no rule, so a pair must speak for its state.
             worth[(lengths[rules] > 1) & (weights[rules] < 0)] = -np.inf
         within_budget = lengths[rules].sum() <= budget
-        if within_budget and worth.min() >= goal.window_share / 2 * (len(rules) > 1):
+        least_worth = goal.window_share / 2 if len(rules) > 1 else 0.0
+        if within_budget and worth.min() >= least_worth:
             break
         least = rules[worth.argmin()]
         shift = inverse[:, least] / inverse[least, least]

@@ -1,18 +1,19 @@
 """Choosing a scorecard's rules: fit a large one, then prune it to match the large one."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeful.models._utils.labels import window_shares
+from wakeful.models._utils.base import Floats, Indices
+from wakeful.models._utils.labels import standard_error, window_shares
 from wakeful.models._utils.ramps import Premise, Ramp, strengths
 from wakeful.models._utils.scaling import varies
-from wakeful.models.scorecard.fitting import Floats, Objective, fit_dense, tune_ramps
+from wakeful.models.scorecard.fitting import AnyFloats, Objective, fit_dense, tune_ramps
 from wakeful.models.scorecard.points import Scorecard
 from wakeful.models.scorecard.pruning import KEPT_A_ROUND, prune
 
+# These are our own, chosen by judgement.
 _RAMP_PERCENTILES = (1, 50, 99)
 # The share of a window's target that comes from the large model; the rest is its label.
 _DISTILLED = 0.75
@@ -23,14 +24,14 @@ _PAIR_Z_SCORE = 4.0
 
 
 def search(
-    X: NDArray[np.float64],
-    labels: NDArray[np.intp],
-    groups: NDArray[np.intp],
+    X: Floats,
+    labels: Indices,
+    groups: Indices,
     sizes: Sequence[int],
     *,
     flexible: bool,
 ) -> list[Scorecard]:
-    """A scorecard of at most each of `sizes` conditions, which are in ascending order.
+    """Find a scorecard of at most each of `sizes` conditions, which are in ascending order.
 
     A plain search has one ramp a column. A flexible one adds bends, pairs and tuned thresholds.
 
@@ -75,16 +76,18 @@ def search(
     return [tune_ramps(card, X, goal) for card in cards] if flexible else cards
 
 
-def _candidate_ramps(X: NDArray[np.float64], *, halves: bool) -> list[Ramp]:
-    """For each column, a ramp over its whole range, and with `halves` one over each half of it."""
+def _candidate_ramps(X: Floats, *, halves: bool) -> list[Ramp]:
+    """Offer a ramp over each column's whole range, and with `halves` one over each half."""
     ramps = []
     for column, (low, middle, high) in enumerate(np.percentile(X, _RAMP_PERCENTILES, axis=0).T):
         if not _apart(low, high):
             low, high = X[:, column].min(), X[:, column].max()
-        spans = dict.fromkeys([(low, high), (low, middle), (middle, high)][: 3 if halves else 1])
-        ramps += [
-            Ramp(column, float(start), float(end)) for start, end in spans if _apart(start, end)
-        ]
+        spans = [(low, high)]
+        if halves:
+            spans += [(low, middle), (middle, high)]
+        for start, end in dict.fromkeys(spans):
+            if _apart(start, end):
+                ramps.append(Ramp(column, float(start), float(end)))
     return ramps
 
 
@@ -92,8 +95,8 @@ def _apart(start: float, end: float) -> bool:
     return bool(varies(np.array([start, end])))
 
 
-def _standardised(premises: list[Premise], X: NDArray[np.float64], goal: Objective) -> Floats:
-    """A row of ones, then each premise's strength with mean 0 and variance 1."""
+def _standardised(premises: list[Premise], X: Floats, goal: Objective) -> AnyFloats:
+    """Stack a row of ones, then each premise's strength with mean 0 and variance 1."""
     basis = strengths([(), *premises], X, np.float32)
     basis[1:] -= (basis[1:] @ goal.shares)[:, None]
     basis[1:] /= np.sqrt(np.einsum("ij,ij,j->i", basis[1:], basis[1:], goal.shares) + 1e-8)[:, None]
@@ -101,19 +104,22 @@ def _standardised(premises: list[Premise], X: NDArray[np.float64], goal: Objecti
 
 
 def _interacting_pairs(
-    X: NDArray[np.float64],
+    X: Floats,
     singles: list[Premise],
     goal: Objective,
-    probabilities: Floats,
-    groups: NDArray[np.intp],
+    probabilities: AnyFloats,
+    groups: Indices,
 ) -> list[Premise]:
-    """Premises on two columns whose product explains errors that single conditions leave.
+    """Find premises on two columns whose product explains errors that single conditions leave.
 
     The evidence must hold across subjects, each of which counts as one observation.
     """
-    widest = list({ramp.column: ramp for (ramp,) in reversed(singles)}.values())[::-1]
+    # A column's first ramp is the one over its whole range.
+    widest = [next(own)[0] for _, own in groupby(singles, key=lambda single: single[0].column)]
     centred = _standardised([(ramp,) for ramp in widest], X, goal)[1:]
-    errors = ((goal.targets - probabilities) * goal.shares)[len(probabilities) == 2 :]
+    errors = (goal.targets - probabilities) * goal.shares
+    if len(errors) == 2:
+        errors = errors[1:]  # One state's errors mirror the other's.
     squares = np.square(centred)
     evidence = np.zeros((len(widest), len(widest)))
     for error in errors:
@@ -130,14 +136,12 @@ def _interacting_pairs(
     return pairs
 
 
-def _holds_across(groups: NDArray[np.intp], effects: Floats) -> bool:
-    """Whether any row of `effects` differs from zero by a t-test over groups."""
+def _holds_across(groups: Indices, effects: AnyFloats) -> bool:
+    """Tell whether any row of `effects` differs from zero by a t-test over groups."""
     totals = np.array([np.bincount(groups, row)[np.unique(groups)] for row in effects])
-    n_groups = totals.shape[1]
-    error = totals.std(axis=1) / np.sqrt(max(n_groups - 1, 1))
-    return bool((np.abs(totals.mean(axis=1)) > _PAIR_Z_SCORE * error).any())
+    return bool((np.abs(totals.mean(axis=1)) > _PAIR_Z_SCORE * standard_error(totals)).any())
 
 
-def _middle_half(ramp: Ramp, X: NDArray[np.float64]) -> Ramp:
+def _middle_half(ramp: Ramp, X: Floats) -> Ramp:
     start, end = np.percentile(X[:, ramp.column], (25, 75)).tolist()
     return Ramp(ramp.column, start, end) if _apart(start, end) else ramp

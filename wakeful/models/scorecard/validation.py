@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeful.models._utils.base import Indices
-from wakeful.models._utils.labels import calibration_factor, subject_scores, window_shares
+from wakeful.models._utils.base import Floats, Indices, numbered
+from wakeful.models._utils.labels import (
+    calibration_factor,
+    standard_error,
+    subject_scores,
+    window_shares,
+)
 from wakeful.models.scorecard.search import search
 
-# A near tie over subjects goes to the plain search, which varies less.
+# A near tie over subjects goes to the plain search, which varies less. Chosen by judgement.
 _STANDARD_ERRORS_TO_WIN = 0.5
 
 
@@ -18,12 +22,12 @@ class Validation(NamedTuple):
     flexible: bool
     factor: float
     """The factor on all points that calibrates the probabilities."""
-    scores: NDArray[np.float64]
+    scores: Floats
     """Each held-out subject's accuracy."""
 
 
 def validate(
-    X: NDArray[np.float64], labels: Indices, subjects: Indices, folds: Indices, sizes: Sequence[int]
+    X: Floats, labels: Indices, subjects: Indices, folds: Indices, sizes: Sequence[int]
 ) -> list[Validation]:
     """Repeat the whole search without each fold, plain and flexible, and judge each size.
 
@@ -36,29 +40,28 @@ def validate(
     if not held_out:
         return [Validation(False, 1.0, np.zeros(1))] * len(sizes)
     scored = np.concatenate([np.flatnonzero(rows) for rows in held_out])
-    shares = window_shares(np.unique(labels[scored], return_inverse=True)[1], subjects[scored])
+    truth, people = labels[scored], numbered(subjects[scored])
+    shares = window_shares(truth, people)
 
-    def trial(flexible: bool) -> tuple[list[Validation], NDArray[np.float64]]:
+    def trial(flexible: bool) -> tuple[list[Validation], Floats]:
         points = []
         for rows in held_out:
             cards = search(X[~rows], labels[~rows], subjects[~rows], sizes, flexible=flexible)
             points.append([card.points(X[rows]).T for card in cards])
         by_size = np.concatenate(points, axis=2)
-        fits = [calibration_factor(each, labels[scored], shares) for each in by_size]
-        right = by_size.argmax(axis=1) == labels[scored]
-        scores = subject_scores(right, labels[scored], subjects[scored])
-        factors, losses = zip(*fits, strict=True)
-        return [
-            Validation(flexible, *each) for each in zip(factors, scores, strict=True)
-        ], np.array(losses)
+        scores = subject_scores(by_size.argmax(axis=1) == truth, truth, people)
+        verdicts, losses = [], []
+        for own_points, own_scores in zip(by_size, scores, strict=True):
+            factor, loss = calibration_factor(own_points, truth, shares)
+            verdicts.append(Validation(flexible, factor, own_scores))
+            losses.append(loss)
+        return verdicts, np.array(losses)
 
-    (plain, plain_losses), (flexible, flexible_losses) = trial(False), trial(True)
-    subject_of = np.unique(subjects[scored], return_inverse=True)[1]
-    verdicts = []
+    chosen, plain_losses = trial(flexible=False)
+    flexible, flexible_losses = trial(flexible=True)
     # The smaller and the larger sizes each vote together, which evens out the luck of pruning.
     for half in (slice(len(sizes) // 2), slice(len(sizes) // 2, None)):
-        gains = np.bincount(subject_of, (plain_losses - flexible_losses)[half].sum(axis=0))
-        standard_error = gains.std() / np.sqrt(max(len(gains) - 1, 1))
-        wins = gains.mean() > _STANDARD_ERRORS_TO_WIN * standard_error
-        verdicts += (flexible if wins else plain)[half]
-    return verdicts
+        gains = np.bincount(people, (plain_losses - flexible_losses)[half].sum(axis=0))
+        if gains.mean() > _STANDARD_ERRORS_TO_WIN * standard_error(gains):
+            chosen[half] = flexible[half]
+    return chosen

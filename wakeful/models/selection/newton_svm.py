@@ -7,6 +7,9 @@ matrix, and a step only adds or removes the windows that crossed the margin.
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.models._utils.base import Floats, Indices
+
+# These are our own, chosen by judgement.
 _MOST_STEPS = 30
 _MOST_HALVINGS = 12
 # The fit ends when a step lowers the loss by less than this share.
@@ -14,9 +17,9 @@ _TOLERANCE = 1e-3
 
 
 def svm_coefficients(
-    design: NDArray[np.float32], labels: NDArray[np.intp], weights: NDArray[np.float64]
+    design: NDArray[np.float32], labels: Indices, weights: Floats
 ) -> NDArray[np.float32]:
-    """Columns × states, one state against the rest. The last column of `design` is all ones.
+    """Fit each state against the rest. The last column of `design` is all ones.
 
     It is the SVM with C = 1 on standardised columns, with an intercept that is all but free.
 
@@ -52,8 +55,8 @@ def svm_coefficients(
 def _minimise(
     rows: NDArray[np.float32],
     targets: NDArray[np.float32],
-    hessian: NDArray[np.float64],
-    ridge: NDArray[np.float64],
+    hessian: Floats,
+    ridge: Floats,
 ) -> NDArray[np.float32]:
     sides = np.sign(targets)
     coefficients = np.zeros(rows.shape[1], dtype=np.float32)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.models._utils.base import Floats, Indices, softmax
+from wakeful.models._utils.base import Floats, Indices, numbered, softmax
 from wakeful.models._utils.scaling import scaled, standard_scaling, varies
 
 Criterion = Literal["fuzzy_mi", "histogram_mi", "davies_bouldin", "shannon"]
 
+# The value of m in Khushaba's own implementation.
 _FUZZINESS = 1.52
 _HZ = r"\d+(?:\.\d+)?(?:e[+-]\d+)?"
 _NAME = re.compile(rf"packet (\d{{1,2}})\.(\d{{1,9}}) \(({_HZ})-({_HZ}) Hz\) at (.+)")
@@ -44,14 +45,14 @@ class _Node:
 
 
 def packet_band(name: str) -> tuple[float, float]:
-    """The band of a packet column, in Hz."""
+    """Read the band of a packet column from its name, in Hz."""
     return _Node.from_name(name).band
 
 
 def select_basis(
     X: NDArray[Any], y: ArrayLike, names: Sequence[str], criterion: Criterion = "fuzzy_mi"
 ) -> list[str]:
-    """The names of the chosen columns, channel by channel, from low frequencies to high.
+    """Name the chosen columns, channel by channel, from low frequencies to high.
 
     The columns of X hold log10 mean squared coefficients. In each channel the best node is taken,
     its ancestors and descendants are dropped, and so on until no node is left.
@@ -77,7 +78,7 @@ def select_basis(
         raise WakefulError(f"'{criterion}' is not a criterion for a packet basis. {hint}")
     nodes = [_Node.from_name(name) for name in names]
     X = np.asarray(X, dtype=np.float64)
-    states = np.unique(np.asarray(y), return_inverse=True)[1]
+    states = numbered(y)
     _check_table(X, states, names)
 
     channels = defaultdict(list)
@@ -103,14 +104,16 @@ def _check_table(X: Floats, states: Indices, names: Sequence[str]) -> None:
         )
     if not states.any():
         raise WakefulError("A packet basis is chosen on windows of at least two states. Add some.")
-    for column in np.flatnonzero(~np.isfinite(X).all(axis=0))[:1]:
+    finite = np.isfinite(X).all(axis=0)
+    if not finite.all():
+        name = names[finite.argmin()]
         raise WakefulError(
-            f"The column '{names[column]}' has missing or infinite values. Leave out those windows."
+            f"The column '{name}' has missing or infinite values. Leave out those windows."
         )
 
 
 def _merits(X: Floats, states: Indices, levels: Indices, criterion: Criterion) -> Floats:
-    """Higher is better. A constant column comes last."""
+    """Rate each column. Higher is better, and a constant column comes last."""
     if criterion == "shannon":
         merits = energy_entropy(X, levels)
     else:
@@ -120,11 +123,13 @@ def _merits(X: Floats, states: Indices, levels: Indices, criterion: Criterion) -
             "davies_bouldin": davies_bouldin,
         }[criterion]
         merits = np.array([measure(values, states) for values in scaled(X, standard_scaling(X)).T])
-    return np.where(varies(X), -merits if criterion == "davies_bouldin" else merits, -np.inf)
+    if criterion == "davies_bouldin":
+        merits = -merits
+    return np.where(varies(X), merits, -np.inf)
 
 
 def fuzzy_information(values: Floats, states: Indices) -> float:
-    """I(f; C) / H(f), where f is the membership of a fuzzy set about each state's mean.
+    """Compute I(f; C) / H(f), where f is the membership of a fuzzy set about each state's mean.
 
     Parameters
     ----------
@@ -145,7 +150,7 @@ def fuzzy_information(values: Floats, states: Indices) -> float:
 
 
 def histogram_information(values: Floats, states: Indices) -> float:
-    """I(f; C) / H(f), where f is one of Sturges' number of equally wide bins.
+    """Compute I(f; C) / H(f), where f is one of Sturges' number of equally wide bins.
 
     Parameters
     ----------
@@ -166,7 +171,7 @@ def histogram_information(values: Floats, states: Indices) -> float:
 
 
 def davies_bouldin(values: Floats, states: Indices) -> float:
-    """The mean over states of the worst ratio of spread to separation. Lower is better.
+    """Average each state's worst ratio of spread to separation. Lower is better.
 
     Parameters
     ----------
@@ -188,7 +193,7 @@ def davies_bouldin(values: Floats, states: Indices) -> float:
 
 
 def energy_entropy(X: Floats, levels: Indices) -> Floats:
-    """The mean of -p ln p for each node, where p is its share of the energy on its level.
+    """Average -p ln p for each node, where p is its share of the energy on its level.
 
     Parameters
     ----------
@@ -214,7 +219,7 @@ def _state_means(values: Floats, states: Indices) -> Floats:
 
 
 def _information_ratio(counts: Floats) -> float:
-    """From a table of feature categories × states."""
+    """Compute I(f; C) / H(f) from a table of feature categories × states."""
     joint = counts / counts.sum()
     feature, state = entr(joint.sum(axis=1)).sum(), entr(joint.sum(axis=0)).sum()
     return float((feature + state - entr(joint).sum()) / feature) if feature > 1e-12 else 0.0

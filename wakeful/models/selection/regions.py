@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
+from wakeful.models._utils.base import Floats, Indices, Mask, numbered
 from wakeful.models._utils.labels import (
     balanced_weights,
     class_wise_accuracy,
@@ -17,13 +18,14 @@ from wakeful.models._utils.scaling import varies
 from wakeful.models.selection.newton_svm import svm_coefficients
 from wakeful.recordings.channels.positions import neighbours
 
+# Both were chosen by judgement.
 MOST_FOLDS = 4
 # On standardised columns, for each window.
 _RIDGE = 0.15
 
 
 def candidate_regions(channels: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """Each channel with its ring, centre first. Of regions with the same channels, the first."""
+    """List each channel with its ring, centre first. Of equal regions the first is kept."""
     regions: dict[frozenset[str], tuple[str, ...]] = {}
     for centre, ring in neighbours(channels).items():
         regions.setdefault(frozenset((centre, *ring)), (centre, *ring))
@@ -58,7 +60,7 @@ def score_regions(
     dict of str to float
         Each candidate's score, which does not depend on the other candidates.
     """
-    labels = np.unique(np.asarray(y), return_inverse=True)[1]
+    labels = numbered(y)
     fold_of = validation_folds(labels, groups, MOST_FOLDS)
     if not fold_of.any():
         raise WakefulError(
@@ -68,8 +70,7 @@ def score_regions(
     folds = [fold_of == fold for fold in range(fold_of.max() + 1)]
     scores = {}
     for name, channels in candidates.items():
-        wanted = {None, *fixed, *channels}
-        columns = [index for index, channel in enumerate(column_channels) if channel in wanted]
+        columns = _columns_at(column_channels, [*fixed, *channels])
         values = np.ascontiguousarray(X.T[columns], dtype=np.float64)
         if not np.isfinite(values).all():
             raise WakefulError(
@@ -108,8 +109,8 @@ def shrunk_region_scores(
     dict of str to float
         From 0 to 1, for each candidate.
     """
-    labels, subjects = (np.unique(np.asarray(each), return_inverse=True)[1] for each in (y, groups))
-    shares = window_shares(labels, subjects).astype(float)
+    labels = numbered(y)
+    shares = window_shares(labels, numbered(groups)).astype(float)
     rows = np.column_stack([X, np.eye(labels.max() + 1)[labels]])
     if not np.isfinite(rows).all():
         raise WakefulError(
@@ -123,22 +124,25 @@ def shrunk_region_scores(
     gram, n_columns = rows.T @ rows, len(column_channels)
 
     def explained(channels: Sequence[str]) -> float:
-        wanted = {None, *fixed, *channels}
-        own = [index for index, channel in enumerate(column_channels) if channel in wanted]
+        own = _columns_at(column_channels, [*fixed, *channels])
         moments = gram[own, n_columns:]
         solved = np.linalg.solve(gram[np.ix_(own, own)] + _RIDGE * np.eye(len(own)), moments)
         return round(float((moments * solved).sum(axis=0).mean()), 9)
 
-    return {
-        name: max(explained([*channels, *partner]) for partner in partners or [()])
-        for name, channels in candidates.items()
-    }
+    scores = {}
+    for name, channels in candidates.items():
+        scores[name] = max(explained([*channels, *partner]) for partner in partners or [()])
+    return scores
 
 
-def _held_out_predictions(
-    values: NDArray[np.float64], labels: NDArray[np.intp], folds: list[NDArray[np.bool_]]
-) -> NDArray[np.intp]:
-    """`values` is columns × windows."""
+def _columns_at(column_channels: Sequence[str | None], channels: list[str]) -> list[int]:
+    """Find the columns of these channels, and those of no channel."""
+    wanted = {None, *channels}
+    return [index for index, channel in enumerate(column_channels) if channel in wanted]
+
+
+def _held_out_predictions(values: Floats, labels: Indices, folds: list[Mask]) -> Indices:
+    """Predict each fold from the others. `values` is columns × windows."""
     # With a free intercept, centring changes no prediction; it only keeps float32 accurate.
     centred = values - values.mean(axis=1, keepdims=True)
     centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), np.finfo(float).tiny)

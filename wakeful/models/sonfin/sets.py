@@ -9,13 +9,14 @@ from numba import njit
 
 from wakeful.models._utils.base import Floats, Indices, softmax
 
+# These are our own, chosen by judgement.
 _LEAST_LOG_WIDTH = -5.0
 # The threshold for a new rule has decayed to its square after about 1.7 times this many rows.
 _DECAY_ROWS = 200
 
 
 def log_firing(X: Floats, sets: Floats, premises: Indices) -> Floats:
-    """Rows × rules: the log of the product of exp(-(x - centre)² / width²) over the inputs.
+    """Compute the log of the product of exp(-(x - centre)² / width²) over the inputs.
 
     Parameters
     ----------
@@ -38,7 +39,7 @@ def log_firing(X: Floats, sets: Floats, premises: Indices) -> Floats:
 
 
 def regressors(X: Floats, sets: Floats, premises: Indices, linear: bool) -> Floats:
-    """What the flattened consequents multiply: each rule's share of the firing, times 1 and X."""
+    """Compute what the consequents multiply: each rule's share of the firing, times 1 and X."""
     shares = softmax(log_firing(X, sets, premises))
     if not linear:
         return shares
@@ -48,7 +49,7 @@ def regressors(X: Floats, sets: Floats, premises: Indices, linear: bool) -> Floa
 
 
 def overlap(sets: Floats, centre: float, log_width: float) -> Floats:
-    """The cosine between each set's curve and another's: 1 if they coincide, 0 if far apart."""
+    """Compute the cosine between each set's curve and another's: 1 if they coincide."""
     squares = np.exp(2 * sets[:, 1]) + np.exp(2 * log_width)
     alike = np.sqrt(2 * np.exp(sets[:, 1] + log_width) / squares)
     cosines: Floats = alike * np.exp(-((sets[:, 0] - centre) ** 2) / squares)
@@ -67,7 +68,7 @@ def grow_rules(
     share_overlap: float,
     max_rules: int,
 ) -> tuple[Floats, Indices]:
-    """The sets and premises after the rows arrive in turn, each starting a rule if none covers it.
+    """Take the rows in turn, and let each start a rule if none covers it.
 
     Firing is taken per input (its geometric mean), so that one threshold suits any number of them.
 
@@ -120,7 +121,7 @@ def grow_rules(
 def error_gradient(
     X: Floats, y: Floats, sets: Floats, premises: Indices, consequents: Floats
 ) -> Floats:
-    """The gradient of the mean squared error with respect to `sets`.
+    """Compute the gradient of the mean squared error with respect to `sets`.
 
     Parameters
     ----------
@@ -185,7 +186,7 @@ def tune_sets(
     batch_rows: int,
     widen_together: bool,
 ) -> Floats:
-    """The sets after one pass of Adam over the rows, with a spring from each to its anchor.
+    """Move the sets by one pass of Adam over the rows, with a spring from each to its anchor.
 
     `widen_together` frees the common width of all sets, which is how smoothly the rules blend.
     """
@@ -194,14 +195,14 @@ def tune_sets(
     for step, start in enumerate(range(0, len(X), batch_rows)):
         rows = slice(start, start + batch_rows)
         gradient = error_gradient(X[rows], y[rows], sets, premises, consequents)
-        stretch = sets - anchors
+        shift = sets - anchors
         if widen_together:
-            stretch[:, 1] -= stretch[:, 1].mean()
+            shift[:, 1] -= shift[:, 1].mean()
         size = rate * len(y[rows]) / batch_rows
         size *= np.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1))
         for s in range(len(sets)):
             for part in range(2):
-                slope = gradient[s, part] + 2 * stiffness * stretch[s, part]
+                slope = gradient[s, part] + 2 * stiffness * shift[s, part]
                 mean[s, part] += 0.1 * (slope - mean[s, part])
                 square[s, part] += 0.01 * (slope**2 - square[s, part])
                 sets[s, part] -= size * mean[s, part] / (np.sqrt(square[s, part]) + 1e-6)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from wakeful.models._utils.base import Floats, ScoringClassifier
+from wakeful.models._utils.base import Floats, ScoringClassifier, row_shares
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.network import activations, train_network
 from wakeful.models._utils.options import Count, NonNegative, Seed
@@ -60,8 +60,7 @@ class PerceptronClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """The outputs, divided by their sum. They are not calibrated."""
+        """Divide the outputs by their sum. They are not calibrated."""
         X = scaled(rows_to_predict(self, X), self.scaling_)
         outputs = activations(self.layers_, X, logistic=True)[-1] + np.finfo(float).tiny
-        shares: Floats = outputs / outputs.sum(axis=1, keepdims=True)
-        return shares
+        return row_shares(outputs)

@@ -6,7 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.svm import SVC, LinearSVC
 
-from wakeful.models._utils.base import Floats, Indices, ScoringClassifier, state_probabilities
+from wakeful.models._utils.base import (
+    Floats,
+    Indices,
+    ScoringClassifier,
+    row_shares,
+    state_probabilities,
+)
 from wakeful.models._utils.gaussian_kernel import kernel_sum, libsvm_gamma
 from wakeful.models._utils.labels import balanced_weights
 from wakeful.models._utils.options import Count, Positive, Seed
@@ -14,7 +20,8 @@ from wakeful.models._utils.scaling import scaled, standard_scaling
 from wakeful.models._utils.validation import rows_to_predict, training_data
 from wakeful.models.wavelet.spectral_regression import Kernel, SpectralRegression
 
-# A kernel, or more columns than rows, can project all of a state's windows onto one point.
+# A kernel, or more columns than rows, can project all of a state's windows onto one point. The
+# floor was chosen by judgement.
 _LEAST_VARIANCE = 1e-3
 
 
@@ -85,7 +92,7 @@ class ProjectedClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """LDA's posterior, the softmax of SVM margins, or weighted votes. None is calibrated."""
+        """Give LDA's posterior, the softmax of SVM margins, or votes. None is calibrated."""
         points = scaled(self._project(rows_to_predict(self, X)), self.scaling_)
         if self.classifier == "knn":
             return self._votes(points)
@@ -107,7 +114,7 @@ class ProjectedClassifier(ScoringClassifier):
         self.intercepts_ = -0.5 * (means.T * self.weights_).sum(axis=0)
 
     def _fit_rbf_svm(self, points: Floats, states: Indices) -> None:
-        """One machine for each state against the rest, or a single one for two states."""
+        """Fit one machine for each state against the rest, or a single one for two states."""
         self.width_ = (points.shape[1] / 2) ** 0.5
         sides = [1] if len(self.classes_) == 2 else list(range(len(self.classes_)))
         row_weights = balanced_weights(states)
@@ -125,6 +132,4 @@ class ProjectedClassifier(ScoringClassifier):
         ranks = np.arange(min(self.n_neighbours, len(self.points_))) + 1
         _, neighbours = KDTree(self.points_).query(points, k=ranks)
         ballots = np.eye(len(self.classes_)) / np.bincount(self.states_)
-        votes = ballots[self.states_[neighbours]].sum(axis=1)
-        shares: Floats = votes / votes.sum(axis=1, keepdims=True)
-        return shares
+        return row_shares(ballots[self.states_[neighbours]].sum(axis=1))

@@ -20,6 +20,7 @@ from wakeful.models._utils.scaling import range_scaling, scaled
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 Kernel = Literal["linear", "rbf"]
+# These are the values of Khushaba et al. (2011).
 _DEFAULT_ALPHA = {"linear": 0.1, "rbf": 0.001}
 
 
@@ -133,6 +134,7 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
 
     @property
     def _n_features_out(self) -> int:
+        # `ClassNamePrefixFeaturesOutMixin` documents this name as what a subclass must define.
         return int(self.weights_.shape[1])
 
     def __sklearn_tags__(self) -> Tags:
@@ -142,7 +144,7 @@ class SpectralRegression(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
 
 
 def state_targets(states: Indices) -> Floats:
-    """Orthonormal columns, one fewer than the states, constant within a state and summing to 0.
+    """Make orthonormal columns that are constant within a state and sum to 0.
 
     Parameters
     ----------
