@@ -70,6 +70,16 @@ def test_every_printed_value_is_possible_and_has_the_printed_degree(name):
                 assert found == pytest.approx(degree, abs=0.03), condition.text
 
 
+def test_rules_fitted_on_true_shares_name_none_over_a_hundred_percent():
+    rng = np.random.default_rng(0)
+    y = rng.integers(2, size=900)
+    X = pd.DataFrame({SHARE.name: np.log10(100 * rng.beta(3 + 3 * y, 2))})
+    model = MODELS["ramps"].fit(X, y)
+    assert max(max(ramp[1:]) for _, premise in model.ramps_ for ramp in premise) > 2
+    sentences = " ".join(rule.sentence() for rule in model.rules({SHARE.name: SHARE}))
+    assert max(map(float, re.findall(r"([\d.]+) %", sentences))) == 100
+
+
 def test_a_ramp_is_cut_at_the_limit_and_gives_its_degree_there():
     assert Ramp(0, 1.0, 2.25).condition(SHARE).text == (
         "relative delta at O1 is above 42.2 % (log ramp 10 % to 100 % [degree 0.8])"

@@ -16,7 +16,7 @@ _SUBJECT_PRIOR = 0.3
 _N_BLOCKS = 30
 
 
-def standard_error(values: Floats) -> Any:
+def standard_error(values: NDArray[Any]) -> Any:
     """Compute the standard error of the mean over the last axis."""
     return values.std(axis=-1) / np.sqrt(max(values.shape[-1] - 1, 1))
 

@@ -18,6 +18,8 @@ NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Seed = int | np.random.RandomState | None
 Size = Annotated[int, Field(ge=1, le=64)] | Literal["auto"]
+TuningGrid = tuple[dict[str, Any], ...]
+"""The sets of options among which a study chooses by validation."""
 
 Class = TypeVar("Class", bound=type)
 

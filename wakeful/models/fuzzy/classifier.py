@@ -249,10 +249,10 @@ class FuzzyRuleClassifier(RuleClassifier):
             )
         # An earlier fit may have had the other kind of sets.
         for name in ("terms_", "breakpoints_", "ramps_", "size_", "sharpness_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         results = [run.outcome for run in runs]
         final = training.finish(results, random_stream(self.random_state, self.n_runs))
-        vars(self).update(final.learned)
+        self.__dict__.update(final.learned)
         self.fitness_history_ = np.maximum.accumulate(final.history).round(6)
         self.n_evaluations_ = sum(result.n_evaluations for result in [*results, final])
         self.agreement_ = _agreement(final.conditions_found, data)

@@ -269,7 +269,7 @@ class RadialImplicativeClassifier(RuleClassifier):
     def _rules(self, features: list[Feature]) -> list[Rule]:
         base, rules = self._base(), []
         for rule, state in enumerate(base.states):
-            places = np.flatnonzero(base.shapes[rule] != ABSENT)
+            places = np.flatnonzero(base.shapes[rule] != ABSENT).tolist()
             conditions = [self._condition(base, rule, place, features) for place in places]
             limits = zip(self.classes_, base.activation(self.radii_[rule]), strict=True)
             parts = [f"{name} when firing over {limit:.3g}" for name, limit in limits if limit < 1]

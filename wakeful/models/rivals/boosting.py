@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from wakeful.models._sklearn import boosted_trees
 from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import telling_columns
-from wakeful.models._utils.options import Count, NonNegative, Positive
+from wakeful.models._utils.options import Count, NonNegative, Positive, TuningGrid
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 _BLOCK_ROWS = 2048
@@ -38,7 +38,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         Of more columns, those whose means differ most between the states are used.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"max_depth": 1, "learning_rate": 0.2},
         {"max_depth": 2, "learning_rate": 0.05},
         {"max_depth": 3, "learning_rate": 0.1},

@@ -9,7 +9,7 @@ from sklearn.svm import LinearSVC
 
 from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import balanced_weights
-from wakeful.models._utils.options import Positive
+from wakeful.models._utils.options import Positive, TuningGrid
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 
@@ -75,9 +75,7 @@ class LogisticClassifier(_LinearClassifier):
         The inverse of the penalty on the weights: smaller regularises more.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = tuple(
-        {"C": C} for C in (0.001, 0.01, 0.1, 1.0)
-    )
+    tuning_grid: ClassVar[TuningGrid] = tuple({"C": C} for C in (0.001, 0.01, 0.1, 1.0))
 
     def _solver(self) -> Any:
         return logistic_regression(self.C, max_iter=2000)

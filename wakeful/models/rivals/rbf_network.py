@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 
 from wakeful.models._utils.base import Floats
 from wakeful.models._utils.gaussian_kernel import kernel_blocks, kernel_sum, mean_distance
-from wakeful.models._utils.options import Count, Positive, Seed
+from wakeful.models._utils.options import Count, Positive, Seed, TuningGrid
 from wakeful.models._utils.sampling import sample_rows
 from wakeful.models._utils.scaling import scaled, standard_scaling
 from wakeful.models._utils.validation import regression_data, rows_to_predict
@@ -32,7 +32,7 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
         Seeds that draw.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"max_centres": 10, "width": 1.0},
         {"max_centres": 40, "width": 1.0},
         {"max_centres": 40, "width": 0.5},

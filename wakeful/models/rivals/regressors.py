@@ -12,7 +12,7 @@ from sklearn.utils import Tags, check_random_state
 from wakeful.models._utils.base import Floats
 from wakeful.models._utils.gaussian_kernel import kernel_sum, libsvm_gamma
 from wakeful.models._utils.network import activations, train_network
-from wakeful.models._utils.options import Count, NonNegative, Positive, Seed
+from wakeful.models._utils.options import Count, NonNegative, Positive, Seed, TuningGrid
 from wakeful.models._utils.sampling import sample_rows
 from wakeful.models._utils.scaling import scaled, standard_scaling, unscaled
 from wakeful.models._utils.validation import regression_data, rows_to_predict
@@ -35,7 +35,7 @@ class SupportVectorRegressor(RegressorMixin, BaseEstimator):
         Seeds that draw.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"C": 0.1, "width": 2.0},
         {"C": 1.0, "width": 2.0},
         {"C": 1.0, "width": 1.0},
@@ -90,7 +90,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         Seeds the starting weights.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"hidden": (10, 6, 5), "weight_decay": 20.0},
         {"hidden": (10, 6, 5), "weight_decay": 5.0},
         {"hidden": (10, 6, 5, 4, 3, 2), "weight_decay": 5.0},

@@ -11,7 +11,7 @@ from pyriemann.geometry.tangentspace import tangent_space
 
 from wakeful.errors import WakefulError
 from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
-from wakeful.models._utils.options import Positive
+from wakeful.models._utils.options import Positive, TuningGrid
 from wakeful.models._utils.validation import rows_to_predict, training_data
 from wakeful.models.rivals.linear import logistic_regression
 
@@ -34,7 +34,7 @@ class TangentSpaceClassifier(ScoringClassifier):
         The inverse of the penalty on the weights: smaller regularises more.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"C": 0.001},
         {"C": 0.01},
         {"C": 0.1},

@@ -106,7 +106,7 @@ def _check_table(X: Floats, states: Indices, names: Sequence[str]) -> None:
         raise WakefulError("A packet basis is chosen on windows of at least two states. Add some.")
     finite = np.isfinite(X).all(axis=0)
     if not finite.all():
-        name = names[finite.argmin()]
+        name = names[int(finite.argmin())]
         raise WakefulError(
             f"The column '{name}' has missing or infinite values. Leave out those windows."
         )

@@ -17,6 +17,7 @@ from wakeful.models._utils.options import (
     Positive,
     Seed,
     Share,
+    TuningGrid,
     check_options,
     plain_signatures,
 )
@@ -96,7 +97,7 @@ class SONFINRegressor(RegressorMixin, RuleEstimator):
     """
 
     _learned_attribute = "sets_"
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"max_rules": 4, "stiffness": 10.0},
         {"max_rules": 14, "stiffness": 50.0},
         {"max_rules": 14, "stiffness": 10.0},
@@ -212,7 +213,7 @@ class SONFINRegressor(RegressorMixin, RuleEstimator):
         self.sets_ = np.empty((0, 2))
         self.premises_ = np.empty((0, X.shape[1]), dtype=np.intp)
         n_slopes = X.shape[1] if self.consequents == "linear" else 0
-        self.consequents_ = np.empty((0, 1 + n_slopes))
+        self.consequents_: Floats = np.empty((0, 1 + n_slopes))
         self.gram_, self.moments_, self.squared_error_ = np.empty((0, 0)), np.empty(0), 0.0
         self.decided_ = np.empty(0, dtype=np.intp)
         self.n_rows_seen_ = 0

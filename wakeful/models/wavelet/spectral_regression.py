@@ -20,7 +20,7 @@ from wakeful.models._utils.scaling import range_scaling, scaled
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 Kernel = Literal["linear", "rbf"]
-# These are the values of Khushaba et al. (2011).
+# The paper's text gives no value for the ridge, and the source of these is not recorded.
 _DEFAULT_ALPHA = {"linear": 0.1, "rbf": 0.001}
 
 
