@@ -80,6 +80,7 @@ def test_every_rule_holds_alone_on_new_people_as_well_as_it_says(model):
         recalls = {name: true[y == name].mean() for name in model.classes_}
         assert recalls[state] / sum(recalls.values()) > 0.55
         assert rule.as_written.measured_on == "held-out people"
+        assert rule.figures().endswith("by chance, estimated for held-out people")
         assert rule.as_written.precision == pytest.approx(np.mean(y[true] == state), abs=0.12)
         assert rule.as_written.coverage == pytest.approx(recalls[state], abs=0.15)
 
@@ -132,7 +133,7 @@ def test_the_sample_weighs_people_alike_and_hides_their_offsets():
 
 def test_a_run_never_sees_the_people_it_is_scored_on():
     X, y, groups = cohort(0)
-    training, _, _ = quick()._prepare(X, y, groups)
+    training, _ = quick()._prepare(X, y, groups)
     sample, held_out = training.search.sample, training._held_out(0)
     assert set(groups[held_out]).isdisjoint(groups[~held_out]) and held_out.mean() == 1 / 3
     before = training.run(0, np.random.default_rng(0))
@@ -185,7 +186,9 @@ def test_the_kernel_gives_the_fitness_of_a_plain_calculation(product):
     rng = np.random.default_rng(0)
     X, y, groups = cohort(0)
     sample = Sample.draw(X.to_numpy(), np.unique(y, return_inverse=True)[1], groups, rng)
-    search = TunedSearch(sample, np.arange(8), np.zeros((8, 8), bool), product, 0.001, 0.1, 0.1)
+    model = quick(conjunction="product" if product else "minimum", condition_penalty=0.004)
+    settings = model._prepare(X, y, groups)[0].settings
+    search = TunedSearch(sample, np.arange(8), np.zeros((8, 8), bool), settings)
     levels = sample.varied(np.indices(sample.rows.shape)[1], rng)
     space = search.space(levels)
     for _ in range(10):

@@ -8,9 +8,10 @@ from pydantic import Field
 from sklearn.ensemble import HistGradientBoostingClassifier
 from threadpoolctl import ThreadpoolController
 
-from wakeful.models._utils.base import Floats, ScoringClassifier, score_per_state, softmax
+from wakeful.models._sklearn import boosted_trees
+from wakeful.models._utils.base import Floats, ScoringClassifier, state_probabilities
 from wakeful.models._utils.labels import telling_columns
-from wakeful.models._utils.options import Count, NonNegative, Positive
+from wakeful.models._utils.options import Count, NonNegative, Positive, TuningGrid
 from wakeful.models._utils.validation import rows_to_predict, training_data
 
 _BLOCK_ROWS = 2048
@@ -37,7 +38,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         Of more columns, those whose means differ most between the states are used.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"max_depth": 1, "learning_rate": 0.2},
         {"max_depth": 2, "learning_rate": 0.05},
         {"max_depth": 3, "learning_rate": 0.1},
@@ -83,8 +84,7 @@ class BoostedTreesClassifier(ScoringClassifier):
         with _thread_pools().limit(limits=1):
             booster.fit(bins, states)
 
-        # scikit-learn has no public view of these trees.
-        trees = [tree.nodes for stage in booster._predictors for tree in stage]
+        self.baseline_, trees = boosted_trees(booster)
         sizes = [len(tree) for tree in trees]
         nodes = np.concatenate(trees)
         roots = np.cumsum([0, *sizes[:-1]])
@@ -93,7 +93,6 @@ class BoostedTreesClassifier(ScoringClassifier):
         leaves = np.flatnonzero(nodes["is_leaf"])
         children[leaves] = leaves[:, None]
 
-        self.baseline_ = booster._baseline_prediction.ravel()
         self.roots_ = roots.reshape(-1, len(self.baseline_))
         self.children_ = children
         self.split_columns_ = columns[nodes["feature_idx"]]
@@ -103,15 +102,15 @@ class BoostedTreesClassifier(ScoringClassifier):
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """The probability of each state, were all states equally common."""
+        """Give the probability of each state, were all states equally common."""
         X = rows_to_predict(self, X)
         scores = [self._scores(X[i : i + _BLOCK_ROWS]) for i in range(0, len(X), _BLOCK_ROWS)]
-        return softmax(score_per_state(np.concatenate(scores)))
+        return state_probabilities(np.concatenate(scores))
 
     def _scores(self, X: Floats) -> Floats:
         rows = np.arange(len(X))[:, None, None]
         nodes = np.broadcast_to(self.roots_, (len(X), *self.roots_.shape))
-        for _ in range(self.depth_):  # A leaf is its own child, so shallow branches wait.
+        for _ in range(self.depth_):  # A leaf leads to itself, so shallow branches wait.
             goes_right = X[rows, self.split_columns_[nodes]] > self.thresholds_[nodes]
             nodes = self.children_[nodes, goes_right.astype(np.intp)]
         scores: Floats = self.baseline_ + self.values_[nodes].sum(axis=1)
@@ -119,7 +118,7 @@ class BoostedTreesClassifier(ScoringClassifier):
 
 
 def binned(X: Floats, n_bins: int) -> tuple[Floats, Floats]:
-    """Cuts × columns at equal shares of the rows, and the number of cuts below each value.
+    """Cut each column at equal shares of the rows, and count the cuts below each value.
 
     scikit-learn can do this itself, but with class weights it takes ten times as long as the trees.
     """

@@ -8,12 +8,12 @@ from sklearn.utils import check_random_state
 
 from wakeful.models._utils.base import Floats
 from wakeful.models._utils.gaussian_kernel import kernel_blocks, kernel_sum, mean_distance
-from wakeful.models._utils.options import Count, Positive, Seed
+from wakeful.models._utils.options import Count, Positive, Seed, TuningGrid
 from wakeful.models._utils.sampling import sample_rows
 from wakeful.models._utils.scaling import scaled, standard_scaling
 from wakeful.models._utils.validation import regression_data, rows_to_predict
 
-# Keeps the weights of near-identical units finite.
+# Keeps the weights of near-identical units finite. It was chosen by judgement.
 _RIDGE = 1e-3
 
 
@@ -32,7 +32,7 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
         Seeds that draw.
     """
 
-    tuning_grid: ClassVar[tuple[dict[str, Any], ...]] = (
+    tuning_grid: ClassVar[TuningGrid] = (
         {"max_centres": 10, "width": 1.0},
         {"max_centres": 40, "width": 1.0},
         {"max_centres": 40, "width": 0.5},
@@ -83,7 +83,7 @@ class RBFNetworkRegressor(RegressorMixin, BaseEstimator):
 def select_orthogonally(
     gram: Floats, moments: Floats, error: float, n_rows: int, most: int
 ) -> list[int]:
-    """Regressors in the order in which each removes most of the squared error that is left.
+    """Choose regressors in turn, each of which removes most of the squared error that is left.
 
     This is orthogonal least squares (Chen, Cowan and Grant 1991), worked on the regressors' inner
     products with each other (`gram`) and with the target (`moments`), so that its cost does not
