@@ -25,7 +25,7 @@ def drive():
 def run(made, reference="as_recorded", aliases=(), **options):
     recipe = recipe_for(made, length_s=1, step_s=1, reference=reference)
     result = extract(made, recipe, {"o": OccipitalSpectrum(**options)}, aliases=aliases)
-    return result.features["o"], result.details["o"], result.warnings
+    return result.features["o"], result.details["o"], result.doubts["o"]
 
 
 def spectrum_db(samples):
@@ -79,7 +79,7 @@ def test_the_fallback_is_the_spectrum_of_the_occipital_electrodes():
     result = extract(made, recipe, {"o": OccipitalSpectrum()})
     np.testing.assert_allclose(result.features["o"], spectrum_db(noise(40, seed=1)), atol=1e-3)
     assert result.details["o"]["fallback"]
-    assert "too few channels" in result.warnings[0]
+    assert "too few channels" in result.doubts["o"][0]
 
 
 @pytest.mark.parametrize(

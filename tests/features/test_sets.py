@@ -209,8 +209,8 @@ def test_a_recording_that_loses_its_heartbeat_gets_a_warning():
         made = recording({"Cz": noise(40), "ECG": ecg})
         sets = {kind: FEATURE_SETS[kind]() for kind in ("portable", "band_energy")}
         result = extract(made, recipe_for(made, *sets.values(), step_s=5), sets)
-        assert result.warnings == result.doubts["portable"]
-        return result.warnings
+        assert not result.warnings
+        return result.doubts["portable"]
 
     assert doubts(40) == []
     assert "No heartbeat stands out in 2 of its 8 good windows" in doubts(29.7)[0]

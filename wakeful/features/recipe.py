@@ -111,7 +111,7 @@ class QualitySettings(Settings):
     @property
     def counted_faults(self) -> list[str]:
         """The faults that make a channel bad, the most telling first."""
-        listed = [fault for fault in FAULTS if fault in self.reject]
+        listed: list[str] = [fault for fault in FAULTS if fault in self.reject]
         if self.repair:
             return [*listed, *ELECTRODE_FAULTS]
         return listed

@@ -62,7 +62,8 @@ class Reader:
         """Open a path or an `mne.io.Raw`, and give all warnings about how it was read."""
         is_file = isinstance(source, Path)
         read = partial(open_recording if is_file else from_mne, source)
-        settings, warnings = self.settings.overridden(self.chosen), []
+        settings = self.settings.overridden(self.chosen)
+        warnings: list[Notice] = []
         if self._undecided():
             if is_file:
                 header, recording = read_header(source, settings)

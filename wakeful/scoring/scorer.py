@@ -102,7 +102,7 @@ class Scorer:
         rows = rows[answered]
 
         if len(rows):
-            prediction = Prediction(*(each[answered] for each in prediction))
+            prediction = Prediction._make(each[answered] for each in prediction)
             for name, column in self._smoothed(onsets_s[rows], prediction).items():
                 answers[name][rows] = column
         answers["alarm"] = self._follow_alarm(onsets_s, answers)

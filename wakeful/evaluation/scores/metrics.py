@@ -83,7 +83,9 @@ def classification_scores(rows: pd.DataFrame, states: Sequence[str]) -> dict[str
 
 def _recalls(counts: NDArray[np.intp], states: Sequence[str]) -> dict[str, float]:
     totals = counts.sum(axis=1)
-    return {states[at]: float(counts[at, at] / totals[at]) for at in np.flatnonzero(totals)}
+    return {
+        states[at]: float(counts[at, at] / totals[at]) for at in range(len(states)) if totals[at]
+    }
 
 
 def regression_scores(rows: pd.DataFrame) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def _compact(predictions: pd.DataFrame, design: Design) -> pd.DataFrame:
     """Keep the labelled rows, in a few bytes each."""
     dataset = design.dataset
     rows = predictions[predictions[dataset.label_column].notna()]
-    answers = [dataset.label_column, metrics.predicted_column(dataset.states)]
+    answers: list[Any] = [dataset.label_column, metrics.predicted_column(dataset.states)]
     answers += [name for name in rows if isinstance(name, OtherModel)]
     types: dict[Any, Any] = {
         "subject": pd.CategoricalDtype(sorted(dataset.windows["subject"].unique())),
