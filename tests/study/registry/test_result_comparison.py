@@ -111,3 +111,14 @@ def test_files_that_are_missing_added_or_edited_in_place_are_named(results, reco
         f"results/{FINAL}/more.txt is not made again.",
         f"results/{FINAL}/rules.txt is missing from the record.",
     ]
+
+
+@pytest.mark.parametrize("name", ["profile", "code", "checksum", "product_version"])
+def test_an_experiments_name_does_not_loosen_the_comparison_of_its_score(name, tmp_path):
+    for folder, score in (("recorded", 0.801), ("recomputed", 0.8)):
+        (tmp_path / folder).mkdir()
+        metrics = {name: {"balanced_accuracy": score}}
+        (tmp_path / folder / "metrics.json").write_text(json.dumps(metrics))
+    assert compare_results(tmp_path / "recorded", tmp_path / "recomputed").differences == [
+        f"results/metrics.json, {name}.balanced_accuracy: recorded 0.801, recomputed 0.8."
+    ]
