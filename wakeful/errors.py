@@ -30,13 +30,19 @@ class TransientError(WakefulError):
     """A fault that may pass by itself, such as a server that does not answer."""
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or lists them when none is near."""
+def nearest_name(word: str, known: Iterable[str]) -> str | None:
+    """Find the one of `known` that `word` may be a misspelling of, ignoring case."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
-    if nearest:
-        return f"Did you mean '{by_folded[nearest[0]]}'?"
-    return f"Choose from: {', '.join(by_folded.values())}."
+    matches = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Write a sentence that offers the nearest of `known`, or lists them when none is near."""
+    names = {name.casefold(): name for name in known}.values()
+    if nearest := nearest_name(word, names):
+        return f"Did you mean '{nearest}'?"
+    return f"Choose from: {', '.join(names)}."
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

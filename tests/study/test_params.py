@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from wakeful.errors import WakefulError
+from wakeful.study import params_file
 from wakeful.study.creation import create_study, params_text, presets
 from wakeful.study.params_file import load_params, parse_params
 from wakeful.study.paths import Study
@@ -143,3 +144,12 @@ def test_every_preset_is_valid_and_tidy(tmp_path, preset):
     params, tidied = parse_params(study.params)
     assert tidied == text
     assert load_params(study) == params == load_params(study)  # The second is from the note.
+
+
+def test_a_keyword_is_suggested_however_the_suggestion_is_worded(tmp_path, monkeypatch):
+    monkeypatch.setattr(params_file, "suggest", lambda word, known: "Try another.")
+    text = "features: {f: band_energy}\nexperiments: {e: {features: f, model: logistic, %s}}"
+    for protocol, advice in (("group_kfold", "Try another."), ("zzz", "Correct the value.")):
+        (tmp_path / "params.yaml").write_text(text % f"protocol: {protocol}")
+        with pytest.raises(WakefulError, match=advice):
+            parse_params(tmp_path / "params.yaml")

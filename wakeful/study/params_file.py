@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.error import YAMLError
 
-from wakeful.errors import WakefulError, check_format_version, suggest
+from wakeful.errors import WakefulError, check_format_version, nearest_name, suggest
 from wakeful.evaluation.experiment import Choice, ModelSettings
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
 from wakeful.files import STORED, digest, write_text
@@ -199,12 +199,15 @@ class _Reader:
         if first["type"] == "missing":
             return self.error(where, f"{first['loc'][-1]} is missing. Add it.")
         if first["type"] == "value_error":
-            return self.error(where, first["msg"].removeprefix("Value error, "))
+            return self.error(where, str(first["ctx"]["error"]))
         problem = re.sub(r"^\w+ should", "it should", first["msg"])
         problem = re.sub(r"a valid dictionary.*", "a block of keys", problem)
-        words = re.findall(r"'(\w+)'", problem) if first["type"] == "literal_error" else []
-        hint = suggest(str(first["input"]), words) if words else ""
-        hint = hint if hint.startswith("Did") else "Correct the value."
+        hint = "Correct the value."
+        if first["type"] == "literal_error":
+            given = str(first["input"])
+            allowed = re.findall(r"'(\w+)'", first["ctx"]["expected"])
+            if nearest_name(given, allowed):
+                hint = suggest(given, allowed)
         return self.error(where, f"{problem}; got {first['input']!r:.80}. {hint}")
 
     def error(self, where: Location, problem: str) -> WakefulError:
