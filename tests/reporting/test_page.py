@@ -17,7 +17,8 @@ from tests.reporting.studies import (
 )
 from wakeful.cli.report import report
 from wakeful.errors import WakefulError
-from wakeful.evaluation.experiment import Protocol
+from wakeful.evaluation.experiment import Calibration, Protocol
+from wakeful.reporting import methods
 from wakeful.reporting.html.page import MOST_IN_DETAIL
 from wakeful.study.paths import Study
 
@@ -229,7 +230,41 @@ def test_the_methods_paragraph_follows_the_settings_and_lists_what_it_cites(stat
     assert "Coufal" not in text
 
 
-def test_each_layout_is_shown_with_its_score(states_study):
-    layout = entry_of(states_study, "tuned").model.layouts[-1]
-    rows = [row for row in Page.of(states_study).rows("electrodes") if layout.name in row[0]]
-    assert any(row[1].startswith(f"{layout.score:.2f}") for row in rows)
+def test_the_methods_cite_what_was_used_whatever_the_text_mentions(states_study):
+    entry = entry_of(states_study, "fuzzy")
+    experiment = entry.result.experiment.model_copy(update={"channels": ["Coufal, 2011"]})
+    entry = replace(entry, result=entry.result.model_copy(update={"experiment": experiment}))
+    text = page_of(states_study, entry).text("methods")
+    assert "for Coufal, 2011 only" in text and "S-shaped" not in text
+    assert "Al-Ani and Mesbah. Fuzzy rule-based" in text
+
+
+def test_each_method_that_names_a_publication_has_it_as_its_source():
+    for kind, words in (methods._FEATURES | methods._MODELS).items():
+        named = next((key for key in methods._PUBLICATIONS if key in words), None)
+        assert methods._SOURCES.get(kind) == named
+
+
+def test_an_offline_model_is_flagged_by_its_settings_and_not_their_wording(
+    states_study, drives_study
+):
+    def is_flagged(study, entry, calibration):
+        metrics = entry.result.metrics | {"calibration": calibration}
+        entry = replace(entry, result=entry.result.model_copy(update={"metrics": metrics}))
+        return "cannot run live" in page_of(study, entry).text("answer")
+
+    assert is_flagged(drives_study, entry_of(drives_study, "mean"), "reworded")
+    entry = entry_of(states_study, "fuzzy")
+    assert not is_flagged(states_study, entry, "not offline only")
+    whole = {"calibration": Calibration(kind="whole_recording")}
+    experiment = entry.result.experiment.model_copy(update=whole)
+    entry = replace(entry, result=entry.result.model_copy(update={"experiment": experiment}))
+    assert is_flagged(states_study, entry, "reworded")
+
+
+def test_a_smaller_caps_score_is_shown_as_an_estimate_with_two_decimals(states_study):
+    cap, page = entry_of(states_study, "tuned").model.layouts[-1], Page.of(states_study)
+    rows = page.rows("electrodes")
+    assert ["cap", "estimated balanced accuracy", "no answer"] in rows
+    assert f"{cap.score:.2f}" in [row[1].split()[0] for row in rows if cap.name in row[0]]
+    assert "layout" not in page.text("electrodes")

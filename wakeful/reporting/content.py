@@ -39,6 +39,12 @@ class ReportedExperiment:
         """Reaction times are in seconds. The unit of any other target is not known."""
         return "s" if self.model.trials else ""
 
+    @property
+    def needs_whole_recording(self) -> bool:
+        """Tell whether its features or its calibration keep it from running live."""
+        calibration = self.result.experiment.calibration
+        return calibration.kind == "whole_recording" or not self.model.feature_set.causal
+
     @cached_property
     def subject_scores(self) -> dict[str, float]:
         """Best first."""

@@ -6,7 +6,7 @@ from wakeful.progress import counted
 from wakeful.reporting import wording
 from wakeful.reporting.content import Content, ReportedExperiment
 
-_REFERENCES = {
+_PUBLICATIONS = {
     "Gramfort et al., 2013": (
         "MEG and EEG data analysis with MNE-Python. Frontiers in Neuroscience 7, 267"
     ),
@@ -35,6 +35,17 @@ _REFERENCES = {
         "Automatic detection of alertness level with an artificial neural network and wavelet "
         "coefficients (in Persian)"
     ),
+}
+# The publication that each kind of feature set or model comes from.
+_SOURCES = {
+    "wavelet_packets": "Khushaba et al., 2011",
+    "wavelet_statistics": "Bameshki and Rahati",
+    "occipital_spectrum": "Lin, 2012",
+    "fuzzy_rules": "Al-Ani and Mesbah",
+    "radial_rules": "Coufal, 2011",
+    "perceptron": "Bameshki and Rahati",
+    "spectral_regression": "Khushaba et al., 2011",
+    "sonfin": "Lin, 2012",
 }
 _FEATURES = {
     "band_energy": "the log energy of each frequency band at each channel",
@@ -71,9 +82,15 @@ def methods_paragraph(content: Content, entry: ReportedExperiment) -> str:
     return " ".join([*sentences, _software(content.versions, entry)])
 
 
-def references(paragraph: str) -> list[str]:
-    """Those that the paragraph cites."""
-    return [f"{key}. {text}." for key, text in sorted(_REFERENCES.items()) if key in paragraph]
+def citations(entry: ReportedExperiment) -> list[str]:
+    """List the publications that the experiment's paragraph cites."""
+    cited = {"Gramfort et al., 2013", "Pedregosa et al., 2011"}
+    if entry.model.recipe.quality.repair:
+        cited.add("Perrin et al., 1989")
+    for kind in (entry.model.feature_set.kind, entry.result.experiment.model.kind):
+        if kind in _SOURCES:
+            cited.add(_SOURCES[kind])
+    return [f"{key}. {_PUBLICATIONS[key]}." for key in sorted(cited)]
 
 
 def _and(words: list[str]) -> str:

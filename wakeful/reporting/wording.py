@@ -1,11 +1,6 @@
 """Captions and labels for scores."""
 
-from collections.abc import Sequence
-from typing import TypeVar
-
 from wakeful.evaluation.result import Result
-
-Item = TypeVar("Item")
 
 SIMULATED = "Simulated data: no evidence of accuracy."
 CONTROLS = {
@@ -54,9 +49,3 @@ def percent(share: float) -> str:
 def final_model_notes(result: Result) -> list[str]:
     """For a figure that shows the final model, and no score."""
     return ["The final model, fitted on all subjects.", *[SIMULATED] * result.metrics["simulated"]]
-
-
-def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """At most `most` of them, evenly spaced from the first to the last."""
-    count = min(len(items), most)
-    return [items[round(at * (len(items) - 1) / max(count - 1, 1))] for at in range(count)]

@@ -17,7 +17,8 @@ from wakeful.reporting.figures.sheet import (
     legible,
     legible_names,
 )
-from wakeful.reporting.wording import percent, score_name, spread, terms
+from wakeful.reporting.wording import percent, score_name, terms
+from wakeful.spacing import thinned
 
 MOST_NAMED_SUBJECTS = 40
 MOST_NUMBERED_STATES = 10
@@ -115,7 +116,7 @@ def _curve_figure(
 
 
 def predicted_figure(entry: ReportedExperiment) -> bytes:
-    rows = entry.predictions(spread(list(entry.subject_scores), 60)).dropna(
+    rows = entry.predictions(thinned(list(entry.subject_scores), 60)).dropna(
         subset=["target", "predicted_target"]
     )
     shown = rows.iloc[:: -(-len(rows) // MOST_POINTS)]

@@ -22,9 +22,10 @@ from wakeful.reporting.html.subject_timelines import (
     TIMELINE_STEPS,
     subject_timelines,
 )
-from wakeful.reporting.methods import methods_paragraph, references
+from wakeful.reporting.methods import citations, methods_paragraph
 from wakeful.reporting.palette import state_colours
 from wakeful.reporting.ranking import rank_experiments
+from wakeful.spacing import thinned
 
 MOST_IN_DETAIL = 12
 MOST_SUBJECTS = 60
@@ -91,13 +92,13 @@ def _environment() -> Environment:
         "recurring": _recurring,
         "scored_alike": _scored_alike,
         "settings": _settings,
-        "spread": wording.spread,
+        "thinned": thinned,
         "experiment_settings": _experiment_settings,
         "subject_timelines": subject_timelines,
     }
     environment.globals |= {
         "methods_paragraph": methods_paragraph,
-        "references": references,
+        "citations": citations,
         "CONTROLS": wording.CONTROLS,
         "MOST_DOTS": MOST_DOTS,
         "MOST_PANELS": MOST_PANELS,

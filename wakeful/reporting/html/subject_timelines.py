@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wakeful.reporting.content import ReportedExperiment
 from wakeful.reporting.palette import state_colours
-from wakeful.reporting.wording import spread
+from wakeful.spacing import thinned
 
 MAX_TIMELINES = 24
 TIMELINE_STEPS = 400
@@ -28,7 +28,7 @@ class SubjectTimeline:
 
 def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
     """From the best subject to the worst; of many, a few at evenly spaced ranks."""
-    shown = spread(list(entry.subject_scores), MAX_TIMELINES)
+    shown = thinned(list(entry.subject_scores), MAX_TIMELINES)
     table = entry.predictions(shown).fillna({"state": "", "predicted_state": ""})
     columns = {name: table[name].to_numpy() for name in table}
     by_subject = table.groupby("subject").indices
