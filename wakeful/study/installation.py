@@ -42,6 +42,7 @@ def link_package(study: Study) -> None:
 
 def _link_folder(link: Path) -> None:
     if sys.platform == "win32":
+        # Python has no public way to make a junction. `requires-python` caps its version.
         import _winapi
 
         _winapi.CreateJunction(str(PACKAGE), str(link))  # A symlink would need privileges.

@@ -11,6 +11,7 @@ from typing import Any
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.study.paths import Study
+from wakeful.study.services.dvc_private import intercepting_commands
 from wakeful.study.services.processes import bypass_proxy_for_loopback
 
 
@@ -99,35 +100,30 @@ def push(study: Study, target: Path | None = None) -> bool:
 
 
 def reproduce(study: Study, run_stage: Callable[..., None]) -> None:
-    """`dvc repro`, with `run_stage(*words)` in place of each `wakeful stage WORDS` that is due.
+    """Run `dvc repro`, calling `run_stage(*words)` in place of each `wakeful stage WORDS`.
 
-    A stage in a fresh process spends longer on imports than a small study does on training. DVC
-    has no hook for this, so the function by which it starts a command is replaced.
+    A stage in a fresh process spends longer on imports than a small study does on training.
     """
-    from dvc.stage import run
+    failures = []
 
-    start_command, failures = run._run, []
-
-    def start(program: str, command: str, **options: Any) -> None:
-        if not (words := re.fullmatch(r"wakeful stage ([\w -]+)", command)):
-            start_command(program, command, **options)
-            return
+    def run_own_stage(command: str) -> bool:
+        words = re.fullmatch(r"wakeful stage ([\w -]+)", command)
+        if not words:
+            return False
         try:
             run_stage(*words[1].split())
         except Exception as error:
             failures.append(error)
             raise
+        return True
 
     # The user's own stages must find this very installation, activated or not.
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    run._run = start
     try:
-        with repository(study) as repo:
+        with intercepting_commands(run_own_stage), repository(study) as repo:
             repo.reproduce(str(study.pipeline), run_env={"PATH": path})
     except WakefulError:
         if not failures:
             raise
-    finally:
-        run._run = start_command
     if failures:
         raise failures[0]  # Not DVC's wrapping of it.

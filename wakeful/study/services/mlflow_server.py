@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from wakeful.study.services.mlflow_private import change_server_command
 from wakeful.study.services.processes import exit_with_parent
 
 MODULE = "wakeful.study.services.mlflow_server"
@@ -29,30 +30,33 @@ def create_app() -> Any:
     index = Path(pages.static_folder or "", "index.html").read_text("utf-8")
     pages.view_functions["serve"] = lambda: index.replace("</head>", f"{_PAGE_SETTINGS}</head>")
     *flags, name = os.environ[_APP_VARIABLE].split()
-    inner = import_from_string(name)() if flags else import_from_string(name)
+    inner = import_from_string(name)
+    if flags:
+        inner = inner()
     refusal = JSONResponse({"detail": "Wakeful turns MLflow's assistant off."}, 404)
 
     async def app(scope: Any, receive: Any, send: Any) -> None:
-        is_assistant = "/3.0/mlflow/assistant" in scope.get("path", "")
-        await (refusal if is_assistant else inner)(scope, receive, send)
+        if "/3.0/mlflow/assistant" in scope.get("path", ""):
+            await refusal(scope, receive, send)
+        else:
+            await inner(scope, receive, send)
 
     return app
 
 
+def _with_own_app(command: list[str]) -> list[str]:
+    """Have uvicorn start `create_app`, and tell that which application MLflow had chosen."""
+    *words, name = command
+    os.environ[_APP_VARIABLE] = f"--factory {name}" if "--factory" in words else name
+    return [*words, "--factory", f"{MODULE}:create_app"]
+
+
 def main() -> None:
-    import mlflow.server
     from mlflow.cli import cli
 
     if any(word.startswith(("--gunicorn-opts", "--waitress-opts")) for word in sys.argv):
         sys.exit("Only uvicorn can serve MLflow here. Use --uvicorn-opts instead.")
-    usual: Any = mlflow.server._build_uvicorn_command
-
-    def command(*arguments: Any, **options: Any) -> list[str]:
-        *words, name = usual(*arguments, **options)
-        os.environ[_APP_VARIABLE] = f"--factory {name}" if "--factory" in words else name
-        return [*words, "--factory", f"{MODULE}:create_app"]
-
-    mlflow.server._build_uvicorn_command = command
+    change_server_command(_with_own_app)
     exit_with_parent()
     cli(["server", *sys.argv[1:]])
 

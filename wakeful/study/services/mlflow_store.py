@@ -7,9 +7,10 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 from wakeful.errors import TransientError, WakefulError, explain
 from wakeful.files import replacing
@@ -35,14 +36,16 @@ def remote_uri(params: Params) -> str | None:
 
 
 def local_uri(study: Study) -> str:
-    return (
-        f"sqlite:///{study.tracking_store.as_posix().replace('%', '%25').replace('?', quote('?'))}"
-    )
+    return _sqlite_uri(study.tracking_store)
+
+
+def _sqlite_uri(database: Path) -> str:
+    return "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
 
 
 @contextmanager
 def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
-    """A client, and the id of the study's MLflow experiment."""
+    """Open a client, and give it with the id of the study's MLflow experiment."""
     # By default a server that is down holds a run up for minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -52,36 +55,42 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
 
     for logger in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(logger).setLevel(logging.ERROR)
-    remote, exported = remote_uri(params), os.environ.get("MLFLOW_TRACKING_URI")
+    remote = remote_uri(params)
+    uri = remote or local_uri(study)
     try:
         if not remote:
             _prepare_local(study)
-        mlflow.set_tracking_uri(remote or local_uri(study))
-        client = mlflow.MlflowClient()
-        if (experiment := client.get_experiment_by_name(params.name)) is None:
-            location = None if remote and remote.startswith("http") else study.artifacts.as_uri()
-            experiment = client.get_experiment(client.create_experiment(params.name, location))
-            client.set_experiment_tag(
-                experiment.experiment_id, "mlflow.experimentKind", "custom_model_development"
-            )
-        if experiment.lifecycle_stage == "deleted":
-            client.restore_experiment(experiment.experiment_id)
-        yield client, experiment.experiment_id
+        # `set_tracking_uri` exports it, and it would then pass for the user's own setting.
+        with _variables(MLFLOW_TRACKING_URI=uri):
+            mlflow.set_tracking_uri(uri)
+            client = mlflow.MlflowClient()
+            # A server chooses where files go.
+            location = None if uri.startswith("http") else study.artifacts.as_uri()
+            yield client, _experiment_id(client, params.name, location)
     except WakefulError:
         raise
     except Exception as error:
-        parts = urlsplit(remote or "")
-        where = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}" if remote else "mlflow.db"
-        cause = (
-            explain(error)
-            or " ".join(str(error).replace(parts.password or "\0", "…").split())[:200]
-        )
+        address = urlsplit(remote or "")
+        host = address.netloc.rpartition("@")[2]
+        where = f"{address.scheme}://{host}" if remote else "mlflow.db"
+        cause = str(error)
+        if address.password:
+            cause = cause.replace(address.password, "…")
+        cause = explain(error) or " ".join(cause.split())[:200]
         raise TransientError(
             f"MLflow at {where} failed ({cause}). Check it; the next run logs what is missing."
         ) from error
-    finally:
-        if exported is None:
-            os.environ.pop("MLFLOW_TRACKING_URI", None)  # `set_tracking_uri` exports it.
+
+
+def _experiment_id(client: Any, name: str, location: str | None) -> str:
+    """Find the experiment, creating or restoring it if need be."""
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return str(client.create_experiment(name, location, tags))
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return str(experiment.experiment_id)
 
 
 def _prepare_local(study: Study) -> None:
@@ -94,13 +103,15 @@ def _prepare_local(study: Study) -> None:
     with closing(sqlite3.connect(study.tracking_store, timeout=30)) as database, database:
         query = "SELECT artifact_location FROM experiments WHERE artifact_location LIKE ?"
         for (before,) in database.execute(query, [f"file:%/{study.artifacts.name}"]).fetchall():
-            for table, column in _LOCATIONS.items() if before != here else ():
+            if before == here:
+                continue
+            for table, column in _LOCATIONS.items():
                 update = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
                 database.execute(update, [before, here])
 
 
 def drop_deleted_data(study: Study) -> None:
-    """Deleted rows stay in the free pages of the study's own store, and in its backups."""
+    """Wipe the deleted rows that stay in the store's free pages and in its backups."""
     for backup in study.root.glob(f"{study.tracking_store.name}{_BACKUP}*"):
         backup.unlink()
     if study.tracking_store.exists():
@@ -109,9 +120,8 @@ def drop_deleted_data(study: Study) -> None:
 
 
 def _migrate(study: Study) -> None:
-    """After an upgrade of MLflow, which refuses an older schema or alters it with no backup."""
+    """Migrate an older schema, which MLflow would refuse, or alter with no backup."""
     from alembic.script import ScriptDirectory
-    from mlflow.store.db.utils import _get_alembic_config
 
     store = study.tracking_store
     with closing(sqlite3.connect(store, timeout=30)) as database:
@@ -119,7 +129,7 @@ def _migrate(study: Study) -> None:
     checked = {"mlflow": version("mlflow"), "schema": found}
     if read_note(study, "mlflow") == checked:
         return
-    scripts = ScriptDirectory.from_config(_get_alembic_config(""))
+    scripts = ScriptDirectory(str(files("mlflow.store.db_migrations")))
     if found == scripts.get_current_head():
         write_note(study, "mlflow", checked)
         return
@@ -135,18 +145,29 @@ def _migrate(study: Study) -> None:
 
 
 def _build(study: Study, earlier: Path | None = None) -> None:
-    """Built aside, since a database whose migration was cut short can never be opened."""
-    import sqlalchemy
-    from mlflow.store.db.utils import _initialize_tables, _upgrade_db
+    """Run `mlflow db upgrade` beside the store, since a half-migrated one can never be opened."""
+    from mlflow.db import upgrade
 
-    with replacing(study.tracking_store) as partial:
+    # A pool would keep the file open, and Windows cannot rename an open file.
+    no_pool = _variables(
+        MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool",
+        MLFLOW_SQLALCHEMYSTORE_POOL_SIZE="0",
+        MLFLOW_SQLALCHEMYSTORE_MAX_OVERFLOW="0",
+    )
+    with replacing(study.tracking_store) as partial, no_pool:
         if earlier:
             shutil.copyfile(earlier, partial)
-        engine = sqlalchemy.create_engine(sqlalchemy.URL.create("sqlite", database=str(partial)))
-        try:
-            if earlier:
-                _upgrade_db(engine)
-            else:
-                _initialize_tables(engine)
-        finally:
-            engine.dispose()
+        upgrade([_sqlite_uri(partial)], standalone_mode=False)
+
+
+@contextmanager
+def _variables(**values: str) -> Iterator[None]:
+    """Set environment variables for the length of the block."""
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in values:
+            os.environ.pop(name, None)
+        os.environ.update(before)

@@ -8,15 +8,14 @@ import sys
 
 import uvicorn
 
+from wakeful.study.services.prefect_private import has_queued_events
 from wakeful.study.services.processes import LOOPBACK, exit_with_parent
 
 
 class _RecordingServer(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Prefect stores the batch of task states that it holds, but drops those still queued."""
-        from prefect.server.utilities.messaging.memory import Topic
-
-        while any(not each._queue.empty() for each in Topic.by_name("events")._subscriptions):
+        # Prefect stores the batch of task states that it holds, but drops those still queued.
+        while has_queued_events():
             await asyncio.sleep(0.02)
         await super().shutdown(sockets)
         os._exit(0)  # All is stored, and tidying up the libraries would take a second.

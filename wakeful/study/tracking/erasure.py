@@ -10,6 +10,7 @@ from wakeful.files import digest
 from wakeful.progress import counted, say, warn
 from wakeful.study.ingest.withdrawal import Withdrawn
 from wakeful.study.registry.model_versions import History
+from wakeful.study.services.mlflow_private import can_erase, erase_logged_model, erase_run
 from wakeful.study.services.mlflow_store import drop_deleted_data
 from wakeful.study.tracking.writer import RunWriter
 
@@ -17,7 +18,7 @@ _DONE_TAG = "wakeful.withdrawals_erased"
 
 
 def erase_withdrawn(writer: RunWriter, history: History, withdrawn: Withdrawn) -> None:
-    """Whole runs go, since a metric cannot be deleted and the report shows every subject.
+    """Erase whole runs, since a metric cannot be deleted and the report shows every subject.
 
     Registered versions stay, as they do in `models/`. They name nobody.
     """
@@ -27,20 +28,17 @@ def erase_withdrawn(writer: RunWriter, history: History, withdrawn: Withdrawn) -
     if client.get_experiment(writer.experiment_id).tags.get(_DONE_TAG) == stamp:
         return
     runs = _runs_holding(writer, history, withdrawn)
-    # A server offers no way to erase; a database does.
-    database = client._tracking_client.store
-    database = database if hasattr(database, "_hard_delete_run") else None
     for run in runs:
-        _erase_model(writer, run, database)
+        _erase_model(writer, run)
         for each in (*writer.folds_of(run), run):
             _delete_files(each.info.artifact_uri)
-            if database:
-                database._hard_delete_run(each.info.run_id)
+            if can_erase(client):
+                erase_run(client, each.info.run_id)
             elif each.info.lifecycle_stage == "active":
                 client.delete_run(each.info.run_id)
     drop_deleted_data(writer.study)
     client.set_experiment_tag(writer.experiment_id, _DONE_TAG, stamp)
-    if runs and database:
+    if runs and can_erase(client):
         say(f"Erased {counted(len(runs), 'MLflow run')} that held a withdrawn subject.")
     elif runs:
         warn(
@@ -79,14 +77,14 @@ def _listed(writer: RunWriter, run: Any, name: str, key: str) -> list[str]:
         return list(json.loads(Path(path).read_bytes())[key])
 
 
-def _erase_model(writer: RunWriter, run: Any, database: Any) -> None:
+def _erase_model(writer: RunWriter, run: Any) -> None:
     client, run_id = writer.client, run.info.run_id
     if client.search_model_versions(f"run_id = '{run_id}'"):
         return
     for model in client.search_logged_models([writer.experiment_id], f"source_run_id = '{run_id}'"):
         _delete_files(model.artifact_location)
-        if database:
-            database._hard_delete_logged_model(model.model_id)
+        if can_erase(client):
+            erase_logged_model(client, model.model_id)
         else:
             client.delete_logged_model(model.model_id)
 
