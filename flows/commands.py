@@ -39,8 +39,14 @@ _RUN_MODULES = (
 def serving(
     study: Study, *needed: str, first: Callable[[], object] = lambda: None
 ) -> Iterator[None]:
-    """While the server starts, `first` is called and the `needed` modules are imported."""
-    with prefect_server(study, meanwhile=lambda: [first(), *map(import_module, needed)]):
+    """Start a server, and meanwhile call `first` and import the `needed` modules."""
+
+    def meanwhile() -> None:
+        first()
+        for module in needed:
+            import_module(module)
+
+    with prefect_server(study, meanwhile=meanwhile):
         try:
             yield
         except httpx.HTTPError as error:
@@ -66,8 +72,9 @@ def add(study: Study, arrivals: Arrivals) -> list[Decision]:
 
 
 def run(study: Study, extra_source: Path | None = None) -> bool:
-    """Intake, `dvc repro`, promotion, commit, tracking and push. False if nothing needed doing."""
-    pending, is_likely = cache(partial(pending_run, study, extra_source)), looks_due(study)
+    """Take in, reproduce, promote, commit, track and push. Return False if nothing was due."""
+    pending = cache(partial(pending_run, study, extra_source))
+    is_likely = looks_due(study)
     with exclusive(study), recorded_run(study):
         # Finding out for sure takes seconds, in which the server can start.
         if is_likely or pending().due:
@@ -84,7 +91,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
 
 
 def recompute(study: Study, after_features: Callable[[], None]) -> None:
-    """`dvc repro` on this machine, with nothing logged, for an audit."""
+    """Run `dvc repro` on this machine, with nothing logged, for an audit."""
 
     def run_and_check(stage: str, experiment: str = "") -> None:
         run_stage(study, Operations(), stage, experiment)
@@ -96,7 +103,7 @@ def recompute(study: Study, after_features: Callable[[], None]) -> None:
 
 
 def stage_alone(study: Study, stage: str, experiment: str = "") -> None:
-    """A stage of a plain `dvc repro`, which has no run around it to serve it or to log it."""
+    """Run a stage of a plain `dvc repro`, which has no run around it to serve it or log it."""
     params = load_params(study)
     with serving(study, FLOW_MODULES[stage]) if stage in FLOW_MODULES else nullcontext():
         run_stage(study, params.operations, stage, experiment)

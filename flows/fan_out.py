@@ -60,7 +60,7 @@ def task_runner(operations: Operations) -> TaskRunner[Any]:
 def fan_out(
     task: Task[..., Value], calls: Sequence[tuple[Any, ...]], description: str
 ) -> list[Value]:
-    """The task's value for each tuple of arguments, in the order given."""
+    """Run the task on each tuple of arguments, and give its values in the same order."""
     if not calls:
         return []
     with progress_bar(description, len(calls)) as advance:

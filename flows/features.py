@@ -21,10 +21,10 @@ def run_features(study: Study, operations: Operations) -> None:
         fresh = sum(outcome.computed for outcome in computed.values())
         reused = sum(not (outcome.computed or outcome.left_out) for outcome in computed.values())
         say(f"Computed features for {counted(fresh, 'recording')}, and reused {reused}.")
-        notes = [
-            note for name in inputs.plan.settings.features for note in read_set(study, name).notes
-        ]
-        for warning in dict.fromkeys([*cohort.warnings, *notes]):
+        warnings = list(cohort.warnings)
+        for name in inputs.plan.settings.features:
+            warnings += read_set(study, name).notes
+        for warning in dict.fromkeys(warnings):
             warn(warning)
 
     run_as_flow(study, features, task_runner(operations))

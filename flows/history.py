@@ -18,7 +18,7 @@ def study_tag(study: Study) -> str:
 
 
 def close_abandoned_runs(study: Study) -> None:
-    """A killed process cannot say that it ended. Call this only while holding the run lock."""
+    """Mark the runs of a killed process as crashed. Call this only while holding the run lock."""
     own = {"tags": {"all_": [study_tag(study)]}}
     message = "Its process ended without finishing."
     with get_client(sync_client=True) as client:

@@ -3,10 +3,10 @@
 from collections import Counter
 
 from wakeful.flows.fan_out import fan_out, run_as_flow, threads
-from wakeful.progress import counted, say, warn
+from wakeful.progress import say, warn
 from wakeful.recordings.discovery.manifest import ManifestRow
 from wakeful.study.ingest.intake import Decision
-from wakeful.study.ingest.raw import read_cards
+from wakeful.study.ingest.raw import cohort_size, read_cards
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
 from wakeful.tasks.intake import examine_recording, take_in_recordings
@@ -14,9 +14,8 @@ from wakeful.tasks.intake import examine_recording, take_in_recordings
 
 def run_intake(study: Study, params: Params, entries: list[ManifestRow]) -> list[Decision]:
     def intake() -> list[Decision]:
-        calls = [
-            (entry, params.reading, None if params.trials else params.labels) for entry in entries
-        ]
+        labels = None if params.trials else params.labels
+        calls = [(entry, params.reading, labels) for entry in entries]
         examined = fan_out(examine_recording, calls, "Checking recordings")
         return take_in_recordings(study, examined, params.reading)
 
@@ -32,9 +31,6 @@ def _announce(study: Study, decisions: list[Decision]) -> None:
             warn(f"{decision.fate}: {decision.reason}")
         for warning in decision.warnings:
             warn(f"{decision.path.name}: {warning}")
-    fates, cards = Counter(decision.fate for decision in decisions), read_cards(study.raw)
-    say(
-        f"Recordings: {', '.join(f'{count} {fate}' for fate, count in fates.items())}. The study "
-        f"has {counted(len(cards), 'recording')} of "
-        f"{counted(len({card.subject for card in cards}), 'subject')}."
-    )
+    fates = Counter(decision.fate for decision in decisions)
+    counts = ", ".join(f"{count} {fate}" for fate, count in fates.items())
+    say(f"Recordings: {counts}. The study has {cohort_size(read_cards(study.raw))}.")

@@ -28,7 +28,7 @@ from wakeful.study.paths import Study
 from wakeful.study.runtime.run_lock import BusyError, exclusive
 from wakeful.study.services.processes import PARENT_VARIABLE, exit_with_parent
 
-POLL_S = 2
+POLL_S = 2  # Chosen by judgement.
 
 
 @flow(name="retrain", persist_result=False)
@@ -59,7 +59,7 @@ def make_schedule(cron: str | None, every_s: float | None, timezone: str | None)
 
 
 def serve(study: Study, schedule: Schedule, source: Path | None, *, now: bool) -> None:
-    """Until interrupted."""
+    """Serve the deployment until interrupted."""
     os.environ[PARENT_VARIABLE] = str(os.getpid())
     # Room for a second run, so that Prefect cancels a tick that meets a long run, not queues it.
     runner = Runner(name=study_tag(study), query_seconds=POLL_S, limit=2)

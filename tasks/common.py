@@ -9,14 +9,14 @@ from prefect.cache_policies import NO_CACHE
 
 from wakeful.errors import TransientError
 
-RETRY_DELAYS_S = [1.0, 4.0]
+RETRY_DELAYS_S = [1.0, 4.0]  # Chosen by judgement.
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
 def plain_task(work: Callable[Arguments, Value]) -> Task[Arguments, Value]:
-    """A task that is retried after a transient fault.
+    """Make a task that is retried after a transient fault.
 
     Prefect's cache is off: it does not notice a change in a helper, and DVC decides what is stale.
     """
@@ -42,7 +42,7 @@ def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
 
 @cache
 def _use_one_thread() -> None:
-    """Tasks are the parallelism, and a sum over several threads would differ between machines."""
+    """Limit the libraries to one thread, since a threaded sum would differ between machines."""
     import scipy.linalg  # noqa: F401  (only a loaded library can be limited)
     from threadpoolctl import threadpool_limits
 

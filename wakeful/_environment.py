@@ -38,7 +38,7 @@ def set_defaults() -> None:
 
 
 def private_folder() -> Path:
-    """A temporary folder on this machine that only this user can open, the same each time."""
+    """Give a temporary folder that only this user can open, the same each time."""
     if sys.platform == "win32":
         return Path(tempfile.gettempdir()) / "wakeful"  # Each user has their own.
     folder = Path(tempfile.gettempdir()) / f"wakeful-{os.getuid()}"
@@ -52,6 +52,6 @@ def private_folder() -> Path:
 
 
 def _is_writable(folder: Path) -> bool:
-    """Or could be made."""
+    """Tell whether the folder can be written to, or could be made."""
     nearest = next((each for each in (folder, *folder.parents) if os.path.lexists(each)), folder)
     return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)  # noqa: PTH112

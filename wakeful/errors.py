@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 
 DISK_FULL = "The disk is full. Free some space and run the command again; nothing is lost."
+# SQLite, DuckDB and Arrow each wrap the system's error in words of their own.
+_FULL_DISK_WORDS = re.compile("No space left|disk is full|quota exceeded")
 _CONTROLS = re.compile(
     r"[\x00-\x09\x0b-\x1f\x7f-\x9f\xad\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufeff]"
 )
@@ -46,14 +48,16 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
-    """`a, b, c and 4 more`, or `none`."""
+    """Write names as `a, b, c and 4 more`, or as `none`."""
     names = list(names)
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more or "none"
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most:,} more"
+    return text or "none"
 
 
 def printable(text: str) -> str:
-    """Control and zero-width characters as spaces, so that text cannot steer or hide anything."""
+    """Turn control and zero-width characters into spaces, so that text cannot hide anything."""
     return _CONTROLS.sub(" ", text)
 
 
@@ -72,15 +76,12 @@ def check_format_version(source: object, found: object, supported: int) -> None:
 
 
 def explain(error: BaseException) -> str | None:
-    """The message for a fault that is the user's or the machine's; None for a bug of ours."""
+    """Give the message for a fault of the user or the machine, and None for a bug of ours."""
     if isinstance(error, WakefulError):
         return str(error)
     cause: BaseException | None = error
     while cause is not None:
-        # SQLite, DuckDB and Arrow each wrap the system's error in words of their own.
-        if any(
-            words in str(cause) for words in ("No space left", "disk is full", "quota exceeded")
-        ):
+        if _FULL_DISK_WORDS.search(str(cause)):
             return DISK_FULL
         cause = cause.__cause__ or cause.__context__
     if isinstance(error, OSError) and error.strerror:

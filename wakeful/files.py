@@ -21,14 +21,14 @@ if TYPE_CHECKING:
 Stored = TypeVar("Stored", bound="BaseModel")
 
 PARTIAL_SUFFIX = ".partial"
-MAX_JSON_BYTES = 1 << 30
+MAX_JSON_BYTES = 1 << 30  # A guard against a wrong file, chosen by judgement.
 STORED = "stored"
 """Validation's context for what was checked when written. Model options take seconds to check."""
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` when the block ends well."""
+    """Give a path to write to, which takes the place of `path` when the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL_SUFFIX}")
     try:
@@ -81,7 +81,7 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A JSON object that Wakeful wrote."""
+    """Read a JSON object that Wakeful wrote."""
     try:
         if path.stat().st_size > MAX_JSON_BYTES:
             raise ValueError("it is larger than 1 GiB")
@@ -99,20 +99,22 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_versioned(path: Path, schema: type[Stored], supported: int) -> Stored:
-    """A stored JSON file with a `format_version`, checked against its schema."""
+    """Read a JSON file with a `format_version`, and check it against its schema."""
     document = read_json(path)
     check_format_version(path, document.get("format_version"), supported)
     try:
         return schema.model_validate(document, context=STORED)
     except ValueError as error:
-        cause = " ".join(line.strip() for line in str(error).splitlines()[1:3]).split(" [type")[0]
+        # pydantic gives a count, then each fault's key and its cause on a line each.
+        first_fault = " ".join(line.strip() for line in str(error).splitlines()[1:3])
+        cause = first_fault.split(" [type")[0]
         raise WakefulError(
             f"{path}: it is damaged ({cause}). Restore it from a backup, or make it again."
         ) from error
 
 
 def digest(*values: Any) -> str:
-    """A stable hash of JSON values."""
+    """Hash JSON values, with the same result on every machine."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
@@ -122,11 +124,11 @@ def file_digest(path: Path, algorithm: str = "sha256") -> str:
 
 
 def safe_name(text: str) -> str:
-    """A user's text as a harmless part of a file name. Different texts can give the same."""
+    """Make a user's text a harmless part of a file name. Different texts can give the same."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^A-Za-z0-9]+", "-", plain).strip("-")[:40] or "x"
 
 
 def derive_seed(seed: int, *identity: Any) -> int:
-    """A seed that depends on what a task is, and never on when it runs."""
+    """Make a seed that depends on what a task is, and never on when it runs."""
     return int(digest(seed, *identity)[:7], 16)

@@ -33,7 +33,7 @@ def counted(count: int, noun: str) -> str:
 
 @contextmanager
 def progress_bar(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each step. A log gets one line, when all are done."""
+    """Show a bar, and give a function to call after each step. A log gets one line."""
     label = TextColumn("{task.description:<42}", markup=False)
     columns = label, BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, refresh_per_second=4) as progress:
@@ -43,7 +43,7 @@ def progress_bar(description: str, total: int) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def download_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Gives a function to call with a file's name, its bytes so far, and its size."""
+    """Show a bar, and give a function that takes a file's name, bytes so far, and size."""
     label = TextColumn("{task.description:<30}", markup=False)
     with Progress(label, BarColumn(20), DownloadColumn(), console=console) as progress:
         bar = progress.add_task("", total=None)

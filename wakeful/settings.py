@@ -14,7 +14,7 @@ class Settings(BaseModel):
 
 
 def as_list(value: Any) -> Any:
-    """Lets a list be written as its only item, or left empty."""
+    """Let a list be written as its only item, or left empty."""
     if value is None:
         return []
     return value if isinstance(value, list | tuple) else [value]

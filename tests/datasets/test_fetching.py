@@ -226,7 +226,7 @@ def test_a_cut_figshare_listing_is_completed_by_page_or_refused(host, get):
 
 
 @pytest.mark.slow
-def test_fetch_leaves_out_a_twin_and_goes_on(host, tmp_path):
+def test_fetch_leaves_out_a_duplicate_and_goes_on(host, tmp_path):
     from eeglabio.raw import export_set
 
     bodies = {}

@@ -81,7 +81,8 @@ def fetch(
         manifest = datasets.fetch(name, folder, n_subjects=subjects, progress=show, mirror=mirror)
     print(f"Wrote {study.relative(manifest)}. The preset that fits it is {about.preset}.")
     decisions = _add([str(manifest)])
-    # A twin in a published set is not the user's mistake.
-    for twin in (decision for decision in decisions if decision.twin):
-        print(f"Left out {twin.path.name}, since it holds the same EEG as {twin.twin}.")
-    _require_success([decision for decision in decisions if not decision.twin])
+    # A duplicate in a published set is not the user's mistake.
+    for each in decisions:
+        if each.duplicate_of:
+            print(f"Left out {each.path.name}, since it holds the same EEG as {each.duplicate_of}.")
+    _require_success([each for each in decisions if not each.duplicate_of])

@@ -38,27 +38,31 @@ def template_text(name: str) -> str:
 def params_text(preset: str, name: str, *, commit: bool = True) -> str:
     if preset not in presets():
         raise WakefulError(f"There is no preset '{preset}'. {suggest(preset, presets())}")
+    preset_file = _PRESETS / f"{_SAME_AS.get(preset, preset)}.yaml"
     return Template(template_text("params")).substitute(
         name=name,
-        preset=(_PRESETS / f"{_SAME_AS.get(preset, preset)}.yaml").read_text(encoding="utf-8"),
+        preset=preset_file.read_text(encoding="utf-8"),
         commit="true " if commit else "false",
     )
 
 
 def create_study(folder: Path, preset: str = "default") -> Study:
-    """A new study. The folder may hold other files, such as recordings, which are left alone."""
+    """Make a study. The folder may hold other files, such as recordings, which are left alone."""
     root = folder.resolve()
     name = safe_name(root.name)
+    if not name[0].isalpha():
+        name = f"study-{name}"
     files = {path: template_text(source) for path, source in FIXED_FILES.items()}
-    files["params.yaml"] = params_text(preset, name if name[0].isalpha() else f"study-{name}")
+    files["params.yaml"] = params_text(preset, name)
     files["data/inbox/.gitkeep"] = ""
     files["study-id"] = uuid.uuid4().hex + "\n"
     if root.is_file():
         raise WakefulError(f"{folder} is a file. Name a folder for the study.")
     extended = (".gitignore", ".gitattributes")
-    if taken := sorted(path for path in files if path not in extended and (root / path).exists()):
+    taken = [path for path in files if path not in extended and (root / path).exists()]
+    if taken:
         raise WakefulError(
-            f"{folder} already has {taken[-1]}, so it may be a study. Use it as it is, or name "
+            f"{folder} already has {max(taken)}, so it may be a study. Use it as it is, or name "
             "another folder."
         )
     study = Study(root)
@@ -66,7 +70,9 @@ def create_study(folder: Path, preset: str = "default") -> Study:
         for path, text in files.items():
             (root / path).parent.mkdir(parents=True, exist_ok=True)
             with (root / path).open("ab") as file:  # The user's lines stay, in any encoding.
-                file.write(b"\n" * bool(file.tell()) + text.encode())
+                if file.tell():
+                    file.write(b"\n")
+                file.write(text.encode())
         git(root, "init", "--quiet")
         unignore_record(study)
         commit_record(study, "Start the study")
@@ -77,13 +83,18 @@ def create_study(folder: Path, preset: str = "default") -> Study:
 def _undone_on_failure(root: Path, names: list[str]) -> Iterator[None]:
     """Leave the folder as it was found, so that the command can be tried again."""
     paths = [root / name for name in (*names, ".git", ".git/index")]
-    new = {each for path in paths for each in (path, *path.parents) if not each.exists()}
+    new: set[Path] = set()
+    for path in paths:
+        new.update(each for each in (path, *path.parents) if not each.exists())
     earlier = {path: path.read_bytes() for path in paths if path.is_file()}
     try:
         yield
     except BaseException:
-        for path in sorted(path for path in new if path.exists()):
-            (remove_tree if path.is_dir() else remove_file)(path)
+        for path in new:
+            if path.is_dir():
+                remove_tree(path)
+            elif path.exists():
+                remove_file(path)
         for path, content in earlier.items():
             if path.read_bytes() != content:
                 path.write_bytes(content)

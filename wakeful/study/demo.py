@@ -12,19 +12,22 @@ from wakeful.study.paths import Study
 
 
 def demo_study(folder: Path | None, preset: str) -> Study:
-    is_new = folder is not None and not (folder / "dvc.yaml").exists()
-    study = create_study(folder, preset) if folder and is_new else Study.find(folder)
-    if not is_new and preset != "default":
-        raise WakefulError(
-            f"{study.root} is a study already, with params of its own. Name a new folder for "
-            f"--preset {preset}."
-        )
+    if folder and not (folder / "dvc.yaml").exists():
+        study = create_study(folder, preset)
+    else:
+        study = Study.find(folder)
+        if preset != "default":
+            raise WakefulError(
+                f"{study.root} is a study already, with params of its own. Name a new folder for "
+                f"--preset {preset}."
+            )
     if any(not card.simulated for card in read_cards(study.raw)):
         raise WakefulError(
             f"{study.root} holds real recordings, which simulated ones must not join. Name a "
             "new folder: wakeful demo DIR."
         )
-    params, cohort = load_params(study), study.inbox / "simulated"
+    params = load_params(study)
+    cohort = study.inbox / "simulated"
     if not (cohort / "recordings.csv").exists():
         say("Simulating a cohort.")
         if params.trials:

@@ -50,13 +50,18 @@ def _link_folder(link: Path) -> None:
         link.symlink_to(PACKAGE, target_is_directory=True)
 
 
+def _files_in(folder: Path) -> list[Path]:
+    return [
+        path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts
+    ]
+
+
 def _contents(folder: Path) -> dict[Path, bytes]:
-    files = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
-    return {path.relative_to(folder): path.read_bytes() for path in files if path.is_file()}
+    return {path.relative_to(folder): path.read_bytes() for path in _files_in(folder)}
 
 
 def code_digest(*modules: str) -> str:
-    """A hash of the files that `code_files` finds, the same on every system."""
+    """Hash the files that `code_files` finds, with the same result on every system."""
     hashed = hashlib.sha256()
     for file in code_files(*modules):
         hashed.update(file.read_bytes().replace(b"\r\n", b"\n"))
@@ -64,19 +69,20 @@ def code_digest(*modules: str) -> str:
 
 
 def code_files(*modules: str) -> list[Path]:
-    """The source of `modules`, and of all that they import from Wakeful, directly or not.
+    """Find the source of `modules`, and of all that they import from Wakeful, directly or not.
 
     A package that is named counts whole, with its templates and what it loads by name.
     """
     files = [_source(module) for module in modules]
     for package in [file for file in files if file.name == "__init__.py"]:
-        inside = package.parent.rglob("*")
-        files += [file for file in inside if file.is_file() and "__pycache__" not in file.parts]
+        files += _files_in(package.parent)
     found: set[Path] = set()
     while files:
-        if (file := files.pop()) not in found and file.exists():
+        file = files.pop()
+        if file not in found and file.exists():
             found.add(file)
-            files += _imported(file, file.read_bytes()) if file.suffix == ".py" else []
+            if file.suffix == ".py":
+                files += _imported(file, file.read_bytes())
     return sorted(found, key=_name)
 
 
@@ -94,7 +100,7 @@ def _source(module: str) -> Path:
 
 @lru_cache(maxsize=1024)
 def _imported(file: Path, content: bytes) -> list[Path]:
-    """The files that its imports may mean. Parsing every module would slow an idle run."""
+    """Find the files that its imports may mean. Parsing every module would slow an idle run."""
     text = _TYPES_ONLY.sub("", content.decode().replace("\r\n", "\n"))
     modules = set()
     for module, names in _IMPORT.findall(text):

@@ -70,8 +70,11 @@ class Operations(Settings):
 
     @property
     def n_workers(self) -> int:
-        usable = getattr(os, "sched_getaffinity", None)
-        return self.workers or (len(usable(0)) if usable else os.cpu_count() or 1)
+        if self.workers:
+            return self.workers
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
 
     @model_validator(mode="after")
     def _check_addresses(self) -> Self:
@@ -98,7 +101,7 @@ class FeatureSettings(Settings):
     signal: SignalSettings = SignalSettings()
     """Which channels are used, and how they are filtered."""
     windows: WindowSettings = WindowSettings()
-    """How a recording is cut into windows, the short stretches that each get a state."""
+    """How a recording is cut into windows, the short pieces that each get a state."""
     quality: QualitySettings = QualitySettings()
     """When a window's signal counts as too poor to use."""
     features: dict[Name, AnyFeatureSet] = Field(min_length=1, max_length=100)
@@ -107,7 +110,7 @@ class FeatureSettings(Settings):
 
 class Params(FeatureSettings):
     format_version: int = FORMAT_VERSION
-    """The version of this file's layout. Leave it as it is."""
+    """The version of this file's format. Leave it as it is."""
     name: Annotated[str, AfterValidator(_check_title)] = "study"
     """The name of the experiment and of the registered model in MLflow."""
     experiments: dict[Name, Experiment] = Field(min_length=1, max_length=1000)
@@ -126,7 +129,7 @@ class Params(FeatureSettings):
         return self.promotion.experiment or next(iter(self.experiments))
 
     @model_validator(mode="after")
-    def _check_references(self) -> Self:
+    def _check_cross_names(self) -> Self:
         for name, experiment in self.experiments.items():
             _check_known(f"experiments.{name}.features", experiment.features, self.features)
             kind = self.features[experiment.features].kind

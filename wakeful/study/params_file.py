@@ -16,12 +16,14 @@ from wakeful.evaluation.experiment import Choice, ModelSettings
 from wakeful.features.sets import FEATURE_SETS, FeatureSet
 from wakeful.files import STORED, digest, write_text
 from wakeful.models._catalogue import KINDS, model_class
+from wakeful.progress import say
 from wakeful.study.installation import code_digest
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import FORMAT_VERSION, Params
 from wakeful.study.paths import Study
 from wakeful.text import read_text
 
+# Guards against a wrong or hostile file, chosen by judgement.
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 100_000
 MAX_DEPTH = 12
@@ -30,7 +32,7 @@ Location = tuple[str | int, ...]
 
 
 def load_params(study: Study, *, tidy: bool = False) -> Params:
-    """The checked params. With `tidy`, a file that DVC would not read alike is saved again."""
+    """Read and check the params. With `tidy`, save again a file that DVC would not read alike."""
     content = study.params.read_bytes()
     key = digest(content.hex(), code_digest(__name__, "wakeful.features", "wakeful.models"))
     if (checked := read_note(study, "params")).get("key") == key:
@@ -40,8 +42,6 @@ def load_params(study: Study, *, tidy: bool = False) -> Params:
         with suppress(OSError):  # It only saves time, and the study may be read-only.
             write_note(study, "params", {"key": key, "params": params.model_dump(mode="json")})
     elif tidy:
-        from wakeful.progress import say
-
         original = study.local / "params-as-saved.yaml"
         original.parent.mkdir(exist_ok=True)
         shutil.copyfile(study.params, original)
@@ -54,7 +54,7 @@ def load_params(study: Study, *, tidy: bool = False) -> Params:
 
 
 def parse_params(path: Path, schema: type[Params] = Params) -> tuple[Params, str]:
-    """The params, and their text with keys and keywords in standard spelling."""
+    """Parse the params. Also give their text with keys and keywords in standard spelling."""
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     if len(text) > MAX_CHARACTERS:
         raise WakefulError(f"{path.name}: it is over 1 MB, so it is no params file. Restore it.")
@@ -66,17 +66,18 @@ def parse_params(path: Path, schema: type[Params] = Params) -> tuple[Params, str
         if not isinstance(root, MappingNode):
             raise reader.error((), "it should hold blocks such as features: and experiments:.")
         for key, value in root.value:
-            number = re.fullmatch(
-                r"\s*(\d{1,9})(\.0*)?\s*", value.value if isinstance(value, ScalarNode) else ""
-            )
-            if number and _fold(key.value) == "format_version":
-                check_format_version(path.name, int(number[1]), FORMAT_VERSION)
+            if _fold(key.value) == "format_version" and isinstance(value, ScalarNode):
+                number = re.fullmatch(r"\s*(\d{1,9})(\.0*)?\s*", value.value)
+                if number:
+                    check_format_version(path.name, int(number[1]), FORMAT_VERSION)
         data = reader.read(root, schema, ())
     except YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
+        where = path.name
+        if mark := getattr(error, "problem_mark", None):
+            where += f", line {mark.line + 1}"
+        problem = getattr(error, "problem", None) or error
         raise WakefulError(
-            f"{path.name}{f', line {mark.line + 1}' if mark else ''}: it is not valid YAML "
-            f"({getattr(error, 'problem', None) or error}). Indent with spaces, and put a space "
+            f"{where}: it is not valid YAML ({problem}). Indent with spaces, and put a space "
             "after each colon."
         ) from error
     except RecursionError:
@@ -90,7 +91,7 @@ def parse_params(path: Path, schema: type[Params] = Params) -> tuple[Params, str
 
 @dataclass
 class _Reader:
-    """Walks the YAML beside the schema, since only the schema knows a key from a user's name."""
+    """It walks the YAML beside the schema, since only the schema knows a key from a name."""
 
     file: str
     yaml: YAML = field(default_factory=lambda: YAML(typ="safe", pure=True))
@@ -103,11 +104,11 @@ class _Reader:
         self.lines.setdefault(where, node.start_mark.line + 1)
         if len(where) > MAX_DEPTH or len(self.nodes) > MAX_VALUES:
             limits = f"{MAX_DEPTH} levels or {MAX_VALUES:,} values"
-            raise self.error(where[:2], f"it has more than {limits}. Use fewer aliases.")
+            raise self.error(where[:2], f"it has more than {limits}. Use fewer anchors.")
         if isinstance(node, MappingNode):
             return self._mapping(node, annotation, where)
         if isinstance(node, SequenceNode):
-            inner = _inside(annotation, list) or _inside(annotation, tuple)
+            inner = _item_type(annotation)
             return [self.read(item, inner, (*where, at)) for at, item in enumerate(node.value)]
         return self._scalar(node, annotation)
 
@@ -118,15 +119,17 @@ class _Reader:
         data: dict[str, Any] = {}
         for key, value in pairs:
             name = key.value.strip()
-            self.lines[*where, name] = key.start_mark.line + 1
-            if fields is not None:
+            line = self.lines[*where, name] = key.start_mark.line + 1
+            if fields is None:
+                inner = _inside(annotation, dict)
+            else:
                 known = {_fold(option): option for option in fields}
                 if _fold(name) not in known:
                     problem = f"there is no such key. {suggest(name, fields)}"
                     raise self.error((*where, name), problem)
                 name = self._respell(key, known[_fold(name)])
-                self.lines[*where, name] = key.start_mark.line + 1
-            inner = _inside(annotation, dict) if fields is None else fields[name]
+                self.lines[*where, name] = line
+                inner = fields[name]
             data[name] = self.read(value, inner, (*where, name))
             if data[name] is None and fields is not None and _is_optional_block(inner):
                 del data[name]
@@ -161,7 +164,7 @@ class _Reader:
         if str in parts or str in _parts(_inside(annotation, list)):
             return text
         # "50,60" could be two numbers where a list is allowed, and "1,000" a thousand anywhere.
-        takes_list = _inside(annotation, list) or _inside(annotation, tuple)
+        takes_list = _item_type(annotation)
         if float in parts and not takes_list and re.fullmatch(r"-?(0,\d+|\d+,\d{1,2})", text):
             return float(self._respell(node, text.replace(",", ".")))
         try:
@@ -175,7 +178,7 @@ class _Reader:
         return spelling
 
     def match_feature_names(self, data: dict[str, Any]) -> None:
-        """DVC builds a path from an experiment's `features`, so it must be spelt as defined."""
+        """Spell each experiment's `features` as it was defined, since DVC builds a path from it."""
         sets, experiments = data.get("features"), data.get("experiments")
         if isinstance(sets, dict) and isinstance(experiments, dict):
             names = {name.casefold(): name for name in sets}
@@ -222,10 +225,13 @@ def _fold(text: Any) -> str:
 
 
 def _parts(annotation: Any) -> list[Any]:
-    """The alternatives of a type, without unions and annotations."""
+    """List the alternatives of a type, without unions and annotations."""
     if get_origin(annotation) in (None, Literal, list, dict, tuple):
         return [annotation]
-    return [part for argument in get_args(annotation) for part in _parts(argument)]
+    parts = []
+    for argument in get_args(annotation):
+        parts += _parts(argument)
+    return parts
 
 
 def _inside(annotation: Any, container: type) -> Any:
@@ -235,38 +241,48 @@ def _inside(annotation: Any, container: type) -> Any:
     return None
 
 
+def _item_type(annotation: Any) -> Any:
+    return _inside(annotation, list) or _inside(annotation, tuple)
+
+
 def _block(annotation: Any) -> type[BaseModel] | None:
-    blocks = (part for part in _parts(annotation) if isinstance(part, type))
-    return next((block for block in blocks if issubclass(block, BaseModel)), None)
+    for part in _parts(annotation):
+        if isinstance(part, type) and issubclass(part, BaseModel):
+            return part
+    return None
 
 
 def _is_optional_block(annotation: Any) -> bool:
-    """A block or a map with nothing under it means its defaults."""
+    """Tell whether a key with nothing under it means its defaults, as a block's or map's does."""
     block = _block(annotation)
     return bool(_inside(annotation, dict) or (block and not issubclass(block, Choice)))
 
 
 def _fields(annotation: Any, kind: str) -> dict[str, Any] | None:
-    """The keys of a block with their types, or None where the keys are the user's own."""
+    """Give the keys of a block with their types, or None where the keys are the user's own."""
     block = _block(annotation)
     if block is ModelSettings:
         if kind not in KINDS:
             return None
         options = get_type_hints(model_class(kind).__init__)
-        return {
-            "kind": ModelSettings,
-            **{name: hint for name, hint in options.items() if name != "return"},
-        }
+        options.pop("return", None)
+        return {"kind": ModelSettings, **options}
     if block is FeatureSet:
         block = FEATURE_SETS.get(kind)
     return {name: info.annotation for name, info in block.model_fields.items()} if block else None
 
 
 def _keywords(annotation: Any) -> dict[str, str]:
+    """Give the fixed words that a value may be, by their folded spelling."""
     block = _block(annotation)
-    if block is ModelSettings or block is FeatureSet:
-        return {kind: kind for kind in (KINDS if block is ModelSettings else FEATURE_SETS)}
-    if block and issubclass(block, Choice):
+    words: list[Any] = []
+    if block is ModelSettings:
+        words += KINDS
+    elif block is FeatureSet:
+        words += FEATURE_SETS
+    elif block and issubclass(block, Choice):
         return _keywords(block.model_fields["kind"].annotation)
-    literals = [get_args(part) for part in _parts(annotation) if get_origin(part) is Literal]
-    return {_fold(word): word for words in literals for word in words if isinstance(word, str)}
+    for part in _parts(annotation):
+        if get_origin(part) is Literal:
+            words += get_args(part)
+    return {_fold(word): word for word in words if isinstance(word, str)}

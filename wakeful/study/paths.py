@@ -29,6 +29,8 @@ class Study:
     raw_pointer = _Place("data/raw.dvc")
     withdrawn = _Place("data/withdrawn.json")
     features = _Place("data/features")
+    feature_index = _Place("data/features/index.json")
+    recordings_table = _Place("data/features/cohort/recordings.parquet")
     store = _Place("data/wakeful.duckdb")
     results = _Place("results")
     plan = _Place("results/plan")
@@ -40,6 +42,7 @@ class Study:
     environment = _Place("results/environment.json")
     report = _Place("results/report.html")
     models = _Place("models")
+    history = _Place("models/history.json")
     tracking_store = _Place("mlflow.db")
     artifacts = _Place("mlartifacts")
     local = _Place(".wakeful")
@@ -47,7 +50,7 @@ class Study:
 
     @classmethod
     def find(cls, start: Path | None = None) -> Self:
-        """The study that holds `start`, by default the current folder."""
+        """Find the study that holds `start`, by default the current folder."""
         start = (start or Path.cwd()).resolve()
         for folder in (start, *start.parents):
             if (folder / "dvc.yaml").is_file() and (folder / ".dvc").is_dir():

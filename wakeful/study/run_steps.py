@@ -6,8 +6,8 @@ from pathlib import Path
 
 from wakeful.errors import TransientError, WakefulError
 from wakeful.files import digest, file_digest
-from wakeful.progress import counted, say, warn
-from wakeful.study.ingest.raw import NO_RECORDINGS, read_cards
+from wakeful.progress import say, warn
+from wakeful.study.ingest.raw import NO_RECORDINGS, cohort_size, read_cards
 from wakeful.study.ingest.raw_changes import apply_changes
 from wakeful.study.ingest.sources import Arrivals, new_arrivals
 from wakeful.study.installation import link_package
@@ -27,7 +27,7 @@ class PendingRun:
 
 
 def looks_due(study: Study) -> bool:
-    """A guess from the times of three files, which costs nothing. `pending_run` knows."""
+    """Guess from the times of three files, which costs nothing. `pending_run` knows for sure."""
     last_run = study.local / "last-run.json"
     since = last_run.stat().st_mtime if last_run.exists() else 0
     watched = study.params, study.raw_pointer, study.inbox
@@ -59,13 +59,11 @@ def check_recordings(study: Study) -> None:
 def commit(study: Study, params: Params) -> str | None:
     if not params.operations.commit:
         return None
-    cards = read_cards(study.raw)
-    subjects = counted(len({card.subject for card in cards}), "subject")
-    return git.commit_record(study, f"Train on {counted(len(cards), 'recording')} of {subjects}")
+    return git.commit_record(study, f"Train on {cohort_size(read_cards(study.raw))}")
 
 
 def push(study: Study, params: Params) -> None:
-    """Data first, so that no pushed commit names data that the remote lacks."""
+    """Push the data first, so that no pushed commit names data that the remote lacks."""
     if params.operations.push:
         if dvc.push(study):
             say("Pushed the data and results to the DVC remote.")
@@ -90,8 +88,8 @@ def mark_finished(study: Study, params: Params) -> None:
 
 
 def _finished_stamp(study: Study, params: Params) -> str:
-    """It changes when something is left to promote, commit, track or push."""
-    files = study.lock, study.models / "history.json", *(study.root / ".dvc").glob("config*")
+    """Make a hash that changes when something is left to promote, commit, track or push."""
+    files = study.lock, study.history, *(study.root / ".dvc").glob("config*")
     return digest(
         [str(study.root), git.head(study), git.remote(study)],
         [params.operations.commit and git.record_changed(study)],

@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
+from duckdb import DuckDBPyConnection
+
 from wakeful.errors import WakefulError
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.raw import read_cards
@@ -23,14 +25,23 @@ _WINDOWS = """
 
 
 def study_status(study: Study) -> dict[str, Any]:
-    cards, history, run = read_cards(study.raw), read_history(study), last_run(study)
-    has_features = (study.features / "index.json").exists()
+    cards = read_cards(study.raw)
+    history = read_history(study)
+    run = last_run(study)
     results = read_results(study) if experiment_names(study) else []
     up_to_date = None
     if run.get("status") != "running":
         with suppress(WakefulError):
             up_to_date = bool(results) and not dvc.is_stale(study)
-    warnings = read_cohort(study).warnings if has_features else []
+    windows, electrodes, warnings = [], [], []
+    if study.feature_index.exists():
+        cohort = read_cohort(study)
+        warnings += cohort.warnings
+        with open_store(study, predictions=False) as store:
+            windows = _window_counts(store)
+            electrodes = bad_electrodes(store, cohort.recipe)
+    for result in results:
+        warnings += result.warnings
     return {
         "n_recordings": len(cards),
         "n_subjects": len({card.subject for card in cards}),
@@ -38,26 +49,20 @@ def study_status(study: Study) -> dict[str, Any]:
         "last_run": run or None,
         "champion": history.champion,
         "challenger": history.challenger,
-        "windows": _windows(study) if has_features else [],
-        "bad_electrodes": _bad_electrodes(study) if has_features else [],
+        "windows": windows,
+        "bad_electrodes": [asdict(each) for each in electrodes],
         "set_aside": quarantine.reasons(study),
-        "warnings": list(dict.fromkeys([*warnings, *(w for r in results for w in r.warnings)])),
+        "warnings": list(dict.fromkeys(warnings)),
     }
 
 
-def _bad_electrodes(study: Study) -> list[dict[str, Any]]:
-    with open_store(study, predictions=False) as store:
-        return [asdict(each) for each in bad_electrodes(store, read_cohort(study).recipe)]
-
-
-def _windows(study: Study) -> list[dict[str, Any]]:
+def _window_counts(store: DuckDBPyConnection) -> list[dict[str, Any]]:
     rows: dict[tuple[str, str | None], dict[str, Any]] = {}
-    with open_store(study, predictions=False) as store:
-        for subject, state, reason, count in store.sql(_WINDOWS).fetchall():
-            blank = {"subject": subject, "state": state, "used": 0, "dropped": {}}
-            row = rows.setdefault((subject, state), blank)
-            if reason is None:
-                row["used"] = count
-            else:
-                row["dropped"][reason] = count
+    for subject, state, reason, count in store.sql(_WINDOWS).fetchall():
+        blank = {"subject": subject, "state": state, "used": 0, "dropped": {}}
+        row = rows.setdefault((subject, state), blank)
+        if reason is None:
+            row["used"] = count
+        else:
+            row["dropped"][reason] = count
     return list(rows.values())

@@ -163,7 +163,7 @@ def test_a_withdrawn_subject_never_comes_back(study, offer, tmp_path):
     assert quarantine.reasons(study) == []
 
 
-def test_a_resampled_piece_is_a_twin_also_of_a_recording_without_stored_peaks(
+def test_a_resampled_piece_is_a_duplicate_also_of_a_recording_without_stored_peaks(
     study, offer, tmp_path
 ):
     import mne
@@ -173,7 +173,7 @@ def test_a_resampled_piece_is_a_twin_also_of_a_recording_without_stored_peaks(
     raw = mne.io.read_raw_edf(tmp_path / "a.edf", preload=True, verbose="error")
     raw.crop(3.3).resample(200, verbose="error").save(tmp_path / "c_raw.fif", verbose="error")
     (refusal,) = offer("c_raw.fif,s2,calm")
-    assert (refusal.fate, refusal.twin) == ("refused", "a.edf of subject s1")
+    assert (refusal.fate, refusal.duplicate_of) == ("refused", "a.edf of subject s1")
     (again,) = offer("c_raw.fif,s1,calm")
     assert again.fate == "taken" and "in a.edf too" in again.warnings[-1]
     raw_changes.note_departure(study, again.recording)

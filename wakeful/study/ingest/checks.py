@@ -29,7 +29,7 @@ class Examined:
 
 
 def related_files(entry: ManifestRow) -> list[Path]:
-    """The recording, its labels, and whatever shares its name, as companion files do."""
+    """List the recording, its labels, and whatever shares its name, as companion files do."""
     folder = entry.path.parent
     siblings = folder.iterdir() if folder.is_dir() else ()
     companions = [path for path in siblings if path.stem == entry.path.stem]
@@ -37,17 +37,18 @@ def related_files(entry: ManifestRow) -> list[Path]:
 
 
 def signature(entry: ManifestRow, reading: ReadingSettings) -> str:
-    """It changes whenever examining the entry again could give another answer."""
-    files = [
-        (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in related_files(entry)
-    ]
+    """Make a hash that changes whenever examining the entry again could give another answer."""
+    files = []
+    for path in related_files(entry):
+        status = path.stat()
+        files.append((path.name, status.st_size, status.st_mtime_ns))
     return digest(files, entry.subject, entry.session, entry.label, entry.reading, repr(reading))
 
 
 def examine(
     entry: ManifestRow, reading: ReadingSettings, labels: LabelSettings | None = None
 ) -> Examined:
-    """With `labels`, it also warns of labels that look wrong under those settings."""
+    """Read a recording to its end. With `labels`, also warn of labels that look wrong."""
     before = signature(entry, reading)
     try:
         recording = open_recording(entry.path, reading.overridden(entry.reading))
@@ -58,8 +59,9 @@ def examine(
             )
         for path in entry.label_files:
             check_label_file(path)
-        summary, peaks = summarise_signal(recording), find_peaks(recording)
-        suspect = _suspect_labels(entry, recording, labels) if labels else None
+        summary = summarise_signal(recording)
+        peaks = find_peaks(recording)
+        label_warnings = _label_warnings(entry, recording, labels) if labels else []
     except Exception as error:
         # Whatever one file does to a reader, the others go on.
         problem = (
@@ -73,19 +75,18 @@ def examine(
         content=summary.digest,
         dead_channels=tuple(index for index, std in enumerate(summary.std_uv) if std == 0),
         simulated=is_simulated(entry.path),
-        warnings=(*recording.warnings, *summary.warnings, *filter(None, [suspect])),
+        warnings=(*recording.warnings, *summary.warnings, *label_warnings),
         peaks=peaks,
     )
 
 
-def _suspect_labels(
-    entry: ManifestRow, recording: Recording, settings: LabelSettings
-) -> str | None:
+def _label_warnings(entry: ManifestRow, recording: Recording, settings: LabelSettings) -> list[str]:
     try:
         labels = read_labels(
             recording, label=entry.label, files=entry.label_files, settings=settings
         )
     except WakefulError as error:  # The recording is taken, since params.yaml may yet mend this.
-        return f"its labels cannot be read yet. {error}"
-    line = suspect_line(labels, recording)
-    return line and f"{line} See `wakeful inspect`."
+        return [f"its labels cannot be read yet. {error}"]
+    if line := suspect_line(labels, recording):
+        return [f"{line} See `wakeful inspect`."]
+    return []

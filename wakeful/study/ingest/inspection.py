@@ -18,7 +18,7 @@ class PartialParams(Params):
     experiments: dict[Name, Experiment] = Field(default_factory=dict)
 
     @model_validator(mode="after")
-    def _check_references(self) -> Self:
+    def _check_cross_names(self) -> Self:
         return self
 
 

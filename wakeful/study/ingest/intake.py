@@ -1,7 +1,7 @@
 """Accepting, skipping or quarantining each checked recording."""
 
 import shutil
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,7 +11,7 @@ from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import Examined, signature
 from wakeful.study.ingest.peak_store import PeakStore
-from wakeful.study.ingest.raw import Card, read_cards, subject_key
+from wakeful.study.ingest.raw import Card, cards_of, read_cards, same_subject
 from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure
 from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.local_state import read_note, write_note
@@ -29,14 +29,14 @@ class Decision:
     recording: str = ""
     reason: str = ""
     warnings: tuple[str, ...] = ()
-    twin: str = ""
+    duplicate_of: str = ""
     """For a recording that another subject has already, that one's file and subject."""
 
 
 def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> list[Decision]:
     apply_changes(study)
     seen = read_note(study, "intake")
-    admission = _Admission(study, reading, {card.id: card for card in read_cards(study.raw)})
+    admission = _Admission(study, reading)
     decisions = []
     for examined in offered:
         origin = str(examined.entry.path.resolve())
@@ -58,17 +58,16 @@ def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> 
     return decisions
 
 
-@dataclass
 class _Admission:
-    study: Study
-    reading: ReadingSettings
-    cards: dict[str, Card]
-    offered_now: set[str] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self.peaks = PeakStore(self.study, self.reading)
+    def __init__(self, study: Study, reading: ReadingSettings) -> None:
+        self.study = study
+        self.reading = reading
+        self.cards = {card.id: card for card in read_cards(study.raw)}
+        self.peaks = PeakStore(study, reading)
+        self.offered_now: set[str] = set()
 
     def decide(self, examined: Examined, earlier_id: str) -> Decision:
+        """Decide on one recording. `earlier_id` is what its path was last taken in as."""
         entry, path = examined.entry, examined.entry.path
         if read_withdrawn(self.study).covers(entry.subject, examined.content):
             if not path.exists():  # A manifest still names a file that was deleted for them.
@@ -79,42 +78,47 @@ class _Admission:
                 reason=f"{path}: its subject has withdrawn from the study. Delete the file; or, "
                 "if consent was given again, delete the entries in data/withdrawn.json.",
             )
-        if examined.problem:
-            where = f" It is named in {entry.origin}." if entry.origin and not path.exists() else ""
-            return Decision(path, "set aside", reason=examined.problem + where)
-        twin = next(
-            (card for card in self.cards.values() if card.content == examined.content), None
-        )
-        if twin is None:
-            earlier = self.cards.get(earlier_id)
-            same = earlier and subject_key(earlier.subject) == subject_key(entry.subject)
-            replaced = earlier if same else None
-            others = [card for card in self.cards.values() if card is not replaced]
-            for card, shared_s in self.peaks.sharing(examined.peaks, others):
-                if subject_key(card.subject) != subject_key(entry.subject):
-                    return _refuse_twin(entry, card, f"about {shared_s:.0f} s of the same EEG")
-                warning = f"About {shared_s:.0f} s of it are in {card.file} too, and count twice."
-                examined = replace(examined, warnings=(*examined.warnings, warning))
-            return self._copy_in(examined, replaced)
-        if subject_key(twin.subject) != subject_key(entry.subject):
-            return _refuse_twin(entry, twin, "the same signal")
-        if not _changes(examined, twin):
-            self.offered_now.add(twin.id)
-            return Decision(path, "already here", twin.id if twin.id == earlier_id else "")
-        if twin.id in self.offered_now:
+        if reason := examined.problem:
+            if entry.origin and not path.exists():
+                reason += f" It is named in {entry.origin}."
+            return Decision(path, "set aside", reason=reason)
+        for card in self.cards.values():
+            if card.content == examined.content:
+                return self._decide_on_known_signal(examined, card, earlier_id)
+        return self._decide_on_new_signal(examined, earlier_id)
+
+    def _decide_on_new_signal(self, examined: Examined, earlier_id: str) -> Decision:
+        entry = examined.entry
+        replaced = self.cards.get(earlier_id)
+        if replaced and not same_subject(replaced.subject, entry.subject):
+            replaced = None
+        others = [card for card in self.cards.values() if card is not replaced]
+        for card, shared_s in self.peaks.sharing(examined.peaks, others):
+            if not same_subject(card.subject, entry.subject):
+                return _refuse_duplicate(entry, card, f"about {shared_s:.0f} s of the same EEG")
+            warning = f"About {shared_s:.0f} s of it are in {card.file} too, and count twice."
+            examined = replace(examined, warnings=(*examined.warnings, warning))
+        return self._copy_in(examined, replaced)
+
+    def _decide_on_known_signal(self, examined: Examined, held: Card, earlier_id: str) -> Decision:
+        entry = examined.entry
+        if not same_subject(held.subject, entry.subject):
+            return _refuse_duplicate(entry, held, "the same signal")
+        if not _has_other_labels(examined, held):
+            self.offered_now.add(held.id)
+            return Decision(entry.path, "already here", held.id if held.id == earlier_id else "")
+        if held.id in self.offered_now:
             return Decision(
-                path,
+                entry.path,
                 "refused",
-                reason=f"{path}: it holds the same signal as {twin.file}, with other labels. "
-                "The first was kept. Offer the recording once, with the right labels.",
+                reason=f"{entry.path}: it holds the same signal as {held.file}, with other "
+                "labels. The first was kept. Offer the recording once, with the right labels.",
             )
-        return self._copy_in(examined, twin)
+        return self._copy_in(examined, held)
 
     def _copy_in(self, examined: Examined, replaced: Card | None) -> Decision:
         entry = examined.entry
-        own = [
-            c for c in self.cards.values() if subject_key(c.subject) == subject_key(entry.subject)
-        ]
+        own = cards_of(entry.subject, self.cards.values())
         subject = own[0].subject if own else entry.subject
         words = [safe_name(word) for word in (subject, entry.session) if word]
         folder = arrivals(self.study) / "_".join([*words, examined.content[:8]])
@@ -126,11 +130,12 @@ class _Admission:
         if signature(entry, self.reading) != examined.signature:
             remove_tree(folder)
             return Decision(entry.path, "still being copied")
+        last_position = max((card.position for card in own), default=0)
         card = Card(
             id=folder.name,
             subject=subject,
             session=entry.session,
-            position=replaced.position if replaced else 1 + max([0, *(c.position for c in own)]),
+            position=replaced.position if replaced else last_position + 1,
             file=examined.files[0].name,
             label=entry.label,
             label_files=tuple(labels),
@@ -141,37 +146,37 @@ class _Admission:
             checksums={name: file_digest(folder / name) for name in sources},
         )
         if replaced:
-            note_departure(self.study, self.cards.pop(replaced.id).id)
+            del self.cards[replaced.id]
+            note_departure(self.study, replaced.id)
         card.save(folder)
         self.peaks.keep(card, examined.peaks)
         self.cards[card.id] = card
         self.offered_now.add(card.id)
-        return Decision(
-            entry.path, "updated" if replaced else "taken", card.id, "", examined.warnings
-        )
+        fate: Fate = "updated" if replaced else "taken"
+        return Decision(entry.path, fate, recording=card.id, warnings=examined.warnings)
 
 
-def _refuse_twin(entry: ManifestRow, twin: Card, what: str) -> Decision:
-    other = f"{twin.file} of subject {twin.subject}"
+def _refuse_duplicate(entry: ManifestRow, held: Card, what: str) -> Decision:
+    other = f"{held.file} of subject {held.subject}"
     return Decision(
         entry.path,
         "refused",
         reason=f"{entry.path}: it is offered as subject {entry.subject}, but holds {what} as "
         f"{other}. One signal under two subjects would leak between training and test. Correct "
-        f"the subject; if the earlier one is wrong, run `wakeful remove --recording {twin.id}` "
+        f"the subject; if the earlier one is wrong, run `wakeful remove --recording {held.id}` "
         "first.",
-        twin=other,
+        duplicate_of=other,
     )
 
 
-def _changes(examined: Examined, twin: Card) -> bool:
-    """Whether the same signal comes with other labels. Coming with none changes nothing."""
+def _has_other_labels(examined: Examined, held: Card) -> bool:
+    """Tell whether the same signal comes with other labels. Coming with none changes nothing."""
     entry = examined.entry
     offered = (entry.label or "").casefold(), [file_digest(path) for path in entry.label_files]
-    held = (twin.label or "").casefold(), [twin.checksums[name] for name in twin.label_files]
+    stored = (held.label or "").casefold(), [held.checksums[name] for name in held.label_files]
     if any(offered):
-        return offered != held
+        return offered != stored
     # Annotations are labels too, and they lie in the files themselves.
-    if any(held) or entry.path.name != twin.file:
+    if any(stored) or entry.path.name != held.file:
         return False
-    return any(file_digest(path) != twin.checksums.get(path.name) for path in examined.files)
+    return any(file_digest(path) != held.checksums.get(path.name) for path in examined.files)

@@ -1,4 +1,4 @@
-"""The peaks of each recording in a study, kept on this machine to find twins among new ones.
+"""The peaks of each recording in a study, kept on this machine to find duplicates among new ones.
 
 They are worked out again from `data/raw` where they are missing, so cards do not hold them.
 """
@@ -33,10 +33,12 @@ class PeakStore:
                 np.save(out, peaks)
 
     def sharing(self, peaks: Peaks | None, cards: Sequence[Card]) -> Iterator[tuple[Card, float]]:
-        """The recordings that hold some of the same EEG, each with how many seconds."""
-        for card in cards if peaks is not None and len(peaks) else ():
+        """Find the recordings that hold some of the same EEG, each with how many seconds."""
+        if peaks is None or not len(peaks):
+            return
+        for card in cards:
             held = self._load(card)
-            if peaks is not None and held is not None and (shared_s := shared_seconds(peaks, held)):
+            if held is not None and (shared_s := shared_seconds(peaks, held)):
                 yield card, shared_s
 
     def _load(self, card: Card) -> Peaks | None:

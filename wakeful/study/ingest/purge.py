@@ -8,16 +8,15 @@ it stays wherever anything else names it.
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow.parquet as pq
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
-from wakeful.study.ingest.raw import CARD, subject_key
+from wakeful.study.ingest.raw import CARD, same_subject
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
+from wakeful.study.services.dvc_files import parse_yaml
 from wakeful.study.services.dvc_stores import LISTING, ObjectStore, open_stores
 
 _SHARED_TABLES = ("recordings.parquet", "predictions.parquet")
@@ -40,20 +39,23 @@ class _Found:
     theirs: dict[str, str] = field(default_factory=dict)
     others: set[str] = field(default_factory=set)
     listings: set[str] = field(default_factory=set)
-    """Those that name a file of theirs."""
+    """The listings that name a file of theirs."""
 
 
 def plan_purge(study: Study, subject: str) -> list[StorePurge]:
-    """What `purge` would delete from each store. Every remote must answer."""
+    """Find what `purge` would delete from each store. Every remote must answer."""
     with dvc.repository(study) as repo:
         stores = open_stores(repo)
-        cache, stages = stores[0], list(_recorded_stages(study))
-        own = {out.get("md5", "") for stage in stages for out in stage.get("outs", [])}
+        cache = stores[0]
+        stages = list(_recorded_stages(study))
+        own: set[str] = set()
+        for stage in stages:
+            own.update(out.get("md5", "") for out in stage.get("outs", []))
         if cache.is_inside(study.root):
             own |= cache.hashes  # What was added or run, and never committed.
         own = {name for name in own if name.endswith(LISTING)}
         found = _search(stores, own, subject)
-        for stage in (*stages, *_parsed(cache.run_records())):
+        for stage in (*stages, *map(parse_yaml, cache.run_records())):
             # The report draws each subject's windows.
             if any(each.get("md5") in found.listings for each in stage.get("deps", [])):
                 outs = {out["path"]: out.get("md5") for out in stage.get("outs", [])}
@@ -63,7 +65,7 @@ def plan_purge(study: Study, subject: str) -> list[StorePurge]:
 
 
 def purge(study: Study, plans: list[StorePurge]) -> None:
-    """In such an order that, if it is cut short, `plan_purge` finds the rest."""
+    """Delete the files, in such an order that `plan_purge` finds the rest if it is cut short."""
     by_name = {plan.name: plan for plan in plans}
     with dvc.repository(study) as repo:
         cache, *remotes = open_stores(repo)
@@ -72,28 +74,19 @@ def purge(study: Study, plans: list[StorePurge]) -> None:
             for listing in by_name[remote.name].listings:
                 cache.keep(listing, remote.read(listing))
             remote.delete(by_name[remote.name].listings)
-        for cards in (False, True):
+        # The cards go last, since they say whose the other files are.
+        for is_card in (False, True):
             for store in (*remotes, cache):
                 files = by_name[store.name].files
-                store.delete({key for key, name in files.items() if name.endswith(CARD) == cards})
+                store.delete({key for key, name in files.items() if name.endswith(CARD) == is_card})
 
 
 def _recorded_stages(study: Study) -> Iterator[dict[str, Any]]:
-    """The entries of dvc.lock and data/raw.dvc, as they stand and in every commit."""
+    """Read the entries of dvc.lock and data/raw.dvc, as they stand and in every commit."""
     paths = [study.lock, study.raw_pointer]
-    current = [path.read_text(encoding="utf-8") for path in paths if path.exists()]
-    for document in _parsed([*current, *git.every_version(study, paths)]):
+    sources: list[Path | str] = [*paths, *git.every_version(study, paths)]
+    for document in map(parse_yaml, sources):
         yield from document.get("stages", {"": document}).values()
-
-
-def _parsed(texts: list[str]) -> Iterator[dict[str, Any]]:
-    for text in texts:
-        try:
-            document = YAML(typ="safe").load(text)
-        except YAMLError:  # A commit can hold the marks of a merge conflict.
-            continue
-        if isinstance(document, dict):
-            yield document
 
 
 def _search(stores: list[ObjectStore], listings: set[str], subject: str) -> _Found:
@@ -111,7 +104,7 @@ def _search(stores: list[ObjectStore], listings: set[str], subject: str) -> _Fou
     for key, name in named.items():
         if name == CARD and (store := holder(key)):
             card = json.loads(store.read(key))
-            if subject_key(card.get("subject", "")) == subject_key(subject):
+            if same_subject(card.get("subject", ""), subject):
                 recordings.add(card["id"])
     for key, name in named.items():
         if name != CARD and (store := holder(key)):

@@ -10,11 +10,12 @@ REASON = "reason.txt"
 
 
 def set_aside(study: Study, path: Path, reason: str, *, keep_copy: bool) -> None:
-    """The original stays where it is."""
+    """Note why a file was not taken. The original stays where it is."""
     release(study, path)
-    write_text(_folder(study, path) / REASON, reason + "\n")
+    folder = _folder(study, path)
+    write_text(folder / REASON, reason + "\n")
     if keep_copy and path.is_file() and path.name != REASON:
-        shutil.copyfile(path, _folder(study, path) / path.name)
+        shutil.copyfile(path, folder / path.name)
 
 
 def release(study: Study, path: Path) -> None:

@@ -1,6 +1,7 @@
 """`data/raw`: a folder for each recording, with its files and a metadata file (its card)."""
 
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
 from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.progress import counted
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.study.local_state import read_note, write_note
@@ -51,13 +53,27 @@ class Card(BaseModel):
 
 
 def subject_key(subject: str) -> str:
-    """`S01` and `s01` are one person, and so are two encodings of one accent."""
+    """Fold a name, so that `S01` and `s01` are one person, as are two encodings of an accent."""
     return unicodedata.normalize("NFKC", subject).strip().casefold()
+
+
+def same_subject(one: str, other: str) -> bool:
+    return subject_key(one) == subject_key(other)
 
 
 def read_cards(folder: Path) -> list[Card]:
     cards = [read_versioned(path, Card, FORMAT_VERSION) for path in folder.glob(f"*/{CARD}")]
     return sorted(cards, key=lambda card: (card.subject, card.position, card.id))
+
+
+def cards_of(subject: str, cards: Iterable[Card]) -> list[Card]:
+    return [card for card in cards if same_subject(card.subject, subject)]
+
+
+def cohort_size(cards: list[Card]) -> str:
+    """Write how many recordings there are, and of how many subjects."""
+    subjects = {card.subject for card in cards}
+    return f"{counted(len(cards), 'recording')} of {counted(len(subjects), 'subject')}"
 
 
 def data_hash(cards: list[Card]) -> str:
@@ -66,19 +82,25 @@ def data_hash(cards: list[Card]) -> str:
 
 def verify(study: Study, cards: list[Card], *, allow_missing: bool = False) -> None:
     """Refuse raw files that changed after intake. Only files that were touched are hashed."""
-    known, checked = read_note(study, "verified"), {}
+    known = read_note(study, "verified")
+    checked = {}
     for card in cards:
         for name, checksum in card.checksums.items():
             path = study.raw / card.id / name
-            if allow_missing and not path.exists():
-                continue
+            if not path.exists():
+                if allow_missing:
+                    continue
+                raise _altered(study, card, path, "deleted")
             key = f"{card.id}/{name}"
-            status = path.stat() if path.exists() else None
-            checked[key] = status and [checksum, status.st_size, status.st_mtime_ns]
-            if not status or (known.get(key) != checked[key] and file_digest(path) != checksum):
-                raise WakefulError(
-                    f"{study.relative(path)} was {'changed' if status else 'deleted'} after it "
-                    "was taken in. Put the original back, or drop it with "
-                    f"`wakeful remove --recording {card.id}` and add it again."
-                )
+            status = path.stat()
+            checked[key] = [checksum, status.st_size, status.st_mtime_ns]
+            if known.get(key) != checked[key] and file_digest(path) != checksum:
+                raise _altered(study, card, path, "changed")
     write_note(study, "verified", checked)
+
+
+def _altered(study: Study, card: Card, path: Path, how: str) -> WakefulError:
+    return WakefulError(
+        f"{study.relative(path)} was {how} after it was taken in. Put the original back, or drop "
+        f"it with `wakeful remove --recording {card.id}` and add it again."
+    )

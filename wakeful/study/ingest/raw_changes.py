@@ -16,13 +16,17 @@ from wakeful.study.paths import Study
 from wakeful.study.services import dvc
 
 
+def _journal(study: Study) -> Path:
+    return study.local / "journal"
+
+
 def arrivals(study: Study) -> Path:
-    """A folder for each new recording. Its card is written last, and marks it complete."""
-    return study.local / "journal" / "arrivals"
+    """Give the folder of new recordings. Each one's card is written last, to mark it complete."""
+    return _journal(study) / "arrivals"
 
 
 def _departures(study: Study) -> Path:
-    return study.local / "journal" / "departures"
+    return _journal(study) / "departures"
 
 
 def note_departure(study: Study, recording_id: str) -> None:
@@ -30,7 +34,7 @@ def note_departure(study: Study, recording_id: str) -> None:
 
 
 def needs_applying(study: Study) -> bool:
-    if (study.local / "journal").exists():
+    if _journal(study).exists():
         return True
     if not study.raw_pointer.exists():
         return any(study.raw.glob("*"))
@@ -61,7 +65,8 @@ def apply_changes(study: Study) -> None:
     else:
         study.raw_pointer.unlink(missing_ok=True)
     # One rename ends the journal, so that half of it is never applied again.
-    journal, applied = study.local / "journal", study.local / "journal-applied"
+    journal = _journal(study)
+    applied = study.local / "journal-applied"
     remove_tree(applied)
     if journal.exists():
         journal.rename(applied)
@@ -76,7 +81,7 @@ def _link(source: str, target: str) -> None:
 
 
 def _rescue_strays(study: Study, changing: set[str]) -> None:
-    """Files put straight into `data/raw` would be lost to a checkout, so they go to the inbox."""
+    """Move files that were put straight into `data/raw` to the inbox, or a checkout loses them."""
     cards = {card.id: card for card in read_cards(study.raw)}
     for path in [path for path in study.raw.rglob("*") if path.is_file()]:
         folder, _, name = path.relative_to(study.raw).as_posix().partition("/")

@@ -10,14 +10,12 @@ from wakeful.files import digest, file_digest, read_json, remove_file, remove_tr
 from wakeful.recordings.discovery.search import discover
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.checks import related_files
-from wakeful.study.ingest.raw import Card, read_cards, subject_key
+from wakeful.study.ingest.raw import Card, cards_of, read_cards, same_subject
 from wakeful.study.ingest.raw_changes import apply_changes, note_departure
 from wakeful.study.ingest.withdrawal import note_withdrawal, read_withdrawn
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
-from wakeful.study.tables.store import refresh_store
-
-_RECORDINGS = "cohort/recordings.parquet"
+from wakeful.study.tables.store import delete_store, refresh_store
 
 
 def cards_to_remove(
@@ -26,21 +24,22 @@ def cards_to_remove(
     cards = read_cards(study.raw)
     if recording is not None:
         chosen = [card for card in cards if card.id == recording]
-        known = [card.id for card in cards]
-    else:
-        chosen = [card for card in cards if subject_key(card.subject) == subject_key(subject or "")]
-        known = [card.subject for card in cards]
-    if not chosen and not (is_in_history or (subject and read_withdrawn(study).covers(subject))):
-        what = "subject" if recording is None else "recording"
-        name = recording or subject or ""
-        raise WakefulError(f"The study has no {what} '{name}'. {suggest(name, known)}")
+        if not chosen:
+            hint = suggest(recording, [card.id for card in cards])
+            raise WakefulError(f"The study has no recording '{recording}'. {hint}")
+        return chosen
+    subject = subject or ""
+    chosen = cards_of(subject, cards)
+    if not (chosen or is_in_history or read_withdrawn(study).covers(subject)):
+        hint = suggest(subject, [card.subject for card in cards])
+        raise WakefulError(f"The study has no subject '{subject}'. {hint}")
     return chosen
 
 
 def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
-    """With `withdrawing`, that subject's files are also never taken in again.
+    """Remove recordings. With `withdrawing`, that subject's files are never taken in again.
 
-    False if the study held nothing of theirs any more. The results made since are then spared.
+    Return False if the study held nothing of theirs any more. The results made since then stay.
     """
     for card in cards:
         note_departure(study, card.id)
@@ -52,7 +51,7 @@ def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
     leaving = [
         path
         for path in study.features.rglob("*.parquet")
-        if path.stem not in staying and path != study.features / _RECORDINGS
+        if path.stem not in staying and path != study.recordings_table
     ]
     if not (cards or leaving):
         return False
@@ -66,8 +65,13 @@ def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
 def _clear_waiting_files(study: Study, subject: str) -> None:
     for folder in (study.inbox, *(study.local / "mirrors").glob("*/")):
         entries = discover(folder).entries if folder.is_dir() else []
-        own = [entry for entry in entries if subject_key(entry.subject) == subject_key(subject)]
-        others = {path for entry in entries if entry not in own for path in related_files(entry)}
+        own = []
+        others: set[Path] = set()
+        for entry in entries:
+            if same_subject(entry.subject, subject):
+                own.append(entry)
+            else:
+                others.update(related_files(entry))
         for entry in own:
             quarantine.release(study, entry.path)
             for path in set(related_files(entry)) - others:
@@ -76,22 +80,17 @@ def _clear_waiting_files(study: Study, subject: str) -> None:
 
 
 def _clear_tables(study: Study, staying: set[str], leaving: list[Path]) -> None:
-    index, recordings = study.features / "index.json", study.features / _RECORDINGS
     for path in leaving:
         remove_file(path)
-    for store in study.store.parent.glob("*.duckdb*"):
-        remove_file(store)
-    if index.exists() and staying:
-        table = pq.read_table(recordings)
-        write_table(recordings, table.filter(pc.field("recording").isin(sorted(staying))))
-        _restamp(index, recordings, staying)
-        refresh_store(study)
-    else:
+    delete_store(study)
+    if not (staying and study.feature_index.exists()):
         remove_tree(study.features)
-
-
-def _restamp(index: Path, recordings: Path, staying: set[str]) -> None:
-    facts = read_json(index)
-    keys = {name: key for name, key in facts.get("recordings", {}).items() if name in staying}
-    stamp = digest(facts["stamp"], file_digest(recordings))
-    write_json(index, facts | {"stamp": stamp, "recordings": keys})
+        return
+    table = pq.read_table(study.recordings_table)
+    write_table(study.recordings_table, table.filter(pc.field("recording").isin(sorted(staying))))
+    index = read_json(study.feature_index)
+    keys = index.get("recordings", {})
+    index["recordings"] = {name: key for name, key in keys.items() if name in staying}
+    index["stamp"] = digest(index["stamp"], file_digest(study.recordings_table))
+    write_json(study.feature_index, index)
+    refresh_store(study)

@@ -27,8 +27,10 @@ class Arrivals:
     unreachable: list[str] = field(default_factory=list)
 
     def add(self, study: Study, source: str, base: Path, subject: str | None = None) -> None:
-        is_remote = source.startswith(REMOTE_PREFIX)
-        path = _mirror(study, source) if is_remote else base / Path(source).expanduser()
+        if source.startswith(REMOTE_PREFIX):
+            path = _mirror(study, source)
+        else:
+            path = base / Path(source).expanduser()
         found = discover(path, subject=subject)
         self.entries += found.entries
         self.problems += found.problems
@@ -43,11 +45,14 @@ class Arrivals:
 
 
 def new_arrivals(study: Study, params: Params, extra_source: Path | None = None) -> Arrivals:
-    """What has not been examined as it now stands, and is no longer being copied."""
+    """Find what has not been examined as it now stands, and is no longer being copied."""
     offer = Arrivals()
     study.inbox.mkdir(parents=True, exist_ok=True)
     offer.add(study, str(study.inbox), study.root)
-    for source in [*params.operations.sources, *([str(extra_source)] if extra_source else [])]:
+    sources = list(params.operations.sources)
+    if extra_source:
+        sources.append(str(extra_source))
+    for source in sources:
         try:
             offer.add(study, source, study.root)
         except WakefulError as error:
@@ -56,29 +61,32 @@ def new_arrivals(study: Study, params: Params, extra_source: Path | None = None)
     for mended in set(read_note(study, "troubled").get("paths", [])).difference(troubled):
         quarantine.release(study, Path(mended))
     write_note(study, "troubled", {"paths": troubled})
+
     seen = read_note(study, "intake")
-    fresh = [
-        (entry, current)
-        for entry in offer.entries
-        if (current := signature(entry, params.reading))
-        != seen.get(str(entry.path.resolve()), {}).get("signature")
-    ]
-    # Copying can keep a file's modification time, but not the time of its last change.
-    changes = [path.stat().st_ctime for entry, _ in fresh for path in related_files(entry)]
-    settle_s = params.operations.settle_s
-    time.sleep(min(settle_s, max(0.0, max(changes, default=0) + settle_s - time.time())))
+    fresh = []
+    last_change = 0.0
+    for entry in offer.entries:
+        current = signature(entry, params.reading)
+        if current != seen.get(str(entry.path.resolve()), {}).get("signature"):
+            fresh.append((entry, current))
+            # Copying can keep a file's modification time, but not the time of its last change.
+            for path in related_files(entry):
+                last_change = max(last_change, path.stat().st_ctime)
+    unchanged_s = max(time.time() - last_change, 0)
+    time.sleep(max(params.operations.settle_s - unchanged_s, 0))
     offer.entries = [entry for entry, before in fresh if signature(entry, params.reading) == before]
-    offer.notes = offer.notes if offer.entries else []
-    offer.notes += [
-        f"{entry.path.name} is still being copied, and waits for the next run."
-        for entry, _ in fresh
-        if entry not in offer.entries
-    ]
+    if not offer.entries:
+        offer.notes = []
+    for entry, _ in fresh:
+        if entry not in offer.entries:
+            offer.notes.append(
+                f"{entry.path.name} is still being copied, and waits for the next run."
+            )
     return offer
 
 
 def _mirror(study: Study, source: str) -> Path:
-    """A local copy of a plain folder on a DVC remote, brought up to date."""
+    """Bring the local copy of a plain folder on a DVC remote up to date, and give its path."""
     name, _, folder = source.removeprefix(REMOTE_PREFIX).partition("/")
     if not folder.strip("/"):
         raise WakefulError(f"{source} names no folder. Write it as remote://NAME/FOLDER.")

@@ -21,11 +21,13 @@ from wakeful.study.registry.result_comparison import (
 from wakeful.study.services import dvc, git
 from wakeful.study.stages.environment import describe_environment
 
+Verdict = Literal["identical", "equivalent", "different"]
+
 
 @dataclass(frozen=True)
 class Audit:
     audited: str
-    verdict: Literal["identical", "equivalent", "different"]
+    verdict: Verdict
     """The same bytes; the same decisions, with numbers within `tolerance`; or neither."""
     differences: list[str]
     within_tolerance: list[str]
@@ -37,16 +39,16 @@ class Audit:
 
 
 def make_clone(study: Study, revision: str | None, folder: Path) -> tuple[Study, str]:
-    """The record at `revision`, by default as it stands in the study, with its data pulled."""
+    """Clone the record at `revision`, by default as it stands in the study, and pull its data."""
     wanted = f"{revision or 'HEAD'}^{{commit}}"
     commit = git.git(study.root, "rev-parse", "--verify", "--end-of-options", wanted, check=False)
     if not commit:
         raise WakefulError(f"git knows no commit '{revision or 'HEAD'}'. `git log` lists them.")
     # The study can be a folder inside a larger repository.
-    top, inside = (
-        git.git(study.root, "rev-parse", f"--show-{each}") for each in ("toplevel", "prefix")
-    )
-    clone, audited = Study(folder / "clone" / inside), f"commit {commit[:8]}"
+    top = git.git(study.root, "rev-parse", "--show-toplevel")
+    inside = git.git(study.root, "rev-parse", "--show-prefix")
+    clone = Study(folder / "clone" / inside)
+    audited = f"commit {commit[:8]}"
     git.git(folder, "clone", "--quiet", "--no-checkout", "--no-hardlinks", top, "clone")
     git.git(folder / "clone", "checkout", "--quiet", "--detach", commit)
     if revision is None and git.record_changed(study):
@@ -88,31 +90,36 @@ def audit_clone(
         found.within_tolerance += features.adopted
         found.largest_deviation = max(found.largest_deviation, features.largest_deviation)
         # Features that differ explain results that do, and are no fault by themselves.
-        differences = found.differences and features.differences[:MOST_PER_FILE] + found.differences
+        if found.differences:
+            differences = features.differences[:MOST_PER_FILE] + found.differences
         if with_workspace and study.experiments.exists():
             differences += _workspace_differences(study, recorded, clone.results)
     before, here = read_json(recorded / "environment.json"), describe_environment()
-    packages, processor = (
-        [
-            f"{name} was {was}, and is {now} here"
-            for name, now in here[part].items()
-            if (was := before.get(part, {}).get(name, now)) != now
-        ]
-        for part in ("versions", "processor")
-    )
+    packages = list(_changes(before.get("versions", {}), here["versions"]))
     if _code_hashes(clone.results) - _code_hashes(recorded):
         packages.append("Wakeful's code here is not the code that made the record")
+    verdict: Verdict = "identical"
+    if differences:
+        verdict = "different"
+    elif found.within_tolerance:
+        verdict = "equivalent"
     return Audit(
-        audited,
-        "different" if differences else "equivalent" if found.within_tolerance else "identical",
-        list(dict.fromkeys(differences)),
-        found.within_tolerance,
-        found.largest_deviation,
-        TOLERANCE,
-        packages,
-        processor,
+        audited=audited,
+        verdict=verdict,
+        differences=list(dict.fromkeys(differences)),
+        within_tolerance=found.within_tolerance,
+        largest_deviation=found.largest_deviation,
+        tolerance=TOLERANCE,
+        package_changes=packages,
+        processor_changes=list(_changes(before.get("processor", {}), here["processor"])),
         n_experiments=len(read_json(recorded / "metrics.json")),
     )
+
+
+def _changes(before: dict[str, str], here: dict[str, str]) -> Iterator[str]:
+    for name, now in here.items():
+        if before.get(name, now) != now:
+            yield f"{name} was {before[name]}, and is {now} here"
 
 
 def _code_hashes(results: Path) -> set[str]:
@@ -120,7 +127,7 @@ def _code_hashes(results: Path) -> set[str]:
 
 
 def _workspace_differences(study: Study, recorded: Path, recomputed: Path) -> Iterator[str]:
-    """The files that the lab looks at must be those of the record, drawings included."""
+    """Check that the files the lab looks at are those of the record, drawings included."""
     for name in sorted(file_names(recorded) - {"environment.json"}):
         own = study.results / name
         if not own.is_file():
@@ -136,9 +143,10 @@ def _raw_differences(study: Study, recorded: Path, where: str) -> Iterator[str]:
     for card in cards:
         for name, checksum in card.checksums.items():
             path = study.raw / card.id / name
-            if not path.exists() or file_digest(path) != checksum:
-                fault = "differs from its recorded hash" if path.exists() else "is missing"
-                yield f"{study.relative(path)} {fault}, {where}."
+            if not path.exists():
+                yield f"{study.relative(path)} is missing, {where}."
+            elif file_digest(path) != checksum:
+                yield f"{study.relative(path)} differs from its recorded hash, {where}."
     hashes = {read_json(path)["data_hash"] for path in recorded.glob("experiments/*/model.json")}
     if hashes - {data_hash(cards)}:
         yield (

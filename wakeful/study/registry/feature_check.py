@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wakeful.files import file_digest, remove_file
+from wakeful.files import file_digest
 from wakeful.study.paths import Study
 from wakeful.study.registry.result_comparison import TOLERANCE
+from wakeful.study.tables.store import delete_store
 
 
 @dataclass
@@ -29,10 +30,8 @@ class FeatureCheck:
     def adopt_close_tables(self) -> None:
         """Put each recorded feature table in place of the recomputed one that confirms it."""
         for new in sorted(self.clone.features.glob("sets/*/*.parquet")):
-            old, name = (
-                self.recorded / new.relative_to(self.clone.features),
-                self.clone.relative(new),
-            )
+            old = self.recorded / new.relative_to(self.clone.features)
+            name = self.clone.relative(new)
             if not old.exists() or file_digest(old) == file_digest(new):
                 continue
             deviation = _deviation(old, new)
@@ -43,12 +42,11 @@ class FeatureCheck:
                 self.adopted.append(name)
                 self.largest_deviation = max(self.largest_deviation, deviation)
         if self.adopted:
-            for store in self.clone.store.parent.glob("*.duckdb*"):
-                remove_file(store)  # It is built again from the tables.
+            delete_store(self.clone)  # It is built again from the tables.
 
 
 def _deviation(old_path: Path, new_path: Path) -> float:
-    """The largest, as `TOLERANCE` measures it. Infinite if more than fractional numbers differ."""
+    """Find the largest deviation, as `TOLERANCE` measures it. Other than in floats, it is inf."""
     with pq.ParquetFile(old_path) as old_file, pq.ParquetFile(new_path) as new_file:
         old, new = old_file.read(), new_file.read()
     if old.schema != new.schema or len(old) != len(new):
@@ -60,9 +58,9 @@ def _deviation(old_path: Path, new_path: Path) -> float:
             apart = (was != now) & ~(np.isnan(was) & np.isnan(now))
             with np.errstate(invalid="ignore"):
                 deviations = np.abs(was - now)[apart] / np.maximum(1, np.abs(now[apart]))
-            largest = max(
-                largest, np.where(np.isnan(deviations), np.inf, deviations).max(initial=0)
-            )
+            if np.isnan(deviations).any():
+                return math.inf
+            largest = deviations.max(initial=largest)
         elif was != now:
             return math.inf
     return float(largest)

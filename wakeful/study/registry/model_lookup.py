@@ -21,7 +21,7 @@ CHAMPION, CHALLENGER = "champion", "challenger"
 
 
 def find_model(name: str | int | PathLike[str]) -> Path:
-    """A model file, a study's folder for its champion, or a name in the current study."""
+    """Find a model by its file, by a study's folder, or by its name in the current study."""
     path = Path(str(name) if isinstance(name, int) else name)
     if path.is_file():
         return path
@@ -42,7 +42,7 @@ def find_model(name: str | int | PathLike[str]) -> Path:
 
 
 def load_trusted(path: Path, trust: Sequence[str]) -> ModelFile:
-    """`open_model`. Types that the user trusts may be defined by a file in the model's study."""
+    """Open a model. Types that the user trusts may be defined by a file in the model's study."""
     names = [*trust, os.environ.get(TRUST_VARIABLE, "")]
     for name in " ".join(names).replace(",", " ").split():
         for start in (path.resolve().parent, None):
@@ -54,8 +54,9 @@ def load_trusted(path: Path, trust: Sequence[str]) -> ModelFile:
 
 
 def named_model(study: Study, name: str) -> Path:
-    """`champion`, `challenger`, an experiment, or a version such as `3` or `v3`."""
-    history, experiments = read_history(study), experiment_names(study)
+    """Find `champion`, `challenger`, an experiment's model, or a version such as `3` or `v3`."""
+    history = read_history(study)
+    experiments = experiment_names(study)
     if name == CHAMPION and history.champion is None and experiments:
         return _first_candidate(study)
     if name == CHALLENGER and history.versions and history.challenger is None:
@@ -74,7 +75,7 @@ def named_model(study: Study, name: str) -> Path:
 
 
 def _first_candidate(study: Study) -> Path:
-    """`dvc repro` alone trains, and promotes nothing."""
+    """Find the model that a run would promote. `dvc repro` alone trains, and promotes nothing."""
     from wakeful.study.params_file import load_params
 
     name = load_params(study).challenger

@@ -26,7 +26,7 @@ class Scored(BaseModel):
     data: str
     score: float | None
     recall: dict[str, float] = {}
-    """Of each state that the subject has."""
+    """The recall of each state that the subject has."""
 
     @classmethod
     def of(cls, cards: list[Card], scores: Mapping[str, Any]) -> Self:
@@ -35,7 +35,7 @@ class Scored(BaseModel):
 
     @property
     def figures(self) -> dict[str, Any]:
-        """As `evaluation.headline` takes them. Without recalls, the score stands for itself."""
+        """Give the scores as `cohort_score` takes them. With no recalls, one stands for itself."""
         return {"recall": self.recall} if self.recall else {"pearson_r": self.score}
 
 
@@ -55,20 +55,20 @@ class Version(BaseModel):
     holds_out_subjects: bool
     description: str
     subjects: dict[str, Scored]
-    """Those it was trained on, each scored by the fold that held them out."""
+    """The subjects it was trained on, each scored by the fold that held them out."""
     signals: list[str] = []
     """A hash of each recording it was trained on, by which a renamed subject is known."""
     labelling: str = ""
     """A hash of the settings that say what the right answer is."""
     scoring_version: int = 1
-    """Scores are paired only within one version of `evaluation.headline`."""
+    """Scores are paired only within one version of the cohort's score."""
     terms: dict[str, str] = {}
     """What its score was earned on: `calibration`, `protocol` and `windows`."""
     unanswered: float = 0.0
     confounded: bool = False
     """Whether the equipment alone would tell its states apart."""
     newcomers: dict[str, Scored] = {}
-    """Those who arrived while it was champion, scored by this very model."""
+    """The subjects who arrived while it was champion, scored by this very model."""
     drift: dict[str, float] = {}
     """The latest newcomers' mean of each feature, in training deviations from the training mean."""
     conditions: list[tuple[str, str, str]] = []
@@ -101,7 +101,7 @@ class History(BaseModel):
         return self.versions[number - 1]
 
     def champions(self) -> list[int]:
-        """The champions so far, without those that were rolled back."""
+        """List the champions so far, without those that were rolled back."""
         champions: list[int] = []
         for event in self.events:
             if event.rollback:
@@ -112,12 +112,13 @@ class History(BaseModel):
 
     def save(self, study: Study) -> None:
         self.format_version = FORMAT_VERSION
-        write_json(study.models / "history.json", self.model_dump(mode="json"))
+        write_json(study.history, self.model_dump(mode="json"))
 
 
 def read_history(study: Study) -> History:
-    path = study.models / "history.json"
-    return read_versioned(path, History, FORMAT_VERSION) if path.exists() else History()
+    if not study.history.exists():
+        return History()
+    return read_versioned(study.history, History, FORMAT_VERSION)
 
 
 def version_path(study: Study, number: int) -> Path:
@@ -125,7 +126,7 @@ def version_path(study: Study, number: int) -> Path:
 
 
 def version_file(study: Study, version: Version) -> Path:
-    """The version's model file, fetched if this clone lacks it."""
+    """Give the version's model file, fetching it if this clone lacks it."""
     path = version_path(study, version.number)
     if not path.exists():
         dvc.restore(study, path.with_name(f"{path.name}.dvc"))
@@ -153,14 +154,16 @@ def subject_data(cards: list[Card]) -> str:
 
 
 def rule_changes(old: Version, new: Version) -> list[str]:
-    """Conditions added (+), removed (-) and moved to another threshold (~)."""
-    before, after = ({(o, key): text for o, key, text in each.conditions} for each in (old, new))
+    """List the conditions added (+), removed (-) and moved to another threshold (~)."""
+    before = {(outcome, key): text for outcome, key, text in old.conditions}
+    after = {(outcome, key): text for outcome, key, text in new.conditions}
     lines = []
-    for outcome, key in sorted({*before, *after}):
+    for outcome, key in sorted(before | after):
         was, now = before.get((outcome, key)), after.get((outcome, key))
-        if was != now:
-            sign = "+" if was is None else "-" if now is None else "~"
-            lines.append(
-                f"{sign} {outcome}: {now or was}" + (f" (was: {was})" if sign == "~" else "")
-            )
+        if was is None:
+            lines.append(f"+ {outcome}: {now}")
+        elif now is None:
+            lines.append(f"- {outcome}: {was}")
+        elif was != now:
+            lines.append(f"~ {outcome}: {now} (was: {was})")
     return lines

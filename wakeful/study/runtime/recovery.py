@@ -8,15 +8,14 @@ import time
 from pathlib import Path
 
 import psutil
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
 from wakeful.files import PARTIAL_SUFFIX, remove_file
 from wakeful.study.paths import Study
+from wakeful.study.services.dvc_files import parse_yaml
 from wakeful.study.services.git import git
 from wakeful.study.services.processes import is_alive
 
-ORPHAN_PATIENCE_S = 3
+ORPHAN_PATIENCE_S = 3  # How long a killed run's git may take to end; chosen by judgement.
 
 
 def recover(study: Study) -> None:
@@ -39,12 +38,7 @@ def recover(study: Study) -> None:
 def _is_torn(path: Path, key: str) -> bool:
     if not path.exists():
         return False
-    try:
-        text = path.read_text(encoding="utf-8")
-        content = YAML(typ="safe").load(text)
-        return not (text.endswith("\n") and content[key])
-    except (YAMLError, KeyError, TypeError, UnicodeError):
-        return True
+    return not (path.read_bytes().endswith(b"\n") and parse_yaml(path).get(key))
 
 
 def _release_dvc(study: Study) -> None:
@@ -52,7 +46,8 @@ def _release_dvc(study: Study) -> None:
     try:
         locks = json.loads(path.read_text(encoding="utf-8"))
         holders = [*locks.get("write", {}).values()]
-        holders += [holder for readers in locks.get("read", {}).values() for holder in readers]
+        for readers in locks.get("read", {}).values():
+            holders += readers
     except FileNotFoundError:
         return
     except ValueError:

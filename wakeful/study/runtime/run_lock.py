@@ -17,6 +17,7 @@ from wakeful.study.runtime.recovery import recover
 from wakeful.study.services.git_ignore import unignore_record
 from wakeful.study.services.processes import bypass_proxy_for_loopback
 
+# Both were chosen by judgement.
 WEBHOOK_TIMEOUT_S = 10
 FULL_BELOW_BYTES = 1 << 20
 
@@ -38,7 +39,8 @@ def _lock(study: Study) -> FileLock:
 @contextmanager
 def exclusive(study: Study) -> Iterator[None]:
     """Hold the study for a change, first mending whatever a dead holder left."""
-    lock, unfinished = _lock(study), study.local / "unfinished"
+    lock = _lock(study)
+    unfinished = study.local / "unfinished"
     try:
         lock.acquire(timeout=1)
     except Timeout:

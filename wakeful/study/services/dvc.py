@@ -17,7 +17,7 @@ from wakeful.study.services.processes import bypass_proxy_for_loopback
 
 @contextmanager
 def repository(study: Study, *, remote: bool = False, config: Any = None) -> Iterator[Any]:
-    """DVC's own handle on the study. Faults count as transient when a `remote` is involved."""
+    """Open DVC's own handle on the study. Faults count as transient if a `remote` is involved."""
     from dvc.repo import Repo
 
     bypass_proxy_for_loopback()
@@ -47,7 +47,7 @@ def add(study: Study, path: Path) -> None:
 
 
 def is_stale(study: Study, target: Path | None = None) -> bool:
-    """Whether a tracked path, or by default any stage, differs from the record."""
+    """Tell whether a tracked path, or by default any stage, differs from the record."""
     with repository(study) as repo:
         return bool(repo.status(targets=[str(target)] if target else None))
 

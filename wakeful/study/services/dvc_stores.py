@@ -15,7 +15,9 @@ LISTING = ".dir"
 
 class ObjectStore:
     def __init__(self, name: str, database: Any, *, is_remote: bool) -> None:
-        self.name, self.is_remote, self._database = name, is_remote, database
+        self.name = name
+        self.is_remote = is_remote
+        self._database = database
 
     @cached_property
     def hashes(self) -> set[str]:
@@ -35,7 +37,7 @@ class ObjectStore:
             return bytes(stream.read())
 
     def entries(self, listing: str) -> list[tuple[str, str]]:
-        """The name and hash of each file in a folder."""
+        """List the name and hash of each file in a folder."""
         try:
             return [(each["relpath"], each.get("md5")) for each in json.loads(self.read(listing))]
         except (ValueError, KeyError, TypeError) as error:
@@ -45,7 +47,7 @@ class ObjectStore:
             ) from error
 
     def run_records(self) -> list[str]:
-        """DVC's notes of each stage that it has run, committed or not. Only a cache has them."""
+        """Read DVC's notes of each stage that it has run. Only a cache has them."""
         records = Path(self._database.path).parents[1].glob("runs/*/*/*")
         return [path.read_text(encoding="utf-8", errors="replace") for path in records]
 
@@ -67,7 +69,7 @@ class ObjectStore:
 
 
 def open_stores(repo: Any) -> list[ObjectStore]:
-    """The cache, then every remote."""
+    """Open the cache, then every remote."""
     stores = [ObjectStore("the DVC cache", repo.cache.local, is_remote=False)]
     for name in repo.config["remote"]:
         try:
@@ -76,11 +78,8 @@ def open_stores(repo: Any) -> list[ObjectStore]:
                 raise ValueError("it keeps versions of files, which only its owner can delete")
             store = ObjectStore(f"remote {name}", remote.odb, is_remote=True)
             # The folder of a disk that is not plugged in would pass for an empty remote.
-            if (
-                not store.hashes
-                and remote.fs.protocol == "local"
-                and not Path(remote.path).is_dir()
-            ):
+            is_folder = remote.fs.protocol == "local"
+            if not store.hashes and is_folder and not Path(remote.path).is_dir():
                 raise ValueError(f"there is no folder {remote.path}")
         except Exception as error:
             raise WakefulError(

@@ -19,7 +19,7 @@ def _kept(package: str) -> Path:
 
 
 def start_from_copy(package: str, database: Path) -> bool:
-    """False if there is no copy yet."""
+    """Put the kept copy at `database`. Return False if there is no copy yet."""
     if not _kept(package).is_file():
         return False
     with replacing(database) as partial:
@@ -28,13 +28,13 @@ def start_from_copy(package: str, database: Path) -> bool:
 
 
 def keep_copy(package: str, database: Path) -> None:
-    """Call this before anything of a study is in the database."""
+    """Keep a copy for later studies. Call this before anything of a study is in it."""
     with suppress(OSError, sqlite3.Error):
         copy_database(database, _kept(package))
 
 
 def copy_database(database: Path, destination: Path) -> None:
-    """A consistent copy, also while another process writes."""
+    """Make a consistent copy, also while another process writes."""
     with (
         replacing(destination) as partial,
         closing(sqlite3.connect(database)) as source,

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from wakeful.errors import TransientError, WakefulError
 from wakeful.study.paths import Study
+from wakeful.study.services.dvc_files import parse_yaml
 
+# Both were chosen by judgement.
 NETWORK_TIMEOUT_S = 300
 SIGNING_TIMEOUT_S = 60
 RECORD = (
@@ -32,7 +34,7 @@ RECORD = (
 
 
 def git(folder: Path, *arguments: str, check: bool = True, timeout: float | None = None) -> str:
-    """What the command prints. When it fails and `check` is off, nothing."""
+    """Run git, and give what it prints: nothing, if it fails and `check` is off."""
     try:
         done = subprocess.run(
             ["git", *arguments],
@@ -59,14 +61,10 @@ def head(study: Study) -> str:
 
 
 def record_paths(study: Study) -> list[str]:
-    """`RECORD`, and the study's own Python files that the plan stage depends on."""
-    # Not at the top, since `wakeful --help` imports this module.
-    from ruamel.yaml import YAML
-    from ruamel.yaml.error import YAMLError
-
+    """List `RECORD`, and the study's own Python files that the plan stage depends on."""
     try:
-        needed = YAML(typ="safe").load(study.pipeline)["stages"]["plan"]["deps"]
-    except (OSError, YAMLError, KeyError, TypeError):  # DVC says what is wrong with it.
+        needed = parse_yaml(study.pipeline)["stages"]["plan"]["deps"]
+    except (OSError, KeyError, TypeError):  # DVC says what is wrong with it.
         needed = []
     return [*RECORD, *(name for name in map(str, needed) if name.endswith(".py"))]
 
@@ -87,12 +85,10 @@ def commit_record(study: Study, message: str, only: Sequence[str] | None = None)
     staged = "diff", "--cached", "--name-only", "--no-renames", "--relative", "-z"
     if not (changed := _names(git(study.root, *staged, "--", *only))):
         return None
-    settings = [
-        word
-        for key, fallback in (("user.name", "Wakeful"), ("user.email", "wakeful@localhost"))
-        if not git(study.root, "config", key, check=False)
-        for word in ("-c", f"{key}={fallback}")
-    ]
+    settings = []
+    for key, fallback in (("user.name", "Wakeful"), ("user.email", "wakeful@localhost")):
+        if not git(study.root, "config", key, check=False):
+            settings += ["-c", f"{key}={fallback}"]
     if _signing_fails(study, settings):
         settings += ["-c", "commit.gpgSign=false"]
     git(study.root, *settings, "commit", "--quiet", "--message", message, "--", *changed)
@@ -104,7 +100,7 @@ def _names(printed: str) -> list[str]:
 
 
 def _signing_fails(study: Study, settings: list[str]) -> bool:
-    """Tried on a commit of nothing, which leaves no lock behind if it waits for a passphrase."""
+    """Try to sign a commit of nothing, which leaves no lock if it waits for a passphrase."""
     if git(study.root, "config", "--type=bool", "commit.gpgSign", check=False) != "true":
         return False
     trial = "commit-tree", "-S", "-m", "Trial", git(study.root, "mktree")
@@ -122,7 +118,7 @@ def _signing_fails(study: Study, settings: list[str]) -> bool:
 
 
 def every_version(study: Study, paths: Sequence[Path]) -> list[str]:
-    """Each text that these files have had, on any branch, in a stash or in a DVC experiment."""
+    """Read each text that these files have had, on any branch, in a stash or an experiment."""
     log = "log", "--all", "--reflog", "--full-history", "-m", "--root", "--no-show-signature"
     raw = "--format=", "--raw", "--no-abbrev"
     changes = git(study.root, *log, *raw, "--", *map(study.relative, paths)).splitlines()
@@ -135,9 +131,9 @@ def remote(study: Study) -> str | None:
     if not branch:
         return None
     tracked = git(study.root, "config", f"branch.{branch}.remote", check=False)
-    return tracked.strip(".") or (
-        "origin" if "origin" in git(study.root, "remote").split() else None
-    )
+    if tracked.strip("."):  # A dot means this very repository.
+        return tracked
+    return "origin" if "origin" in git(study.root, "remote").split() else None
 
 
 def pull(study: Study) -> None:
@@ -147,7 +143,7 @@ def pull(study: Study) -> None:
 
 
 def push(study: Study) -> bool:
-    """False where there is no remote, or it is another working copy, which git never pushes to."""
+    """Push, unless there is no remote or it is another working copy. Tell whether it did."""
     name = remote(study)
     if name is None or (study.root / git(study.root, "remote", "get-url", name) / ".git").is_dir():
         return False

@@ -24,9 +24,13 @@ def unignore_record(study: Study) -> None:
     """
     if not (hidden := _ignored(study, _PATTERNS)):
         return
-    parents = {str(parent) for name in hidden for parent in PurePosixPath(name).parents[:-1]}
+    parents: set[str] = set()
+    for name in hidden:
+        parents.update(map(str, PurePosixPath(name).parents[:-1]))
     folders = _ignored(study, [f"{name}/" for name in sorted(parents)])
-    lines = [line for folder in folders for line in (f"!/{folder}", f"/{folder}*")]
+    lines = []
+    for folder in folders:
+        lines += [f"!/{folder}", f"/{folder}*"]
     lines += [f"!/{name}" for name in hidden]
     path = study.root / ".gitignore"
     before = path.read_bytes() if path.exists() else b""
@@ -41,7 +45,6 @@ def unignore_record(study: Study) -> None:
 
 
 def _ignored(study: Study, names: Sequence[str]) -> list[str]:
-    found = (
-        git(study.root, "check-ignore", "--no-index", "--", *names, check=False) if names else ""
-    )
-    return found.splitlines()
+    if not names:
+        return []
+    return git(study.root, "check-ignore", "--no-index", "--", *names, check=False).splitlines()

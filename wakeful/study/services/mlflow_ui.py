@@ -1,54 +1,35 @@
 """The MLflow UI on the study's own store."""
 
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 
 import httpx
-import psutil
 
 from wakeful.errors import WakefulError
 from wakeful.study.paths import Study
 from wakeful.study.services.mlflow_server import MODULE
 from wakeful.study.services.mlflow_store import local_uri
-from wakeful.study.services.processes import LOOPBACK, PARENT_VARIABLE, stop
+from wakeful.study.services.processes import LOOPBACK, start_module, stop
 
 
 def serve_ui(study: Study, uri: str | None, port: int, when_ready: Callable[[str], object]) -> None:
-    """Until interrupted."""
-    url, log = f"http://{LOOPBACK}:{port}", study.local / "mlflow-ui.log"
-    environment = {
+    """Serve the UI until interrupted."""
+    url = f"http://{LOOPBACK}:{port}"
+    log = study.local / "mlflow-ui.log"
+    defaults = {
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # Else it takes 16 processes and 3.5 GB.
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
-        **os.environ,
-        PARENT_VARIABLE: str(os.getpid()),
     }
     options = [
-        "--backend-store-uri",
-        uri or local_uri(study),
+        f"--backend-store-uri={uri or local_uri(study)}",
+        f"--default-artifact-root={study.artifacts.as_uri()}",
         "--no-serve-artifacts",
-        "--workers",
-        "1",
+        "--workers=1",
+        f"--host={LOOPBACK}",
+        f"--port={port}",
     ]
-    options += [
-        "--default-artifact-root",
-        study.artifacts.as_uri(),
-        "--host",
-        LOOPBACK,
-        "--port",
-        str(port),
-    ]
-    with log.open("w") as output:
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", MODULE, *options],
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-        )
-    process = psutil.Process(server.pid)
+    server = start_module([MODULE, *options], defaults | os.environ, log)
     try:
         while server.poll() is None and not _answers(url):
             time.sleep(0.3)
@@ -58,7 +39,7 @@ def serve_ui(study: Study, uri: str | None, port: int, when_ready: Callable[[str
         raise WakefulError(f"The MLflow UI stopped; {log} says why.")
     finally:
         if server.poll() is None:
-            stop([*process.children(recursive=True), process])
+            stop([*server.children(recursive=True), server])
 
 
 def _answers(url: str) -> bool:

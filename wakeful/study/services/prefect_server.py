@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,21 +18,21 @@ import httpx
 import psutil
 
 from wakeful.errors import WakefulError
-from wakeful.files import replacing
 from wakeful.progress import say, warn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
-from wakeful.study.services.empty_databases import keep_copy, start_from_copy
+from wakeful.study.services.empty_databases import copy_database, keep_copy, start_from_copy
 from wakeful.study.services.prefect_settings import prefect_home, saved_settings, tls_verification
 from wakeful.study.services.processes import (
     LOOPBACK,
-    PARENT_VARIABLE,
     bypass_proxy_for_loopback,
     free_port,
     is_alive,
+    start_module,
     stop,
 )
 
+# The two timeouts were chosen by judgement.
 START_TIMEOUT_S = 300
 DRAIN_TIMEOUT_S = 20
 FLUSH_S = 1  # Prefect rounds it down to whole seconds, and at 0 its server spins on a full core.
@@ -64,31 +64,39 @@ _SERVER_DEFAULTS = {
 def prefect_server(
     study: Study, *, ui: bool = False, meanwhile: Callable[[], object] = lambda: None
 ) -> Iterator[str]:
-    """Sets `PREFECT_API_URL`, so import Prefect in `meanwhile` or inside the block, not before."""
+    """Find or start a server, and give its address.
+
+    This sets `PREFECT_API_URL`, so import Prefect in `meanwhile` or inside the block, not before.
+    """
     bypass_proxy_for_loopback()
     url = _users_server(study)
     for name, value in _CLIENT_DEFAULTS.items():
         os.environ.setdefault(name, value)
-    if url:
-        meanwhile()
-        yield url
-        return
-    home = prefect_home(study)
-    os.environ["PREFECT_HOME"] = str(home)
-    os.environ.pop("PREFECT_PROFILE", None)  # Its settings are in the environment by now.
-    running = read_note(study, "server")
-    if running and is_alive(running["pid"], running["started"]) and not _fault(running["url"]):
-        os.environ["PREFECT_API_URL"] = running["url"]
-        meanwhile()
-        yield running["url"]
-        return
-    with _own_server(study, home, ui, meanwhile) as url:
-        yield url
+    if not url:
+        home = prefect_home(study)
+        os.environ["PREFECT_HOME"] = str(home)
+        os.environ.pop("PREFECT_PROFILE", None)  # Its settings are in the environment by now.
+        url = _schedules_server(study)
+        if not url:
+            yield from _own_server(study, home, ui, meanwhile)
+            return
+        os.environ["PREFECT_API_URL"] = url
+    meanwhile()
+    yield url
+
+
+def _schedules_server(study: Study) -> str | None:
+    """Give the address of the server that `wakeful schedule` keeps for the study, if it is up."""
+    server = read_note(study, "server")
+    if server and is_alive(server["pid"], server["started"]) and not _fault(server["url"]):
+        return str(server["url"])
+    return None
 
 
 def _users_server(study: Study) -> str | None:
     """Put the user's saved settings into the environment, and give the server that they name."""
-    saved, demanded = saved_settings(study), os.environ.get("PREFECT_API_URL")
+    saved = saved_settings(study)
+    demanded = os.environ.get("PREFECT_API_URL")
     settings = saved | dict(os.environ)
     if url := settings.get("PREFECT_API_URL"):
         if fault := _fault(url, settings):
@@ -109,25 +117,28 @@ def _users_server(study: Study) -> str | None:
     return url
 
 
-@contextmanager
 def _own_server(
     study: Study, home: Path, ui: bool, meanwhile: Callable[[], object]
 ) -> Iterator[str]:
-    database, port = home / "prefect.db", free_port(UI_PORT if ui else 0)
+    database = home / "prefect.db"
+    port = free_port(UI_PORT if ui else 0)
     url = os.environ["PREFECT_API_URL"] = f"http://{LOOPBACK}:{port}/api"
     home.mkdir(parents=True, exist_ok=True)
     was_used = database.exists()
     if was_used and read_note(study, "prefect").get("version") != version("prefect"):
-        _back_up(database)  # The server migrates it when it starts.
+        with suppress(sqlite3.DatabaseError):  # The server migrates it when it starts.
+            copy_database(database, home / f"before-{version('prefect')}.db")
     is_new = not (was_used or start_from_copy("prefect", database))
-    server, patience_s = _start(home, port, ui), 1
+    server = _start(home, port, ui)
+    patience_s = 1
     try:
         meanwhile()
         while not _has_started(server, url):
             if not was_used or server.poll() is None:
                 raise WakefulError(f"The Prefect server did not start; {home / LOG} says why.")
             _set_aside(database)
-            server, was_used = _start(home, port, ui), False
+            was_used = False
+            server = _start(home, port, ui)
         if is_new:
             keep_copy("prefect", database)
         write_note(study, "prefect", {"version": version("prefect")})
@@ -152,23 +163,19 @@ def _start(home: Path, port: int, ui: bool) -> psutil.Popen:
     environment = {
         **_SERVER_DEFAULTS,
         **os.environ,
-        PARENT_VARIABLE: str(os.getpid()),
         "PREFECT_SERVER_UI_ENABLED": str(ui),
         # Runs and tasks are stored either way; the feed of events serves only the UI.
         "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(ui),
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
     }
-    with (home / LOG).open("w") as output:
-        # In a session of its own, so that after Ctrl-C it is still there to record the end.
-        return psutil.Popen(
-            [sys.executable, "-P", "-m", "wakeful.study.services.prefect_process", str(port)],
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+    # In a session of its own, so that after Ctrl-C it is still there to record the end.
+    return start_module(
+        ["wakeful.study.services.prefect_process", str(port)],
+        environment,
+        home / LOG,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
 
 
 def _has_started(server: psutil.Popen, url: str) -> bool:
@@ -180,18 +187,8 @@ def _has_started(server: psutil.Popen, url: str) -> bool:
     return True
 
 
-def _back_up(database: Path) -> None:
-    with (
-        suppress(sqlite3.DatabaseError),
-        replacing(database.with_name(f"before-{version('prefect')}.db")) as partial,
-        closing(sqlite3.connect(database)) as source,
-        closing(sqlite3.connect(partial)) as copy,
-    ):
-        source.backup(copy)
-
-
 def _set_aside(database: Path) -> None:
-    """It is damaged, or from a later Prefect. It holds no result, so it must not stop a run."""
+    """Move a damaged or too new database away. It holds no result, so it must not stop a run."""
     folder = Path(tempfile.mkdtemp(prefix="set-aside-", dir=database.parent))
     for path in (*database.parent.glob(f"{database.name}*"), database.with_name(LOG)):
         path.rename(folder / path.name)
@@ -202,7 +199,7 @@ def _set_aside(database: Path) -> None:
 
 
 def _fault(url: str, settings: Mapping[str, str] = os.environ) -> str | None:
-    """What is wrong with the server, and what to do about it. None if it answers."""
+    """Say what is wrong with the server, and what to do about it. Give None if it answers."""
     verify = url.startswith("https") and tls_verification(settings)
     try:
         is_local = httpx.URL(url).host in (LOOPBACK, "localhost")

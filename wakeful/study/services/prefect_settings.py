@@ -39,14 +39,14 @@ _NETWORK_SYSTEMS = (
 
 
 def saved_settings(study: Study) -> dict[str, str]:
-    """The active profile and the `api` table of the study's prefect.toml, as variables."""
+    """Read the active profile and the `api` table of the study's prefect.toml, as variables."""
     home = Path(os.environ.get("PREFECT_HOME") or os.path.expanduser("~/.prefect"))  # noqa: PTH111
     profiles = _read(Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"))
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
     api = _read(study.root / "prefect.toml").get("api", {})
-    settings = profiles.get("profiles", {}).get(active, {}) | {
-        f"PREFECT_API_{key}": value for key, value in api.items()
-    }
+    settings = profiles.get("profiles", {}).get(active, {})
+    for key, value in api.items():
+        settings[f"PREFECT_API_{key}"] = value
     return {
         name.upper(): value if isinstance(value, str) else json.dumps(value, default=str)
         for name, value in settings.items()
@@ -63,7 +63,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def tls_verification(settings: Mapping[str, str]) -> ssl.SSLContext | bool:
-    """How Prefect's client will check a server's certificate, as httpx's `verify`."""
+    """Tell how Prefect's client will check a server's certificate, as httpx's `verify`."""
     skip = settings.get("PREFECT_API_TLS_INSECURE_SKIP_VERIFY", "")
     if skip.lower() in ("1", "true", "t", "yes", "y", "on"):
         return False
@@ -79,23 +79,23 @@ def tls_verification(settings: Mapping[str, str]) -> ssl.SSLContext | bool:
 
 
 def prefect_home(study: Study) -> Path:
-    """In the study, unless its disk cannot hold a database with a write-ahead log, as Prefect's."""
+    """Choose a folder in the study, unless its disk cannot hold Prefect's write-ahead log."""
     if _is_on_network(study.root) or not _takes_write_ahead_log(study.local):
         return private_folder() / f"prefect-{digest(str(study.root))[:12]}"
     return study.local / "prefect"
 
 
 def _is_on_network(folder: Path) -> bool:
-    """There the log seems to work, but can damage the database."""
+    """Tell whether it is a network disk, where the log seems to work but can damage the data."""
     if folder.drive.startswith("\\\\"):
         return True
     disks = [
         disk for disk in psutil.disk_partitions(all=True) if folder.is_relative_to(disk.mountpoint)
     ]
     disk = max(reversed(disks), key=lambda disk: len(disk.mountpoint), default=None)
-    return disk is not None and (
-        "remote" in disk.opts.split(",") or any(name in disk.fstype for name in _NETWORK_SYSTEMS)
-    )
+    if disk is None:
+        return False
+    return "remote" in disk.opts.split(",") or any(name in disk.fstype for name in _NETWORK_SYSTEMS)
 
 
 def _takes_write_ahead_log(folder: Path) -> bool:

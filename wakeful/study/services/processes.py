@@ -1,11 +1,15 @@
-"""Child processes that never outlive the command that started them."""
+"""Processes that never outlive the command that started them."""
 
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -22,7 +26,7 @@ def free_port(preferred: int = 0) -> int:
 
 
 def bypass_proxy_for_loopback() -> None:
-    """A proxy cannot reach this machine's own servers, and must not see what is sent to them."""
+    """Keep a proxy out of the way of this machine's own servers, which it cannot reach."""
     from urllib.request import getproxies
 
     proxies = getproxies()
@@ -36,13 +40,28 @@ def bypass_proxy_for_loopback() -> None:
 
 
 def is_alive(pid: int, started: float | None = None) -> bool:
-    """`started` tells the process from a later one with the same id."""
+    """Tell whether a process runs. `started` tells it from a later one with the same id."""
     try:
         process = psutil.Process(pid)
         same = started is None or abs(process.create_time() - started) < 1
         return same and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
+
+
+def start_module(
+    arguments: list[str], environment: Mapping[str, str], log: Path, **options: Any
+) -> psutil.Popen:
+    """Run `python -m` with these arguments. The module should call `exit_with_parent`."""
+    with log.open("w") as output:
+        return psutil.Popen(
+            [sys.executable, "-P", "-m", *arguments],
+            env={**environment, PARENT_VARIABLE: str(os.getpid())},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            **options,
+        )
 
 
 def exit_with_parent() -> None:
@@ -59,8 +78,7 @@ def exit_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def stop(processes: Iterable[psutil.Process], patience_s: float = 5) -> None:
-    processes = list(processes)
+def stop(processes: Sequence[psutil.Process], patience_s: float = 5) -> None:
     for process in processes:
         with suppress(psutil.Error):
             process.terminate()

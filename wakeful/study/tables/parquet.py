@@ -22,7 +22,7 @@ def write_table(path: Path, table: pa.Table, **facts: Any) -> None:
 
 @contextmanager
 def table_writer(path: Path, schema: pa.Schema, **facts: Any) -> Iterator[pq.ParquetWriter]:
-    """For a table that comes in parts."""
+    """Open a writer for a table that comes in parts."""
     metadata = {"wakeful": json.dumps({"format_version": FORMAT_VERSION, **facts}, sort_keys=True)}
     # Dictionaries make floats several times slower to write, and no smaller.
     texts = [field.name for field in schema if pa.types.is_string(field.type)]
@@ -34,7 +34,7 @@ def table_writer(path: Path, schema: pa.Schema, **facts: Any) -> Iterator[pq.Par
 
 
 def read_facts(path: Path) -> dict[str, Any]:
-    """Nothing for a file that is absent or damaged, since it is then computed again."""
+    """Read a file's facts. An absent or damaged one has none, and is then computed again."""
     try:
         facts: dict[str, Any] = json.loads(pq.read_schema(path).metadata[b"wakeful"])
     except (OSError, ValueError, KeyError, TypeError):

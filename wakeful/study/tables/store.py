@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 
 from wakeful.errors import WakefulError, check_format_version
-from wakeful.files import digest, file_digest, read_json
+from wakeful.files import digest, file_digest, read_json, remove_file
 from wakeful.study.paths import Study
 from wakeful.study.tables.store_writing import OFFLINE, write_store, writer_lock
 
@@ -21,13 +21,13 @@ _TABLES = """
 
 @contextmanager
 def open_store(study: Study, *, predictions: bool = True) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A read-only connection to an up-to-date store. Training does without `predictions`."""
+    """Bring the store up to date, and connect read-only. Training does without `predictions`."""
     with _connect(refresh_store(study, predictions=predictions)) as connection:
         yield connection
 
 
 def run_query(study: Study, query: str | None, limit: int | None = None) -> pd.DataFrame:
-    """A user's query; by default the list of tables."""
+    """Run a user's query, or by default list the tables."""
     with open_store(study) as store:
         try:
             rows = store.sql(query or _TABLES)
@@ -39,29 +39,38 @@ def run_query(study: Study, query: str | None, limit: int | None = None) -> pd.D
 
 
 def refresh_store(study: Study, *, predictions: bool = True) -> Path:
-    # Windows cannot rename over an open file, so the new one may have to wait beside it.
-    places = study.store, study.store.with_suffix(".next.duckdb")
-    index = study.features / "index.json"
-    if not index.exists():
+    if not study.feature_index.exists():
         if _stamps(study.store):
             return study.store  # The features stage is under way, and the old tables are whole.
         raise WakefulError(
             "The study has no features yet. Run `wakeful run`, or `dvc pull` in a fresh clone."
         )
     files = sorted(study.experiments.glob("*/predictions.parquet")) if predictions else []
-    wanted = read_json(index)["stamp"], digest([file_digest(path) for path in files])
-    for place in places:
-        held = _stamps(place)
-        if held and (held == wanted if predictions else held[0] == wanted[0]):
-            return place
-    about = {"format_version": str(FORMAT_VERSION), "features": wanted[0], "predictions": wanted[1]}
+    about = {
+        "format_version": str(FORMAT_VERSION),
+        "features": read_json(study.feature_index)["stamp"],
+        "predictions": digest([file_digest(path) for path in files]),
+    }
+    compared = ("features", "predictions") if predictions else ("features",)
+    # Windows cannot rename over an open file, so the new one may have to wait beside it.
+    waiting = study.store.with_suffix(".next.duckdb")
+    for path in (study.store, waiting):
+        held = _stamps(path)
+        if all(held.get(key) == about[key] for key in compared):
+            return path
     try:
-        write_store(study, places[0], files, about)
+        write_store(study, study.store, files, about)
     except PermissionError:
-        write_store(study, places[1], files, about)
-        return places[1]
-    places[1].unlink(missing_ok=True)
-    return places[0]
+        write_store(study, waiting, files, about)
+        return waiting
+    waiting.unlink(missing_ok=True)
+    return study.store
+
+
+def delete_store(study: Study) -> None:
+    """Delete the DuckDB file, with its log and any new one that waits beside it."""
+    for path in study.store.parent.glob("*.duckdb*"):
+        remove_file(path)
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:
@@ -71,14 +80,14 @@ def _connect(path: Path) -> duckdb.DuckDBPyConnection:
         return duckdb.connect(str(path), read_only=True, config={**OFFLINE})
 
 
-def _stamps(path: Path) -> tuple[str, str] | None:
-    """What the file was built from; None if it is absent, damaged or locked by a writer."""
+def _stamps(path: Path) -> dict[str, str]:
+    """Read what the file was built from: nothing, if it is absent, damaged or being written."""
     if not path.exists():
-        return None
+        return {}
     try:
         with _connect(path) as connection:
             about = dict(connection.sql("SELECT key, value FROM about").fetchall())
         check_format_version(path, int(about["format_version"]), FORMAT_VERSION)
-        return about["features"], about["predictions"]
     except (duckdb.Error, KeyError):
-        return None
+        return {}
+    return about

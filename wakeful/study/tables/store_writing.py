@@ -24,6 +24,7 @@ from wakeful.study.tables.parquet import read_facts
 
 OFFLINE = {"autoinstall_known_extensions": False}
 # DuckDB holds a row group of every column while it writes, and keeps all that its limit allows.
+# These three, and the size below, were chosen by judgement.
 _GROUP_ROWS = 16_384
 _BASE_MEMORY_MB = 128
 _COLUMNS_PER_MB = 4
@@ -42,7 +43,7 @@ def feature_table(name: str) -> str:
 def write_store(
     study: Study, path: Path, predictions: list[Path], about: Mapping[str, str]
 ) -> None:
-    wanted = read_json(study.features / "index.json").get("recordings", {})
+    wanted = read_json(study.feature_index).get("recordings", {})
     note = read_note(study, "store")
     held = _reusable(path, note, wanted)
     if held and _fill_in_place(study, path, held, predictions, about):
@@ -52,11 +53,11 @@ def write_store(
             if held:
                 shutil.copyfile(path, partial)
             # Someone may have written to it during the copy.
-            if not (held := held and _reusable(path, note, wanted)):
+            if not (held and _reusable(path, note, wanted)):
+                held = set()
                 partial.unlink(missing_ok=True)
             with _writing(study, partial) as store:
-                for _ in _fill(study, store, held, predictions, about):
-                    store.execute("CHECKPOINT")
+                _fill(study, store, held, predictions, about, checkpoints=True)
             written = _fingerprint(partial)
             # A notebook's log of changes belongs to the old file, and would damage the new one.
             path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
@@ -66,12 +67,12 @@ def write_store(
 
 
 def writer_lock(path: Path) -> FileLock:
-    """Held while the file is changed in place, so that Wakeful's own readers can wait."""
+    """Give the lock held while the file is changed in place, for which our own readers wait."""
     return FileLock(path.parents[1] / ".wakeful" / "store.lock")
 
 
 def _reusable(old: Path, note: dict[str, Any], wanted: dict[str, str]) -> set[str]:
-    """The recordings whose rows in the old file can stay.
+    """Find the recordings whose rows in the old file can stay.
 
     None can if anyone has written to it. Nor can they if a recording has changed or gone, since
     deleted rows would stay in the file's free blocks.
@@ -99,7 +100,7 @@ def _fill_in_place(
         except duckdb.Error:
             return False
         store.begin()
-        list(_fill(study, store, held, predictions, about))
+        _fill(study, store, held, predictions, about, checkpoints=False)
         store.commit()
     return True
 
@@ -110,15 +111,17 @@ def _fill(
     held: set[str],
     predictions: list[Path],
     about: Mapping[str, str],
-) -> Iterator[None]:
-    """It pauses after each table, where a checkpoint can free DuckDB's memory."""
+    *,
+    checkpoints: bool,
+) -> None:
+    """Add what is not `held`. A checkpoint frees memory, but no transaction allows one."""
     folders = {
         "windows": study.features / "cohort" / "windows",
         "quality": study.features / "quality",
         **{feature_table(each.name): each for each in sorted(study.features.glob("sets/*/"))},
     }
     tables = {
-        "recordings": [study.features / "cohort" / "recordings.parquet"],
+        "recordings": [study.recordings_table],
         "predictions": predictions,
     }
     for name, folder in folders.items():
@@ -126,7 +129,8 @@ def _fill(
     store.execute("DROP TABLE IF EXISTS recordings; DROP TABLE IF EXISTS predictions")
     for name, files in tables.items():
         _append(store, name, files)
-        yield
+        if checkpoints:
+            store.execute("CHECKPOINT")
     store.execute(
         "CREATE OR REPLACE TABLE about AS SELECT unnest(?) AS key, unnest(?) AS value",
         [list(about), list(about.values())],

@@ -54,16 +54,15 @@ def _runs_holding(writer: RunWriter, history: History, withdrawn: Withdrawn) -> 
     runs = writer.runs("tags.result_hash != ''", deleted_too=True)
     # The history also knows the subjects that were trained on and never scored.
     models = {version.checksum for version in history.versions if holds(version.subjects)}
-    data = {
-        run.data.tags.get("data_hash")
-        for run in runs
-        if run.data.tags.get("model_hash") in models
-        or holds(_listed(writer, run, "result.json", "subjects"))
-    }
+    data_hashes = set()
+    for run in runs:
+        is_trained_on_them = run.data.tags.get("model_hash") in models
+        if is_trained_on_them or holds(_listed(writer, run, "result.json", "subjects")):
+            data_hashes.add(run.data.tags.get("data_hash"))
     return [
         run
         for run in runs
-        if run.data.tags.get("data_hash") in data
+        if run.data.tags.get("data_hash") in data_hashes
         or run.info.status != "FINISHED"  # Its files may not say whom it holds.
         or holds(_listed(writer, run, "newcomers.json", "newcomers"))
     ]

@@ -10,7 +10,7 @@ ID_TAG = "wakeful.study_id"
 
 
 def study_id(study: Study) -> str:
-    """What every clone shares: the file `study-id`, or else the commit that began the study."""
+    """Give what every clone shares: the file `study-id`, or else the study's first commit."""
     if (path := study.root / ID_FILE).is_file():
         words = path.read_bytes().decode("ascii", "ignore").replace("\0", "").split()
         if len(words) != 1 or not words[0].isalnum() or len(words[0]) > 64:
@@ -20,12 +20,14 @@ def study_id(study: Study) -> str:
             )
         return words[0]
     added = ("log", "--diff-filter=A", "--format=%H", "--no-show-signature", "--", "params.yaml")
-    return "".join(git(study.root, *added, check=False).split()[-1:]) or "unknown"
+    commits = git(study.root, *added, check=False).split()
+    return commits[-1] if commits else "unknown"
 
 
 def claim_name(writer: RunWriter, name: str, *, is_shared: bool) -> dict[str, str]:
-    """Refuse a name that is another study's, or else mark it as this one's. Gives that tag."""
-    client, own = writer.client, study_id(writer.study)
+    """Refuse a name that is another study's, or else mark it as this one's. Give that tag."""
+    client = writer.client
+    own = study_id(writer.study)
     experiment = client.get_experiment(writer.experiment_id)
     models = client.search_registered_models(f"name = '{name}'")
     owners = {each.tags.get(ID_TAG) for each in (experiment, *models)}
@@ -42,7 +44,7 @@ def claim_name(writer: RunWriter, name: str, *, is_shared: bool) -> dict[str, st
 
 
 def _has_only_foreign_runs(writer: RunWriter) -> bool:
-    """Release 0.1.0 left no identity in MLflow, but each of its runs names a commit."""
+    """Judge by the commits that the runs name, since release 0.1.0 left no identity."""
     commits = {run.data.tags.get("git_commit") for run in writer.runs("tags.result_hash != ''")}
     known = git(writer.study.root, "rev-list", "--all", check=False).split()
     return bool(commits) and commits.isdisjoint(known)

@@ -48,7 +48,7 @@ class ModelFolder:
         self._files = {"MLmodel": self._flavours.to_yaml(), **_environment()}
 
     def around(self, path: Path) -> Files:
-        """A run's files that `runs:/RUN_ID/model` loads as the model file at `path`."""
+        """Give a run's files that `runs:/RUN_ID/model` loads as the model file at `path`."""
         return {f"model/{name}": each for name, each in (self._files | {_DATA: path}).items()}
 
     def log(self, writer: RunWriter, run: Any, params: dict[str, Any]) -> str:
@@ -70,7 +70,8 @@ class ModelFolder:
 
 
 def _environment() -> dict[str, str]:
-    python, pins = platform.python_version(), [f"{name}=={version(name)}" for name in _REQUIREMENTS]
+    python = platform.python_version()
+    pins = [f"{name}=={version(name)}" for name in _REQUIREMENTS]
     conda = {
         "channels": ["conda-forge"],
         "dependencies": [f"python={python}", "pip", {"pip": pins}],
@@ -84,12 +85,12 @@ def _environment() -> dict[str, str]:
 
 
 def is_stored(model: ModelFile) -> bool:
-    """A user's own estimator may not be. Asking runs none of its code."""
+    """Tell whether the estimator could be stored, without running any of a user's code."""
     return not (model.experiment.model.external and getattr(model.estimator, "unstorable_", ""))
 
 
 def with_rules(description: str, rules: str) -> str:
-    """Markdown, in which the rules are a block of plain text."""
+    """Write Markdown, in which the rules are a block of plain text."""
     text = f"{description}\n\n{textwrap.indent(rules, '    ')}" if rules else description
     if len(text) <= MAX_DESCRIPTION:
         return text
@@ -98,7 +99,7 @@ def with_rules(description: str, rules: str) -> str:
 
 
 def rules_table(model: ModelFile) -> str:
-    """MLflow's table format. Its UI lines up the rows of several runs by the first column."""
+    """Write the rules as an MLflow table. The UI lines up several runs by the first column."""
     seen: Counter[str] = Counter()
     rows = []
     for rule in model.rules():

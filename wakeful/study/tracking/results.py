@@ -1,4 +1,4 @@
-"""An experiment's result as an MLflow run, with a child run for each fold."""
+"""An experiment's result as an MLflow run, with a nested run for each fold."""
 
 import json
 import re
@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
@@ -19,13 +17,14 @@ from wakeful.inference.model import ModelFile
 from wakeful.reporting.spreadsheet import csv_text
 from wakeful.study.local_state import read_note
 from wakeful.study.paths import Study
+from wakeful.study.services.dvc_files import parse_yaml
 from wakeful.study.stages.cohort import read_cohort
 from wakeful.study.stages.results import fold_folder, rules_of
 from wakeful.study.tracking.models import ModelFolder, is_stored, rules_table, with_rules
 from wakeful.study.tracking.writer import NOTE, PARENT, Files, RunWriter
 
 FORMAT_VERSION = 2
-"""Of what a run holds. A run without the tag `format_version` is of version 1."""
+"""The version of what a run holds. A run without the tag `format_version` is of version 1."""
 RULES_TABLE = "rules_table.json"
 CURVES: dict[str, Callable[[Result], dict[int, float]]] = {
     "score_by_subject_sorted": lambda result: dict(
@@ -47,17 +46,17 @@ class DataVersion:
 
 
 def data_version(study: Study) -> DataVersion:
-    """From the lock file, since `data/raw.dvc` is ahead of the results after `wakeful add`."""
+    """Read it from dvc.lock, since `data/raw.dvc` is ahead of the results after `wakeful add`."""
     data_hash = dvc_hash = ""
-    with suppress(WakefulError, OSError, YAMLError, KeyError, TypeError):
+    with suppress(WakefulError, OSError, KeyError, TypeError):
         data_hash = read_cohort(study).data_hash
-        inputs = YAML(typ="safe").load(study.lock)["stages"]["features"]["deps"]
+        inputs = parse_yaml(study.lock)["stages"]["features"]["deps"]
         dvc_hash = {each["path"]: each["md5"] for each in inputs}[study.relative(study.raw)]
     return DataVersion(data_hash, dvc_hash)
 
 
 def discard_unfinished(writer: RunWriter) -> None:
-    """What a killed logger left. The result is then logged again, whole."""
+    """Delete what a killed logger left. The result is then logged again, whole."""
     for run in writer.runs("attributes.status = 'RUNNING' and tags.result_hash != ''"):
         for each in (*writer.folds_of(run), run):
             if each.info.lifecycle_stage == "active":
@@ -66,12 +65,13 @@ def discard_unfinished(writer: RunWriter) -> None:
 
 
 def log_result(writer: RunWriter, result: Result, data: DataVersion) -> Any:
-    """The result's run, which is logged now unless it is there."""
+    """Give the result's run, logging it now unless it is there."""
     folder = writer.study.experiments / result.name
     hashes = file_digest(folder / "result.json"), file_digest(folder / "model.json")
     if not (logged := writer.runs(f"tags.result_hash = '{digest(*hashes)}'")):
         return _log_new(writer, result, data, *hashes)
-    run, tags = logged[0], logged[0].data.tags
+    run = logged[0]
+    tags = run.data.tags
     if tags.get("git_dirty") == "true":
         writer.log(run, tags=writer.git_tags)  # It may be committed now.
     if "format_version" not in tags:
@@ -84,10 +84,11 @@ def log_result(writer: RunWriter, result: Result, data: DataVersion) -> Any:
 def _log_new(
     writer: RunWriter, result: Result, data: DataVersion, result_hash: str, model_hash: str
 ) -> Any:
-    study, folder = writer.study, writer.study.experiments / result.name
+    study = writer.study
+    folder = study.experiments / result.name
     model = ModelFile.load(folder / "model.json")
     times = read_note(study, "timings").get(result_hash)
-    start_ms, end_ms = (round(1000 * each) for each in times) if times else (None, None)
+    start_ms = round(1000 * times[0]) if times else None
     tags = {
         **writer.provenance(model),
         "result_hash": digest(result_hash, model_hash),
@@ -95,7 +96,7 @@ def _log_new(
         NOTE: _description(study, result, is_timed=bool(times)),
     }
     run = writer.start(result.name, tags, start_ms)
-    span_ms = run.info.start_time, end_ms or run.info.start_time
+    end_ms = round(1000 * times[1]) if times else run.info.start_time
     settings = result.experiment.model_dump(mode="json") | {
         "seed": model.seed,
         "feature_set": model.feature_set.model_dump(mode="json"),
@@ -115,35 +116,36 @@ def _log_new(
     _log_for_comparison(writer, run, result, model, data)
     fold_tags = writer.provenance(model) | {PARENT: run.info.run_id}
     for number, fold in enumerate(result.folds, 1):
-        child = writer.start(fold.name, fold_tags, span_ms[0])
-        chosen = {
-            "regions": list(fold.regions),
-            "tuned": fold.tuned,
-            "subjects": fold.subjects,
-        }
-        writer.log(child, params=chosen, metrics=fold.scores)
+        fold_run = writer.start(fold.name, fold_tags, run.info.start_time)
+        chosen = {"regions": list(fold.regions), "tuned": fold.tuned, "subjects": fold.subjects}
+        writer.log(fold_run, params=chosen, metrics=fold.scores)
         own = _fold_files(fold_folder(study, result.name, number), models)
-        regions = {"regions.json": json.dumps(fold.regions, indent=2)} if fold.regions else {}
-        writer.attach(child, {**own, **regions})
-        writer.client.set_terminated(child.info.run_id, end_time=span_ms[1])
-    writer.client.set_terminated(run.info.run_id, end_time=span_ms[1])
+        if fold.regions:
+            own["regions.json"] = json.dumps(fold.regions, indent=2)
+        writer.attach(fold_run, own)
+        writer.client.set_terminated(fold_run.info.run_id, end_time=end_ms)
+    writer.client.set_terminated(run.info.run_id, end_time=end_ms)
     return run
 
 
-def _fold_files(folder: Path, models: ModelFolder) -> Files:
+def _fold_files(folder: Path, models: ModelFolder) -> dict[str, Path | str]:
+    files: dict[str, Path | str] = {path.name: path for path in folder.glob("rules.*")}
     model = folder / "model.json"
-    rules = {path.name: path for path in folder.glob("rules.*")}
-    return {**rules, **(models.around(model) if model.exists() else {})}
+    if model.exists():
+        files.update(models.around(model))
+    return files
 
 
 def _log_for_comparison(
     writer: RunWriter, run: Any, result: Result, model: ModelFile, data: DataVersion
 ) -> None:
-    """The data set, the curves and the table of rules: what a run of version 1 lacks."""
+    """Log the data set, the curves and the table of rules, which a run of version 1 lacks."""
     from mlflow.entities import Dataset, DatasetInput
 
     dvc_hash = data.dvc_hash if data.data_hash == model.data_hash else ""
-    source = {"uri": "data/raw", **({"dvc_md5": dvc_hash} if dvc_hash else {})}
+    source = {"uri": "data/raw"}
+    if dvc_hash:
+        source["dvc_md5"] = dvc_hash
     dataset = Dataset("data/raw", dvc_hash or model.data_hash[:32], "local", json.dumps(source))
     writer.client.log_inputs(run.info.run_id, [DatasetInput(dataset, [])])
     tags = {"format_version": str(FORMAT_VERSION)}

@@ -4,6 +4,8 @@ It logs whatever is on disk and not yet in MLflow. So results that DVC restored 
 that came with `dvc pull`, are logged like those just computed, and nothing is logged twice.
 """
 
+from collections import defaultdict
+
 from filelock import FileLock
 
 from wakeful.evaluation.scores.comparison import ranked
@@ -22,28 +24,29 @@ from wakeful.study.tracking.writer import RunWriter
 
 
 def track_study(study: Study, params: Params) -> str:
-    """Gives the id of the study's MLflow experiment."""
+    """Log what MLflow lacks, and give the id of the study's MLflow experiment."""
     study.local.mkdir(exist_ok=True)
     is_shared = bool(remote_uri(params))  # Asked first: an open client exports its address.
-    with FileLock(study.local / "tracking.lock"), tracking_client(study, params) as (client, at):
-        writer = RunWriter(study, client, at)
-        history, withdrawn, data = read_history(study), read_withdrawn(study), data_version(study)
+    lock = FileLock(study.local / "tracking.lock")
+    with lock, tracking_client(study, params) as (client, experiment_id):
+        writer = RunWriter(study, client, experiment_id)
+        history = read_history(study)
+        withdrawn = read_withdrawn(study)
+        data = data_version(study)
         identity = claim_name(writer, params.name, is_shared=is_shared)
         discard_unfinished(writer)
         erase_withdrawn(writer, history, withdrawn)
         results = ranked(read_results(study) if experiment_names(study) else [])
-        logged = [
-            (result, log_result(writer, result, data))
-            for result in results
-            if not any(map(withdrawn.covers, result.subjects))
-        ]
-        current = [(result, run) for result, run in logged if result.name in params.experiments]
         # A run that failed halfway leaves some experiments on the data before.
-        hashes = [run.data.tags["data_hash"] for _, run in current]
-        latest = data.data_hash if data.data_hash in hashes else next(iter(hashes), "")
-        current = [pair for pair, own in zip(current, hashes, strict=True) if own == latest]
+        by_data = defaultdict(list)
+        for result in results:
+            if not any(map(withdrawn.covers, result.subjects)):
+                run = log_result(writer, result, data)
+                if result.name in params.experiments:
+                    by_data[run.data.tags["data_hash"]].append((result, run))
+        current = by_data.get(data.data_hash) or next(iter(by_data.values()), [])
         runs = [run for _, run in current]
         rank_runs(writer, runs)
         save_views(writer, [result for result, _ in current], runs)
         mirror_versions(writer, params.name, history, withdrawn, identity)
-    return at
+    return experiment_id

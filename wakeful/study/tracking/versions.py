@@ -24,7 +24,7 @@ _CURVE_NOTE = (
 def mirror_versions(
     writer: RunWriter, name: str, history: History, withdrawn: Withdrawn, tags: dict[str, str]
 ) -> None:
-    """`tags` are those of the registered model."""
+    """Register each version that MLflow lacks. `tags` are those of the registered model."""
     if not history.versions:
         return
     client = writer.client
@@ -52,12 +52,13 @@ def mirror_versions(
 
 
 def champion_by_cohort_size(history: History) -> dict[int, Version]:
-    """The last champion at each number of subjects, up to the present number."""
+    """Find the last champion at each number of subjects, up to the present number."""
     champions: dict[int, Version] = {}
     newest, champion = 0, None
     for event in history.events:
         newest = max(newest, event.version)
-        champion = event.version if event.promoted else champion
+        if event.promoted:
+            champion = event.version
         size = len(history.version(newest).subjects)
         champions = {n: each for n, each in champions.items() if n < size}
         champions[size] = history.version(champion)
@@ -88,15 +89,14 @@ def _register(writer: RunWriter, name: str, version: Version) -> Any:
 
 
 def _describe(writer: RunWriter, entry: Any, version: Version) -> Any:
-    client, model = writer.client, ModelFile.load(version_file(writer.study, version))
+    client = writer.client
+    model = ModelFile.load(version_file(writer.study, version))
     # A description that the user has rewritten stays.
     if version.conditions and entry.description == version.description:
         text = with_rules(version.description, model.rules_text())
         client.update_model_version(entry.name, entry.version, text)
-    for key, value in (
-        ("simulated", model.simulated),
-        ("score", model.metrics[headline(model.states)]),
-    ):
+    tags = {"simulated": model.simulated, "score": model.metrics[headline(model.states)]}
+    for key, value in tags.items():
         client.set_model_version_tag(entry.name, entry.version, key, str(value).lower())
     return client.get_model_version(entry.name, entry.version)
 
@@ -121,23 +121,27 @@ def _log_newcomers(writer: RunWriter, entry: Any, version: Version, withdrawn: W
 
 
 def _log_champions(writer: RunWriter, history: History, registered: dict[str, Any]) -> None:
-    """A run for each way of scoring, so that no line joins scores that cannot be compared."""
+    """Log a run for each way of scoring, so that no line joins scores that cannot be compared."""
     champions = champion_by_cohort_size(history)
     curves: dict[str, dict[int, float]] = defaultdict(dict)
     names: dict[str, str] = {}
-    for size, each in champions.items() if len(champions) > 1 else ():
-        if "score" in (tags := registered[each.checksum].tags):
+    for size, each in champions.items():
+        tags = registered[each.checksum].tags
+        if len(champions) > 1 and "score" in tags:
             scoring = each.scoring_version
             key = digest(scoring, sorted(each.states), each.labelling, each.terms)
             name = f"champion from v{each.number}, scoring version {scoring}"
-            names.setdefault(key, name + ", simulated data" * (tags["simulated"] == "true"))
+            if tags["simulated"] == "true":
+                name += ", simulated data"
+            names.setdefault(key, name)
             curves[key][size] = float(tags["score"])
     for run in writer.runs("tags.champion_curve != ''"):
         key = run.data.tags["champion_curve"]
         logged = writer.client.get_metric_history(run.info.run_id, CHAMPION_SCORE)
         points = {(point.step, point.value) for point in logged}
         if key in curves and points <= curves[key].items():
-            writer.log(run, curves={CHAMPION_SCORE: dict(curves.pop(key).items() - points)})
+            new_points = dict(curves.pop(key).items() - points)
+            writer.log(run, curves={CHAMPION_SCORE: new_points})
         else:  # A logged point cannot be changed, as a rollback needs.
             writer.client.delete_run(run.info.run_id)
     for key, curve in curves.items():

@@ -17,9 +17,10 @@ _MODES = {"charts": "CHART", "rules": "ARTIFACT"}
 
 
 def view_path(experiment_id: str, view: str = "best") -> str:
-    """What follows the server's address in a link to a view."""
+    """Give what follows the server's address in a link to a view."""
     query = {"viewStateShareKey": f"wakeful-{view}", "workflowType": "machine_learning"}
-    query |= {"compareRunsMode": _MODES[view]} if view in _MODES else {}
+    if view in _MODES:
+        query["compareRunsMode"] = _MODES[view]
     return f"#/experiments/{experiment_id}/runs?{urlencode(query)}"
 
 
@@ -37,9 +38,10 @@ def rank_runs(writer: RunWriter, runs: Sequence[Any]) -> None:
 
 
 def save_views(writer: RunWriter, results: Sequence[Result], runs: Sequence[Any]) -> None:
-    """`results` and their `runs` are the current ones, best first."""
+    """Save the views of the current `results` and their `runs`, which come best first."""
     experiment = writer.client.get_experiment(writer.experiment_id)
-    views, tags = _views(results, runs), {}
+    views = _views(results, runs)
+    tags = {}
     for position, (key, (name, state)) in enumerate(views.items()):
         created = (experiment.creation_time or 0) - position  # The menu lists the newest first.
         tags[_VIEW_TAG + key] = json.dumps(
@@ -55,14 +57,15 @@ def save_views(writer: RunWriter, results: Sequence[Result], runs: Sequence[Any]
 
 
 def _views(results: Sequence[Result], runs: Sequence[Any]) -> dict[str, tuple[str, dict[str, Any]]]:
-    scores = [f"metrics.`{name}`" for name in dict.fromkeys(each.headline for each in results)]
-    figures = ("ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
-    columns = ["tags.`simulated`"] * any(each.metrics["simulated"] for each in results)
-    columns += [*scores, *(f"metrics.`{name}`" for name in figures)]
+    scores = dict.fromkeys(each.headline for each in results)
+    metrics = (*scores, "ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
+    columns = [f"metrics.`{name}`" for name in metrics]
     columns += ["tags.`calibration`", "tags.`protocol`"]
+    if any(each.metrics["simulated"] for each in results):
+        columns.insert(0, "tags.`simulated`")
     scoring, data = "metrics.`scoring_version`", "attributes.`Dataset`"
     is_mixed = len({each.metrics.get("scoring_version") for each in results}) > 1
-    best = [*columns, *[scoring] * is_mixed, data]
+    best = [*columns, scoring, data] if is_mixed else [*columns, data]
     data_hash = runs[0].data.tags["data_hash"] if runs else ""
     since_ms = min((run.info.start_time for run in runs), default=0)
     with_folds = f"tags.data_hash = '{data_hash}' and attributes.start_time >= {since_ms}"
@@ -103,9 +106,12 @@ def _width(column: str) -> int:
 
 def _charts(score: str) -> dict[str, Any]:
     line = {"type": "LINE", "xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear"}
-    axes = {"xaxis": "n_conditions", "yaxis": score}
     cards: list[dict[str, Any]] = [
-        {"type": "SCATTER", **{axis: {"key": key, "type": "METRIC"} for axis, key in axes.items()}},
+        {
+            "type": "SCATTER",
+            "xaxis": {"key": "n_conditions", "type": "METRIC"},
+            "yaxis": {"key": score, "type": "METRIC"},
+        },
         *({**line, "metricKey": key, "lineSmoothness": 0} for key in (*CURVES, CHAMPION_SCORE)),
     ]
     shared = {"metricSectionId": "wakeful", "runsCountToCompare": 100}

@@ -22,7 +22,9 @@ Files = Mapping[str, Path | str]
 
 class RunWriter:
     def __init__(self, study: Study, client: Any, experiment_id: str) -> None:
-        self.study, self.client, self.experiment_id = study, client, experiment_id
+        self.study = study
+        self.client = client
+        self.experiment_id = experiment_id
         head = git.head(study)
         self.git_tags = {
             "mlflow.source.git.commit": head,
@@ -40,16 +42,15 @@ class RunWriter:
         return self.runs(f"tags.{PARENT} = '{run.info.run_id}'", deleted_too=True)
 
     def provenance(self, model: ModelFile) -> dict[str, str]:
-        return self.git_tags | {
+        tags = self.git_tags | {
             "mlflow.source.name": "wakeful",
             "experiment": model.name,
             "data_hash": model.data_hash,
             "product_version": model.product_version,
-            **{
-                key: str(model.metrics[key]).lower()
-                for key in ("protocol", "calibration", "simulated")
-            },
         }
+        for key in ("protocol", "calibration", "simulated"):
+            tags[key] = str(model.metrics[key]).lower()
+        return tags
 
     def start(self, name: str, tags: Mapping[str, str], start_ms: int | None = None) -> Any:
         return self.client.create_run(self.experiment_id, start_ms, tags, name[:250])
@@ -64,7 +65,7 @@ class RunWriter:
         tags: Mapping[str, str] | None = None,
         model_id: str | None = None,
     ) -> None:
-        """A curve is a metric with a value for each step. `metrics` also go to `model_id`."""
+        """Log one batch. A curve has a value for each step. `metrics` also go to `model_id`."""
         from mlflow.entities import Metric, Param, RunTag
 
         now_ms = int(time.time() * 1000)
@@ -73,11 +74,8 @@ class RunWriter:
             for key, value in flat(metrics or {})
             if isinstance(value, int | float) and not isinstance(value, bool)
         ]
-        values += [
-            Metric(key, value, now_ms, step)
-            for key, curve in (curves or {}).items()
-            for step, value in curve.items()
-        ]
+        for key, curve in (curves or {}).items():
+            values += [Metric(key, value, now_ms, step) for step, value in curve.items()]
         self.client.log_batch(
             run.info.run_id,
             metrics=values,
@@ -116,7 +114,7 @@ def param_texts(params: Mapping[str, Any]) -> dict[str, str]:
 
 
 def flat(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys of the few characters that MLflow takes, which users' names need not be."""
+    """Flatten to dotted keys, of the few characters that MLflow takes."""
     for name, value in nested.items():
         plain = name.isascii() and name.replace("_", "").isalnum() and len(name) < 60
         key = prefix + (name if plain else f"{safe_name(name)}-{digest(name)[:4]}")
