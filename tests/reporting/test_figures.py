@@ -15,7 +15,7 @@ from wakeful.columns import Feature
 from wakeful.reporting.figures import model_figures, scalp_figures, score_figures
 from wakeful.reporting.figures.head import sites
 from wakeful.reporting.figures.memberships import Panel, membership_panels
-from wakeful.reporting.figures.sheet import FigureLayout, figure_style, legible, legible_names
+from wakeful.reporting.figures.sheet import Sheet, figure_style, legible, legible_names
 from wakeful.reporting.html.subject_timelines import MAX_TIMELINES, subject_timelines
 from wakeful.reporting.palette import state_colours
 
@@ -30,15 +30,13 @@ def words_of(monkeypatch):
     """Draws a figure and gives its text, all of which must lie inside the image."""
 
     def draw(function, *arguments):
-        layouts, png = [], FigureLayout.png
-        monkeypatch.setattr(
-            FigureLayout, "png", lambda layout: layouts.append(layout) or png(layout)
-        )
+        sheets, png = [], Sheet.png
+        monkeypatch.setattr(Sheet, "png", lambda sheet: sheets.append(sheet) or png(sheet))
         with figure_style():
             pixels = imread(io.BytesIO(function(*arguments)))
         edges = [pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]
         assert all(edge.min() == 1 for edge in edges)
-        return " ".join(text.get_text() for text in layouts[0].figure.findobj(Text))
+        return " ".join(text.get_text() for text in sheets[0].figure.findobj(Text))
 
     return draw
 

@@ -14,7 +14,7 @@ from wakeful.models._utils.rules import Rule
 
 @dataclass(frozen=True, eq=False)
 class ReportedExperiment:
-    """One experiment."""
+    """One experiment, with its result and its final model."""
 
     result: Result
     model: ModelFile
@@ -31,7 +31,7 @@ class ReportedExperiment:
 
     @property
     def chance(self) -> float:
-        """For a regressor, no correlation."""
+        """Give the score of chance, which for a regressor is no correlation."""
         return float(self.result.metrics.get("chance", 0.0))
 
     @property
@@ -47,7 +47,7 @@ class ReportedExperiment:
 
     @cached_property
     def subject_scores(self) -> dict[str, float]:
-        """Best first."""
+        """Give each subject's score, the best first."""
         scores = {who: own[self.result.headline] for who, own in self.result.subjects.items()}
         return dict(sorted(scores.items(), key=lambda item: (-item[1], item[0])))
 
@@ -72,9 +72,9 @@ class SubjectQuality:
     n_recordings: int
     duration_s: float
     used: Mapping[str | None, int]
-    """Windows by state. None counts those whose label is a number alone."""
+    """The number of windows of each state. None counts those whose label is a number alone."""
     dropped: Mapping[str, int]
-    """Windows by reason."""
+    """The number of windows left out for each reason."""
 
     @property
     def used_share(self) -> float:
@@ -89,11 +89,11 @@ class Content:
     states: Sequence[str]
     subjects: Sequence[SubjectQuality]
     bad_electrodes: Sequence[BadElectrode]
-    """The worst first."""
+    """The worst come first."""
     components: Mapping[str, Sequence[Component]]
-    """By feature set."""
+    """The chosen components of each feature set."""
     warnings: Sequence[str]
-    """About the recordings. Each result has its own as well."""
+    """These are about the recordings. Each result has its own as well."""
     versions: Mapping[str, str]
 
     @property

@@ -1,6 +1,6 @@
 """A methods paragraph for a paper, made from an experiment's settings and result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from wakeful.progress import counted
 from wakeful.reporting import wording
@@ -97,6 +97,10 @@ def _and(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def _numbers(values: Iterable[float | None]) -> str:
+    return _and([f"{value:g}" for value in values])
+
+
 def _data(content: Content, entry: ReportedExperiment) -> Iterator[str]:
     recordings = counted(sum(each.n_recordings for each in content.subjects), "recording")
     length = wording.duration(sum(each.duration_s for each in content.subjects))
@@ -112,22 +116,18 @@ def _data(content: Content, entry: ReportedExperiment) -> Iterator[str]:
 
 def _signal(entry: ReportedExperiment) -> Iterator[str]:
     recipe = entry.model.recipe
-    filters = [
-        f"{name} at {_and([f'{hz:g}' for hz in corners])} Hz"
-        for name, corners in (
-            ("high-pass", [recipe.highpass_hz]),
-            ("low-pass", [recipe.lowpass_hz]),
-            ("notch", recipe.notch_hz),
-        )
-        if any(corners)
-    ]
-    references = {
-        "as_recorded": "kept its recorded reference",
-        "average": "was referenced to its average",
+    corners_hz: dict[str, Iterable[float | None]] = {
+        "high-pass": [recipe.highpass_hz],
+        "low-pass": [recipe.lowpass_hz],
+        "notch": recipe.notch_hz,
     }
-    reference = references.get(
-        str(recipe.reference), f"was referenced to {_and(list(recipe.reference))}"
-    )
+    filters = [f"{name} at {_numbers(own)} Hz" for name, own in corners_hz.items() if any(own)]
+    if recipe.reference == "as_recorded":
+        reference = "kept its recorded reference"
+    elif recipe.reference == "average":
+        reference = "was referenced to its average"
+    else:
+        reference = f"was referenced to {_and(list(recipe.reference))}"
     filtering = f", filtered causally ({'; '.join(filters)})" if filters else ""
     yield (
         f"The EEG ({counted(len(recipe.names('eeg')), 'channel')}) was brought to "
@@ -152,13 +152,11 @@ def _model(entry: ReportedExperiment) -> Iterator[str]:
     experiment, feature_set = entry.result.experiment, entry.model.feature_set
     per = "scalp area" if getattr(feature_set, "per", "") == "area" else "channel"
     features = _FEATURES.get(feature_set.kind, feature_set.kind).format(per=per)
-    only = f", for {_and(experiment.channels)} only" if experiment.channels else ""
-    spans = _and([f"{span:g}" for span in experiment.context_s])
-    yield (
-        f"The features were {features}{only}"
-        + f", with their means over the last {spans} s" * bool(spans)
-        + "."
-    )
+    if experiment.channels:
+        features += f", for {_and(experiment.channels)} only"
+    if experiment.context_s:
+        features += f", with their means over the last {_numbers(experiment.context_s)} s"
+    yield f"The features were {features}."
     calibration = experiment.calibration
     against = {
         "baseline": f"the first {calibration.seconds:g} s, which were not scored",
@@ -167,18 +165,14 @@ def _model(entry: ReportedExperiment) -> Iterator[str]:
             f"{calibration.seconds:g} labelled seconds of each state, which were not scored"
         ),
     }.get(calibration.kind)
-    yield (
-        f"For each {calibration.per} they were expressed relative to {against}."
-        if against
-        else "They were not calibrated to the individual."
-    )
+    if against:
+        yield f"For each {calibration.per} they were expressed relative to {against}."
+    else:
+        yield "They were not calibrated to the individual."
     model = experiment.model.external or _MODELS.get(experiment.model.kind, experiment.model.kind)
-    size = entry.result.metrics.get("n_conditions")
-    yield (
-        f"The model was {model}"
-        + f", with {counted(size or 0, 'condition')} in its final form" * bool(size)
-        + "."
-    )
+    if size := entry.result.metrics.get("n_conditions"):
+        model += f", with {counted(size, 'condition')} in its final form"
+    yield f"The model was {model}."
     if experiment.selection.kind != "none":
         chosen = "Channel regions" if experiment.selection.kind == "regions" else "Wavelet bands"
         yield f"{chosen} were selected from the training data of each fold."
@@ -194,27 +188,27 @@ def _model(entry: ReportedExperiment) -> Iterator[str]:
 
 
 def _scores(content: Content, entry: ReportedExperiment) -> Iterator[str]:
-    result, figures = entry.result, entry.result.metrics
-    protocol = wording.PROTOCOLS[figures["protocol"]]
+    result, metrics = entry.result, entry.result.metrics
+    protocol = wording.PROTOCOLS[metrics["protocol"]]
     yield (
         f"It was scored over {counted(len(result.folds), 'fold')} ({protocol}), with everything "
         "fitted on the training side of each."
     )
     yield (
-        f"The mean {wording.score_name(result)} over {counted(figures['n_subjects'], 'subject')} "
-        f"was {entry.score:.3f} (95% t interval {figures['ci_low']:.3f} to "
-        f"{figures['ci_high']:.3f}), "
-        f"and {wording.percent(figures.get('unanswered', 0))} of the labelled windows were not "
+        f"The mean {wording.score_name(result)} over {counted(metrics['n_subjects'], 'subject')} "
+        f"was {entry.score:.3f} (95% t interval {metrics['ci_low']:.3f} to "
+        f"{metrics['ci_high']:.3f}), "
+        f"and {wording.percent(metrics.get('unanswered', 0))} of the labelled windows were not "
         "answered."
     )
-    if lacking := figures.get("n_subjects_lacking_states"):
+    if lacking := metrics.get("n_subjects_lacking_states"):
         yield (
             f"Since {counted(lacking, 'subject')} lacked a state, each state's recall was "
             "averaged over those who had it."
         )
     controls = [
         f"{wording.CONTROLS[name]} scored {score:.3f}"
-        for name, score in figures.get("controls", {}).items()
+        for name, score in metrics.get("controls", {}).items()
     ]
     if controls:
         yield f"As controls, {_and(controls)}."

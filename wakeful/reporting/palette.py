@@ -23,7 +23,7 @@ TERM_COLOURS = {"low": "#332288", "medium": "#999933", "high": "#cc6677"}
 
 
 def state_colours(states: Sequence[str]) -> dict[str, str]:
-    """A `#rrggbb` colour for each state, by its place in the order. They repeat after ten."""
+    """Give each state a `#rrggbb` colour, by its place in the order. They repeat after ten."""
     places = _FEW.get(len(states), range(len(states)))
     return {
         state: _DISTINCT[place % len(_DISTINCT)]

@@ -26,8 +26,10 @@ class ComparableGroup:
 
     @property
     def floor(self) -> float:
-        """Where an axis begins that shows chance and every subject."""
-        lowest = min(min(entry.chance, *entry.subject_scores.values()) for entry in self.entries)
+        """Find where an axis begins that shows chance and every subject."""
+        lowest = 1.0
+        for entry in self.entries:
+            lowest = min(lowest, entry.chance, *entry.subject_scores.values())
         return min(math.floor(4 * lowest + 1e-9) / 4, 0.75)
 
 
@@ -50,11 +52,12 @@ class Ranking:
 
 def rank_experiments(entries: Sequence[ReportedExperiment]) -> Ranking:
     by_name = {entry.name: entry for entry in entries}
-    ordered = [by_name[result.name] for result in ranked([entry.result for entry in entries])]
-    groups = groupby(ordered, lambda entry: (_evidence(entry), entry.result.headline))
-    return Ranking(
-        [_comparable_group(evidence, list(members)) for (evidence, _), members in groups]
-    )
+    results = ranked([entry.result for entry in entries])
+    ordered = [by_name[result.name] for result in results]
+    groups = []
+    for (evidence, _), members in groupby(ordered, lambda e: (_evidence(e), e.result.headline)):
+        groups.append(_comparable_group(evidence, list(members)))
+    return Ranking(groups)
 
 
 def _evidence(entry: ReportedExperiment) -> Evidence:

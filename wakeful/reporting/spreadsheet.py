@@ -6,7 +6,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_text(table: pd.DataFrame, separator: str = ",") -> str:
-    """A cell that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write CSV. A cell that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.rename(columns=_as_text).map(_as_text)
     return str(safe.to_csv(sep=separator, index=False, lineterminator="\n"))
 

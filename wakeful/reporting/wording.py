@@ -24,13 +24,16 @@ def score_name(result: Result) -> str:
 
 
 def terms(result: Result, protocol: str = "") -> str:
-    """What a score must be read with: protocol, calibration, and whether data are simulated."""
-    protocol, calibration = protocol or result.metrics["protocol"], result.metrics["calibration"]
+    """Say what a score must be read with: protocol, calibration, and whether it is simulated."""
+    protocol = protocol or result.metrics["protocol"]
+    calibration = result.metrics["calibration"]
     parts = [
         PROTOCOLS.get(protocol, protocol),
         "no calibration" if calibration == "none" else f"calibration: {calibration}",
     ]
-    return " · ".join([*parts, "simulated data"] if result.metrics["simulated"] else parts)
+    if result.metrics["simulated"]:
+        parts.append("simulated data")
+    return " · ".join(parts)
 
 
 def duration(seconds: float) -> str:
@@ -40,12 +43,15 @@ def duration(seconds: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% for a share that only rounds to it."""
+    """Write a share, never as 0% or 100% if it only rounds to that."""
     if 0 < share <= 0.005:
         return "<1%"
     return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def final_model_notes(result: Result) -> list[str]:
-    """For a figure that shows the final model, and no score."""
-    return ["The final model, fitted on all subjects.", *[SIMULATED] * result.metrics["simulated"]]
+    """Give the notes for a figure that shows the final model, and no score."""
+    notes = ["The final model, fitted on all subjects."]
+    if result.metrics["simulated"]:
+        notes.append(SIMULATED)
+    return notes

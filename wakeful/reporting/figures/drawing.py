@@ -29,7 +29,8 @@ def draw_figures(content: Content) -> Figures:
 
 
 def _own_figures(entry: ReportedExperiment) -> dict[str, bytes]:
-    result, figures = entry.result, {"subjects": score_figures.subjects_figure(entry)}
+    result = entry.result
+    figures = {"subjects": score_figures.subjects_figure(entry)}
     if result.states:
         figures["confusion"] = score_figures.confusion_figure(entry)
     else:
@@ -51,9 +52,9 @@ def _own_figures(entry: ReportedExperiment) -> dict[str, bytes]:
 
 def _component_figures(content: Content, feature_set: str) -> dict[str, bytes]:
     components = content.components[feature_set]
-    return {
-        f"ica_maps_{number}": scalp_figures.components_figure(
-            feature_set, components[start : start + MAPS_A_FIGURE], content.simulated
-        )
-        for number, start in enumerate(range(0, len(components), MAPS_A_FIGURE), 1)
-    }
+    figures = {}
+    for number, start in enumerate(range(0, len(components), MAPS_A_FIGURE), 1):
+        shown = components[start : start + MAPS_A_FIGURE]
+        png = scalp_figures.components_figure(feature_set, shown, content.simulated)
+        figures[f"ica_maps_{number}"] = png
+    return figures

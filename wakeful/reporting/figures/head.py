@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from wakeful.recordings.channels.positions import position, seen_from_above
-from wakeful.reporting.figures.sheet import MUTED, FigureLayout
+from wakeful.reporting.figures.sheet import MUTED, Sheet
 
 Point = NDArray[np.float64]
 
@@ -20,11 +20,11 @@ AREA_PATCHES = {
     "parietal": [((0.0, -0.35), 1.05, 0.38)],
     "occipital": [((0.0, -0.75), 0.85, 0.34)],
 }
-_OUTLINE_FROM_VERTEX = 1.95
+_OUTLINE_FROM_VERTEX = 1.95  # Chosen by judgement.
 
 
 def sites(channels: Sequence[str]) -> dict[str, Point]:
-    """The channels whose place is known; none if most are not, as a numbered cap has a C3 too."""
+    """Place the known channels, or none if most are unknown, as a numbered cap has a C3 too."""
     placed = {
         name: seen_from_above(xyz) / _OUTLINE_FROM_VERTEX
         for name in channels
@@ -35,8 +35,8 @@ def sites(channels: Sequence[str]) -> dict[str, Point]:
     return {name: point / max(1.0, float(np.hypot(*point))) for name, point in placed.items()}
 
 
-def draw_head(layout: FigureLayout, left: float, top: float, side: float) -> Axes:
-    axes = layout.axes(left, top, side, side)
+def draw_head(sheet: Sheet, left: float, top: float, side: float) -> Axes:
+    axes = sheet.axes(left, top, side, side)
     axes.set(xlim=(-1.16, 1.16), ylim=(-1.14, 1.18))
     axes.set_axis_off()
     axes.add_artist(Circle((0, 0), 1, fill=False, edgecolor=MUTED, linewidth=0.8))

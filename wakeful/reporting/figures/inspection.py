@@ -1,5 +1,6 @@
 """A recording's states over its spectrogram, to show whether the labels sit on the right signal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,13 @@ from wakeful.files import replacing
 from wakeful.recordings.labels.tracks import end_of
 from wakeful.recordings.recording import Recording
 from wakeful.reporting.figures.sheet import MUTED, figure_style, legible, legible_names
+from wakeful.reporting.figures.time_axis import draw_bar_rows, time_unit
 from wakeful.reporting.palette import state_colours
 
 _KINDS = ("png", "svg", "pdf")
+# These keep the picture legible and quick to draw, and were chosen by judgement.
 _N_COLUMNS = 1200
+_MOST_MARKED_INTERVALS = 60
 _TOP_HZ = 30
 _PIECE_S = 2.0
 _MOST_CHANNELS = 16
@@ -41,16 +45,12 @@ def draw_inspection(
     by_state: dict[str, list[tuple[float, float]]] = {}
     for one in states:
         by_state.setdefault(one["state"], []).append((one["onset_s"], one["duration_s"]))
-    bad_electrodes = {
-        f"{one['channel']}: {', '.join(one['faults']).replace('_', ' ')}": [
-            (span["onset_s"], span["duration_s"]) for span in one["spans"]
-        ]
-        for one in bad
-    }
+    bad_electrodes = {}
+    for one in bad:
+        name = f"{one['channel']}: {', '.join(one['faults']).replace('_', ' ')}"
+        bad_electrodes[name] = [(span["onset_s"], span["duration_s"]) for span in one["spans"]]
     end_s = end_of(recording)
-    unit_s, unit = (
-        (3600, "hours") if end_s > 10_800 else (60, "minutes") if end_s > 180 else (1, "seconds")
-    )
+    unit, unit_s = time_unit(end_s)
     heights = [_height(by_state), 2.6, _height(bad_electrodes)]
     with figure_style():
         figure = Figure(figsize=(10, sum(heights) + 1.4), dpi=130, layout="constrained")
@@ -60,8 +60,10 @@ def draw_inspection(
         _spectrogram(middle, recording, unit_s)
         _bars(bottom, "Bad electrodes", bad_electrodes, {}, unit_s)
         bottom.set(xlim=(0, end_s / unit_s), xlabel=f"{unit} from the start")
-        for spans in list(by_state.values()) * (len(states) <= 60):
-            for edge_s in {time_s for onset_s, n_s in spans for time_s in (onset_s, onset_s + n_s)}:
+        if len(states) <= _MOST_MARKED_INTERVALS:
+            edges_s = {one["onset_s"] for one in states}
+            edges_s |= {one["onset_s"] + one["duration_s"] for one in states}
+            for edge_s in edges_s:
                 middle.axvline(edge_s / unit_s, color="white", linewidth=0.6, linestyle=":")
         with replacing(path) as partial:
             figure.savefig(partial, format=kind)
@@ -74,14 +76,14 @@ def _height(rows: Rows) -> float:
 def _bars(axes: Axes, title: str, rows: Rows, colours: Mapping[str, str], unit_s: float) -> None:
     longest = sorted(rows, key=lambda name: -sum(length for _, length in rows[name]))[:_MOST_ROWS]
     names = [name for name in rows if name in longest]
-    for place, name in enumerate(names):
-        bars = [(onset_s / unit_s, length_s / unit_s) for onset_s, length_s in rows[name]]
-        colour = colours.get(name, "#b3261e")
-        axes.broken_barh(bars, (place - 0.4, 0.8), color=colour, linewidth=0.3)
-    axes.set_yticks(range(len(names)), list(legible_names(names, 22, "row").values()))
-    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
-    more = f", the {len(names)} longest of {len(rows)}" if len(rows) > len(names) else ""
-    axes.set_title(title + (more if rows else ": none"), loc="left", fontsize=9, color=MUTED)
+    labels = legible_names(names, 22, "row")
+    shown = [(labels[name], colours.get(name, "#b3261e"), rows[name]) for name in names]
+    draw_bar_rows(axes, shown, unit_s)
+    if not rows:
+        title += ": none"
+    elif len(rows) > len(names):
+        title += f", the {len(names)} longest of {len(rows)}"
+    axes.set_title(title, loc="left", fontsize=9, color=MUTED)
 
 
 def _spectrogram(axes: Axes, recording: Recording, unit_s: float) -> None:
@@ -94,12 +96,11 @@ def _spectrogram(axes: Axes, recording: Recording, unit_s: float) -> None:
         raise WakefulError(f"{recording.path}: it has no EEG to draw. Set reading.channel_types.")
     rate_hz = max(recording.channels[index].sampling_rate_hz for index in eeg)
     eeg = [index for index in eeg if recording.channels[index].sampling_rate_hz == rate_hz]
-    eeg = eeg[:: -(-len(eeg) // _MOST_CHANNELS)]
-    end_s, top_hz = end_of(recording), min(_TOP_HZ, rate_hz / 2)
-    power_db = _power_db(recording, eeg, rate_hz, top_hz)
+    eeg = eeg[:: math.ceil(len(eeg) / _MOST_CHANNELS)]
+    power_db = _power_db(recording, eeg, rate_hz)
     known = power_db[np.isfinite(power_db)]
     low, high = np.percentile(known, [2, 99.5]) if len(known) else (0, 1)
-    extent = (0, end_s / unit_s, 0.25, 0.25 + len(power_db) / _PIECE_S)
+    extent = (0, end_of(recording) / unit_s, 0.25, 0.25 + len(power_db) / _PIECE_S)
     image = axes.imshow(
         power_db,
         origin="lower",
@@ -115,21 +116,23 @@ def _spectrogram(axes: Axes, recording: Recording, unit_s: float) -> None:
     axes.figure.colorbar(image, ax=axes, label="dB re 1 µV²/Hz", pad=0.01)
 
 
-def _power_db(
-    recording: Recording, channels: list[int], rate_hz: float, top_hz: float
-) -> NDArray[np.float64]:
-    """Frequencies × columns of equal time, with NaN where there is no signal."""
-    end_s, n_piece = end_of(recording), max(round(_PIECE_S * rate_hz), 4)
+def _power_db(recording: Recording, channels: list[int], rate_hz: float) -> NDArray[np.float64]:
+    """Compute power as frequencies × columns of equal time, with NaN where there is no signal."""
+    end_s = end_of(recording)
+    top_hz = min(_TOP_HZ, rate_hz / 2)
+    n_piece = max(round(_PIECE_S * rate_hz), 4)
     n_columns = min(_N_COLUMNS, max(round(end_s * 2), 1))
-    step_s, n_rows = end_s / n_columns, max(int(top_hz * _PIECE_S), 1)
+    step_s = end_s / n_columns
+    n_rows = max(int(top_hz * _PIECE_S), 1)
     length = round(np.clip(step_s, 2 * _PIECE_S, 30) * rate_hz)
     power = np.full((n_rows, n_columns), np.nan)
     for index, segment in enumerate(recording.segments):
         n_samples = segment.n_samples(rate_hz)
-        first, stop = (
-            round(t / step_s) for t in (segment.onset_s, segment.onset_s + segment.duration_s)
-        )
-        for column in range(first, min(stop, n_columns)) if n_samples >= 4 else ():
+        if n_samples < 4:
+            continue
+        first = round(segment.onset_s / step_s)
+        stop = round((segment.onset_s + segment.duration_s) / step_s)
+        for column in range(first, min(stop, n_columns)):
             middle = round(((column + 0.5) * step_s - segment.onset_s) * rate_hz)
             start = max(min(middle - length // 2, n_samples - length), 0)
             data = recording.read(channels, index, start, min(start + length, n_samples))

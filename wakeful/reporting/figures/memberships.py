@@ -1,6 +1,8 @@
 """The membership curves of a rule model, measured on the model itself."""
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ class Curve:
     label: str
     colour: str
     strengths: NDArray[np.float64]
-    """At even steps over the panel's span."""
+    """They lie at even steps over the panel's span."""
     dashed: bool
     """It lies on another state's curve."""
 
@@ -36,16 +38,19 @@ class Panel:
 
     @property
     def axis_label(self) -> str:
-        return ", ".join(filter(None, [self.feature.unit, "log scale" * self.feature.log10]))
+        unit = self.feature.unit
+        if not self.feature.log10:
+            return unit
+        return f"{unit}, log scale" if unit else "log scale"
 
     @property
     def key(self) -> dict[str, str]:
-        """From left to right."""
+        """Give each curve's label and colour, from left to right."""
         by_peak = sorted(self.curves, key=lambda curve: curve.strengths.argmax())
         return {curve.label: curve.colour for curve in by_peak}
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Round numbers in the user's unit, each with its place from 0 to 1."""
+        """Choose round numbers in the user's unit, each with its place from 0 to 1."""
         low, high = self.span
         values = _round_powers(low, high) if self.feature.log10 else []
         if len(values) < 2:
@@ -60,8 +65,9 @@ class Panel:
 
 
 def membership_panels(entry: ReportedExperiment) -> list[Panel]:
-    """One for each feature, in the order of the rules."""
-    model, spans = entry.model, _spans(entry)
+    """Make a panel for each feature, in the order of the rules."""
+    model = entry.model
+    spans = _spans(entry)
     if not spans:
         return []
     # A condition reads only its own column, so one table sweeps all of them.
@@ -71,13 +77,14 @@ def membership_panels(entry: ReportedExperiment) -> list[Panel]:
     table = pd.DataFrame(rows, columns=[feature.name for feature in model.features])
     panels = {column: Panel(model.features[column], span, []) for column, span in spans.items()}
     colours = state_colours(model.states)
-    for rule, strengths in zip(
-        entry.rules, model.estimator.condition_strengths(table), strict=True
-    ):
+    by_rule = model.estimator.condition_strengths(table)
+    for rule, strengths in zip(entry.rules, by_rule, strict=True):
         for condition, own in zip(rule.conditions, strengths.T, strict=True):
-            curves, term = panels[condition.column].curves, condition.term
-            label = f"{term} → {rule.outcome}" if colours else term
-            colour = colours[rule.outcome] if colours else TERM_COLOURS[term]
+            if colours:
+                label, colour = f"{condition.term} → {rule.outcome}", colours[rule.outcome]
+            else:
+                label, colour = condition.term, TERM_COLOURS[condition.term]
+            curves = panels[condition.column].curves
             alike = [curve.label for curve in curves if np.allclose(curve.strengths, own)]
             if label not in alike:
                 curves.append(Curve(label, colour, own, dashed=bool(alike)))
@@ -96,14 +103,13 @@ def _spans(entry: ReportedExperiment) -> dict[int, tuple[float, float]]:
 
 
 def _round_powers(low: float, high: float) -> list[float]:
-    decades = range(int(np.floor(max(low, -300))), int(np.ceil(min(high, 300))) + 1)
+    decades = range(math.floor(max(low, -300)), math.ceil(min(high, 300)) + 1)
     for leads in ((1, 2, 5), (1, 3), (1,)):
         values = [
             lead * 10.0**decade
-            for decade in decades
-            for lead in leads
+            for decade, lead in product(decades, leads)
             if low <= decade + np.log10(lead) <= high
         ]
         if len(values) <= _MOST_TICKS:
             return values
-    return values[:: -(-len(values) // _MOST_TICKS)]
+    return values[:: math.ceil(len(values) / _MOST_TICKS)]

@@ -1,5 +1,6 @@
 """Figures of what the final model is made of."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from wakeful.reporting.figures.sheet import (
     LINE,
     MARGIN,
     MUTED,
-    FigureLayout,
+    Sheet,
     legible,
     legible_names,
 )
@@ -28,28 +29,29 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 2.3, 1.35
 def memberships_figure(entry: ReportedExperiment, panels: Sequence[Panel]) -> bytes:
     shown = panels[:MOST_PANELS]
     n_columns = 2 if len(shown) <= 6 else 4
-    n_rows = -(-len(shown) // n_columns)
+    n_rows = math.ceil(len(shown) / n_columns)
     notes = ["How far each condition holds, from 0 to 1.", *final_model_notes(entry.result)]
     if len(panels) > len(shown):
         notes.append(f"The first {len(shown)} of {len(panels)} features.")
     key = _key(entry)
-    top = LINE * -(-len(key) // n_columns) + 0.1
+    top = LINE * math.ceil(len(key) / n_columns) + 0.1
     width, height = _PANEL_WIDTH * n_columns, _PANEL_HEIGHT * n_rows
-    layout = FigureLayout("Membership curves", entry.name, top + height, notes, width)
+    sheet = Sheet("Membership curves", entry.name, top + height, notes, width)
     for place, (label, colour) in enumerate(key):
         row, column = divmod(place, n_columns)
-        layout.text(MARGIN + _PANEL_WIDTH * column, LINE * (row + 0.5), "■", color=colour)
-        layout.text(MARGIN + _PANEL_WIDTH * column + 0.16, LINE * (row + 0.5), label)
+        sheet.text(MARGIN + _PANEL_WIDTH * column, LINE * (row + 0.5), "■", color=colour)
+        sheet.text(MARGIN + _PANEL_WIDTH * column + 0.16, LINE * (row + 0.5), label)
     # One set of axes, in inches, holds every panel: dozens of their own would take seconds.
-    axes = layout.axes(0, top, width, height)
+    axes = sheet.axes(0, top, width, height)
     axes.set(xlim=(0, width), ylim=(height, 0))
     axes.set_axis_off()
-    across, rise, guides = _PANEL_WIDTH - 0.5, 0.6, []
+    across, rise = _PANEL_WIDTH - 0.5, 0.6
+    guides = []
     for place, panel in enumerate(shown):
         row, column = divmod(place, n_columns)
         left, base = _PANEL_WIDTH * column + 0.25, _PANEL_HEIGHT * row + 0.85
         guides += [[(left, level), (left + across, level)] for level in (base, base - rise)]
-        layout.text(left - 0.13, top + base - 0.76, legible(panel.feature.name, 35), size=8)
+        sheet.text(left - 0.13, top + base - 0.76, legible(panel.feature.name, 35), size=8)
         for curve in panel.curves:
             steps = np.linspace(left, left + across, len(curve.strengths))
             style = "--" if curve.dashed else "-"
@@ -58,10 +60,10 @@ def memberships_figure(entry: ReportedExperiment, panels: Sequence[Panel]) -> by
         for share, label in panel.ticks():
             at = left + across * share
             guides.append([(at, base - rise), (at, base + 0.04)])
-            layout.text(at, top + base + 0.12, label, **small)
-        layout.text(left + across / 2, top + base + 0.27, legible(panel.axis_label, 36), **small)
+            sheet.text(at, top + base + 0.12, label, **small)
+        sheet.text(left + across / 2, top + base + 0.27, legible(panel.axis_label, 36), **small)
     axes.add_collection(LineCollection(guides, colors=FAINT, linewidths=0.6, zorder=1))
-    return layout.png()
+    return sheet.png()
 
 
 def _key(entry: ReportedExperiment) -> list[tuple[str, str]]:
@@ -81,24 +83,22 @@ def packets_figure(entry: ReportedExperiment) -> bytes:
         "Narrower bands are darker.",
         *final_model_notes(entry.result),
     ]
-    layout = FigureLayout("Chosen wavelet-packet bands", entry.name, height + 0.6, notes)
-    axes = layout.axes(1.0, 0.05, 3.4, height)
-    blocks = [(row, *band) for row, own in enumerate(bands.values()) for band in own]
-    top_hz = max(high for _, _, high in blocks)
-    depths = np.log2([top_hz / (high - low) for _, low, high in blocks])
+    sheet = Sheet("Chosen wavelet-packet bands", entry.name, height + 0.6, notes)
+    axes = sheet.axes(1.0, 0.05, 3.4, height)
+    blocks, widths_hz = [], []
+    for row, own in enumerate(bands.values()):
+        top, bottom = row - 0.42, row + 0.42
+        for low, high in own:
+            blocks.append([(low, top), (high, top), (high, bottom), (low, bottom)])
+            widths_hz.append(high - low)
+    top_hz = np.array(blocks)[:, :, 0].max()
+    depths = np.log2(top_hz / np.array(widths_hz))
+    colours = colormaps["Purples"](0.3 + 0.6 * depths / max(depths.max(), 1))
     axes.add_collection(
-        PolyCollection(
-            [
-                [(low, row - 0.42), (high, row - 0.42), (high, row + 0.42), (low, row + 0.42)]
-                for row, low, high in blocks
-            ],
-            facecolors=colormaps["Purples"](0.3 + 0.6 * depths / max(depths.max(), 1)),
-            edgecolors="white",
-            linewidths=0.6,
-        )
+        PolyCollection(blocks, facecolors=colours, edgecolors="white", linewidths=0.6)
     )
     labels = list(legible_names(list(bands), 10, "channel").values())
-    step = -(-len(bands) // MOST_NAMED_CHANNELS)
+    step = math.ceil(len(bands) / MOST_NAMED_CHANNELS)
     axes.set_yticks(range(0, len(bands), step), labels[::step], size=8)
     axes.set(xlim=(0, top_hz), ylim=(len(bands) - 0.4, -0.6), xlabel="frequency (Hz)")
-    return layout.png()
+    return sheet.png()

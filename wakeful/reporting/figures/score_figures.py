@@ -1,8 +1,10 @@
 """Figures of held-out scores."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from wakeful.evaluation.result import CurvePoint
@@ -13,27 +15,29 @@ from wakeful.reporting.figures.sheet import (
     INK,
     LINE,
     MUTED,
-    FigureLayout,
+    Sheet,
     legible,
     legible_names,
 )
 from wakeful.reporting.wording import percent, score_name, terms
 from wakeful.spacing import thinned
 
+# These keep a figure legible, and were chosen by judgement.
 MOST_NAMED_SUBJECTS = 40
 MOST_NUMBERED_STATES = 10
 MOST_POINTS = 5000
 
 
 def confusion_figure(entry: ReportedExperiment) -> bytes:
-    states, counts = entry.result.states, np.array(entry.result.confusion)
+    states = entry.result.states
+    counts = np.array(entry.result.confusion)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     labels = list(legible_names(states, 14, "state").values())
     slanted = max(map(len, labels)) * len(labels) > 36
     side = float(np.clip(0.7 * len(states), 2.0, 3.0))
     notes = ["Shares of each row, pooled over subjects.", terms(entry.result)]
-    layout = FigureLayout("Confusion matrix", entry.name, side + (1.15 if slanted else 0.6), notes)
-    axes = layout.axes(1.4, 0.05, 3.0, side)
+    sheet = Sheet("Confusion matrix", entry.name, side + (1.15 if slanted else 0.6), notes)
+    axes = sheet.axes(1.4, 0.05, 3.0, side)
     axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.15, aspect="auto", interpolation="nearest")
     if len(states) <= MOST_NUMBERED_STATES:
         for (row, column), share in np.ndenumerate(shares):
@@ -48,27 +52,31 @@ def confusion_figure(entry: ReportedExperiment) -> bytes:
                 color="white" if share > 0.62 else INK,
             )
     places = range(len(states))
-    axes.set_xticks(places, labels, rotation=45 * slanted, ha="right" if slanted else "center")
+    if slanted:
+        axes.set_xticks(places, labels, rotation=45, ha="right")
+    else:
+        axes.set_xticks(places, labels)
     axes.set_yticks(places, labels)
     axes.tick_params(length=0)
     axes.set(xlabel="predicted", ylabel="labelled")
     axes.spines[:].set(visible=True, color=FAINT)
-    return layout.png()
+    return sheet.png()
 
 
 def subjects_figure(entry: ReportedExperiment) -> bytes:
-    scores, figures = entry.subject_scores, entry.result.metrics
+    scores = entry.subject_scores
+    metrics = entry.result.metrics
     named = len(scores) <= MOST_NAMED_SUBJECTS
     height = max(LINE * len(scores), 0.6) if named else 3.2
     key = f"The mean, {entry.score:.3f}, in its 95% interval. Dashed: chance."
-    layout = FigureLayout("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
-    axes = layout.axes(1.4, 0.05, 3.0, height)
-    axes.axvspan(figures["ci_low"], figures["ci_high"], color=FAINT, alpha=0.6, linewidth=0)
+    sheet = Sheet("Score by subject", entry.name, height + 0.6, [key, terms(entry.result)])
+    axes = sheet.axes(1.4, 0.05, 3.0, height)
+    axes.axvspan(metrics["ci_low"], metrics["ci_high"], color=FAINT, alpha=0.6, linewidth=0)
     axes.axvline(entry.score, color=MUTED, linewidth=1)
     axes.axvline(entry.chance, color=MUTED, linewidth=0.8, linestyle="--")
     ranks = np.arange(1, len(scores) + 1)
     axes.plot(list(scores.values()), ranks, "o", color=INK, markersize=4 if named else 2)
-    lowest = min(entry.chance, figures["ci_low"], *scores.values())
+    lowest = min(entry.chance, metrics["ci_low"], *scores.values())
     axes.set(xlim=(lowest - 0.05, 1.03), ylim=(len(scores) + 0.7, 0.3))
     axes.set_xlabel(score_name(entry.result))
     if named:
@@ -76,10 +84,10 @@ def subjects_figure(entry: ReportedExperiment) -> bytes:
         axes.set_yticks([])  # Plain text is several times quicker than ticks.
         for rank, who in enumerate(scores):
             middle = 0.05 + height * (rank + 0.7) / (len(scores) + 0.4)
-            layout.text(1.33, middle, labels[who], size=8, color=MUTED, ha="right")
+            sheet.text(1.33, middle, labels[who], size=8, color=MUTED, ha="right")
     else:
         axes.set_ylabel(f"{counted(len(scores), 'subject')}, by rank")
-    return layout.png()
+    return sheet.png()
 
 
 def size_figure(entry: ReportedExperiment) -> bytes:
@@ -90,7 +98,8 @@ def size_figure(entry: ReportedExperiment) -> bytes:
 
 def learning_figure(entry: ReportedExperiment) -> bytes:
     # This curve has folds of its own, whatever the experiment's protocol.
-    points, notes = entry.result.learning_curve, [terms(entry.result, "grouped_kfold")]
+    points = entry.result.learning_curve
+    notes = [terms(entry.result, "grouped_kfold")]
     return _curve_figure(entry, points, "Learning curve", "subjects trained on", notes)
 
 
@@ -102,8 +111,8 @@ def _curve_figure(
     notes: list[str],
 ) -> bytes:
     key = "Held-out mean and 95% interval. Dashed: chance."
-    layout = FigureLayout(title, entry.name, 2.6, [key, *notes])
-    axes = layout.axes(0.7, 0.1, 3.7, 1.95)
+    sheet = Sheet(title, entry.name, 2.6, [key, *notes])
+    axes = sheet.axes(0.7, 0.1, 3.7, 1.95)
     sizes = [point.size for point in points]
     low, high = zip(*(point.interval for point in points), strict=True)
     axes.vlines(sizes, low, high, color=FAINT, linewidth=4)
@@ -112,22 +121,22 @@ def _curve_figure(
     axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True))
     axes.set(xlabel=across, ylabel=score_name(entry.result), xlim=(0, max(sizes) * 1.05 + 0.5))
     axes.grid(axis="y")
-    return layout.png()
+    return sheet.png()
 
 
 def predicted_figure(entry: ReportedExperiment) -> bytes:
-    rows = entry.predictions(thinned(list(entry.subject_scores), 60)).dropna(
-        subset=["target", "predicted_target"]
-    )
-    shown = rows.iloc[:: -(-len(rows) // MOST_POINTS)]
-    figures, unit = entry.result.metrics, entry.target_unit
+    subjects = thinned(list(entry.subject_scores), 60)
+    rows = entry.predictions(subjects).dropna(subset=["target", "predicted_target"])
+    shown = rows.iloc[:: math.ceil(len(rows) / MOST_POINTS)]
+    metrics = entry.result.metrics
+    unit = entry.target_unit
     notes = [
-        f"Means over subjects: r {entry.score:.3f}, RMSE {figures['rmse_s']:.3g} {unit}",
-        f"{len(shown):,} of {counted(figures['n_windows'], 'window')} are shown. Dashed: no error.",
+        f"Means over subjects: r {entry.score:.3f}, RMSE {metrics['rmse_s']:.3g} {unit}",
+        f"{len(shown):,} of {counted(metrics['n_windows'], 'window')} are shown. Dashed: no error.",
         terms(entry.result),
     ]
-    layout = FigureLayout("Predicted against recorded", entry.name, 3.5, notes)
-    axes = layout.axes(0.9, 0.05, 2.9, 2.9)
+    sheet = Sheet("Predicted against recorded", entry.name, 3.5, notes)
+    axes = sheet.axes(0.9, 0.05, 2.9, 2.9)
     opacity = float(np.clip(150 / len(shown), 0.12, 0.6))
     points = shown[["target", "predicted_target"]].to_numpy()
     axes.plot(*points.T, "o", color=INK, markersize=3, markeredgewidth=0, alpha=opacity)
@@ -136,21 +145,21 @@ def predicted_figure(entry: ReportedExperiment) -> bytes:
     axes.plot(ends, ends, color=MUTED, linewidth=0.8, linestyle="--")
     quantity = f"reaction time ({unit})" if unit else "value"
     axes.set(xlim=ends, ylim=ends, xlabel=f"recorded {quantity}", ylabel=f"predicted {quantity}")
-    return layout.png()
+    return sheet.png()
 
 
 def box_figure(entries: Sequence[ReportedExperiment]) -> bytes:
-    """Regressors that share a protocol and a calibration."""
-    height, unit = 0.32 * len(entries) + 0.1, entries[0].target_unit
+    """Draw box plots for regressors that share a protocol and a calibration."""
+    height = 0.32 * len(entries) + 0.1
+    unit = entries[0].target_unit
     notes = ["Median, quartiles and range over subjects.", terms(entries[0].result)]
-    layout = FigureLayout(
-        "Scores over subjects", counted(len(entries), "regressor"), height + 0.6, notes
-    )
+    sheet = Sheet("Scores over subjects", counted(len(entries), "regressor"), height + 0.6, notes)
+    tables = [pd.DataFrame(entry.result.subjects.values()) for entry in entries]
     panels = {"pearson_r": "Pearson r", "rmse_s": f"RMSE ({unit})" if unit else "RMSE"}
     for place, (score, label) in enumerate(panels.items()):
-        axes = layout.axes(1.3 + 1.65 * place, 0.05, 1.45, height)
+        axes = sheet.axes(1.3 + 1.65 * place, 0.05, 1.45, height)
         axes.boxplot(
-            [[own[score] for own in entry.result.subjects.values()] for entry in entries],
+            [table[score] for table in tables],
             orientation="horizontal",
             whis=(0, 100),
             widths=0.55,
@@ -163,4 +172,4 @@ def box_figure(entries: Sequence[ReportedExperiment]) -> bytes:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_xlabel(label)
         axes.grid(axis="x")
-    return layout.png()
+    return sheet.png()

@@ -44,12 +44,12 @@ _STYLE = {
 
 
 def figure_style() -> AbstractContextManager[None]:
-    """Figures are made inside this, so that no user's matplotlibrc changes them."""
+    """Give the style that figures are made in, so that no user's matplotlibrc changes them."""
     return matplotlib.style.context(["default", _STYLE])
 
 
 def legible(text: str, limit: int, stand_in: str = "") -> str:
-    """A user's text on one line, no wider than `limit` ordinary letters.
+    """Put a user's text on one line, no wider than `limit` ordinary letters.
 
     Only matplotlib's own font is used, so that every machine draws the same figure. Text with a
     character that it lacks gives way to `stand_in`, if there is one.
@@ -58,7 +58,8 @@ def legible(text: str, limit: int, stand_in: str = "") -> str:
     drawn = "".join("?" if _width(each) is None else each for each in text)
     if drawn != text and stand_in:
         return stand_in
-    label, kept = drawn, min(len(drawn) // 2, limit)
+    label = drawn
+    kept = min(len(drawn) // 2, limit)
     while kept and sum(_width(each) or 0 for each in label) > limit:
         label = f"{drawn[:kept]}…{drawn[-kept:]}"  # Names often differ only at their end.
         kept -= 1
@@ -66,7 +67,7 @@ def legible(text: str, limit: int, stand_in: str = "") -> str:
 
 
 def legible_names(names: Sequence[str], limit: int, noun: str) -> dict[str, str]:
-    """Labels that all differ. A name that cannot be drawn is given by its place in `names`."""
+    """Make labels that all differ. A name that cannot be drawn is given by its place."""
     places = [f"{noun} #{place}" for place in range(1, len(names) + 1)]
     labels = [legible(name, limit, place) for name, place in zip(names, places, strict=True)]
     return {
@@ -77,7 +78,7 @@ def legible_names(names: Sequence[str], limit: int, noun: str) -> dict[str, str]
 
 @cache
 def _width(character: str) -> float | None:
-    """In ordinary letters; None for a character that cannot be drawn."""
+    """Measure a character in ordinary letters. Give None for one that cannot be drawn."""
     regular, bold = _font("DejaVuSans.ttf"), _font("DejaVuSans-Bold.ttf")
     code = ord(character)
     if not (character.isprintable() and regular.get_char_index(code) and bold.get_char_index(code)):
@@ -92,15 +93,18 @@ def _font(name: str) -> FT2Font:
     return font
 
 
-class FigureLayout:
+class Sheet:
     """A heading, a body of the given height, and notes. Places count from the body's top left."""
 
     def __init__(
         self, title: str, about: str, height: float, notes: Sequence[str], width: float = WIDTH
     ) -> None:
         room = int(width * _NOTE_CHARACTERS_AN_INCH)
-        lines = [line for note in notes for line in textwrap.wrap(legible(note, 400), room)]
-        self._width, self._height = width, _HEADING + height + 0.15 * len(lines) + MARGIN
+        lines = []
+        for note in notes:
+            lines += textwrap.wrap(legible(note, 400), room)
+        self._width = width
+        self._height = _HEADING + height + 0.15 * len(lines) + MARGIN
         self.figure = Figure(figsize=(self._width, self._height), dpi=_DPI)
         self.text(MARGIN, 0.17 - _HEADING, title, size=10, weight="bold")
         self.text(MARGIN, 0.36 - _HEADING, legible(about, 62), color=MUTED)

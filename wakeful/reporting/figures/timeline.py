@@ -15,6 +15,7 @@ from wakeful.inference.answers import CALIBRATING
 from wakeful.inference.export.events import stretches
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
+from wakeful.reporting.figures.time_axis import BarRow, draw_bar_rows, time_unit
 from wakeful.reporting.palette import state_colours
 
 _INK, _GREY = "#222222", "#9a9a9a"
@@ -37,13 +38,15 @@ def timeline(
     model: ModelFile, table: pd.DataFrame, title: str, smaller_cap: str | None = None
 ) -> Figure:
     end_s = (table["onset_s"] + table["duration_s"]).max()
-    unit, unit_s = ("h", 3600) if end_s > 3 * 3600 else ("min", 60) if end_s > 300 else ("s", 1)
+    unit, unit_s = time_unit(end_s)
     rows = _state_rows(model, table)
-    heights = [0.3 * len(rows) + 0.1] * bool(rows) + [1.8, 0.7]
+    heights = [1.8, 0.7]
+    if rows:
+        heights.insert(0, 0.3 * len(rows) + 0.1)
     figure = Figure(figsize=(10, sum(heights) + 1.4), layout="constrained")
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if rows:
-        _draw_state_rows(axes[0], rows, unit_s)
+        draw_bar_rows(axes[0], rows, unit_s)
     curve, quality = axes[-2:]
     if model.states:
         column = "alertness" if table["alertness"].notna().any() else "confidence"
@@ -70,8 +73,9 @@ def timeline(
     return figure
 
 
-def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
-    colours, runs = state_colours(model.states), stretches(table)
+def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[BarRow]:
+    colours = state_colours(model.states)
+    runs = stretches(table)
     rows = [(state, colours[state], runs[runs["state"].isin([state])]) for state in model.states]
     calibrating = runs["reason"].isin(CALIBRATING)
     unanswered = {
@@ -80,23 +84,18 @@ def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[tuple[str, str, p
     }
     rows += [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
     for column, name in (("repaired", "(repaired)"), ("unfamiliar", "(do not trust)")):
-        if (marked := table[column].notna()).any():
-            runs = stretches(table.assign(state=marked.map(str), reason=None))
-            rows.append((name, _INK, runs[runs["state"] == "True"]))
-    return rows
-
-
-def _draw_state_rows(axes: Axes, rows: list[tuple[str, str, pd.DataFrame]], unit_s: int) -> None:
-    for row, (_, colour, runs) in enumerate(rows):
-        spans = np.column_stack([runs["onset_s"], runs["end_s"] - runs["onset_s"]]) / unit_s
-        axes.axhline(row, color="#e6e6e6", linewidth=0.6, zorder=0)
-        axes.broken_barh(spans.tolist(), (row - 0.4, 0.8), color=colour, linewidth=0.3)
-    axes.set_yticks(range(len(rows)), [name for name, _, _ in rows])
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+        marked = table[column].notna()
+        if marked.any():
+            runs = stretches(table.assign(state=marked.map({True: name}), reason=None))
+            rows.append((name, _INK, runs[runs["state"].notna()]))
+    return [
+        (label, colour, np.column_stack([own["onset_s"], own["end_s"] - own["onset_s"]]))
+        for label, colour, own in rows
+    ]
 
 
 def _draw_curve(axes: Axes, table: pd.DataFrame, column: str, unit_s: int, step_s: float) -> None:
-    """A dot a window, joined only where no window is missing between two."""
+    """Draw a dot for each window, joined only where no window is missing between two."""
     times_s = (table["onset_s"] + table["duration_s"] / 2).to_numpy()
     gaps = np.flatnonzero(np.diff(times_s) > 1.5 * step_s) + 1
     axes.plot(

@@ -27,6 +27,7 @@ from wakeful.reporting.palette import state_colours
 from wakeful.reporting.ranking import rank_experiments
 from wakeful.spacing import thinned
 
+# These keep the page of a large study readable, and were chosen by judgement.
 MOST_IN_DETAIL = 12
 MOST_SUBJECTS = 60
 MOST_DOTS = 200
@@ -114,7 +115,7 @@ def _fixed(value: float | None, digits: int = 2) -> str:
 
 
 def _curve_points(strengths: NDArray[np.float64]) -> str:
-    """In a box of 100 by 100, without the points inside level stretches."""
+    """Write a curve's points in a box of 100 by 100, without those inside its level parts."""
     heights = np.round(100 * (1 - strengths), 1)
     turns = np.r_[True, (heights[1:-1] != heights[:-2]) | (heights[1:-1] != heights[2:]), True]
     across = np.linspace(0, 100, len(heights))
@@ -130,32 +131,33 @@ def _scored_alike(entries: list[ReportedExperiment]) -> list[tuple[str, list[Rep
 
 
 def _recurring(entry: ReportedExperiment) -> list[Recurring]:
-    """The final model's conditions, then the commonest others if there is room; commonest first."""
+    """List the final model's conditions, and others if there is room, the commonest first."""
     result = entry.result
-    folds, runs = (
-        {(each.outcome, each.feature, each.term): each.share for each in found}
-        for found in (result.recurrence, result.agreement)
-    )
-    final = dict.fromkeys(
-        (rule.outcome, condition.feature, condition.term)
-        for rule in entry.rules
-        for condition in rule.conditions
-    )
-    others = [key for key in folds if key not in final][: max(3, _MOST_RECURRING - len(final))]
+    folds = {(each.outcome, each.feature, each.term): each.share for each in result.recurrence}
+    runs = {(each.outcome, each.feature, each.term): each.share for each in result.agreement}
+    final = {}
+    for rule in entry.rules:
+        for condition in rule.conditions:
+            final[rule.outcome, condition.feature, condition.term] = True
+    others = [key for key in folds if key not in final]
+    room = max(3, _MOST_RECURRING - len(final))
     rows = [
-        Recurring(*key, folds.get(key, 0), runs.get(key, 0), key in final)
-        for key in (*final, *others)
+        Recurring(*key, folds=folds.get(key, 0), runs=runs.get(key, 0), in_final_model=key in final)
+        for key in (*final, *others[:room])
     ]
     return sorted(rows, key=lambda row: -row.folds)
 
 
 def _warnings(content: Content) -> dict[str, list[str]]:
-    """Each warning once, with the experiments that it is about, unless it is about all."""
+    """Give each warning once, with the experiments that it is about, unless that is all."""
     about: dict[str, list[str]] = {warning: [] for warning in content.warnings}
     for entry in content.entries:
         for warning in dict.fromkeys(entry.result.warnings):
             about.setdefault(warning, []).append(entry.name)
-    return {text: names * (len(names) < len(content.entries)) for text, names in about.items()}
+    for names in about.values():
+        if len(names) >= len(content.entries):
+            names.clear()
+    return about
 
 
 def _settings(block: Any, *left_out: str) -> Iterator[tuple[str, str]]:
@@ -165,8 +167,9 @@ def _settings(block: Any, *left_out: str) -> Iterator[tuple[str, str]]:
 
 
 def _experiment_settings(entry: ReportedExperiment) -> list[tuple[str, str]]:
-    """The feature set, the model, and whatever else differs from its default."""
-    experiment, protocol = entry.result.experiment, entry.result.experiment.protocol
+    """List the feature set, the model, and whatever else differs from its default."""
+    experiment = entry.result.experiment
+    protocol = experiment.protocol
     settings = {
         "feature set": entry.model.feature_set.model_dump(mode="json"),
         **experiment.model_dump(mode="json", exclude={"features"}, exclude_defaults=True),
@@ -179,7 +182,7 @@ def _experiment_settings(entry: ReportedExperiment) -> list[tuple[str, str]]:
 
 
 def _flow(value: Any) -> str:
-    """A value much as params.yaml would hold it."""
+    """Write a value much as params.yaml would hold it."""
     if isinstance(value, dict) and list(value) == ["kind"]:
         return str(value["kind"])
     if isinstance(value, dict):

@@ -1,16 +1,18 @@
 """Each subject's labels and held-out predictions over time, as SVG paths for the page."""
 
+import math
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from wakeful.reporting.content import ReportedExperiment
 from wakeful.reporting.palette import state_colours
 from wakeful.spacing import thinned
 
+# All four were chosen by judgement.
 MAX_TIMELINES = 24
 TIMELINE_STEPS = 400
 TIMELINE_HEIGHT = 20
@@ -27,21 +29,16 @@ class SubjectTimeline:
 
 
 def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
-    """From the best subject to the worst; of many, a few at evenly spaced ranks."""
+    """Draw the subjects from best to worst; of many, a few at evenly spaced ranks."""
     shown = thinned(list(entry.subject_scores), MAX_TIMELINES)
     table = entry.predictions(shown).fillna({"state": "", "predicted_state": ""})
-    columns = {name: table[name].to_numpy() for name in table}
-    by_subject = table.groupby("subject").indices
-    return [
-        _timeline(entry, who, {name: values[by_subject[who]] for name, values in columns.items()})
-        for who in shown
-    ]
+    by_subject = table.groupby("subject")
+    return [_timeline(entry, who, by_subject.get_group(who)) for who in shown]
 
 
-def _timeline(
-    entry: ReportedExperiment, subject: str, rows: dict[str, NDArray[Any]]
-) -> SubjectTimeline:
-    """`rows` are in time order, one recording after another."""
+def _timeline(entry: ReportedExperiment, subject: str, table: pd.DataFrame) -> SubjectTimeline:
+    """Draw one subject, whose rows are in time order, one recording after another."""
+    rows = {name: table[name].to_numpy() for name in table}
     is_first = np.r_[True, rows["recording"][1:] != rows["recording"][:-1]]
     lengths = np.maximum.reduceat(rows["onset_s"] + rows["duration_s"], np.flatnonzero(is_first))
     gap_s = lengths.sum() * min(_GAP_SHARE, 0.2 / len(lengths))
@@ -52,12 +49,10 @@ def _timeline(
     if colours := state_colours(entry.result.states):
         # Sampled, since a majority vote in each step would hide brief errors.
         nearest, covered = _nearest(centres, rows["duration_s"][0] * steps_a_second / 2)
-        labelled, predicted = (
-            _blocks(np.where(covered, rows[column][nearest], ""), colours)
-            for column in ("state", "predicted_state")
-        )
+        labelled = _blocks(np.where(covered, rows["state"][nearest], ""), colours)
+        predicted = _blocks(np.where(covered, rows["predicted_state"][nearest], ""), colours)
     else:
-        stride = -(-len(centres) // TIMELINE_STEPS)
+        stride = math.ceil(len(centres) / TIMELINE_STEPS)
         values = np.column_stack([rows["target"], rows["predicted_target"]])
         low, high = np.nanmin(values), np.nanmax(values)
         heights = TIMELINE_HEIGHT * (1 - (values - low) / (high - low or 1))
@@ -69,7 +64,7 @@ def _timeline(
 def _nearest(
     centres: NDArray[np.float64], reach: float
 ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """For each step, the nearest window, and whether it reaches the step."""
+    """Find each step's nearest window, and whether that window reaches the step."""
     middles = np.arange(TIMELINE_STEPS) + 0.5
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, middles)
     return nearest, np.abs(centres[nearest] - middles) <= max(reach, 0.5)
