@@ -1,13 +1,12 @@
 """`wakeful inspect`: what a file holds, and how Wakeful reads it."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from wakeful.cli.output import print_table
+from wakeful.cli.output import print_first_rows
 from wakeful.errors import WakefulError, listed, printable
 
 _MOST_ROWS = 30
@@ -53,13 +52,15 @@ def inspect(
     from wakeful.recordings.labels import LabelSettings
     from wakeful.recordings.reading import ReadingSettings
 
-    reading, labelling, trials, quality = ReadingSettings(), LabelSettings(), None, None
+    reading, labelling = ReadingSettings(), LabelSettings()
+    trials = quality = None
     if params:
         from wakeful.study.ingest.inspection import read_partial_params
 
         given = read_partial_params(params)
         reading, labelling, quality = given.reading, given.labels, given.quality
-        trials = (given.trials, given.windows.length_s) if given.trials else None
+        if given.trials:
+            trials = (given.trials, given.windows.length_s)
     try:
         reading = reading.overridden(_given(cnt_bits=cnt_bits, unit=unit))
         options = _given(epoch_s=epoch_s, column=column)
@@ -93,54 +94,19 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _show(found: dict[str, Any]) -> None:
-    duration_s = sum(segment["duration_s"] for segment in found["segments"])
-    signal = f", {len(found['channels'])} channels, {duration_s:g} s" if found["channels"] else ""
-    typer.secho(printable(f"{', '.join(found['files'])}: {found['format']}{signal}"), bold=True)
-    _table(
-        ("channel", "in the file", "type", "unit", "Hz", "std µV", "at rails"),
-        [
-            (
-                channel["name"],
-                channel["original_name"],
-                channel["type"],
-                channel["unit"],
-                f"{channel['sampling_rate_hz']:g}",
-                "" if channel["std_uv"] is None else f"{channel['std_uv']:.2f}",
-                f"{channel['share_at_rails']:.1%}" if channel["share_at_rails"] >= 5e-4 else "",
-            )
-            for channel in found["channels"]
-        ],
-        limit=None,
-    )
-    _table(
-        ("bad electrode", "fault", "of the time", "over time (# mostly, + partly)"),
-        [
-            (
-                one["channel"],
-                ", ".join(one["faults"]).replace("_", " "),
-                f"{one['share']:.0%}",
-                one["over_time"],
-            )
-            for one in found["bad_electrodes"]
-        ],
-    )
-    if len(found["segments"]) > 1:
-        _table(
-            ("segment", "onset s", "duration s"),
-            [
-                (str(number), f"{segment['onset_s']:.3f}", f"{segment['duration_s']:.3f}")
-                for number, segment in enumerate(found["segments"], 1)
-            ],
-        )
-    _table(
-        ("label", "from", "count", "total s"),
-        [
-            (row["text"], row["source"], str(row["count"]), f"{row['duration_s']:g}")
-            for row in found["labels"]
-        ],
-    )
+    channels, segments = found["channels"], found["segments"]
+    title = f"{', '.join(found['files'])}: {found['format']}"
+    if channels:
+        duration_s = sum(segment["duration_s"] for segment in segments)
+        title += f", {len(channels)} channels, {duration_s:g} s"
+    typer.secho(printable(title), bold=True)
+    _table([_channel_row(each) for each in channels], most=len(channels))
+    _table([_electrode_row(each) for each in found["bad_electrodes"]])
+    if len(segments) > 1:
+        _table([_segment_row(number, each) for number, each in enumerate(segments, 1)])
+    _table([_label_row(each) for each in found["labels"]])
     minutes = found.get("minutes", {})
-    _table(("state", "minutes"), [(state, f"{n:.1f}") for state, n in minutes.items()])
+    _table([{"state": state, "minutes": f"{n:.1f}"} for state, n in minutes.items()])
     typer.echo("" if found["labels"] or found["timing"] else "\nNo labels in this file.")
     for timing in found["timing"]:
         typer.echo(printable(f"Time: {timing}."))
@@ -154,11 +120,46 @@ def _show(found: dict[str, Any]) -> None:
         typer.secho(printable(f"Warning: {warning}"), fg="yellow")
 
 
-def _table(
-    header: Sequence[str], rows: Sequence[Sequence[str]], limit: int | None = _MOST_ROWS
-) -> None:
+def _channel_row(channel: dict[str, Any]) -> dict[str, str]:
+    std_uv, at_rails = channel["std_uv"], channel["share_at_rails"]
+    return {
+        "channel": channel["name"],
+        "in the file": channel["original_name"],
+        "type": channel["type"],
+        "unit": channel["unit"],
+        "Hz": f"{channel['sampling_rate_hz']:g}",
+        "std µV": "" if std_uv is None else f"{std_uv:.2f}",
+        "at rails": f"{at_rails:.1%}" if at_rails >= 5e-4 else "",  # Less would print as 0.0%.
+    }
+
+
+def _electrode_row(electrode: dict[str, Any]) -> dict[str, str]:
+    return {
+        "bad electrode": electrode["channel"],
+        "fault": ", ".join(electrode["faults"]).replace("_", " "),
+        "of the time": f"{electrode['share']:.0%}",
+        "over time (# mostly, + partly)": electrode["over_time"],
+    }
+
+
+def _segment_row(number: int, segment: dict[str, float]) -> dict[str, Any]:
+    return {
+        "segment": number,
+        "onset s": f"{segment['onset_s']:.3f}",
+        "duration s": f"{segment['duration_s']:.3f}",
+    }
+
+
+def _label_row(label: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "label": label["text"],
+        "from": label["source"],
+        "count": label["count"],
+        "total s": f"{label['duration_s']:g}",
+    }
+
+
+def _table(rows: list[dict[str, Any]], most: int = _MOST_ROWS) -> None:
     if rows:
         print()
-        print_table([dict(zip(header, row, strict=True)) for row in rows[:limit]])
-    if limit and len(rows) > limit:
-        print(f"... and {len(rows) - limit} more; --json lists all.")
+        print_first_rows(rows, most)

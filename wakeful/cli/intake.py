@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wakeful.errors import WakefulError, suggest
-
 if TYPE_CHECKING:
     from wakeful.study.ingest.intake import Decision
 
@@ -72,9 +70,7 @@ def fetch(
     from wakeful.study.paths import Study
 
     study = Study.find()
-    if name not in datasets.DATASETS:
-        raise WakefulError(f"There is no data set '{name}'. {suggest(name, datasets.DATASETS)}")
-    about = datasets.DATASETS[name]
+    about = datasets.find_dataset(name)
     print(f"Please cite: {about.citation}\nLicence: {about.licence}")
     with download_bar() as show:
         folder = study.downloads / name

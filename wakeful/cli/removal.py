@@ -67,9 +67,9 @@ def remove(
         plans = plan_purge(study, subject) if subject and purge else []
         found = any(plan.files or plan.kept for plan in plans)
         cards = removal.cards_to_remove(study, subject, recording, is_in_history=found)
-        what = counted(len(cards), "recording") + (
-            f" of {subject}, and their inbox files," if subject else ""
-        )
+        what = counted(len(cards), "recording")
+        if subject:
+            what += f" of {subject}, and their inbox files,"
         _show(plans)
         if not yes and sys.stdin.isatty():
             typer.confirm(
@@ -118,7 +118,8 @@ def _withdraw_elsewhere(study: Study, subject: str, plans: list["StorePurge"]) -
         purge(study, plans)
         counts = [f"{counted(len(plan.files), 'file')} from {plan.name}" for plan in plans]
         print(f"Deleted {', '.join(counts)}. Commits that had them can no longer be audited.")
-        stores = "  - the files listed above as staying.\n" * any(plan.kept for plan in plans)
+        is_any_kept = any(plan.kept for plan in plans)
+        stores = "  - the files listed above as staying.\n" if is_any_kept else ""
     try:
         track_study(study, load_params(study))
     except WakefulError as error:

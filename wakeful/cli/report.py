@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
+from wakeful.cli.output import BrowserFlag
+
 
 def report(
     out: Annotated[
         Path | None, typer.Option(help="Also save a copy, as this .html file or in this folder.")
     ] = None,
-    browser: Annotated[bool, typer.Option(help="Open a browser, when run from a terminal.")] = True,
+    browser: BrowserFlag = True,
 ) -> None:
     """Show the results as one HTML page that works offline.
 

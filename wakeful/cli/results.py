@@ -1,6 +1,7 @@
 """The `compare` and `sql` commands, and the overview that ends a run."""
 
 import sys
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,13 +29,16 @@ def print_overview(study: "Study") -> None:
     if advice := better_experiment(study, load_params(study)):
         print(f"\n{advice}")
     sys.stdout.flush()
-    for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
+    warnings = chain.from_iterable(result.warnings for result in results)
+    for warning in dict.fromkeys(warnings):
         warn(warning)
 
 
 def compare(
     experiments: Annotated[list[str] | None, typer.Argument(help="By default all.")] = None,
-    against: Annotated[str | None, typer.Option(help="The reference; by default the best.")] = None,
+    against: Annotated[
+        str | None, typer.Option(help="The one to beat; by default the best.")
+    ] = None,
     json_output: JsonFlag = False,
 ) -> None:
     """Set experiments side by side, over the same subjects.
@@ -48,10 +52,16 @@ def compare(
     from wakeful.study.stages.results import read_results
 
     results = read_results(Study.find(), list(dict.fromkeys(experiments or [])))
-    groups = [[r for r in results if bool(r.states) == kind] for kind in (True, False)]
-    groups = [results] if experiments else [group for group in groups if group]
-    if against and len(groups) > 1:
-        groups = [group for group in groups if against in [r.name for r in group]] or groups
+    classifiers = [result for result in results if result.states]
+    regressors = [result for result in results if not result.states]
+    if experiments or not (classifiers and regressors):
+        groups = [results]
+    elif not against:
+        groups = [classifiers, regressors]
+    elif any(result.name == against for result in regressors):
+        groups = [regressors]
+    else:
+        groups = [classifiers]
     found = [comparison.compare(group, against) for group in groups]
     if json_output:
         print_json({each["score"]: each for each in found})
@@ -59,8 +69,9 @@ def compare(
     for each in found:
         rows = [_comparison_row(row, each) for row in each["experiments"]]
         print_table(rows, shared=["protocol", "calibration"])
+        subjects = "simulated subjects" if each["simulated"] else "subjects"
         print(
-            f"Over {each['n_subjects']}{' simulated' * each['simulated']} subjects, against "
+            f"Over {each['n_subjects']} {subjects}, against "
             f"{each['reference']}. p: paired permutation test, with Holm's correction."
         )
         for factor, test in each["anova"].items():
@@ -77,16 +88,19 @@ def _comparison_row(row: dict[str, Any], whole: dict[str, Any]) -> dict[str, str
         "experiment": row["experiment"],
         whole["score"].replace("_", " "): f"{row['score']:.3f}",
         "95% interval": interval_text(*row["interval"]),
-        **({} if row["unanswered"] is None else {"unanswered": f"{row['unanswered']:.0%}"}),
-        **({"RMSE": f"{row['error']:.3f}"} if whole["score"] == "pearson_r" else {}),
     }
+    if row["unanswered"] is not None:
+        cells["unanswered"] = f"{row['unanswered']:.0%}"
+    if whole["score"] == "pearson_r":
+        cells["RMSE"] = f"{row['error']:.3f}"
     paired = {
         "difference": f"{row['difference']:+.3f}",
         "error ratio": f"{row['error_ratio']:.2f}",
         "win-tie-loss": "{}-{}-{}".format(*row["win_tie_loss"]),
         "p": f"{row['p_holm'] or 0:.2g}",
     }
-    paired = dict.fromkeys(paired, "") if row["p_holm"] is None else paired
+    if row["p_holm"] is None:
+        paired = dict.fromkeys(paired, "")
     return cells | paired | {"protocol": row["protocol"], "calibration": row["calibration"]}
 
 
@@ -116,8 +130,7 @@ def sql(
     elif table.empty:
         print("No rows.")
     else:
-        print_table(
-            table.astype(object).where(table.notna(), None).to_dict("records")[:MAX_TABLE_ROWS]
-        )
+        rows = table.astype(object).where(table.notna(), None).to_dict("records")
+        print_table(rows[:MAX_TABLE_ROWS])
         if len(table) > MAX_TABLE_ROWS:
             print(f"These are the first {MAX_TABLE_ROWS} rows; --csv prints all.")

@@ -32,15 +32,17 @@ def rules(
     results = read_results(study, [experiment] if experiment else None)
     results = [result for result in results if rules_of(study, result.name)]
     if not results:
+        problem = f"{experiment} has no rules" if experiment else "No experiment has rules"
         raise WakefulError(
-            f"{experiment or 'No experiment'} has {'no ' * bool(experiment)}rules. The models that "
-            "have them are fuzzy_rules, tuned_rules (a scorecard), radial_rules and sonfin."
+            f"{problem}. The models that have them are fuzzy_rules, tuned_rules (a scorecard), "
+            "radial_rules and sonfin."
         )
-    models = {
-        r.name: ModelFile.load(experiment_folder(study, r.name) / "model.json") for r in results
-    }
     if json_output:
-        print_json({name: [_rule_fields(rule) for rule in m.rules()] for name, m in models.items()})
+        by_experiment = {}
+        for result in results:
+            model = ModelFile.load(experiment_folder(study, result.name) / "model.json")
+            by_experiment[result.name] = [_rule_fields(rule) for rule in model.rules()]
+        print_json(by_experiment)
         return
     for result in results:
         print(f"{result.name}: {result.description}\n\n{rules_of(study, result.name)}\n")

@@ -10,8 +10,8 @@ from wakeful.cli.results import print_overview
 from wakeful.cli.study import PresetOption
 from wakeful.errors import WakefulError
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-MIN_INTERVAL_S = 5
+_SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+MIN_INTERVAL_S = 5  # Chosen by judgement.
 
 _NEXT = """
 This cohort is simulated: its scores show that the pipeline works, and say nothing of real EEG.
@@ -106,7 +106,8 @@ def schedule(
 
 def _seconds(interval: str) -> float:
     match = re.fullmatch(r"(\d{1,7}(?:\.\d+)?)\s*(s|sec|m|min|h|d|)", interval.strip().lower())
-    if not match or (seconds := float(match[1]) * _SECONDS[match[2][:1] or "s"]) < MIN_INTERVAL_S:
+    seconds = float(match[1]) * _SECONDS[match[2]] if match else 0
+    if seconds < MIN_INTERVAL_S:
         raise WakefulError(
             f"--every: '{interval}' is not an interval of at least {MIN_INTERVAL_S} s. Write it "
             "as 30s, 15m, 6h or 1d."

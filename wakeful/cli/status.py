@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wakeful.cli.output import JsonFlag, print_json, print_table
+from wakeful.cli.output import JsonFlag, print_first_rows, print_json, print_table
 from wakeful.errors import printable
 
 _MOST_ELECTRODES = 20
@@ -28,21 +28,18 @@ def status(json_output: JsonFlag = False) -> None:
         print()
     if bad := facts["bad_electrodes"]:
         print("Bad electrodes, from each recording's start to its end (# mostly bad, + partly):")
-        print_table([_electrode_row(row) for row in bad[:_MOST_ELECTRODES]])
-        more = len(bad) - _MOST_ELECTRODES
-        print(f"... and {more:,} more; --json lists all.\n" if more > 0 else "")
+        print_first_rows([_electrode_row(row) for row in bad], _MOST_ELECTRODES)
+        print()
     subjects = counted(facts["n_subjects"], "subject")
     print(f"{counted(facts['n_recordings'], 'recording')} of {subjects}.")
     if run := facts["last_run"]:
         print(
             f"Last run: {run['status']}, started {run['started']}. {run.get('message', '')}".strip()
         )
-    if facts["up_to_date"] is not None:
-        print(
-            "The results are up to date."
-            if facts["up_to_date"]
-            else "Run `wakeful run` for up-to-date results."
-        )
+    if facts["up_to_date"]:
+        print("The results are up to date.")
+    elif facts["up_to_date"] is not None:
+        print("Run `wakeful run` for up-to-date results.")
     for alias in ("champion", "challenger"):
         if facts[alias]:
             print(f"The {alias} is model version {facts[alias]}.")

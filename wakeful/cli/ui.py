@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from wakeful.cli.output import BrowserFlag
 from wakeful.errors import WakefulError
 
 
@@ -13,7 +14,7 @@ def ui(
         int | None,
         typer.Option(min=1, max=65535, help="The port to serve on; by default 5000 or a free one."),
     ] = None,
-    browser: Annotated[bool, typer.Option(help="Open a browser, when run from a terminal.")] = True,
+    browser: BrowserFlag = True,
 ) -> None:
     """Compare the study's experiments in MLflow's web pages, best first.
 

@@ -26,7 +26,7 @@ def versions(json_output: JsonFlag = False) -> None:
     if json_output:
         print_json(history.model_dump(mode="json"))
         return
-    history.version(history.champion)
+    history.version(history.champion)  # It refuses a study with no model.
     for index, row in enumerate(version_rows(study)):
         alias = f" ({row['alias']})" if row["alias"] else ""
         print(f"Version {row['version']}{alias}: {row['experiment']}, {row['created']}")

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from wakeful.errors import WakefulError
 from wakeful.files import replacing
 
-MAX_MEMBER_BYTES = 2 << 30
+MAX_MEMBER_BYTES = 2 << 30  # A guard against a zip bomb, chosen by judgement.
 
 
 def extract(archive: Path, name: str, target: Path) -> None:

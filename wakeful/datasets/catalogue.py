@@ -7,7 +7,7 @@ from functools import partial
 
 from wakeful.datasets.download import Downloader, RemoteFile
 from wakeful.datasets.hosts import figshare_files, physionet_files
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, suggest
 
 
 @dataclass(frozen=True)
@@ -70,41 +70,49 @@ _PHYSIONET_LICENCE = "Open Data Commons Attribution License 1.0"
 
 DATASETS = {
     "sleep-edf": PublicDataset(
-        "Sleep-EDF Expanded, cassette study: 153 nights of 78 people, scored for sleep stages",
-        "Kemp B, Zwinderman AH, Tuk B, Kamphuisen HAC, Oberyé JJL (2000). Analysis of a "
+        description="Sleep-EDF Expanded, cassette study: 153 nights of 78 people, scored for "
+        "sleep stages",
+        citation="Kemp B, Zwinderman AH, Tuk B, Kamphuisen HAC, Oberyé JJL (2000). Analysis of a "
         "sleep-dependent neuronal feedback loop: the slow-wave microcontinuity of the EEG. "
         "IEEE Trans. Biomed. Eng. 47(9):1185-1194. Data from PhysioNet.",
-        _PHYSIONET_LICENCE,
-        "sleep-edf",
-        partial(physionet_files, project="sleep-edfx/1.0.0"),
-        _sleep_edf,
+        licence=_PHYSIONET_LICENCE,
+        preset="sleep-edf",
+        list_files=partial(physionet_files, project="sleep-edfx/1.0.0"),
+        arrange=_sleep_edf,
     ),
     "eegmat": PublicDataset(
-        "36 people at rest and during mental arithmetic, 19 EEG channels",
-        "Zyma I et al. (2019). Electroencephalograms during mental arithmetic task performance. "
-        "Data 4(1):14. Data from PhysioNet, doi:10.13026/C2JQ1P.",
-        _PHYSIONET_LICENCE,
-        "eegmat",
-        partial(physionet_files, project="eegmat/1.0.0"),
-        _eegmat,
+        description="36 people at rest and during mental arithmetic, 19 EEG channels",
+        citation="Zyma I et al. (2019). Electroencephalograms during mental arithmetic task "
+        "performance. Data 4(1):14. Data from PhysioNet, doi:10.13026/C2JQ1P.",
+        licence=_PHYSIONET_LICENCE,
+        preset="eegmat",
+        list_files=partial(physionet_files, project="eegmat/1.0.0"),
+        arrange=_eegmat,
     ),
     "cao2019": PublicDataset(
-        "62 simulator drives of 27 people with lane departures, 30 EEG channels, 19.6 GB",
-        "Cao Z, Chuang CH, King JK, Lin CT (2019). Multi-channel EEG recordings during a "
+        description="62 simulator drives of 27 people with lane departures, 30 EEG channels, "
+        "19.6 GB",
+        citation="Cao Z, Chuang CH, King JK, Lin CT (2019). Multi-channel EEG recordings during a "
         "sustained-attention driving task. Sci. Data 6:19. Data from figshare, article 6427334.",
-        "CC BY 4.0",
-        "cao2019",
-        partial(figshare_files, article=6427334, n_published=62),
-        _cao2019,
+        licence="CC BY 4.0",
+        preset="cao2019",
+        list_files=partial(figshare_files, article=6427334, n_published=62),
+        arrange=_cao2019,
     ),
     "min2017": PublicDataset(
-        "12 drivers, about 5 minutes each in a normal and in a fatigued state",
-        "Min J, Wang P, Hu J (2017). Driver fatigue detection through multiple entropy fusion "
-        "analysis in an EEG-based system. PLoS ONE 12(12):e0188756. Data from figshare, "
+        description="12 drivers, about 5 minutes each in a normal and in a fatigued state",
+        citation="Min J, Wang P, Hu J (2017). Driver fatigue detection through multiple entropy "
+        "fusion analysis in an EEG-based system. PLoS ONE 12(12):e0188756. Data from figshare, "
         "article 5202739.",
-        "CC BY 4.0",
-        "min2017",
-        partial(figshare_files, article=5202739, n_published=12),
-        _min2017,
+        licence="CC BY 4.0",
+        preset="min2017",
+        list_files=partial(figshare_files, article=5202739, n_published=12),
+        arrange=_min2017,
     ),
 }
+
+
+def find_dataset(name: str) -> PublicDataset:
+    if name not in DATASETS:
+        raise WakefulError(f"There is no data set '{name}'. {suggest(name, DATASETS)}")
+    return DATASETS[name]

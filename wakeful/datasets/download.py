@@ -13,8 +13,9 @@ from wakeful.errors import WakefulError
 from wakeful.files import PARTIAL_SUFFIX, file_digest
 
 Progress = Callable[[str, int, int], None]
-"""Told a file's name, its bytes so far, and its size, which is 0 while unknown."""
+"""It is told a file's name, its bytes so far, and its size, which is 0 while unknown."""
 
+# All three were chosen by judgement.
 RETRY_WAITS_S = (1.0, 4.0, 15.0)
 MAX_LISTING_BYTES = 16 << 20
 MAX_FILE_BYTES = 16 << 30

@@ -6,9 +6,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from wakeful.datasets.archives import extract
-from wakeful.datasets.catalogue import DATASETS, Item
+from wakeful.datasets.catalogue import Item, find_dataset
 from wakeful.datasets.download import Downloader, Progress
-from wakeful.errors import WakefulError, suggest
+from wakeful.errors import WakefulError
 from wakeful.recordings.tables import write_table
 
 _MANIFEST_HEADER = ("path", "subject", "session", "label", "labels")
@@ -27,11 +27,10 @@ def fetch(
     `progress(file_name, bytes_done, bytes_total)` is called as data arrives. `mirror` takes the
     place of every address's scheme and host. What is already there is not downloaded again.
     """
-    if name not in DATASETS:
-        raise WakefulError(f"There is no data set '{name}'. {suggest(name, DATASETS)}")
+    dataset = find_dataset(name)
     if n_subjects is not None and n_subjects < 1:
         raise WakefulError(f"The number of subjects is {n_subjects}. Ask for at least 1.")
-    dataset, destination = DATASETS[name], Path(destination)
+    destination = Path(destination)
     with closing(Downloader(mirror, progress)) as downloader:
         items = list(dataset.arrange(dataset.list_files(downloader)))
         if not items:
@@ -59,7 +58,7 @@ def fetch(
 
 
 def _bring(item: Item, destination: Path, downloader: Downloader) -> list[str]:
-    """The item's row of the manifest, once its files are in place."""
+    """Put the item's files in place, and give its row of the manifest."""
     if item.member is None:
         path = item.file.name
         downloader.save(item.file, destination / path)

@@ -20,13 +20,18 @@ def physionet_files(downloader: Downloader, project: str) -> list[RemoteFile]:
         downloader.listing(base + "SHA256SUMS.txt"),
     )
     return [
-        RemoteFile(PurePosixPath(path).name, base + path, "sha256", checksum.lower())
+        RemoteFile(
+            name=PurePosixPath(path).name,
+            url=base + path,
+            algorithm="sha256",
+            checksum=checksum.lower(),
+        )
         for checksum, path in lines
     ]
 
 
 def figshare_files(downloader: Downloader, article: int, n_published: int) -> list[RemoteFile]:
-    """The article's files, checked against its stated size and the number that were published."""
+    """List the article's files, checked against its size and the number that were published."""
     url = f"https://api.figshare.com/v2/articles/{article}"
     try:
         answer = json.loads(downloader.listing(url))
@@ -66,10 +71,10 @@ def figshare_files(downloader: Downloader, article: int, n_published: int) -> li
 
 def _figshare_file(file: dict[str, Any]) -> RemoteFile:
     return RemoteFile(
-        str(file["name"]),
+        name=str(file["name"]),
         # figshare's other host answers programs with a challenge page.
-        "https://ndownloader.figshare.com/files/" + file["download_url"].rsplit("/")[-1],
-        "md5",
-        (file["computed_md5"] or file["supplied_md5"]).lower(),
-        int(file["size"]),
+        url="https://ndownloader.figshare.com/files/" + file["download_url"].rsplit("/")[-1],
+        algorithm="md5",
+        checksum=(file["computed_md5"] or file["supplied_md5"]).lower(),
+        size=int(file["size"]),
     )

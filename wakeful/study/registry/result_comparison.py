@@ -162,7 +162,7 @@ def _content(path: Path) -> Any:
             return file.read().to_pydict()
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".csv":
-        return [[_as_number(cell) for cell in line.split(",")] for line in text.splitlines()]
+        return [list(map(_as_number, line.split(","))) for line in text.splitlines()]
     return json.loads(text) if path.suffix == ".json" else text.splitlines()
 
 
