@@ -127,6 +127,8 @@ def test_a_library_whose_private_parts_are_used_has_an_upper_bound():
     for source in (
         path for part in ("wakeful", "flows", "tasks") for path in (ROOT / part).rglob("*.py")
     ):
+        if source.stem.endswith("_private"):
+            private.add(source.stem.removesuffix("_private"))
         for node in ast.walk(ast.parse(source.read_bytes())):
             if isinstance(node, ast.ImportFrom) and re.search(
                 r"[.]_[a-z]", ".".join([node.module or "", *(each.name for each in node.names)])

@@ -3,12 +3,9 @@
 import asyncio
 import re
 import sys
-import tomllib
-from pathlib import Path
 
 import psutil
 import pytest
-from packaging.requirements import Requirement
 
 from wakeful.study import installation
 from wakeful.study.creation import create_study
@@ -20,15 +17,6 @@ from wakeful.study.services.prefect_private import has_queued_events
 @pytest.fixture
 def study(tmp_path):
     return create_study(tmp_path / "study 100%")
-
-
-@pytest.mark.parametrize("library", ["dvc", "mlflow", "prefect"])
-def test_the_library_has_a_version_cap(library):
-    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))
-    requirements = {
-        each.name: each for each in map(Requirement, project["project"]["dependencies"])
-    }
-    assert "<" in {bound.operator for bound in requirements[library].specifier}
 
 
 def test_dvc_hands_over_our_stages_and_runs_the_users_own(study):
