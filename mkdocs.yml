@@ -25,6 +25,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            inherited_members: true
             filters: ["!^_"]
 nav:
   - index.md

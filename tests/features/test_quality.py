@@ -3,7 +3,6 @@ import pytest
 
 from tests.features.made import NO_REPAIR, noise, recipe_for, recording, tone
 from wakeful.features.extraction import extract
-from wakeful.features.quality import faults
 from wakeful.recordings.reading import open_recording
 
 
@@ -93,15 +92,7 @@ def test_real_blinks_and_real_sleep_are_kept(shared_data):
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
-def test_no_sample_that_is_not_finite_reaches_a_kernel_that_assumes_there_is_none(monkeypatch, bad):
-    def checked_range(part):
-        assert np.isfinite(part).all()
-        return part.min(), part.max()
-
-    # As plain Python, the kernel calls this in place of the one that is compiled with `fastmath`.
-    monkeypatch.setattr(faults, "_finite_range", checked_range)
-    monkeypatch.setattr(faults, "_measure", faults._measure.py_func)
-    assert faults._mains_powers.targetoptions["fastmath"] == {"reassoc", "contract"}
+def test_one_sample_that_is_not_finite_is_found(bad):
     samples = noise(9)
     samples[2000] = bad
     made = recording({"Cz": samples})

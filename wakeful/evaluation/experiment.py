@@ -18,8 +18,8 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.files import STORED
 from wakeful.models._catalogue import EXTERNAL, KINDS, model_class
 from wakeful.scoring.preparation import Preparation
-from wakeful.scoring.settings import Calibration, Choice
-from wakeful.settings import Settings, as_list
+from wakeful.scoring.settings import Calibration
+from wakeful.settings import Choice, Settings, as_list
 
 
 class Selection(Choice):

@@ -65,7 +65,7 @@ class Result(BaseModel):
     """The kinds that occur among them. Release 0.2.0 and earlier did not store these."""
 
     @property
-    def headline(self) -> str:
+    def score_name(self) -> str:
         return score_name(self.states)
 
     @property

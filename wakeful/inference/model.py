@@ -147,19 +147,19 @@ class ModelFile(BaseModel):
 
     def rules(self) -> list[Rule]:
         """The rules in the user's units; none for a model that is not made of rules."""
-        return self.estimator.rules(self._units) if isinstance(self.estimator, RuleModel) else []
+        return self.estimator.rules(self.units) if isinstance(self.estimator, RuleModel) else []
 
     def deciding_rules(self) -> list[Rule]:
         """Every rule that can decide a window: `rules`, and then the fallback's."""
         fallback = self.predictor.fallback
         if isinstance(fallback, RuleModel):
-            return [*self.rules(), *fallback.rules(self._units)]
+            return [*self.rules(), *fallback.rules(self.units)]
         return self.rules()
 
     def rules_text(self) -> str:
         if not isinstance(self.estimator, RuleModel):
             return ""
-        return "\n".join([rules_text(self.estimator, self._units), *self.notes()])
+        return "\n".join([rules_text(self.estimator, self.units), *self.notes()])
 
     def notes(self) -> list[str]:
         """What the model does beside its rules."""
@@ -175,7 +175,7 @@ class ModelFile(BaseModel):
         return notes
 
     @property
-    def _units(self) -> dict[str, Feature]:
+    def units(self) -> dict[str, Feature]:
         return {feature.name: feature for feature in self.features}
 
     def save(self, path: Path) -> None:

@@ -1,24 +1,10 @@
 """The `calibration` and `alarm` blocks of `params.yaml`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from wakeful.settings import Settings, as_list
-
-
-class Choice(Settings):
-    """A block with a `kind`, which may be written as the kind alone."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand_shorthand(cls, value: Any) -> Any:
-        if value is None or isinstance(value, str):
-            return {"kind": value or "none"}
-        if isinstance(value, dict) and value and "kind" not in value:
-            # The default kind would ignore the other keys.
-            raise ValueError("kind is missing. Add it.")
-        return value
+from wakeful.settings import Choice, Settings, as_list
 
 
 class Calibration(Choice):

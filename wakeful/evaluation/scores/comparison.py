@@ -28,7 +28,7 @@ def ranked(results: Sequence[Result]) -> list[Result]:
             result.experiment.protocol.leaks,
             not result.experiment.protocol.holds_out_subjects,
             not result.states,
-            -result.metrics[result.headline],
+            -result.metrics[result.score_name],
             result.name,
         ),
     )
@@ -51,7 +51,7 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
     def table(score: str) -> np.ndarray:
         return np.array([[result.subjects[who][score] for result in results] for who in subjects])
 
-    scores = table(results[0].headline)
+    scores = table(results[0].score_name)
     errors = 1 - scores if results[0].states else table("rmse_s")
     base = names.index(reference or names[0])
     shared = [{who: result.subjects[who] for who in subjects} for result in results]
@@ -80,7 +80,7 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
     for column, adjusted in zip(others, holm(p_values), strict=True):
         rows[column]["p_holm"] = adjusted
     return {
-        "score": results[0].headline,
+        "score": results[0].score_name,
         "reference": names[base],
         "n_subjects": len(subjects),
         "simulated": any(result.metrics["simulated"] for result in results),
@@ -100,7 +100,7 @@ def clearly_better(results: Sequence[Result], name: str) -> tuple[str, float] | 
     if not own.experiment.protocol.holds_out_subjects:
         return None
     for other in ranked(results):
-        gain = other.metrics.get(own.headline, 0) - own.metrics[own.headline]
+        gain = other.metrics.get(own.score_name, 0) - own.metrics[own.score_name]
         if terms(other) == terms(own) and gain >= CLEAR_GAIN:
             gained = gains([*other.subjects.values()], [*own.subjects.values()])
             if lower_bound(gained) > 0:

@@ -114,7 +114,7 @@ def write_cohort(study: Study, inputs: FeatureInputs, computed: dict[str, Comput
             path.rmdir()
     keys = {name: digest(computed[name].keys) for name in included}
     index = {"format_version": _INDEX_VERSION, "stamp": digest(rows, keys), "recordings": keys}
-    write_json(study.features / "index.json", index)
+    write_json(study.feature_index, index)
     return cohort
 
 

@@ -17,6 +17,7 @@ from wakeful.features.quality.profile import (
     common_share,
 )
 from wakeful.features.recipe import Recipe
+from wakeful.spacing import thinned
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
 
@@ -26,13 +27,8 @@ _MOST_EXCERPTS = 6
 _MOST_RECORDINGS = 80
 
 
-def spread_out(count: int, most: int) -> list[int]:
-    """At most `most` of the positions below `count`, evenly spaced."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()  # type: ignore[no-any-return]
-
-
 def write_excerpts(path: Path, excerpts: Sequence[Excerpt], recipe: Recipe, key: str) -> None:
-    kept = [excerpts[at] for at in spread_out(len(excerpts), _MOST_EXCERPTS)]
+    kept = thinned(excerpts, _MOST_EXCERPTS)
     numbers = pa.list_(pa.float32())
     columns = {
         "end_s": pa.array([each.end_s for each in kept], pa.float64()),
@@ -63,14 +59,14 @@ class ProfileMaker:
 
     def __init__(self, study: Study, recipe: Recipe) -> None:
         self._folder, self._recipe = study.features / EXCERPTS, recipe
-        recordings = pq.read_table(study.features / "cohort" / "recordings.parquet").to_pylist()
+        recordings = pq.read_table(study.recordings_table).to_pylist()
         self._facts: dict[str, dict[str, Any]] = {row["recording"]: row for row in recordings}
         self._read: dict[str, list[Excerpt]] = {}
 
     def profile_of(self, recordings: Collection[str]) -> TrainingProfile | None:
         names = sorted(recordings)
-        chosen = [names[at] for at in spread_out(len(names), _MOST_RECORDINGS)]
-        if not (chosen := [name for name in chosen if self._excerpts(name)]):
+        chosen = [name for name in thinned(names, _MOST_RECORDINGS) if self._excerpts(name)]
+        if not chosen:
             return None
         facts = [self._facts[name] for name in names]
         return TrainingProfile.of(

@@ -76,7 +76,7 @@ def feature_inputs(study: Study) -> FeatureInputs:
         for name, key in _outcome_keys(plan, cohort, cards).items()
         if key in noted and tables_are_intact(study, name, noted[key]["keys"])
     }
-    (study.features / "index.json").unlink(missing_ok=True)
+    (study.feature_index).unlink(missing_ok=True)
     return FeatureInputs(plan, cards, headers, cohort, reused)
 
 

@@ -94,5 +94,4 @@ def _save(model: ModelFile, folder: Path) -> None:
     model.save(folder / "model.json")
     if rules := model.rules_text():
         write_text(folder / "rules.txt", rules + "\n")
-        features = {feature.name: feature for feature in model.features}
-        save_estimator(model.estimator, folder / "rules.json", features)
+        save_estimator(model.estimator, folder / "rules.json", model.units)

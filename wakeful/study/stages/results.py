@@ -52,7 +52,7 @@ def score_rows(results: list[Result]) -> list[dict[str, str]]:
                 "experiment": result.name,
                 "balanced accuracy"
                 if result.states
-                else "Pearson r": f"{figures[result.headline]:.3f}",
+                else "Pearson r": f"{figures[result.score_name]:.3f}",
                 "95% interval": interval_text(figures["ci_low"], figures["ci_high"]),
                 beside[0]: f"{figures[beside[1]]:.2f}",
                 "unanswered": f"{figures['unanswered']:.0%}" if "unanswered" in figures else "",

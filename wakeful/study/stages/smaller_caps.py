@@ -22,9 +22,9 @@ from wakeful.features.quality.repair import Repairer
 from wakeful.inference.model import ModelFile
 from wakeful.inference.smaller_caps import CapScore, smaller_caps
 from wakeful.scoring.predictor import Predictor
+from wakeful.spacing import evenly_spaced, thinned
 from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.paths import Study
-from wakeful.study.stages.excerpt_files import spread_out
 from wakeful.study.stages.feature_files import WINDOWS, table_path
 
 # These sizes are set by judgement, to keep this to a few seconds.
@@ -50,10 +50,8 @@ def score_smaller_caps(
     if not cards:
         return ()
 
-    subjects = sorted(cards)
     predictions = []
-    for number in spread_out(len(subjects), _MOST_SUBJECTS):
-        subject = subjects[number]
+    for subject in thinned(sorted(cards), _MOST_SUBJECTS):
         prepared = _on_caps(study, model, cards[subject], list(caps.values()))
         predictions.append(score_prepared(predictors[subject], prepared).assign(subject=subject))
     whole = pd.concat(predictions, ignore_index=True)
@@ -111,7 +109,7 @@ def _sample(model: ModelFile, windows: pd.DataFrame) -> Rows:
     dataset = Dataset(windows, np.empty((len(windows), 0), np.float32), (), model.states)
     labelled = dataset.labelled()
     n_runs = max(_FEWEST_RUNS, _WINDOWS_A_SUBJECT // run)
-    starts = spread_out(max(len(labelled) - run + 1, min(len(labelled), 1)), n_runs)
+    starts = evenly_spaced(max(len(labelled) - run + 1, min(len(labelled), 1)), n_runs)
     chosen = [labelled[:0], *(labelled[start : start + run] for start in starts)]
     if experiment.calibration.kind in ("baseline", "labelled"):
         for name, baseline in baselines_of(dataset, model.preparation).items():

@@ -24,7 +24,7 @@ def write_summary(study: Study) -> None:
     write_text(study.rules, "\n".join(rules))
     write_json(study.environment, describe_environment())
     scores = [
-        (f"{subject} · {result.name}", figures[result.headline])
+        (f"{subject} · {result.name}", figures[result.score_name])
         for result in results
         for subject, figures in result.subjects.items()
     ]

@@ -55,7 +55,7 @@ class Job:
 
     @classmethod
     def of(cls, study: Study, name: str) -> "Job":
-        features = read_json(study.features / "index.json")["stamp"]
+        features = read_json(study.feature_index)["stamp"]
         plan = file_digest(experiment_plan_path(study, name))
         return cls(str(study.root), name, digest(features, plan))
 
