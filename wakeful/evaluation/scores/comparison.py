@@ -38,7 +38,7 @@ def compare(results: Sequence[Result], reference: str | None = None) -> dict[str
     """Each experiment against `reference`, by default the best."""
     results = ranked(results)
     names = [result.name for result in results]
-    if len({result.headline for result in results}) > 1:
+    if len({result.score_name for result in results}) > 1:
         raise WakefulError(
             "Classifiers and regressors have no score in common. Name experiments of one kind."
         )

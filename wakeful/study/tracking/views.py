@@ -57,7 +57,7 @@ def save_views(writer: RunWriter, results: Sequence[Result], runs: Sequence[Any]
 
 
 def _views(results: Sequence[Result], runs: Sequence[Any]) -> dict[str, tuple[str, dict[str, Any]]]:
-    scores = dict.fromkeys(each.headline for each in results)
+    scores = dict.fromkeys(each.score_name for each in results)
     metrics = (*scores, "ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
     columns = [f"metrics.`{name}`" for name in metrics]
     columns += ["tags.`calibration`", "tags.`protocol`"]
@@ -69,7 +69,7 @@ def _views(results: Sequence[Result], runs: Sequence[Any]) -> dict[str, tuple[st
     data_hash = runs[0].data.tags["data_hash"] if runs else ""
     since_ms = min((run.info.start_time for run in runs), default=0)
     with_folds = f"tags.data_hash = '{data_hash}' and attributes.start_time >= {since_ms}"
-    charts = _charts(results[0].headline if results else "")
+    charts = _charts(results[0].score_name if results else "")
 
     def view(condition: str, order: str, shown: list[str]) -> dict[str, Any]:
         return {
