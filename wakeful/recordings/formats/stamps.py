@@ -1,5 +1,6 @@
 """The rate and the gaps of a recording that has a time stamp for each sample."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,7 +18,9 @@ from wakeful.recordings.formats.stored import (
 from wakeful.recordings.recording import Annotation
 
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+# The limits below were chosen by judgement.
 _RATE_TOLERANCE = 0.01
+_LARGEST_SILENT_DRIFT_S = 1.0
 _LONGEST_DROP_OUT_S = 0.25
 _SHORTEST_GAP_S = 0.03
 _CATCH_UP_S = 2.0
@@ -28,9 +31,18 @@ class StampedTimeline:
 
     Wireless devices stamp samples as they arrive, in bursts. So a late stamp is a gap only if the
     stamps after it never catch up.
+
+    `rate_hz` is a rate that the file or the user gives, and it is kept. Without one the stamps give
+    the rate, and `device_hz` is only what to expect of them.
     """
 
-    def __init__(self, path: Path, stamps_s: NDArray[np.float64], rate_hz: float | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        stamps_s: NDArray[np.float64],
+        rate_hz: float | None,
+        device_hz: float | None = None,
+    ) -> None:
         if len(stamps_s) < 2 or not np.isfinite(stamps_s).all():
             raise WakefulError(f"{path}: its time stamps are missing or invalid. Export it again.")
         self._zero_s = float(stamps_s[0])
@@ -45,19 +57,28 @@ class StampedTimeline:
         step_s = usual_step_s(stamps_s)
         if step_s <= 0 or stamps_s[-1] <= 0:
             raise needs_rate(path)
-        if rate_hz and abs(rate_hz * step_s - 1) < 0.1:
-            step_s = 1 / rate_hz
+        expected_hz = rate_hz or device_hz
+        if expected_hz and abs(expected_hz * step_s - 1) < 0.1:
+            step_s = 1 / expected_hz
         firsts, gaps_s = _gaps(stamps_s, step_s)
-        measured_hz = (len(stamps_s) - 1) / max(stamps_s[-1] - gaps_s.sum(), step_s)
-        self.rate_hz = rate_hz or _usual(measured_hz)
+        signal_s = max(float(stamps_s[-1] - gaps_s.sum()), step_s)
+        error_s = _timing_error_s(stamps_s, firsts)
+        measured_hz = _plainest_rate(len(stamps_s) - 1, signal_s, error_s, expected_hz)
+        self.rate_hz = rate_hz or measured_hz
         check_rate(path, self.rate_hz)
-        if rate_hz is None:
-            self.decisions.append(f"Its time stamps give a rate of {self.rate_hz:g} Hz.")
-        elif abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE and stamps_s[-1] > 10:
-            self.warnings.append(
-                f"Its rate should be {rate_hz:g} Hz, but its time stamps show {measured_hz:.4g} "
-                "Hz. Samples may be lost, so that a label file would drift."
-            )
+        if rate_hz is None and measured_hz != device_hz:
+            self.decisions.append(f"Its time stamps give a rate of {measured_hz:g} Hz.")
+        if expected_hz and stamps_s[-1] > 10:
+            drift_s = abs(measured_hz / self.rate_hz - 1) * signal_s
+            is_far = abs(measured_hz / expected_hz - 1) > _RATE_TOLERANCE
+            if is_far or drift_s > _LARGEST_SILENT_DRIFT_S:
+                effect = f"a label file would drift by {drift_s:.1f} s"
+                if rate_hz is None:
+                    effect = "frequencies would be a little off"
+                self.warnings.append(
+                    f"Its rate should be {expected_hz:g} Hz, but its time stamps show "
+                    f"{measured_hz:g} Hz. Samples may be lost, so that {effect}."
+                )
         is_short = gaps_s <= _LONGEST_DROP_OUT_S
         missing = np.zeros(len(stamps_s), np.int64)
         missing[firsts[is_short]] = np.rint(gaps_s[is_short] * self.rate_hz)
@@ -113,10 +134,8 @@ def _gaps(
     reach = min(max(round(_CATCH_UP_S / step_s), 1), len(stamps_s))
     firsts, gaps_s = [0], []
     for first in (np.flatnonzero(steps_s > least_s) + 1).tolist():
-        before_s, after_s = (
-            delays_s[max(first - reach, firsts[-1]) : first],
-            delays_s[first:][:reach],
-        )
+        before_s = delays_s[max(first - reach, firsts[-1]) : first]
+        after_s = delays_s[first : first + reach]
         gap_s = min(steps_s[first - 1] - step_s, after_s.min() - before_s.min())
         # Near the end, nothing shows whether a late burst would have been made up for.
         if gap_s > (_SHORTEST_GAP_S if len(after_s) == reach else _LONGEST_DROP_OUT_S):
@@ -125,8 +144,26 @@ def _gaps(
     return np.array(firsts[1:], np.intp), np.array(gaps_s)
 
 
-def _usual(rate_hz: float) -> float:
-    nearest = min(_USUAL_RATES_HZ, key=lambda usual: abs(usual - rate_hz))
-    return (
-        float(nearest) if abs(nearest / rate_hz - 1) < _RATE_TOLERANCE else float(f"{rate_hz:.4g}")
-    )
+def _timing_error_s(stamps_s: NDArray[np.float64], firsts: NDArray[np.intp]) -> float:
+    """Estimate how far off the stamps can be about the length of the signal.
+
+    A stamp can be late by the time between two bursts, and each gap adds an independent error.
+    """
+    steps_s = np.delete(np.diff(stamps_s), firsts - 1)
+    error_s = float(steps_s.max(initial=0)) * math.sqrt(1 + len(firsts))
+    return min(error_s, _LARGEST_SILENT_DRIFT_S)
+
+
+def _plainest_rate(
+    n_steps: int, signal_s: float, error_s: float, expected_hz: float | None
+) -> float:
+    """Round the measured rate only so far that the last sample moves by less than `error_s`."""
+    measured_hz = n_steps / signal_s
+    if expected_hz and abs(n_steps / expected_hz - signal_s) <= error_s:
+        return expected_hz
+    tolerance = min(error_s / signal_s, _RATE_TOLERANCE)
+    rounded_hz = [round(measured_hz, digits) for digits in range(6)]
+    for rate_hz in (*_USUAL_RATES_HZ, *rounded_hz):
+        if math.isclose(rate_hz, measured_hz, rel_tol=tolerance):
+            return float(rate_hz)
+    return measured_hz

@@ -203,14 +203,15 @@ def _place(
         check_rate(path, rate_hz)
     # A spreadsheet rounds stamps to the second or worse, and a plain `time` has no known unit.
     is_usable = stamps_s is not None and bool(np.isfinite(stamps_s).all())
-    if stamps_s is not None and is_usable and not rate_hz and layout.device == "Muse CSV":
-        # Lost packets would make 256 Hz look like 250.
+    device_hz = None
+    if stamps_s is not None and is_usable and layout.device == "Muse CSV":
+        # Knowing the step between samples helps to find lost packets.
         step_s = usual_step_s(stamps_s)
-        rate_hz = next((usual for usual in _MUSE_RATES_HZ if abs(usual * step_s - 1) < 0.07), None)
+        device_hz = next((hz for hz in _MUSE_RATES_HZ if abs(hz * step_s - 1) < 0.07), None)
     if stamps_s is not None and is_usable and rate_hz:
         is_usable = 0.5 < usual_step_s(stamps_s) * rate_hz < 2
     if stamps_s is not None and is_usable:
-        stamped = StampedTimeline(path, stamps_s, rate_hz)
+        stamped = StampedTimeline(path, stamps_s, rate_hz, device_hz)
         if stamped.rate_hz < _SLOWEST_HZ:
             raise WakefulError(
                 f"{path}: its rows come at {stamped.rate_hz:g} Hz, too slowly for EEG. Export "
