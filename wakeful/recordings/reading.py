@@ -13,11 +13,11 @@ from wakeful.recordings.channels.units import voltage_unit
 from wakeful.recordings.formats.ant import read_ant
 from wakeful.recordings.formats.bids import apply_bids_files
 from wakeful.recordings.formats.brainvision import read_brainvision
-from wakeful.recordings.formats.described import read_described
 from wakeful.recordings.formats.detection import detect_format, why_unknown
 from wakeful.recordings.formats.edf.reader import read_edf
 from wakeful.recordings.formats.eeglab import read_matlab
 from wakeful.recordings.formats.fif import describe_raw, read_fif
+from wakeful.recordings.formats.library_formats import read_described
 from wakeful.recordings.formats.neuroscan import read_neuroscan
 from wakeful.recordings.formats.stored import MAX_RATE_HZ, Stored, damaged
 from wakeful.recordings.formats.text.reader import read_signal_text

@@ -5,7 +5,8 @@ import pytest
 
 from tests.recordings.builders import put, triples, whole
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats import ant, isolation
+from wakeful.recordings.formats import ant
+from wakeful.recordings.formats.isolated import process as isolation
 from wakeful.recordings.reading import open_recording
 
 PAUSED = "formats/mne-testing-data/antio/CA_208/test_CA_208_start_stop"

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats.isolation import IsolatedReader
+from wakeful.recordings.formats.isolated.process import IsolatedReader
 from wakeful.recordings.formats.stored import (
     Stored,
     StoredChannel,

@@ -6,9 +6,9 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats.described import from_description
-from wakeful.recordings.formats.isolation import IsolatedReader
+from wakeful.recordings.formats.isolated.process import IsolatedReader
 from wakeful.recordings.formats.layout import Layout
+from wakeful.recordings.formats.library_formats import from_description
 from wakeful.recordings.formats.stored import (
     BOUNDARY,
     EPOCHS_APART,

@@ -1,10 +1,10 @@
 """Labels from any source, as intervals of states and as the label of each window."""
 
+from wakeful.recordings.labels.intervals.windows import label_windows
 from wakeful.recordings.labels.labelling import read_labels
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.sources import check_label_file, read_events
 from wakeful.recordings.labels.tracks import Labels
-from wakeful.recordings.labels.windows import label_windows
 
 __all__ = [
     "LabelSettings",

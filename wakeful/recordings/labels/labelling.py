@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from wakeful.recordings.labels.label_tables import is_event_file
+from wakeful.recordings.labels.intervals.states import to_intervals
+from wakeful.recordings.labels.intervals.voting import vote
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.sources import file_tracks, own_tracks
-from wakeful.recordings.labels.states import to_intervals
+from wakeful.recordings.labels.tables.reader import is_event_file
 from wakeful.recordings.labels.tracks import REJECTED, TOLERANCE_S, Interval, Labels, Track, end_of
-from wakeful.recordings.labels.voting import vote
 from wakeful.recordings.recording import Annotation, Recording
 
 

@@ -10,17 +10,17 @@ from wakeful.recordings.formats.detection import WFDB_ANNOTATIONS, detect_format
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
 from wakeful.recordings.formats.text.structure import find_layout
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
-from wakeful.recordings.labels.columns import onset_column
-from wakeful.recordings.labels.hypnograms import read_hypnogram
-from wakeful.recordings.labels.label_tables import (
+from wakeful.recordings.labels.dialects.hypnograms import read_hypnogram
+from wakeful.recordings.labels.intervals.states import is_bookkeeping
+from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.tables.columns import onset_column
+from wakeful.recordings.labels.tables.reader import (
     find_label_table,
     is_event_file,
     table_events,
     table_tracks,
 )
-from wakeful.recordings.labels.settings import LabelSettings
-from wakeful.recordings.labels.states import is_bookkeeping
-from wakeful.recordings.labels.times import seconds_of_day
+from wakeful.recordings.labels.tables.times import seconds_of_day
 from wakeful.recordings.labels.tracks import NeedsSetting, Track, end_of
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Annotation, Recording

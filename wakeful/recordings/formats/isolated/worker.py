@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats.arrays import open_numpy, open_variables
-from wakeful.recordings.formats.libraries import Opened, open_wfdb, open_with_mne, open_xdf
+from wakeful.recordings.formats.isolated.arrays import open_numpy, open_variables
+from wakeful.recordings.formats.isolated.libraries import Opened, open_wfdb, open_with_mne, open_xdf
 
 
 def open_ant(path: str, _: str) -> Opened:

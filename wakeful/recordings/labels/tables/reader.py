@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.recordings.labels import columns
-from wakeful.recordings.labels.cells import EMPTY, SECONDS_IN, Numbers, is_time
-from wakeful.recordings.labels.exports import read_export
-from wakeful.recordings.labels.headerless import infer_table
-from wakeful.recordings.labels.marks import join_starts_and_stops
+from wakeful.recordings.labels.dialects.xml_files import read_export
+from wakeful.recordings.labels.intervals.marks import join_starts_and_stops
 from wakeful.recordings.labels.settings import LabelSettings, label_key
-from wakeful.recordings.labels.spans import row_spans
+from wakeful.recordings.labels.tables import columns
+from wakeful.recordings.labels.tables.cells import EMPTY, SECONDS_IN, Numbers, is_time
+from wakeful.recordings.labels.tables.headerless import infer_table
+from wakeful.recordings.labels.tables.spans import row_spans
 from wakeful.recordings.labels.tracks import NeedsSetting, Track
 from wakeful.recordings.recording import Annotation, Recording
 from wakeful.recordings.tables import Table, column_key, read_table, without_side_notes

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from tests.recordings.builders import put, spans, triples, wave, whole
 from wakeful.errors import WakefulError
 from wakeful.recordings.description import describe
-from wakeful.recordings.formats import described
+from wakeful.recordings.formats import library_formats as described
 from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording
 

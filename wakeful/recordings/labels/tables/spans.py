@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
-from wakeful.recordings.labels import columns
-from wakeful.recordings.labels.cells import DATE, SECONDS_IN, Numbers, TimeCell, read_times
-from wakeful.recordings.labels.columns import counts_epochs, unit_of
-from wakeful.recordings.labels.epoch_rows import spans_by_epoch
 from wakeful.recordings.labels.settings import LabelSettings
-from wakeful.recordings.labels.times import NEARBY_S, WrittenTimes
+from wakeful.recordings.labels.tables import columns
+from wakeful.recordings.labels.tables.cells import DATE, SECONDS_IN, Numbers, TimeCell, read_times
+from wakeful.recordings.labels.tables.columns import counts_epochs, unit_of
+from wakeful.recordings.labels.tables.epochs import spans_by_epoch
+from wakeful.recordings.labels.tables.times import NEARBY_S, WrittenTimes
 from wakeful.recordings.labels.tracks import NeedsSetting, RowSpans, end_of
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table

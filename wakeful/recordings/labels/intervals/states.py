@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections import Counter
 from dataclasses import replace
 
-from wakeful.recordings.labels.cells import EMPTY
-from wakeful.recordings.labels.marks import extend_marks, find_events, join_named_edges
+from wakeful.recordings.labels.intervals.marks import extend_marks, find_events, join_named_edges
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
+from wakeful.recordings.labels.tables.cells import EMPTY
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
 
 _BOOKKEEPING = re.compile(

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from wakeful.recordings.labels import columns
-from wakeful.recordings.labels.cells import SECONDS_IN, Numbers, read_times
-from wakeful.recordings.labels.columns import counts_epochs, unit_of
-from wakeful.recordings.labels.hypnograms import USUAL_EPOCHS_S, epoch_length, epoch_spans
+from wakeful.recordings.labels.dialects.hypnograms import USUAL_EPOCHS_S, epoch_length, epoch_spans
 from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.tables import columns
+from wakeful.recordings.labels.tables.cells import SECONDS_IN, Numbers, read_times
+from wakeful.recordings.labels.tables.columns import counts_epochs, unit_of
 from wakeful.recordings.labels.tracks import NeedsSetting, RowSpans, Span
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table

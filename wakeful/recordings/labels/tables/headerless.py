@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.labels.cells import EMPTY, Numbers, is_time, parse_time, read_times
+from wakeful.recordings.labels.tables.cells import EMPTY, Numbers, is_time, parse_time, read_times
 from wakeful.recordings.tables import MAX_ROWS, Row, Table, join_rows, readings
 
 _TITLE_WITHIN_ROWS = 100

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.detection import MNE_FORMATS
-from wakeful.recordings.formats.isolation import IsolatedReader
+from wakeful.recordings.formats.isolated.process import IsolatedReader
 from wakeful.recordings.formats.stamps import StampedTimeline
 from wakeful.recordings.formats.stored import (
     EPOCHS_APART,

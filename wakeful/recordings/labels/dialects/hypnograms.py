@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.labels.cells import EMPTY
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
+from wakeful.recordings.labels.tables.cells import EMPTY
 from wakeful.recordings.labels.tracks import NeedsSetting, Track, end_of
 from wakeful.recordings.recording import Annotation, Recording
 from wakeful.recordings.tables import MAX_ROWS, is_workbook, readings

@@ -12,9 +12,9 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.recordings.labels.cells import TimeCell
-from wakeful.recordings.labels.columns import program_of
 from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.tables.cells import TimeCell
+from wakeful.recordings.labels.tables.columns import program_of
 from wakeful.recordings.labels.tracks import NeedsSetting, end_of
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table

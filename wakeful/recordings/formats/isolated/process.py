@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import damaged
 
-_PROGRAM = "wakeful.recordings.formats.child"
+_PROGRAM = "wakeful.recordings.formats.isolated.worker"
 _CHUNK_VALUES = 1 << 21
 _PATIENCE_S = 60
 _SLOWEST_BYTES_PER_S = 2e6

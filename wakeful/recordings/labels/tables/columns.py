@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wakeful.recordings.labels.cells import DATE, EMPTY, SECONDS_IN, parse_time
-from wakeful.recordings.labels.hypnograms import USUAL_EPOCHS_S
+from wakeful.recordings.labels.dialects.hypnograms import USUAL_EPOCHS_S
 from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.tables.cells import DATE, EMPTY, SECONDS_IN, parse_time
 from wakeful.recordings.labels.tracks import NeedsSetting, end_of
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.tables import Table

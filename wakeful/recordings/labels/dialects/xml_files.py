@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from wakeful.errors import WakefulError
-from wakeful.recordings.labels import columns
+from wakeful.recordings.labels.tables import columns
 from wakeful.recordings.tables import MAX_COLUMNS, MAX_ROWS, Table, column_key, is_workbook
 from wakeful.text import read_text
 

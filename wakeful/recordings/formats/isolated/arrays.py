@@ -10,7 +10,7 @@ import numpy as np
 
 from wakeful.errors import WakefulError, listed
 from wakeful.recordings.channels.names import types_by_name
-from wakeful.recordings.formats.libraries import Opened
+from wakeful.recordings.formats.isolated.libraries import Opened
 from wakeful.recordings.formats.stored import MAX_CHANNELS, MAX_LOADED_BYTES
 
 _RATE = re.compile(

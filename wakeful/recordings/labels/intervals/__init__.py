@@ -1,0 +1,1 @@
+"""From labels to intervals of states, and from those to the state of each window."""
