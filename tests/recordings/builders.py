@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wakeful.recordings.description import inspect_file
 from wakeful.recordings.recording import Recording, Segment
 
 
@@ -128,3 +129,7 @@ def triples(annotations):
 
 def spans(labels):
     return [(round(one.onset_s, 6), round(one.end_s, 6), one.state) for one in labels.intervals]
+
+
+def describe(path, reading, labels):
+    return inspect_file(path, reading, labels).found

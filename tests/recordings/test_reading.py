@@ -7,11 +7,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.recordings.builders import cnt_bytes, edf_bytes, put, stamps, triples, wave, whole
+from tests.recordings.builders import (
+    cnt_bytes,
+    describe,
+    edf_bytes,
+    put,
+    stamps,
+    triples,
+    wave,
+    whole,
+)
 from tests.recordings.formats.test_brainvision import HEADER, INTERLEAVED, MARKERS
 from wakeful.errors import WakefulError
 from wakeful.recordings import signal_summary
-from wakeful.recordings.description import describe
 from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.signal_summary import summarise_signal

@@ -14,7 +14,7 @@ from wakeful.recordings.formats.text.structure import find_layout
 from wakeful.recordings.labels import Labels, read_events, read_labels
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.settings import LabelSettings, label_key
-from wakeful.recordings.labels.sources import file_tracks
+from wakeful.recordings.labels.sources import file_source
 from wakeful.recordings.labels.summary import left_out, minutes_of_states, share_covered
 from wakeful.recordings.labels.tracks import Interval
 from wakeful.recordings.reading import ReadingSettings, open_recording
@@ -32,10 +32,6 @@ class Inspection:
     recording: Recording | None = None
 
 
-def describe(path: Path, reading: ReadingSettings, labels: LabelSettings) -> dict[str, Any]:
-    return inspect_file(path, reading, labels).found
-
-
 def inspect_file(
     path: Path,
     reading: ReadingSettings,
@@ -43,7 +39,7 @@ def inspect_file(
     label_files: Sequence[Path] = (),
     trials: tuple[TrialSettings, float] | None = None,
 ) -> Inspection:
-    """A file's content, and its states. `trials` comes with the length of a trial's window."""
+    """Report a file's content and states. `trials` comes with the length of a trial's window."""
     found: dict[str, Any] = {"format_version": FORMAT_VERSION, "format": "", "files": [path.name]}
     lists = ("channels", "segments", "annotations", "labels", "states", "timing", "decisions")
     found |= {key: [] for key in (*lists, "bad_electrodes")}
@@ -106,18 +102,18 @@ def _label_file(path: Path, settings: LabelSettings) -> dict[str, Any]:
         raise WakefulError(
             f"{path}: it is a manifest. Inspect a file that it lists, or pass it to 'wakeful add'."
         )
-    warnings: list[str] = []
-    tracks = file_tracks(path, None, settings, warnings)
+    source = file_source(path, None, settings)
+    tracks = source.tracks
+    annotations, labels = [], []
+    for number, track in enumerate(tracks, 1):
+        annotations += [asdict(item) for item in track.items]
+        labels += _count(f"rater {number}" if len(tracks) > 1 else "file", track.items)
     return {
         "format": "labels",
-        "annotations": [asdict(item) for track in tracks for item in track.items],
-        "labels": [
-            row
-            for number, track in enumerate(tracks, 1)
-            for row in _count(f"rater {number}" if len(tracks) > 1 else "file", track.items)
-        ],
+        "annotations": annotations,
+        "labels": labels,
         "timing": list(dict.fromkeys(track.timing for track in tracks)),
-        "warnings": warnings,
+        "warnings": list(source.warnings),
     }
 
 
@@ -128,7 +124,9 @@ def _recording(recording: Recording) -> dict[str, Any]:
     labels = _count("annotations", recording.annotations)
     for index, channel in enumerate(recording.channels):
         if channel.type == "trigger":
-            labels += _count(channel.name, read_triggers(recording, index, decisions))
+            triggers = read_triggers(recording, index)
+            labels += _count(channel.name, triggers.tracks[0].items)
+            decisions += triggers.warnings
         elif channel.type == "hypnogram":
             labels += _count(channel.name, read_levels(recording, index) or [])
     if recording.annotations and not any(channel.is_voltage for channel in recording.channels):

@@ -42,8 +42,7 @@ class Table:
     title: str = ""
     """Whatever stands above the header."""
     row_word: str = "line"
-    is_inferred: bool = False
-    """Whether the names were worked out from the cells."""
+    """What messages call a row."""
 
     @cached_property
     def keys(self) -> list[str]:

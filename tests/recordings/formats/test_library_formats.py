@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from tests.recordings.builders import put, spans, triples, wave, whole
+from tests.recordings.builders import describe, put, spans, triples, wave, whole
 from wakeful.errors import WakefulError
-from wakeful.recordings.description import describe
 from wakeful.recordings.formats import library_formats as described
 from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording

@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.recordings.builders import put, triples, wave, whole
+from tests.recordings.builders import describe, put, triples, wave, whole
 from tests.recordings.labels.test_label_files import PIECES
 from wakeful.errors import WakefulError
-from wakeful.recordings.description import describe
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings
 from wakeful.recordings.reading import ReadingSettings, open_recording

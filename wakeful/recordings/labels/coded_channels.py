@@ -1,20 +1,48 @@
-"""Labels and events that a recording holds as a channel of codes."""
+"""Labels and events that a recording holds as a channel of codes, or as annotations."""
 
 from collections import defaultdict
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
+from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import MAX_ANNOTATIONS
 from wakeful.recordings.labels.settings import label_key
+from wakeful.recordings.labels.tracks import LabelSource, Track
 from wakeful.recordings.recording import Annotation, Recording
 from wakeful.recordings.signal_summary import blocks
 
+# A code that is usually held for longer is a state. Chosen by judgement.
 _LONGEST_PULSE_S = 2.0
 
 
+def channel_source(recording: Recording, index: int) -> LabelSource:
+    """Read the labels of a trigger channel, or of one that holds a state or a scale."""
+    channel = recording.channels[index]
+    if channel.type == "trigger":
+        return read_triggers(recording, index)
+    levels = read_levels(recording, index)
+    if levels is None:
+        raise WakefulError(
+            f"{recording.path}: channel '{channel.name}' changes too often to hold labels. "
+            "Export its values as a table, with a row for each second or so."
+        )
+    return LabelSource([Track(channel.name, levels, is_scale="perclos" in channel.name.casefold())])
+
+
+def with_marks(recording: Recording) -> list[Annotation]:
+    """Return the annotations, with no duration for a mark that a converter gave one sample."""
+    rate_hz = max((c.sampling_rate_hz for c in recording.channels), default=1000.0)
+    longest_s = min(1.5 / rate_hz, 0.05)
+    return [
+        replace(one, duration_s=0.0) if one.duration_s < longest_s else one
+        for one in recording.annotations
+    ]
+
+
 def read_levels(recording: Recording, index: int) -> list[Annotation] | None:
-    """Each stretch in which a channel keeps one value, or None if there are too many."""
+    """List each run of one value in a channel, or return None if there are too many."""
     channel = recording.channels[index]
     runs: list[tuple[int, int, float]] = []
     last = np.nan
@@ -42,18 +70,19 @@ def read_levels(recording: Recording, index: int) -> list[Annotation] | None:
     return levels
 
 
-def read_triggers(recording: Recording, index: int, warnings: list[str]) -> list[Annotation]:
-    """The codes of a trigger channel: a pulse has no duration, and a held code has its own."""
+def read_triggers(recording: Recording, index: int) -> LabelSource:
+    """Read the codes of a trigger channel: a pulse has no duration, and a held code has its own."""
     channel = recording.channels[index]
     levels = read_levels(recording, index)
+    warnings = []
     if levels is None or _is_analogue(levels, channel.n_samples):
         warnings.append(f"Channel '{channel.name}' varies like a signal, so it gives no events.")
-        return []
+        levels = []
     resting = _resting_code(levels)
     codes = [level for level in levels if level.text != resting]
     if codes and median(code.duration_s for code in codes) < _LONGEST_PULSE_S:
-        return [Annotation(code.onset_s, 0.0, code.text) for code in codes]
-    return codes
+        codes = [replace(code, duration_s=0.0) for code in codes]
+    return LabelSource([Track(channel.name, codes, only_labels=False)], warnings)
 
 
 def _is_analogue(levels: list[Annotation], n_samples: int) -> bool:
@@ -61,7 +90,7 @@ def _is_analogue(levels: list[Annotation], n_samples: int) -> bool:
 
 
 def _resting_code(levels: list[Annotation]) -> str:
-    """Zero, unless unconnected lines hold the channel at another code between pulses."""
+    """Return zero, unless unconnected lines hold the channel at another code between pulses."""
     time_at: defaultdict[str, float] = defaultdict(float)
     for level in levels:
         time_at[level.text] += level.duration_s

@@ -8,9 +8,17 @@ from pathlib import Path
 from wakeful.recordings.labels.intervals.states import to_intervals
 from wakeful.recordings.labels.intervals.voting import vote
 from wakeful.recordings.labels.settings import LabelSettings
-from wakeful.recordings.labels.sources import file_tracks, own_tracks
+from wakeful.recordings.labels.sources import file_source, own_sources
 from wakeful.recordings.labels.tables.reader import is_event_file
-from wakeful.recordings.labels.tracks import REJECTED, TOLERANCE_S, Interval, Labels, Track, end_of
+from wakeful.recordings.labels.tracks import (
+    REJECTED,
+    TOLERANCE_S,
+    Interval,
+    Labels,
+    LabelSource,
+    Track,
+    end_of,
+)
 from wakeful.recordings.recording import Annotation, Recording
 
 
@@ -21,56 +29,88 @@ def read_labels(
     files: Sequence[Path] = (),
     settings: LabelSettings | None = None,
 ) -> Labels:
-    """Labels from `label` for the whole recording, else from `files`, else from the recording."""
+    """Read a recording's labels, and turn them into intervals of states.
+
+    Parameters
+    ----------
+    recording : Recording
+        The recording. Its own annotations or channels are used if nothing else is given.
+    label : str, optional
+        One label for the whole recording. It outranks `files`.
+    files : sequence of Path
+        Label files. Several count as one rater each.
+    settings : LabelSettings, optional
+        How labels become states.
+
+    Returns
+    -------
+    Labels
+        The intervals, with what was left out and any warnings.
+    """
     settings = settings or LabelSettings()
-    warnings: list[str] = []
     scored = [path for path in files if not is_event_file(path)]
     if label is not None and label.strip():
-        warnings += [f"{path.name} is unused: the whole recording has a label." for path in scored]
+        unused = [f"{path.name} is unused: the whole recording has a label." for path in scored]
         whole = Track(
             "the label", [Annotation(0.0, end_of(recording), label)], timing="it covers all"
         )
-        return _combine(recording, [whole], settings, warnings)
+        return _to_labels(recording, LabelSource([whole], unused), settings)
     # A table of events lies beside every BIDS recording, whether or not it holds the labels.
-    if used := scored or (files if settings.source == "auto" and not settings.channel else ()):
-        tracks = [t for path in used for t in file_tracks(path, recording, settings, warnings)]
-        if not any(track.items for track in tracks):
-            warnings.append(f"There are no labels in {', '.join(path.name for path in used)}.")
-        if recording.epochs and not all("cut epoch" in track.timing for track in tracks):
-            warnings.append(
-                "The recording is cut into epochs; check where the labels fall on them."
-            )
-        if len(used) > 1:
-            warnings.append(f"Read as one rater each: {', '.join(path.name for path in used)}.")
-        return _combine(recording, tracks, settings, warnings)
+    if scored or (files and settings.source == "auto" and not settings.channel):
+        return _to_labels(recording, _read_files(scored or files, recording, settings), settings)
     unmapped: Counter[str] = Counter()
-    for track in own_tracks(recording, settings, warnings):
-        labels = _combine(recording, [track], settings, warnings)
+    warnings: tuple[str, ...] = ()
+    for source in own_sources(recording, settings):
+        labels = _to_labels(recording, source, settings)
+        warnings += labels.warnings
         if labels.intervals:
-            return labels
+            return replace(labels, warnings=warnings)
         unmapped.update(labels.unmapped)
-    return Labels(unmapped=dict(unmapped), warnings=tuple(warnings))
+    return Labels(unmapped=dict(unmapped), warnings=warnings)
 
 
-def _combine(
-    recording: Recording, tracks: Sequence[Track], settings: LabelSettings, warnings: list[str]
-) -> Labels:
-    end_s = end_of(recording)
-    unmapped: Counter[str] = Counter()
+def _read_files(
+    paths: Sequence[Path], recording: Recording, settings: LabelSettings
+) -> LabelSource:
+    tracks: list[Track] = []
+    warnings: list[str] = []
     ignored: Counter[str] = Counter()
-    raters = [to_intervals(track, settings, end_s, unmapped) for track in tracks]
-    for intervals, track in raters:
-        _report_outside(track.name, intervals, end_s, warnings)
-        ignored.update(track.ignored)
-    timing = tuple(dict.fromkeys(f"{track.name}: {track.timing}" for _, track in raters))
-    result = vote([_within(intervals, 0.0, end_s) for intervals, _ in raters])
+    for path in paths:
+        source = file_source(path, recording, settings)
+        tracks += source.tracks
+        warnings += source.warnings
+        ignored.update(source.ignored)
+    names = ", ".join(path.name for path in paths)
+    if not any(track.items for track in tracks):
+        warnings.append(f"There are no labels in {names}.")
+    if recording.epochs and not all(track.follows_cut_epochs for track in tracks):
+        warnings.append("The recording is cut into epochs; check where the labels fall on them.")
+    if len(paths) > 1:
+        warnings.append(f"Read as one rater each: {names}.")
+    return LabelSource(tracks, warnings, ignored)
+
+
+def _to_labels(recording: Recording, source: LabelSource, settings: LabelSettings) -> Labels:
+    end_s = end_of(recording)
+    raters = [to_intervals(track, settings, end_s) for track in source.tracks]
+    warnings = list(source.warnings)
+    unmapped: Counter[str] = Counter()
+    ignored = Counter(source.ignored)
+    for rater in raters:
+        warnings += _outside_warnings(rater.track.name, rater.intervals, end_s)
+        unmapped += rater.unmapped
+        ignored.update(rater.track.ignored)
+    result = vote([_within(rater.intervals, 0.0, end_s) for rater in raters])
     if result.contradicted_s:
         warnings.append(
             f"{result.contradicted_s:g} s have overlapping labels that differ; left out."
         )
     if result.undecided_s:
         warnings.append(f"{result.undecided_s:g} s have no majority among the raters; left out.")
-    intervals = _without_rejected(result.intervals, recording, warnings)
+    intervals = _without_rejected(result.intervals, recording)
+    lost_s = _total_s(result.intervals) - _total_s(intervals)
+    if lost_s > TOLERANCE_S:
+        warnings.append(f"{lost_s:g} s that the recording marks as bad were left unlabelled.")
     if settings.trim_first_state_min is not None:
         others = [one for one in intervals if one.state not in (None, settings.states[0])]
         margin_s = settings.trim_first_state_min * 60
@@ -79,25 +119,33 @@ def _combine(
                 intervals, others[0].onset_s - margin_s, others[-1].end_s + margin_s
             )
     return Labels(
-        tuple(intervals), dict(unmapped), tuple(warnings), result.agreement, timing, dict(ignored)
+        intervals=tuple(intervals),
+        unmapped=dict(unmapped),
+        warnings=tuple(warnings),
+        rater_agreement=result.agreement,
+        timing=tuple(dict.fromkeys(f"{one.track.name}: {one.track.timing}" for one in raters)),
+        ignored=dict(ignored),
     )
 
 
-def _report_outside(
-    name: str, intervals: Sequence[Interval], end_s: float, warnings: list[str]
-) -> None:
+def _outside_warnings(name: str, intervals: Sequence[Interval], end_s: float) -> list[str]:
     labelled = [
         one for one in intervals if one.state not in (None, REJECTED) or one.value is not None
     ]
     n_outside = sum(one.onset_s >= end_s or one.end_s < 0 for one in labelled)
     # A label may end a little late, since recorders stop on a whole record.
     n_cut = sum(one.onset_s < -1 or one.end_s > end_s + 1 for one in labelled)
-    if n_outside or n_cut:
-        warnings.append(
-            f"{name}: {max(n_outside, n_cut)} of {len(labelled)} labels lie "
-            f"{'partly ' if n_cut > n_outside else ''}outside the recording, which lasts "
-            f"{end_s:g} s. Check that the two belong together, and the unit of the times."
-        )
+    if not (n_outside or n_cut):
+        return []
+    where = "partly outside" if n_cut > n_outside else "outside"
+    return [
+        f"{name}: {max(n_outside, n_cut)} of {len(labelled)} labels lie {where} the recording, "
+        f"which lasts {end_s:g} s. Check that the two belong together, and the unit of the times."
+    ]
+
+
+def _total_s(intervals: Sequence[Interval]) -> float:
+    return sum(one.duration_s for one in intervals)
 
 
 def _within(intervals: Sequence[Interval], from_s: float, to_s: float) -> list[Interval]:
@@ -111,18 +159,10 @@ def _within(intervals: Sequence[Interval], from_s: float, to_s: float) -> list[I
     return kept
 
 
-def _without_rejected(
-    intervals: list[Interval], recording: Recording, warnings: list[str]
-) -> list[Interval]:
+def _without_rejected(intervals: list[Interval], recording: Recording) -> list[Interval]:
     rejected = [
         Interval(one.onset_s, one.duration_s, REJECTED)
         for one in recording.annotations
         if one.duration_s and one.text.casefold().startswith("bad_")
     ]
-    if not rejected:
-        return intervals
-    kept = vote([intervals + rejected]).intervals
-    lost_s = sum(one.duration_s for one in intervals) - sum(one.duration_s for one in kept)
-    if lost_s > TOLERANCE_S:
-        warnings.append(f"{lost_s:g} s that the recording marks as bad were left unlabelled.")
-    return kept
+    return vote([intervals + rejected]).intervals if rejected else intervals

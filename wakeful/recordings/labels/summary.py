@@ -6,6 +6,7 @@ from wakeful.errors import listed
 from wakeful.recordings.labels.tracks import Labels
 from wakeful.recordings.recording import Recording
 
+# Labels that cover less of a recording are worth a look. Chosen by judgement.
 _LEAST_COVERED = 0.5
 
 
@@ -18,7 +19,7 @@ def minutes_of_states(labels: Labels) -> dict[str, float]:
 
 
 def share_covered(labels: Labels, recording: Recording) -> float:
-    """The share of the recorded signal that has a state or a number."""
+    """Return the share of the recorded signal that has a state or a number."""
     covered_s, at = 0.0, 0
     for segment in recording.segments:
         end_s = segment.onset_s + segment.duration_s
@@ -31,13 +32,13 @@ def share_covered(labels: Labels, recording: Recording) -> float:
 
 
 def left_out(labels: Labels) -> dict[str, int]:
-    """How many labels or rows gave no state, for each reason, the commonest first."""
+    """Count the labels or rows that gave no state, for each reason, the commonest first."""
     counts = Counter({f"label '{key}'": n for key, n in labels.unmapped.items()})
     return dict((counts + Counter(labels.ignored)).most_common())
 
 
 def suspect_line(labels: Labels, recording: Recording) -> str | None:
-    """All of it in one line, if anything about the labels should be checked."""
+    """Sum up the labels in one line, if anything about them should be checked."""
     share = share_covered(labels, recording)
     if share >= _LEAST_COVERED and not labels.warnings and not labels.ignored:
         return None

@@ -1,6 +1,5 @@
 """Data classes for labels: the marks of one source, and intervals of states."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +9,7 @@ from wakeful.recordings.recording import Annotation, Recording
 TOLERANCE_S = 1e-3
 """Times this close are one time: files round them."""
 REJECTED = "\0rejected"
-"""Stands for a state in a span of artefact, which overrides the labels that it overlaps."""
+"""This stands for a state in a span of artefact, which overrides the labels that it overlaps."""
 
 
 class NeedsSetting(WakefulError):
@@ -31,24 +30,27 @@ class Track:
     timing: str = "times are those of the recording"
     """How its times were read, in words."""
     epoch_s: float | None = None
-    """The length of a mark, where the file states one."""
+    """The length of a mark, where the file gives one."""
     ignored: Mapping[str, int] = field(default_factory=dict)
-    """How many rows were left out, for each reason."""
+    """How many of its own rows were left out, for each reason."""
+    follows_cut_epochs: bool = False
+    """Whether it has a label for each epoch of a recording that is cut into epochs."""
 
 
-Span = tuple[float, float]
+@dataclass(frozen=True)
+class LabelSource:
+    """What a label file, or one source inside a recording, holds: a track for each rater."""
 
-
-@dataclass
-class RowSpans:
-    spans: list[Span | None]
-    """The onset and duration of each row; None for one that is not of this recording."""
-    timing: str
-    ignored: Counter[str] = field(default_factory=Counter)
+    tracks: Sequence[Track]
+    warnings: Sequence[str] = ()
+    ignored: Mapping[str, int] = field(default_factory=dict)
+    """How many rows belong to no track, for each reason."""
 
 
 @dataclass(frozen=True)
 class Interval:
+    """A span of time with one state, one number, or both."""
+
     onset_s: float
     duration_s: float
     state: str | None
@@ -62,6 +64,8 @@ class Interval:
 
 @dataclass(frozen=True)
 class Labels:
+    """The states of a recording, and how they were read."""
+
     intervals: tuple[Interval, ...] = ()
     """In order, within the recording, and never overlapping."""
     unmapped: dict[str, int] = field(default_factory=dict)
@@ -76,4 +80,5 @@ class Labels:
 
 
 def end_of(recording: Recording) -> float:
+    """Return the seconds from the recording's start to the end of its last segment."""
     return max((one.onset_s + one.duration_s for one in recording.segments), default=0.0)

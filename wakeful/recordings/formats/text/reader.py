@@ -24,7 +24,7 @@ from wakeful.recordings.formats.stored import (
     check_size,
     needs_rate,
 )
-from wakeful.recordings.formats.text.structure import TextLayout, find_layout
+from wakeful.recordings.formats.text.structure import TextStructure, find_layout
 
 _SLOWEST_HZ = 10
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
@@ -42,9 +42,9 @@ _UNIT = re.compile(r"[(\[](.?V)[)\]]$")
 
 def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     check_size(path)
-    layout = find_layout(path)
-    assert layout is not None  # It was detected by the same function.
-    names = layout.names or _default_names(layout)
+    structure = find_layout(path)
+    assert structure is not None  # It was detected by the same function.
+    names = structure.names or _default_names(structure)
     check_channel_count(path, len(names))
     kinds = types_by_name(names)
     time = next((i for i, name in enumerate(names) if _TIME.fullmatch(name)), None)
@@ -52,9 +52,9 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     eeg = [i for i in used if kinds[i] == "eeg"] or [i for i in used if kinds[i] is None]
     if not eeg:
         raise WakefulError(f"{path}: none of its columns is EEG. Export the raw signal.")
-    table = _read_columns(path, layout, len(names))
+    table = _read_columns(path, structure, len(names))
     for i in eeg:
-        table[i] = _numbers(path, layout, table[i], names[i])
+        table[i] = _numbers(path, structure, table[i], names[i])
     # Mind Monitor gives each event a row of its own, and a recorder that stops cuts a row short.
     has_value = table[eeg].notna().to_numpy()
     is_sample = has_value.any(axis=1)
@@ -79,19 +79,19 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     with np.errstate(over="ignore"):
         data = table[kept].to_numpy(np.float32).T
     stored = Stored(
-        layout.device or "text",
+        structure.device or "text",
         [path],
         [],
         [],
         lambda channels, start, stop: data[list(channels), start:stop].astype(float),
     )
-    if not layout.names and layout.device != "OpenBCI text":
+    if not structure.names and structure.device != "OpenBCI text":
         stored.warnings.append("It does not name its columns, so all were taken as EEG.")
     stamps_s = None if time is None else _stamps(table[time], names[time], stored)
-    rate_hz, n_samples = _place(stored, layout, stamps_s, len(table), notes, given_hz)
+    rate_hz, n_samples = _place(stored, structure, stamps_s, len(table), notes, given_hz)
     for i in kept:
         unit = match[1] if (match := _UNIT.search(names[i])) else ""
-        if layout.device:
+        if structure.device:
             unit = (
                 "uV" if kinds[i] in ("eeg", "eog", "ecg", "emg", "reference") or i in eeg else "-"
             )
@@ -99,9 +99,9 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     return stored
 
 
-def _default_names(layout: TextLayout) -> list[str]:
-    width = len(layout.usual_row) - (not layout.usual_row[-1])
-    if layout.device != "OpenBCI text":
+def _default_names(structure: TextStructure) -> list[str]:
+    width = len(structure.usual_row) - (not structure.usual_row[-1])
+    if structure.device != "OpenBCI text":
         return [f"EEG {index:03}" for index in range(width)]
     # Before version 5: a counter, the 4, 8 or 16 channels, then acceleration and times.
     n_eeg = max(n for n in (0, 4, 8, 16) if n == 0 or n <= width - 4)
@@ -110,22 +110,22 @@ def _default_names(layout: TextLayout) -> list[str]:
     return [*names[:-1], "timestamp"] if width > n_eeg + 4 else names
 
 
-def _read_columns(path: Path, layout: TextLayout, width: int) -> Any:
+def _read_columns(path: Path, structure: TextStructure, width: int) -> Any:
     import pandas as pd
 
     try:
         with warnings.catch_warnings(action="ignore"):
             table = pd.read_csv(
                 path,
-                sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+                sep=r"\s+" if structure.delimiter == " " else structure.delimiter,
                 header=None,
                 names=range(width + 1),
                 index_col=False,
-                skiprows=layout.n_skipped,
+                skiprows=structure.n_skipped,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                decimal=layout.decimal,
-                encoding=layout.encoding,
+                decimal=structure.decimal,
+                encoding=structure.encoding,
                 encoding_errors="replace",
                 compression=None,
                 na_values=["\x1a"],
@@ -136,24 +136,24 @@ def _read_columns(path: Path, layout: TextLayout, width: int) -> Any:
         ) from error
     extra = table.pop(width)
     if extra.dtype.kind in "iuf" and extra.notna().any():
-        line = layout.n_skipped + 1 + extra.first_valid_index()
+        line = structure.n_skipped + 1 + extra.first_valid_index()
         raise WakefulError(
             f"{path}, line {line}: it has more cells than the header has names. Export it again."
         )
     return table
 
 
-def _numbers(path: Path, layout: TextLayout, column: Any, name: str) -> Any:
+def _numbers(path: Path, structure: TextStructure, column: Any, name: str) -> Any:
     import pandas as pd
 
     if column.dtype.kind in "iuf":
         return column
-    texts = column.astype("string").str.strip().str.replace(layout.decimal, ".").fillna("")
+    texts = column.astype("string").str.strip().str.replace(structure.decimal, ".").fillna("")
     numbers = pd.to_numeric(texts, errors="coerce").astype(float)
     # The last row may be cut anywhere.
     if len(wrong := np.flatnonzero((numbers.isna() & (texts != "")).to_numpy(bool)[:-1])):
         raise WakefulError(
-            f"{path}, line {layout.n_skipped + 1 + wrong[0]}: '{texts.iloc[wrong[0]][:40]}' under "
+            f"{path}, line {structure.n_skipped + 1 + wrong[0]}: '{texts.iloc[wrong[0]][:40]}' under "
             f"{name} is no number. Correct it, or leave the cell empty."
         )
     return numbers
@@ -190,21 +190,21 @@ def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | Non
 
 def _place(
     stored: Stored,
-    layout: TextLayout,
+    structure: TextStructure,
     stamps_s: NDArray[np.float64] | None,
     n_samples: int,
     notes: Sequence[tuple[int, str]],
     given_hz: float | None,
 ) -> tuple[float, int]:
     """Sets the segments and annotations, and gives the rate and the number of samples."""
-    path, stated = stored.files[0], _RATE.search(layout.above)
+    path, stated = stored.files[0], _RATE.search(structure.above)
     rate_hz = float(stated[1]) if stated else given_hz
     if rate_hz is not None:
         check_rate(path, rate_hz)
     # A spreadsheet rounds stamps to the second or worse, and a plain `time` has no known unit.
     is_usable = stamps_s is not None and bool(np.isfinite(stamps_s).all())
     device_hz = None
-    if stamps_s is not None and is_usable and layout.device == "Muse CSV":
+    if stamps_s is not None and is_usable and structure.device == "Muse CSV":
         # Knowing the step between samples helps to find lost packets.
         step_s = usual_step_s(stamps_s)
         device_hz = next((hz for hz in _MUSE_RATES_HZ if abs(hz * step_s - 1) < 0.07), None)

@@ -22,7 +22,7 @@ _DEVICES = {
 
 
 @dataclass(frozen=True)
-class TextLayout:
+class TextStructure:
     encoding: str
     delimiter: str
     n_skipped: int
@@ -40,11 +40,11 @@ class TextLayout:
 
 def is_signal_text(path: Path) -> bool:
     """Whether a text file shows that it holds EEG. A table of labels never does."""
-    layout = find_layout(path)
-    return bool(layout and (layout.device or types_by_name(layout.names).count("eeg") > 1))
+    structure = find_layout(path)
+    return bool(structure and (structure.device or types_by_name(structure.names).count("eeg") > 1))
 
 
-def find_layout(path: Path) -> TextLayout | None:
+def find_layout(path: Path) -> TextStructure | None:
     """None unless the file is rows of numbers, perhaps under a title and a header."""
     lines, encoding = read_start(path, _START_BYTES)
     filled = [line for line in lines if line.strip(" \t;,|")]
@@ -85,7 +85,7 @@ def find_layout(path: Path) -> TextLayout | None:
     if any(map(_OF_LABELS.fullmatch, names)):
         return None
     decimal = "," if delimiter != "," and any("," in line for line in lines[first:]) else "."
-    return TextLayout(encoding, delimiter, first, above, usual[0], decimal, names)
+    return TextStructure(encoding, delimiter, first, above, usual[0], decimal, names)
 
 
 def _is_numbers(cells: list[str]) -> bool:

@@ -8,12 +8,12 @@ from pathlib import Path
 from wakeful.errors import WakefulError
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
 from wakeful.recordings.labels.tables.cells import EMPTY
-from wakeful.recordings.labels.tracks import NeedsSetting, Track, end_of
+from wakeful.recordings.labels.tables.epochs import USUAL_EPOCHS_S, epoch_spans
+from wakeful.recordings.labels.tracks import LabelSource, Track, end_of
 from wakeful.recordings.recording import Annotation, Recording
 from wakeful.recordings.tables import MAX_ROWS, is_workbook, readings
 from wakeful.text import read_text
 
-USUAL_EPOCHS_S = (30.0, 20.0, 5.0, 10.0, 60.0, 15.0, 8.0, 4.0, 2.0, 1.0)
 _STAGE = re.compile(
     r"(?:sleep )?(?:stage )?(?:[a-z?]|wk|wake|awake|n?rem ?\d?|[ns]?\d|mt|movement(?: time)?"
     r"|uns|unscored|not scored|unknown|art|art[ei]fact)"
@@ -21,19 +21,20 @@ _STAGE = re.compile(
 _TITLE = re.compile(
     r"^[\[#*%;/]|:$|hypno|scor|epoch|^(?:sleep )?(?:stage|label|state|code|kss|perclos)s?$"
 )
+# Both were chosen by judgement, to tell a list of codes from prose.
 _MAX_CODES = 100
 _MAX_CODE_WORDS = 4
 
 
-def read_hypnogram(
-    path: Path, recording: Recording | None, settings: LabelSettings, warnings: list[str]
-) -> Track:
+def read_hypnogram(path: Path, recording: Recording | None, settings: LabelSettings) -> LabelSource:
+    """Read a bare list of codes, which may have a title."""
     lines = _lines(path)
     n_titles = _count_titles(lines, settings)
     codes = lines[n_titles:]
     if len(codes) == 1 and all(map(_is_code, words := re.split(r"[\s,;]+", codes[0][1]))):
         codes = [(codes[0][0], word) for word in words]
     _check_codes(path, codes)
+    warnings = []
     if n_titles and not _TITLE.search(lines[n_titles - 1][1]):
         warnings.append(f"{path.name}: line {lines[n_titles - 1][0]} was read as a title.")
     positions = list(range(len(codes)))
@@ -41,81 +42,27 @@ def read_hypnogram(
     if recording is not None and 0 < with_blanks[-1] - positions[-1] < len(codes) - 1:
         # An empty line is either spacing or an epoch left unscored; only the length can tell.
         lengths = (settings.epoch_s,) if settings.epoch_s else USUAL_EPOCHS_S
-        spaced, unscored = (
-            min(abs(n * epoch_s - end_of(recording)) / epoch_s for epoch_s in lengths)
-            for n in (len(codes), with_blanks[-1] + 1)
-        )
+        spaced = _misfit(len(codes), lengths, recording)
+        unscored = _misfit(with_blanks[-1] + 1, lengths, recording)
+        meaning = "skipped"
         if unscored < min(spaced, 1):
-            positions = with_blanks
-        meaning = "read as unscored epochs" if positions == with_blanks else "skipped"
+            positions, meaning = with_blanks, "read as unscored epochs"
         warnings.append(f"{path.name}: empty lines among the codes were {meaning}.")
-    spans, timing = epoch_spans(path, positions, recording, settings, warnings)
+    found = epoch_spans(path, positions, recording, settings)
     items = [
         Annotation(*span, code)
-        for span, (_, code) in zip(spans, codes, strict=True)
-        if code not in EMPTY
+        for span, (_, code) in zip(found.spans, codes, strict=True)
+        if span and code not in EMPTY
     ]
-    return Track(path.name, items, timing=timing)
+    track = Track(
+        path.name, items, timing=found.timing, follows_cut_epochs=found.follows_cut_epochs
+    )
+    return LabelSource([track], [*warnings, *found.warnings])
 
 
-def epoch_spans(
-    path: Path,
-    positions: Sequence[int],
-    recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
-) -> tuple[list[tuple[float, float]], str]:
-    """The onset and duration of each epoch, counted from 0, and that in words."""
-    if recording and recording.epochs and len(recording.epochs) == max(positions) + 1:
-        cut = [recording.epochs[position] for position in positions]
-        return [(one.onset_s, one.duration_s) for one in cut], "a label for each cut epoch"
-    epoch_s = epoch_length(path, max(positions) + 1, recording, settings, warnings)
-    spans = [(position * epoch_s, epoch_s) for position in positions]
-    return spans, f"epochs of {epoch_s:g} s from the recording's start"
-
-
-def epoch_length(
-    path: Path,
-    n_epochs: int,
-    recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
-) -> float:
-    """The length of an epoch, checked against that of the recording."""
-    if recording is None:
-        epoch_s = settings.epoch_s or USUAL_EPOCHS_S[0]
-        warnings.append(f"{path.name} gives no times; its epochs are shown as {epoch_s:g} s long.")
-        return epoch_s
-    end_s = end_of(recording)
-
-    def fits(epoch_s: float) -> bool:
-        return abs(n_epochs * epoch_s - end_s) <= max(min(2 * epoch_s, 0.1 * end_s), 0.02 * end_s)
-
-    fitting = next(filter(fits, USUAL_EPOCHS_S), None)
-    if fitting is None:  # The last, partial epoch of a short recording.
-        fitting = next((e for e in USUAL_EPOCHS_S if abs(n_epochs * e - end_s) < e), None)
-    counts = f"its {n_epochs} epochs"
-    lasts = f"{recording.path.name} lasts {end_s:g} s"
-    if settings.epoch_s is None:
-        if fitting is None:
-            raise NeedsSetting(
-                f"{path}: {counts} fit no usual epoch length, since {lasts}. Check that the two "
-                "belong together, then set labels.epoch_s in params.yaml."
-            )
-        if fitting != USUAL_EPOCHS_S[0] or abs(n_epochs * fitting - end_s) >= fitting:
-            warnings.append(
-                f"{path.name}: {counts} were read as {fitting:g} s each, since {lasts}."
-            )
-        return fitting
-    covered_s = n_epochs * settings.epoch_s
-    if abs(covered_s - end_s) >= settings.epoch_s:
-        mismatch = f"{counts} of {settings.epoch_s:g} s cover {covered_s:g} s, but {lasts}."
-        if fitting not in (None, settings.epoch_s) and not fits(settings.epoch_s):
-            mismatch += f" Epochs of {fitting:g} s would fit: check labels.epoch_s in params.yaml."
-            if covered_s > end_s:
-                raise NeedsSetting(f"{path}: {mismatch}")
-        warnings.append(f"{path.name}: {mismatch}")
-    return settings.epoch_s
+def _misfit(n_epochs: int, lengths_s: Sequence[float], recording: Recording) -> float:
+    """Return by how many epochs the best of the lengths misses the recording's end."""
+    return min(abs(n_epochs - end_of(recording) / epoch_s) for epoch_s in lengths_s)
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:

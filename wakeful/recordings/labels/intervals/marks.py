@@ -6,7 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from statistics import median
+from math import inf
+from statistics import median, median_low
 
 from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
@@ -22,43 +23,50 @@ _EVENT = re.compile(
     r"|(?:limb|leg) movement|^position|^(?:supine|prone|upright)$|cardia"
 )
 _EDGE = re.compile(r"(.+?)[-_ :/]+(start|begin|stop|end)|(start|begin|stop|end)[-_ :/]+(.+)")
+# Both were chosen by judgement: times this close are one, and quicker marks are stimuli.
 _SAME_TIME_S = 0.05
 _SHORTEST_EPOCH_S = 4.0
 
 
 def join_starts_and_stops(
-    rows: Sequence[tuple[Annotation, str]], ignored: Counter[str]
-) -> list[Annotation]:
-    """One label for each row whose role is `start`, and the next `stop` with the same text."""
+    rows: Sequence[tuple[Annotation, str]],
+) -> tuple[list[Annotation], Counter[str]]:
+    """Make one label of each row whose role is `start`, and the next `stop` with the same text.
+
+    Also count the rows that were left out, for each reason.
+    """
+    if any(role for _, role in rows):
+        rows = sorted(rows, key=lambda row: row[0].onset_s)
     items = []
-    begun: dict[str, list[Annotation]] = {}
-    is_stop = ("stop", "end")
-    has_roles = any(role for _, role in rows)
-    for item, role in sorted(rows, key=lambda row: row[0].onset_s) if has_roles else rows:
-        key = label_key(item.text) if role else ""
+    begun: defaultdict[str, list[Annotation]] = defaultdict(list)
+    ignored: Counter[str] = Counter()
+    lone = "START or STOP rows without their partner"
+    for item, role in rows:
         if role in ("start", "begin"):
-            begun[key] = [*begun.get(key, [])[-1:], item]
-            ignored["START or STOP rows without their partner"] += 1
-        elif role in is_stop and begun.get(key):
+            key = label_key(item.text)
+            begun[key] = [*begun[key][-1:], item]
+            ignored[lone] += 1
+        elif role in ("stop", "end"):
+            waiting = begun[label_key(item.text)]
+            if not waiting:
+                ignored[lone] += 1
+                continue
             # Where a state stops and starts again at once, the START can stand first.
-            waiting = begun[key]
-            first = waiting[0] if waiting[-1].onset_s == item.onset_s else waiting[-1]
-            begun[key] = waiting[1:] if first is not waiting[-1] else []
-            ignored["START or STOP rows without their partner"] -= 1
+            if waiting[-1].onset_s != item.onset_s:
+                del waiting[:-1]
+            first = waiting.pop(0)
+            ignored[lone] -= 1
             if item.onset_s > first.onset_s:
                 items.append(replace(first, duration_s=item.onset_s - first.onset_s))
-        elif role in is_stop:
-            ignored["START or STOP rows without their partner"] += 1
         elif role == "point":
             ignored["point events"] += 1
         else:
             items.append(item)
-    ignored += Counter()  # Drops the counts that came back to zero.
-    return items
+    return items, +ignored  # The plus drops a count that came back to zero.
 
 
 def join_named_edges(track: Track, known: Collection[str]) -> Track:
-    """Makes one label of marks such as `drowsy start` and `drowsy end`, unless they are mapped."""
+    """Make one label of marks such as `drowsy start` and `drowsy end`, unless they are mapped."""
     edges = {}
     for text in {item.text for item in track.items if not item.duration_s}:
         if label_key(text) not in known and (match := _EDGE.fullmatch(label_key(text))):
@@ -69,20 +77,18 @@ def join_named_edges(track: Track, known: Collection[str]) -> Track:
     edges = {text: edge for text, edge in edges.items() if edge[0] in paired}
     if not edges:
         return track
-    rows = [
-        (replace(one, text=edges[one.text][0]), edges[one.text][1])
-        if one.text in edges
-        else (one, "")
-        for one in track.items
-    ]
-    ignored = Counter(track.ignored)
-    return replace(track, items=join_starts_and_stops(rows, ignored), ignored=ignored)
+    rows = []
+    for item in track.items:
+        name, role = edges.get(item.text, (item.text, ""))
+        rows.append((replace(item, text=name), role))
+    items, ignored = join_starts_and_stops(rows)
+    return replace(track, items=items, ignored=Counter(track.ignored) + ignored)
 
 
 def find_events(
     items: Sequence[Annotation], settings: LabelSettings, exempt: Collection[str]
 ) -> set[str]:
-    """The labels, such as apnoeas, that happen during stages. `items` are in order, by key."""
+    """Find the labels, such as apnoeas, that happen during stages. `items` are in order."""
     by_key = defaultdict(list)
     for item in items:
         by_key[item.text].append(item)
@@ -100,7 +106,7 @@ def find_events(
         return events if others - events and _are_marks(by_key, others - events) else set()
     rows = [item for item in items if item.text in stages]
     onsets_s = [row.onset_s for row in rows]
-    epoch_s = regular_step_s(rows)
+    epoch_s = _regular_step_s(rows)
     are_marks = _are_marks(by_key, stages)
     ends_s = list(accumulate((r.onset_s + (r.duration_s or epoch_s or 0) for r in rows), max))
 
@@ -131,13 +137,13 @@ def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bo
     return lengths_s.count(0) * 2 > len(lengths_s)
 
 
-def regular_step_s(marks: Sequence[Annotation]) -> float | None:
-    """The length of an epoch, if the marks stand one to an epoch and not only at each change."""
+def _regular_step_s(marks: Sequence[Annotation]) -> float | None:
+    """Return the length of an epoch, if there is a mark for each epoch and not each change."""
     pairs = [(a, b) for a, b in pairwise(marks) if b.onset_s - a.onset_s > _SAME_TIME_S]
     steps_s = [b.onset_s - a.onset_s for a, b in pairs]
     if len(steps_s) < 2:
         return None
-    step_s = sorted(steps_s)[(len(steps_s) - 1) // 2]
+    step_s = median_low(steps_s)
     n_even = sum(abs(step - step_s) <= _SAME_TIME_S for step in steps_s)
     repeats = any(a.text == b.text for a, b in pairs)
     is_graded = all(label_number(m.text) is not None or _STAGE.fullmatch(m.text) for m in marks)
@@ -153,8 +159,8 @@ def extend_marks(
     settings: LabelSettings,
     end_s: float,
 ) -> tuple[list[Interval], str]:
-    """The time that each mark stands for, and that in words."""
-    epoch_s = track.epoch_s or regular_step_s(marks)
+    """Give each mark the time that it stands for, and say how in words."""
+    epoch_s = track.epoch_s or _regular_step_s(marks)
     steps_s = [b.onset_s - a.onset_s for a, b in pairwise(marks) if b.onset_s > a.onset_s]
     if settings.end == "one_epoch":
         epoch_s = settings.epoch_s or epoch_s or min(steps_s, default=30.0)
@@ -163,7 +169,7 @@ def extend_marks(
     elif epoch_s and epoch_s < _SHORTEST_EPOCH_S and not track.only_labels:
         epoch_s, steps_s = None, []  # A train of stimuli.
     report = settings.self_report
-    limit_s = settings.mark_limit_s or epoch_s or (report.every_s if report else float("inf"))
+    limit_s = settings.mark_limit_s or epoch_s or (report.every_s if report else inf)
     # Ratings that are due every few minutes come a little early or late.
     is_periodic = track.only_labels and len(steps_s) > 3 and max(steps_s) < 1.5 * min(steps_s)
     last_s = median(steps_s) if is_periodic and not epoch_s else limit_s
@@ -173,7 +179,7 @@ def extend_marks(
         return extended, f"each label lasts one epoch of {epoch_s:g} s"
     if settings.marks == "since_previous":
         return extended, "each label goes back to the one before"
-    last = "to the end of the recording" if last_s == float("inf") else f"{last_s:g} s"
+    last = "to the end of the recording" if last_s == inf else f"{last_s:g} s"
     return extended, f"each label lasts until the next, and the last {last}"
 
 
@@ -189,10 +195,8 @@ def _extend(
     report = settings.self_report
     # An artefact takes its own time out of a stage, which then goes on.
     bounds = [one for one in intervals if one.state != REJECTED]
-    onsets_s, ends_s = (
-        sorted({one.onset_s for one in bounds}),
-        sorted({one.end_s for one in bounds}),
-    )
+    onsets_s = sorted({one.onset_s for one in bounds})
+    ends_s = sorted({one.end_s for one in bounds})
     for mark in bounds:
         if mark.duration_s:
             continue
@@ -201,15 +205,17 @@ def _extend(
         next_s = max(end_s, mark.onset_s) if is_last else onsets_s[later]
         if settings.marks == "until_next":
             length_s = next_s - mark.onset_s
-            length_s = (
-                min(length_s, last_s) if is_last else length_s if length_s <= reach_s else limit_s
-            )
+            if is_last:
+                length_s = min(length_s, last_s)
+            elif length_s > reach_s:
+                length_s = limit_s
             yield replace(mark, duration_s=length_s)
             silent_from_s, silent_to_s = mark.onset_s + length_s, next_s
         else:
             earlier = bisect_right(ends_s, mark.onset_s) - 2
             length_s = mark.onset_s - (ends_s[earlier] if earlier >= 0 else min(0.0, mark.onset_s))
-            length_s = length_s if length_s <= reach_s else limit_s
+            if length_s > reach_s:
+                length_s = limit_s
             yield replace(mark, onset_s=mark.onset_s - length_s, duration_s=length_s)
             silent_from_s = mark.onset_s
             silent_to_s = next_s if is_last else next_s - limit_s

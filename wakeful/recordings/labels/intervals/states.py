@@ -1,55 +1,45 @@
 """From one track's labels to intervals of states."""
 
-import re
 from bisect import bisect_right
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from wakeful.recordings.labels.intervals.marks import extend_marks, find_events, join_named_edges
-from wakeful.recordings.labels.settings import LabelSettings, label_key, label_number
+from wakeful.recordings.labels.settings import LabelSettings, label_number
 from wakeful.recordings.labels.tables.cells import EMPTY
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
+from wakeful.recordings.labels.vocabulary import ARTEFACT, NO_STATE, is_bookkeeping, known_key
 
-_BOOKKEEPING = re.compile(
-    r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
-    r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
-    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|/muse/.*"
-)
-_ARTEFACT = re.compile(r"mt|movement(?:[ _]time)?|art[ei]facts?|art|bad(?:[ _].*)?")
-_NO_STATE = re.compile(
-    rf"(?:sleep[-_ ])?(?:stage[ _])?(?:{_ARTEFACT.pattern}|\?+|-[12]|uns|unscored|not scored"
-    r"|unknown|undefined|unlabell?ed|indeterminate|end|stop|no stage|unstaged)"
-)
-_TIME_STAMP = re.compile(r"\+\d+\.\d{6}")
+# A column with more different numbers is a scale. Chosen by judgement.
 _MOST_CODES = 20
 
 
-def is_bookkeeping(text: str) -> bool:
-    """Whether an annotation is about the recording, and not about the person."""
-    return bool(_TIME_STAMP.fullmatch(text) or _BOOKKEEPING.fullmatch(label_key(text)))
+@dataclass(frozen=True)
+class TrackStates:
+    """What one track says of the states."""
+
+    track: Track
+    """The track, with how the ends of its labels were read."""
+    intervals: list[Interval]
+    """They may overlap. One with neither state nor value is scored as 'no state'."""
+    unmapped: Counter[str]
 
 
-def to_intervals(
-    track: Track, settings: LabelSettings, end_s: float, unmapped: Counter[str]
-) -> tuple[list[Interval], Track]:
-    """Intervals that may overlap, and the track with how their ends were read.
-
-    An interval with neither state nor value is scored as 'no state'.
-    """
+def to_intervals(track: Track, settings: LabelSettings, end_s: float) -> TrackStates:
+    """Map each label to its state, and give each mark its duration."""
     known = settings.known_labels
     track = join_named_edges(track, known)
-    keys = {text: _key(text, known) for text in {item.text for item in track.items}}
-    keys = {
-        text: key
-        for text, key in keys.items()
-        if key in known or not is_bookkeeping(text) or (track.only_labels and key[:4] == "bad_")
-    }
+    keys = {}
+    for text in {item.text for item in track.items}:
+        key = known_key(text, known)
+        if key in known or not is_bookkeeping(text) or (track.only_labels and key[:4] == "bad_"):
+            keys[text] = key
     items = [replace(item, text=keys[item.text]) for item in track.items if item.text in keys]
     items.sort(key=lambda item: item.onset_s)
-    unscored = {key for key in keys.values() if key in EMPTY or _NO_STATE.fullmatch(key)}
+    unscored = {key for key in keys.values() if key in EMPTY or NO_STATE.fullmatch(key)}
     items = [item for item in items if item.text not in settings.events]
     events = find_events(items, settings, unscored)
-    unmapped.update(i.text for i in items if i.text in events and i.text not in settings.map)
+    unmapped = Counter(i.text for i in items if i.text in events and i.text not in settings.map)
     items = [item for item in items if item.text not in events]
     labels = {item.text for item in items}
     numbers = [n for n in map(label_number, labels) if n is not None]
@@ -70,37 +60,28 @@ def to_intervals(
         meaning = None if marks_are_remarks and not item.duration_s else meanings[key]
         if meaning is None:
             unmapped[key] += 1
-        if item.duration_s and key in EMPTY and not any(meaning or ()):
-            continue  # A rater who left a cell empty has no vote there.
-        if item.duration_s and _ARTEFACT.fullmatch(key) and not any(meaning or ()):
-            meaning = REJECTED, None
-        if meaning or track.only_labels or _NO_STATE.fullmatch(key):
-            intervals.append(Interval(item.onset_s, item.duration_s, *(meaning or (None, None))))
-            marks += [] if item.duration_s else [item]
+        state, value = meaning or (None, None)
+        if item.duration_s and not (state or value):
+            if key in EMPTY:
+                continue  # A rater who left a cell empty has no vote there.
+            if ARTEFACT.fullmatch(key):
+                state, value = REJECTED, None
+        if meaning or state or track.only_labels or NO_STATE.fullmatch(key):
+            intervals.append(Interval(item.onset_s, item.duration_s, state, value))
+            if not item.duration_s:
+                marks.append(item)
     spans = [interval for interval in intervals if interval.duration_s]
-    if settings.marks == "ignore" or len(spans) == len(intervals):
-        return spans, track
-    extended, ends = extend_marks(intervals, marks, track, settings, end_s)
-    return [*spans, *extended], replace(track, timing=f"{track.timing}; {ends}")
-
-
-def _key(text: str, known: frozenset[str]) -> str:
-    """BrainVision's `Stimulus/S 12` also answers to `S 12` and `12`, and ANT's `1000/a` to `a`.
-
-    The NSRR's `Wake|0` is `wake`, and answers to `0`.
-    """
-    key = label_key(text)
-    if key not in known and (coded := re.fullmatch(r"([^|]+)\|([^|]+)", key)):
-        return coded[2] if coded[2] in known else coded[1]
-    name = key.partition("/")[2]
-    code = label_key(re.sub(r"^s ?(?=\d+$)", "", name))
-    return next((alias for alias in (key, name, code) if alias in known), key)
+    if marks and settings.marks != "ignore":
+        extended, ends = extend_marks(intervals, marks, track, settings, end_s)
+        spans += extended
+        track = replace(track, timing=f"{track.timing}; {ends}")
+    return TrackStates(track, spans, unmapped)
 
 
 def _meaning(
     key: str, settings: LabelSettings, is_scale: bool
 ) -> tuple[str | None, float | None] | None:
-    """A label's state and value, or None if it is unmapped."""
+    """Return a label's state and value, or None if it is unmapped."""
     number = label_number(key)
     if key in settings.map:
         return settings.map[key], number if is_scale and settings.map[key] else None
@@ -114,6 +95,6 @@ def _meaning(
         return (settings.thresholds[bounds[rank - 1]], number) if rank else None
     if number is not None and is_scale:
         return None, number
-    if settings.known_labels or settings.thresholds or is_scale or _NO_STATE.fullmatch(key):
+    if settings.known_labels or settings.thresholds or is_scale or NO_STATE.fullmatch(key):
         return None
     return key, number

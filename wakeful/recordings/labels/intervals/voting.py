@@ -16,6 +16,8 @@ _MOST_AT_ONCE = 50
 
 @dataclass
 class Vote:
+    """The outcome of a vote, and how far the raters agreed."""
+
     intervals: list[Interval] = field(default_factory=list)
     agreement: float | None = None
     contradicted_s: float = 0.0
@@ -25,10 +27,10 @@ class Vote:
 
 
 def vote(raters: Sequence[Sequence[Interval]]) -> Vote:
-    """At each time, the state that more than half of the raters who scored it chose."""
+    """Choose at each time the state that more than half of the raters who scored it chose."""
     result = Vote()
     agreeing_s = compared_s = 0.0
-    for onset_s, end_s, by_rater in _stretches(raters):
+    for onset_s, end_s, by_rater in _unchanged_spans(raters):
         length_s = end_s - onset_s
         opinions = [_own_opinion(said) for said in by_rater]
         if None in opinions:
@@ -50,17 +52,16 @@ def vote(raters: Sequence[Sequence[Interval]]) -> Vote:
     return result
 
 
-def _stretches(
+def _unchanged_spans(
     raters: Sequence[Sequence[Interval]],
 ) -> Iterator[tuple[float, float, list[Counter[Opinion]]]]:
-    """Each stretch in which no label begins or ends, with what the raters who scored it said."""
-    changes = [
-        (time_s, step, rater, (interval.state, interval.value))
-        for rater, intervals in enumerate(raters)
-        for interval in intervals
-        for time_s, step in ((interval.onset_s, 1), (interval.end_s, -1))
-        if interval.duration_s > 0
-    ]
+    """Yield each span in which no label begins or ends, with what its raters said."""
+    changes = []
+    for rater, intervals in enumerate(raters):
+        for one in intervals:
+            opinion = (one.state, one.value)
+            if one.duration_s > 0:
+                changes += [(one.onset_s, 1, rater, opinion), (one.end_s, -1, rater, opinion)]
     changes.sort(key=lambda change: change[0])
     active: defaultdict[int, Counter[Opinion]] = defaultdict(Counter)
     onset_s = changes[0][0] if changes else 0.0
@@ -78,13 +79,14 @@ def _stretches(
 
 
 def _own_opinion(said: Counter[Opinion]) -> Opinion | None:
-    """One rater's view, or None if it contradicts itself."""
+    """Return one rater's view, or None if it contradicts itself."""
     if (REJECTED, None) in said:
         return None, None
     opinions = [opinion for opinion in islice(said, _MOST_AT_ONCE + 1) if opinion != (None, None)]
-    if len(said) > _MOST_AT_ONCE or len(states := {state for state, _ in opinions}) > 1:
+    states = {state for state, _ in opinions}
+    if len(said) > _MOST_AT_ONCE or len(states) > 1:
         return None
-    return states.pop() if states else None, _mean([value for _, value in opinions])
+    return next(iter(states), None), _mean([value for _, value in opinions])
 
 
 def _mean(values: Sequence[float | None]) -> float | None:

@@ -19,6 +19,7 @@ class WindowLabels:
 
 
 def label_windows(labels: Labels, onsets_s: NDArray[np.float64], length_s: float) -> WindowLabels:
+    """Give each window the state and the value that cover all of it."""
     onsets_s = np.asarray(onsets_s, dtype=float)
     state = np.full(len(onsets_s), None, dtype=object)
     value = np.full(len(onsets_s), np.nan)

@@ -51,7 +51,7 @@ class TimeCell(NamedTuple):
 
 
 def _plain(cell: str) -> str:
-    """Without the spaces and apostrophes that group digits."""
+    """Remove the spaces and apostrophes that group digits."""
     if _SIMPLE.fullmatch(cell):
         return cell
     text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'")
@@ -72,7 +72,7 @@ class Numbers:
         self._has_whole = any(cell.isdigit() for cell in numbers)
 
     def read(self, line: int, cell: str) -> float | None:
-        """The cell's number, or None if it holds something else."""
+        """Return the cell's number, or None if it holds something else."""
         if self._mark == "." and _SIMPLE.fullmatch(cell):
             return float(cell)
         text = _plain(cell)
@@ -101,7 +101,7 @@ class Numbers:
 
 
 def _decimal_mark(number: str) -> str | None:
-    """The decimal mark that one number proves, if any."""
+    """Return the decimal mark that one number proves, if any."""
     marks = re.findall(r"[.,]", number)
     if not marks or _MAYBE_THOUSANDS.fullmatch(number):
         return None
@@ -111,44 +111,51 @@ def _decimal_mark(number: str) -> str | None:
 
 
 def parse_time(cell: str) -> TimeCell | None:
-    """A cell such as `22:30:15`, `22.30.15` or `3/4/2021 10:30 PM`; None for anything else."""
-    match = _TIME.fullmatch(
-        cell.lower().replace("\u202f", " ").replace("\xa0", " ").removesuffix(" uhr")
-    )
-    if match is None or (
-        match["mark"] == "." and not (match["third"] or match[1] or match["half"])
-    ):
+    """Parse a cell such as `22:30:15`, `22.30.15` or `3/4/2021 10:30 PM`, or return None."""
+    text = cell.lower().replace("\u202f", " ").replace("\xa0", " ").removesuffix(" uhr")
+    match = _TIME.fullmatch(text)
+    if match is None:
+        return None
+    is_short = not (match["third"] or match[1] or match["half"])
+    if is_short and match["mark"] == ".":
         return None
     first, second, half = int(match["first"]), int(match["second"]), match["half"]
     fraction = float("0." + match["fraction"][1:]) if match["fraction"] else 0.0
     date = match.group(1, 2, 3) if match[1] and not _DAY_ZERO & {match[1], match[3]} else ()
-    if not (match["third"] or match[1] or half) and match["mark"] == ":":
+    if is_short and match["mark"] == ":":
         if match["fraction"]:
             return TimeCell(cell, first * 60 + second + fraction)
         return TimeCell(cell, first * 3600 + second * 60, 2)
     hour = first % 12 + 12 * (half == "p") if half else first
     seconds = hour * 3600 + second * 60 + int(match["third"] or 0) + fraction
-    zone_s = None
-    if zone := match["zone"]:
-        zone_s = int(zone[1:3]) * 3600 + int(zone[-2:]) * 60 if zone[0] in "+-" else 0
-        zone_s *= -1 if zone[0] == "-" else 1
     if match[1] == "1970":
         return TimeCell(cell, seconds + (int(match[3]) - 1) * 86_400)
-    return TimeCell(cell, seconds, 3, bool(date or half), date, zone_s)
+    zone_s = _zone_s(match["zone"])
+    return TimeCell(cell, seconds, n_parts=3, is_clock=bool(date or half), date=date, zone_s=zone_s)
+
+
+def _zone_s(zone: str | None) -> float | None:
+    if zone is None:
+        return None
+    if zone in ("z", "utc"):
+        return 0
+    seconds = int(zone[1:3]) * 3600 + int(zone[-2:]) * 60
+    return -seconds if zone[0] == "-" else seconds
 
 
 def read_times(table: Table, column: int, unit_s: float, numbers: Numbers) -> list[TimeCell | None]:
-    """A column of numbers or times, with None for an empty cell."""
+    """Read a column of numbers or times, with None for an empty cell."""
     words = table.keys[column].split("_")
-    part_s = 60 if "hh" in words else 1 if "ss" in words else None
     times: list[TimeCell | None] = []
     for line, row in table.rows:
         cell = row[column]
-        if cell.lower() in EMPTY or cell == "...":
+        if cell.lower() in EMPTY:
             times.append(None)
-        elif time := _luna_time(cell) or parse_time(cell):
-            if time.n_parts == 2 and part_s:
-                time = TimeCell(cell, time.seconds / 60 * part_s, 3 if part_s == 60 else 0)
+        elif time := parse_time(cell):
+            if time.n_parts == 2 and "hh" in words:
+                time = TimeCell(cell, time.seconds, 3)
+            elif time.n_parts == 2 and "ss" in words:
+                time = TimeCell(cell, time.seconds / 60)
             times.append(time)
         elif (seconds := _number_s(line, cell.lower(), unit_s, numbers)) is not None:
             times.append(TimeCell(cell, seconds))
@@ -161,18 +168,9 @@ def read_times(table: Table, column: int, unit_s: float, numbers: Numbers) -> li
 
 
 def is_time(cell: str) -> bool:
-    """Whether a cell could be a time, by its look alone."""
+    """Tell whether a cell could be a time, by its look alone."""
     looks = r"[+-]?\d[\d.,' ]{0,40}(?:e[+-]?\d+)?\s*(?:m?s|min)?"
-    return bool(re.fullmatch(looks, cell) or parse_time(cell) or _luna_time(cell))
-
-
-def _luna_time(cell: str) -> TimeCell | None:
-    """Luna writes elapsed time as `0+00:02:00`, and the fifth epoch as `e:5`, or `e:5:20`."""
-    if cell.startswith("0+") and (time := parse_time(cell[2:])):
-        return TimeCell(cell, time.seconds)
-    if epoch := re.fullmatch(r"e:(\d{1,7})(?::(\d{1,4}))?", cell):
-        return TimeCell(cell, (int(epoch[1]) - 1) * int(epoch[2] or 30))
-    return None
+    return bool(re.fullmatch(looks, cell) or parse_time(cell))
 
 
 def _number_s(line: int, text: str, unit_s: float, numbers: Numbers) -> float | None:

@@ -1,89 +1,94 @@
-"""Rows of a label table that are placed by the number of their epoch."""
+"""Labels that are placed by the number of their epoch, and how long an epoch is."""
 
-import re
-from collections import Counter
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from wakeful.recordings.labels.dialects.hypnograms import USUAL_EPOCHS_S, epoch_length, epoch_spans
 from wakeful.recordings.labels.settings import LabelSettings
-from wakeful.recordings.labels.tables import columns
-from wakeful.recordings.labels.tables.cells import SECONDS_IN, Numbers, read_times
-from wakeful.recordings.labels.tables.columns import counts_epochs, unit_of
-from wakeful.recordings.labels.tracks import NeedsSetting, RowSpans, Span
+from wakeful.recordings.labels.tracks import NeedsSetting, end_of
 from wakeful.recordings.recording import Recording
-from wakeful.recordings.tables import Table
+
+# The AASM's epoch, then others in an order that was chosen by judgement.
+USUAL_EPOCHS_S = (30.0, 20.0, 5.0, 10.0, 60.0, 15.0, 8.0, 4.0, 2.0, 1.0)
 
 
-def spans_by_epoch(
-    table: Table,
-    column: int | None,
-    recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
+@dataclass(frozen=True)
+class RowSpans:
+    """Where the rows of a label file lie in the recording."""
+
+    spans: Sequence[tuple[float, float] | None]
+    """The onset and duration of each row; None for one that is not of this recording."""
+    timing: str
+    """How the times were read, in words."""
+    warnings: Sequence[str] = ()
+    follows_cut_epochs: bool = False
+
+
+def epoch_spans(
+    path: Path, positions: Sequence[int], recording: Recording | None, settings: LabelSettings
 ) -> RowSpans:
-    numbers = list(range(len(table.rows))) if column is None else _epoch_numbers(table, column)
-    first = min(*numbers, 1)
-    if min(numbers) > 1:
-        warnings.append(f"{table.path.name}: epochs were taken to be counted from 1.")
-    positions = [number - first for number in numbers]
-    steps = [b - a for a, b in pairwise(positions)]
-    duration, end = (columns.time_column(table, each) for each in (columns.DURATION, columns.END))
-    if duration is not None:
-        unit_s = 1 if counts_epochs(table, duration) else unit_of(table, duration, None, settings)
-        cells = read_times(table, duration, unit_s, Numbers(table, [duration]))
-        lengths = [max(cell.seconds, 0) if cell else 0 for cell in cells]
-        # Where a row runs up to the next, its duration shows how long an epoch is.
-        ratios = Counter(n / step for n, step in zip(lengths, steps, strict=False) if step > 0 < n)
-        per_epoch = max(ratios, key=lambda one: (ratios[one], one), default=None)
-        has_unit = bool(set(table.keys[duration].split("_")) & set(SECONDS_IN))
-        if counts_epochs(table, duration) or (per_epoch == 1 and not has_unit):
-            return _runs(table, positions, lengths, recording, settings, warnings)
-        if any(lengths):
-            epoch_s = settings.epoch_s or (per_epoch if per_epoch in USUAL_EPOCHS_S else None)
-            if epoch_s is None and recording is not None:
-                raise NeedsSetting(
-                    f"{table.path}: its durations do not show how long an epoch is. Set "
-                    "labels.epoch_s in params.yaml."
-                )
-            settings = settings.model_copy(update={"epoch_s": epoch_s or USUAL_EPOCHS_S[0]})
-            counts = [length / (settings.epoch_s or 1) for length in lengths]
-            return _runs(table, positions, counts, recording, settings, warnings)
-    if end is not None and (counts_epochs(table, end) or settings.time == "epoch"):
-        lasts = [number - first for number in _epoch_numbers(table, end)]
-        is_included = not any(a == b for a, b in zip(lasts, positions[1:], strict=False))
-        counts = [max(b - a + is_included, 0) for a, b in zip(positions, lasts, strict=True)]
-        return _runs(table, positions, counts, recording, settings, warnings)
-    skips = sum(step > 1 for step in steps) * 2 > len(steps) and min(steps) > 0
-    if skips and settings.end == "auto":
-        raise NeedsSetting(
-            f"{table.path}: most rows skip epochs. Either each label lasts until the next row, or "
-            "the epochs between are unscored. Set labels.end in params.yaml to next_row or "
-            "one_epoch."
-        )
-    if settings.end == "next_row":
-        return _runs(table, positions, [*steps, 1], recording, settings, warnings)
-    spans, timing = epoch_spans(table.path, positions, recording, settings, warnings)
-    return RowSpans(list(spans), timing)
+    """Place rows that each stand for one epoch. `positions` count from 0."""
+    n_epochs = max(positions) + 1
+    if recording and len(recording.epochs) == n_epochs:
+        cut = [recording.epochs[position] for position in positions]
+        spans = [(one.onset_s, one.duration_s) for one in cut]
+        return RowSpans(spans, "a label for each cut epoch", follows_cut_epochs=True)
+    epoch_s, warnings = _epoch_length(path, n_epochs, recording, settings.epoch_s)
+    spans = [(position * epoch_s, epoch_s) for position in positions]
+    return RowSpans(spans, f"epochs of {epoch_s:g} s from the recording's start", warnings)
 
 
-def _runs(
-    table: Table,
-    positions: list[int],
-    counts: list[float] | list[int],
+def run_spans(
+    path: Path,
+    positions: Sequence[int],
+    counts: Sequence[float],
     recording: Recording | None,
-    settings: LabelSettings,
-    warnings: list[str],
+    given_s: float | None,
 ) -> RowSpans:
-    """Rows that each stand for `counts` epochs."""
+    """Place rows that each stand for `counts` epochs, or for one where that is not positive."""
     runs = [(at, count if count > 0 else 1) for at, count in zip(positions, counts, strict=True)]
     n_epochs = max(round(max(at + count for at, count in runs)), 1)
-    epoch_s = epoch_length(table.path, n_epochs, recording, settings, warnings)
-    spans: list[Span | None] = [(at * epoch_s, count * epoch_s) for at, count in runs]
-    return RowSpans(spans, f"runs of epochs of {epoch_s:g} s from the recording's start")
+    epoch_s, warnings = _epoch_length(path, n_epochs, recording, given_s)
+    spans = [(at * epoch_s, count * epoch_s) for at, count in runs]
+    return RowSpans(spans, f"runs of epochs of {epoch_s:g} s from the recording's start", warnings)
 
 
-def _epoch_numbers(table: Table, column: int) -> list[int]:
-    for line, cells in table.rows:
-        if not re.fullmatch(r"\d{1,7}([.,]0{1,2})?", cells[column], re.ASCII):
-            raise table.error(line, f"'{cells[column][:40]}' is no epoch number. Correct it.")
-    return [int(re.split("[.,]", cell)[0]) for cell in table.cells(column)]
+def _epoch_length(
+    path: Path, n_epochs: int, recording: Recording | None, given_s: float | None
+) -> tuple[float, list[str]]:
+    """Return the length of an epoch, and warnings if it does not fit that of the recording."""
+    if recording is None:
+        epoch_s = given_s or USUAL_EPOCHS_S[0]
+        return epoch_s, [f"{path.name} gives no times; its epochs are shown as {epoch_s:g} s long."]
+    end_s = end_of(recording)
+
+    def fits(epoch_s: float) -> bool:
+        # Scoring often stops a little early. The margins were chosen by judgement.
+        return abs(n_epochs * epoch_s - end_s) <= max(min(2 * epoch_s, 0.1 * end_s), 0.02 * end_s)
+
+    def is_within_one(epoch_s: float) -> bool:
+        return abs(n_epochs * epoch_s - end_s) < epoch_s
+
+    # The second test allows for the last, partial epoch of a short recording.
+    candidates = [*filter(fits, USUAL_EPOCHS_S), *filter(is_within_one, USUAL_EPOCHS_S)]
+    fitting = next(iter(candidates), None)
+    counts = f"its {n_epochs} epochs"
+    lasts = f"{recording.path.name} lasts {end_s:g} s"
+    if given_s is None:
+        if fitting is None:
+            raise NeedsSetting(
+                f"{path}: {counts} fit no usual epoch length, since {lasts}. Check that the two "
+                "belong together, then set labels.epoch_s in params.yaml."
+            )
+        if fitting == USUAL_EPOCHS_S[0] and is_within_one(fitting):
+            return fitting, []
+        return fitting, [f"{path.name}: {counts} were read as {fitting:g} s each, since {lasts}."]
+    if is_within_one(given_s):
+        return given_s, []
+    covered_s = n_epochs * given_s
+    mismatch = f"{counts} of {given_s:g} s cover {covered_s:g} s, but {lasts}."
+    if fitting not in (None, given_s) and not fits(given_s):
+        mismatch += f" Epochs of {fitting:g} s would fit: check labels.epoch_s in params.yaml."
+        if covered_s > end_s:
+            raise NeedsSetting(f"{path}: {mismatch}")
+    return given_s, [f"{path.name}: {mismatch}"]

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, pairwise
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,67 +13,61 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.labels.tables.cells import EMPTY, Numbers, is_time, parse_time, read_times
+from wakeful.recordings.labels.tables.table import LabelTable
 from wakeful.recordings.tables import MAX_ROWS, Row, Table, join_rows, readings
 
+# These limits, and the shares of rows below, were chosen by judgement.
 _TITLE_WITHIN_ROWS = 100
 _MOST_COLUMNS = 16
-_LUNA_COLUMNS = {
-    3: ["class", "start", "stop"],
-    4: ["class", "instance", "start", "stop"],
-    6: ["class", "instance", "channel", "start", "stop", "meta"],
-}
 _RANGE = re.compile(r"(.{0,12}\d\d:\d\d:\d\d[.,\d]*) ?- ?(.{0,12}\d\d:\d\d:\d\d[.,\d]*)")
 
 
-def infer_table(path: Path, warnings: list[str]) -> Table | None:
-    """The rows under a header made for them, or None if their meaning is not clear."""
-    for delimiter, rows in readings(path):
-        table = None
-        with suppress(WakefulError):  # The wrong delimiter can make quotes seem unclosed.
-            table = _unnamed(path, delimiter, list(islice(rows, MAX_ROWS + 1)))
-        if table is None:
-            continue
-        if path.suffix.lower() == ".annot" and len(table.names) in _LUNA_COLUMNS:
-            return Table(path, _LUNA_COLUMNS[len(table.names)], table.rows, delimiter)
+def infer_table(path: Path) -> LabelTable | None:
+    """Return the rows under a header made for them, or None if their meaning is not clear."""
+    for table in timed_rows(path, is_time):
         if len(table.rows) > 1 and (names := _names(table)):
-            if "Signal ID:" not in table.title:
-                meanings = (
-                    f"{i} as {name}"
-                    for i, name in enumerate(names, 1)
-                    if name.islower() and name.isalpha()
-                )
-                warnings.append(
-                    f"{path.name} has no known header; read column {', '.join(meanings)}."
-                )
-            return Table(path, names, table.rows, delimiter, table.title, is_inferred=True)
+            meanings = ", ".join(
+                f"{number} as {name}"
+                for number, name in enumerate(names, 1)
+                if name.islower() and name.isalpha()
+            )
+            warning = f"{path.name} has no known header; read column {meanings}."
+            return replace(table, names=names, is_inferred=True, warnings=[warning])
     return None
 
 
-def _unnamed(path: Path, delimiter: str, rows: list[Row]) -> Table | None:
-    """The rows from the first that holds a time and is as wide as most."""
+def timed_rows(path: Path, holds_time: Callable[[str], bool]) -> Iterator[LabelTable]:
+    """Yield a table for each way to split the file that gives rows of one width, with times."""
+    for delimiter, rows in readings(path):
+        with suppress(WakefulError):  # The wrong delimiter can make quotes seem unclosed.
+            if table := _unnamed(path, delimiter, list(islice(rows, MAX_ROWS + 1)), holds_time):
+                yield table
+
+
+def _unnamed(
+    path: Path, delimiter: str, rows: list[Row], holds_time: Callable[[str], bool]
+) -> LabelTable | None:
+    """Take the rows from the first that holds a time and is as wide as most."""
     if len(rows) > MAX_ROWS:
         return None
     rows = [(line, _split_range(cells)) for line, cells in rows if any(cells)]
-    timed = [row for row in rows if not row[1][0].startswith("#") and any(map(is_time, row[1]))]
-    fewest = 1 if path.suffix.lower() == ".annot" else 2
-    if len(timed) < fewest:
+    timed = [row for row in rows if not row[1][0].startswith("#") and any(map(holds_time, row[1]))]
+    if not timed:
         return None
     width = Counter(len(cells) for _, cells in timed).most_common(1)[0][0]
-    first = next((row for row in timed if len(row[1]) == width and ":" not in row[1][0][-1:]), None)
+    first = next(
+        (row for row in timed if len(row[1]) == width and not row[1][0].endswith(":")), None
+    )
     if first is None or not 1 < width <= _MOST_COLUMNS:
         return None
     at = rows.index(first)
     body = [row for row in rows[at:] if not row[1][0].startswith("#")]
-    if (
-        at > _TITLE_WITHIN_ROWS
-        or any(len(cells) != width for _, cells in body)
-        or len(body) < fewest
-    ):
+    if at > _TITLE_WITHIN_ROWS or any(len(cells) != width for _, cells in body):
         return None
     above = rows[at - 1][1] if at else []
     is_header = len(above) == width and all(above) and not above[0].startswith("#")
     names = above if is_header else [""] * width
-    return Table(path, names, body, delimiter, join_rows(rows[:at], delimiter))
+    return LabelTable(path, names, body, delimiter, join_rows(rows[:at], delimiter))
 
 
 def _split_range(cells: list[str]) -> list[str]:
@@ -81,18 +76,17 @@ def _split_range(cells: list[str]) -> list[str]:
 
 
 def _names(table: Table) -> list[str] | None:
+    """Name the column of onsets, those of labels, and one of ends or durations if it has one."""
     indices = range(len(table.names))
     times = {i: seconds for i in indices if (seconds := _seconds(table, i)) is not None}
     # With a slip in a column of times, the next column would be taken for it.
-    if any(
-        i not in times and np.mean([is_time(c) for c in table.cells(i)]) > 0.5 and i < indices[-1]
-        for i in indices
-    ):
-        return None
+    for index in indices[:-1]:
+        if index not in times and np.mean(list(map(is_time, table.cells(index)))) > 0.5:
+            return None
     stamped = [i for i in times if parse_time(table.rows[0][1][i])]
-    steps = {
-        i: np.diff(np.unwrap(times[i], period=86_400) if i in stamped else times[i]) for i in times
-    }
+    steps = {i: np.diff(times[i]) for i in times}
+    for index in stamped:
+        steps[index] = np.diff(np.unwrap(times[index], period=86_400))
     rising = [i for i in times if np.mean(steps[i] > 0) > 0.8]
     counters = [i for i in rising if i not in stamped and _counts_rows(times[i])]
     timed = [i for i in rising if i in stamped]
@@ -131,13 +125,13 @@ def _seconds(table: Table, column: int) -> NDArray[np.float64] | None:
 
 
 def _counts_rows(values: NDArray[np.float64]) -> bool:
-    return values[0] in (0, 1) and all(b - a == 1 for a, b in pairwise(values))
+    return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
 def _meanings(
     onsets_s: NDArray[np.float64], steps_s: NDArray[np.float64], values: NDArray[np.float64]
 ) -> Sequence[str]:
-    """Whether a column could hold each row's end or duration: rows then seldom overlap."""
+    """List which of `end` and `duration` a column could be, so that rows seldom overlap."""
     lengths_s = {"end": values - onsets_s, "duration": values}
     lengths_s["end"][lengths_s["end"] < -43_200] += 86_400
     if len(values) > 2 and np.allclose(values[:-1], onsets_s[1:], rtol=0, atol=0.01):

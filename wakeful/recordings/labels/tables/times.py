@@ -6,7 +6,7 @@ Every way to read the times is worked out, and the one that fits the recording i
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
@@ -14,18 +14,21 @@ from numpy.typing import NDArray
 
 from wakeful.recordings.labels.settings import LabelSettings
 from wakeful.recordings.labels.tables.cells import TimeCell
-from wakeful.recordings.labels.tables.columns import program_of
+from wakeful.recordings.labels.tables.table import LabelTable
 from wakeful.recordings.labels.tracks import NeedsSetting, end_of
 from wakeful.recordings.recording import Recording
-from wakeful.recordings.tables import Table
 
 NEARBY_S = 3600.0
-"""A row by the clock that lies farther than this from the recording belongs to another."""
+"""A row by the clock that lies farther than this from the recording belongs to another.
+
+The hour was chosen by judgement.
+"""
 
 _DAY_S = 86_400
 _UNIX_ZERO = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES_H = sorted((*np.arange(-12, 14.5, 0.5).tolist(), 5.75), key=abs)
+# A reading that places this share of the best one's times is its rival. Chosen by judgement.
 _RIVAL_SHARE = 0.9
 
 Cells = Sequence[TimeCell | None]
@@ -33,12 +36,15 @@ Cells = Sequence[TimeCell | None]
 
 @dataclass(frozen=True)
 class TimeReading:
+    """One way to read the times of a table."""
+
     kind: str
     """A value of `labels.time`."""
     words: str
     seconds: NDArray[np.float64]
     """Each cell, from the recording's start; NaN for an empty one."""
     zone_h: float | None = None
+    warnings: Sequence[str] = ()
 
 
 def seconds_of_day(moment: datetime) -> float:
@@ -49,15 +55,15 @@ def seconds_of_day(moment: datetime) -> float:
 class WrittenTimes:
     """The onsets and ends of a table, alternating, with what is needed to place them."""
 
-    table: Table
+    table: LabelTable
     column: int
     cells: Cells
     durations_s: NDArray[np.float64]
     recording: Recording | None
     settings: LabelSettings
 
-    def decide(self, warnings: list[str]) -> TimeReading:
-        """The one reading that fits, or a refusal that names those that remain."""
+    def decide(self) -> TimeReading:
+        """Return the one reading that fits, or refuse and name those that remain."""
         given = [cell for cell in self.cells if cell]
         words = set(self.table.keys[self.column].replace("of_day", "clock").split("_"))
         kind: str = self.settings.time
@@ -68,7 +74,7 @@ class WrittenTimes:
         if kind != "elapsed" and min(cell.seconds for cell in given) > 1e8:
             return self._best(list(self._unix()))
         if kind not in ("elapsed", "clock") and any(cell.date for cell in given):
-            return self._by_date(warnings)
+            return self._by_date()
         if kind == "auto" and (any(cell.is_clock for cell in given) or self._passes_midnight()):
             kind = "clock"
         readings = list(self._elapsed()) if kind in ("auto", "elapsed") else []
@@ -76,7 +82,7 @@ class WrittenTimes:
             readings += self._clock(is_certain=kind != "auto")
         if not readings:
             raise self._refusal("is no time of day. Write hh:mm:ss, or set labels.time to elapsed")
-        meant = [one for one in readings if one.kind == program_of(self.table).time]
+        meant = [one for one in readings if one.kind == self.table.time]
         if any(cell.n_parts for cell in given) and any(map(self._n_inside, meant)):
             return self._best(meant)
         return self._best(readings)
@@ -107,33 +113,37 @@ class WrittenTimes:
         if not on_clock.any():
             form = r"([01]?\d|2[0-3])[.,]([0-5]\d)"
             if is_certain:  # A spreadsheet makes 14.1 of 14.10, and 14 of 14.00.
-                form = r"([01]?\d|2[0-3])(?:[.,]?([0-5]\d)|[.,]([0-5]))?"
+                form = r"([01]?\d|2[0-3])[.,]?((?<=[.,])[0-5]|[0-5]\d|(?<![.,]))"
             matches = [re.fullmatch(form, cell.text) for cell in self.cells if cell]
             if not all(matches):
                 return
             on_clock = ~np.isnan(values)
             values[on_clock] = [
-                int(match[1]) * 3600 + int("".join(match.groups("")[1:]).ljust(2, "0")) * 60
+                int(match[1]) * 3600 + int(match[2].ljust(2, "0")) * 60
                 for match in filter(None, matches)
             ]
         if values[on_clock].max() > _DAY_S and not is_certain:
             return
+        zones: Sequence[float | None] = [None]
         if self.recording is None:
-            starts: list[tuple[float, float | None]] = [(values[on_clock][0], None)] * is_certain
+            if not is_certain:
+                return
+            start_s = values[on_clock][0]
         elif self.recording.start is None:
-            starts = []
             if is_certain:
                 raise self._no_start()
-        elif self.recording.start_is_utc:
-            start_s = seconds_of_day(self.recording.start)
-            starts = [(start_s + zone * 3600, zone) for zone in self._zones()]
-            starts *= is_certain or (values[0] > 0 and not self._has(0).any())
+            return
         else:
-            starts = [(seconds_of_day(self.recording.start), None)]
+            start_s = seconds_of_day(self.recording.start)
+            if self.recording.start_is_utc:
+                # Some zone would make almost any times fit, so those that look elapsed are left.
+                if not is_certain and (values[0] <= 0 or self._has(0).any()):
+                    return
+                zones = self._zones()
         end_s = end_of(self.recording) if self.recording else _DAY_S
-        for start_s, zone in starts:
+        for zone in zones:
             seconds = values.copy()
-            seconds[on_clock] = _since(values[on_clock], start_s, end_s)
+            seconds[on_clock] = _since(values[on_clock], start_s + (zone or 0) * 3600, end_s)
             yield TimeReading("clock", "times of day" + _zone_words(zone), seconds, zone)
 
     def _unix(self) -> Iterator[TimeReading]:
@@ -143,7 +153,7 @@ class WrittenTimes:
         is_utc = self.recording is None or self.recording.start_is_utc
         yield from self._from_start("Unix time", values, [None] if is_utc else self._zones(), 1)
 
-    def _by_date(self, warnings: list[str]) -> TimeReading:
+    def _by_date(self) -> TimeReading:
         recording = self.recording
         readings = [one for order in ("ymd", "dmy", "mdy") for one in self._dated(order)]
         if not readings:
@@ -173,8 +183,8 @@ class WrittenTimes:
                 "Check that the two belong together. If a date was changed to protect the "
                 "person, set labels.time to clock in params.yaml"
             )
-        warnings.append(f"{self.table.path.name}: a date is anonymous; times of day were used.")
-        return self._best(list(self._clock(is_certain=True)))
+        warning = f"{self.table.path.name}: a date is anonymous; times of day were used."
+        return replace(self._best(list(self._clock(is_certain=True))), warnings=[warning])
 
     def _dated(self, order: str) -> Iterator[TimeReading]:
         values, written = self._values(), np.zeros(len(self.cells), bool)
@@ -203,9 +213,7 @@ class WrittenTimes:
             zones = self._zones()
         words = "dates and times" + {"dmy": ", day first", "mdy": ", month first"}.get(order, "")
         for one in self._from_start(words, values, zones, -1 if is_utc else 1):
-            yield TimeReading(
-                one.kind, one.words, np.where(written, one.seconds, values), one.zone_h
-            )
+            yield replace(one, seconds=np.where(written, one.seconds, values))
 
     def _from_start(
         self, words: str, stamps_s: NDArray[np.float64], zones: Sequence[float | None], sign: int
@@ -236,9 +244,8 @@ class WrittenTimes:
         starts_together = abs(np.nanmin(best.seconds)) <= 60
         least = most if starts_together else most * _RIVAL_SHARE
         for rival, count in zip(readings, counts, strict=True):
-            if count >= least > 0 and not np.allclose(
-                rival.seconds, best.seconds, rtol=0, atol=1e-3, equal_nan=True
-            ):
+            agrees = np.allclose(rival.seconds, best.seconds, rtol=0, atol=1e-3, equal_nan=True)
+            if count >= least > 0 and not agrees:
                 raise self._refusal(
                     f"fits both as {best.words} and as {rival.words}. {_how_to_choose(best, rival)}"
                 )
@@ -252,9 +259,9 @@ class WrittenTimes:
         )
 
     def _refusal(self, cause: str) -> NeedsSetting:
-        text = self.cells[0].text if self.cells[0] else ""
+        first = self.cells[0]
         # A date can identify a person, and messages are stored.
-        shown = "the time" if self.cells[0] and self.cells[0].date else f"'{text[:40]}'"
+        shown = f"'{first.text[:40]}'" if first and not first.date else "the time"
         return NeedsSetting(f"{self.table.at(self.table.rows[0][0])}: {shown} {cause}.")
 
 
@@ -277,20 +284,22 @@ def _span_s(reading: TimeReading) -> float:
 
 
 def _day_number(parts: Sequence[str], order: str) -> int | None:
-    """Days since 1970, or None if the parts are no date in that order."""
+    """Return the days since 1970, or None if the parts are no date in that order."""
     order = "ymd" if len(parts[0]) == 4 else order
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(day) > 2 or len(year) not in (2, 4):
         return None
     with suppress(ValueError):
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        century = 0 if len(year) == 4 else 1900 if int(year) >= 85 else 2000
+        century = 0
+        if len(year) == 2:  # EDF's rule for years of two digits.
+            century = 1900 if int(year) >= 85 else 2000
         return (date(int(year) + century, number, int(day)) - _UNIX_ZERO.date()).days
     return None
 
 
 def _since(clock_s: NDArray[np.float64], start_s: float, end_s: float) -> NDArray[np.float64]:
-    """Times of day as time since `start_s`, going on past midnight."""
+    """Turn times of day into time since `start_s`, going on past midnight."""
     lead_s = max((_DAY_S - end_s) / 2, 60)
     since_s = (clock_s - start_s + lead_s) % _DAY_S - lead_s
     if end_s >= _DAY_S - 120:
