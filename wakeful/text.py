@@ -46,7 +46,7 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
 def read_text(path: Path) -> str:
-    """The text of a file however it was saved, with `\\n` line ends and composed accents."""
+    """Read a text file however it was saved, with `\\n` line ends and composed accents."""
     try:
         with path.open("rb") as stream:
             data = stream.read(min(path.stat().st_size, MAX_TEXT_BYTES) + 1)
@@ -71,7 +71,7 @@ def read_text(path: Path) -> str:
 
 
 def decode_field(data: bytes) -> str:
-    """A short text inside a binary file, which is never worth refusing the file for."""
+    """Decode a short text inside a binary file, which is never worth refusing the file for."""
     try:
         return unicodedata.normalize("NFC", data.decode())
     except UnicodeDecodeError:
@@ -79,7 +79,7 @@ def decode_field(data: bytes) -> str:
 
 
 def read_start(path: Path, n_bytes: int) -> tuple[list[str], str]:
-    """The whole lines among a file's first bytes, and their encoding; no lines if it is no text."""
+    """Return the whole lines of a file's first bytes, if it is text, and their encoding."""
     with path.open("rb") as stream:
         data = stream.read(n_bytes)
     is_cut = len(data) == n_bytes
@@ -91,8 +91,10 @@ def read_start(path: Path, n_bytes: int) -> tuple[list[str], str]:
     except WakefulError:
         return [], ""
     text = data.decode(encoding, "replace").rstrip("\x00\x1a")
+    if _CONTROL.search(text):
+        return [], encoding
     lines = re.split(r"\r{1,2}\n|\r|\n", text)
-    return ([] if _CONTROL.search(text) else lines[: -1 if is_cut else None]), encoding
+    return lines[:-1] if is_cut else lines, encoding
 
 
 def _marked(data: bytes) -> str | None:
@@ -122,7 +124,7 @@ def _encoding(data: bytes, path: Path) -> str:
 
 
 def _eastern_code_page(data: bytes) -> str | None:
-    """The Cyrillic, Chinese or Japanese code page in which the text has everyday letters.
+    """Find the Cyrillic, Chinese or Japanese code page in which the text has everyday letters.
 
     charset-normalizer alone is often wrong on the few words of a table, so it only breaks ties.
     """
@@ -145,11 +147,9 @@ def _eastern_code_page(data: bytes) -> str | None:
 def _everyday_share(words: set[str], page: str, everyday: bytes | None) -> float:
     if everyday is None:
         # KOI8 and Windows-1251 swap capitals and small letters, and capitals are the rarer.
-        scores = [
-            0 if not _CYRILLIC_WORD.fullmatch(word) else 0.9 if word.isupper() else 1
-            for word in words
-        ]
-        return sum(scores) / max(len(scores), 1) * 1.01
+        cyrillic = filter(_CYRILLIC_WORD.fullmatch, words)
+        score = sum(0.9 if word.isupper() else 1 for word in cyrillic)
+        return score / max(len(words), 1) * 1.01  # The extra hundredth wins a tie.
     letters = {letter for word in words for letter in word if not letter.isascii()}
     codes = (letter.encode(page, "replace") for letter in letters)
     n_usual = sum(re.fullmatch(everyday, code, re.DOTALL) is not None for code in codes)
@@ -175,8 +175,9 @@ def _reads_as_words(text: str, letters: str) -> bool:
                 return False
             if character.isupper() and before.islower():
                 return False
-        elif character not in (
-            _INSIDE_WORDS if before.isalpha() and after.isalpha() else _BETWEEN_WORDS
-        ):
+        elif before.isalpha() and after.isalpha():
+            if character not in _INSIDE_WORDS:
+                return False
+        elif character not in _BETWEEN_WORDS:
             return False
     return True

@@ -43,7 +43,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Segment:
-    """An unbroken stretch of signal, in seconds from the recording's start."""
+    """Unbroken signal, in seconds from the recording's start."""
 
     onset_s: float
     duration_s: float

@@ -12,17 +12,18 @@ from wakeful.files import digest
 from wakeful.recordings.recording import Channel, Recording
 
 _BLOCK_VALUES = 1 << 20
+# Both limits were chosen by judgement. The standard deviation is that within a second, so that the
+# drift of a DC amplifier does not count.
 _CLIPPED_SHARE = 0.01
-# Within a second, so that the drift of a DC amplifier does not count.
 _PLAUSIBLE_STD_UV = (0.2, 1500)
 
 
 @dataclass(frozen=True)
 class SignalSummary:
     digest: str
-    """Of the samples and rates alone: names, channel order and headers do not count."""
+    """It covers only samples and rates: names, channel order and headers do not count."""
     std_uv: tuple[float | None, ...]
-    """Of each channel's finite samples, unfiltered. None for a channel that is no voltage."""
+    """Each is of a channel's finite samples, unfiltered, or None if it is no voltage."""
     at_rails: tuple[float, ...]
     """The share of each channel's samples at the lowest or highest value that the file holds."""
     warnings: tuple[str, ...]
@@ -71,13 +72,10 @@ class _Tally:
 
 
 def summarise_signal(recording: Recording) -> SignalSummary:
-    """The digest and the quality of every channel."""
+    """Compute the digest and the quality of every channel."""
     tallies = [_Tally(channel) for channel in recording.channels]
-    by_rate = defaultdict(list)
-    for index, channel in enumerate(recording.channels):
-        by_rate[channel.sampling_rate_hz].append(index)
     with np.errstate(over="ignore", invalid="ignore"):
-        for indices in by_rate.values():
+        for indices in group_by_rate(recording, range(len(tallies))).values():
             for _, _, block in blocks(recording, indices):
                 for index, values in zip(indices, block, strict=True):
                     tallies[index].add(values)
@@ -91,10 +89,18 @@ def summarise_signal(recording: Recording) -> SignalSummary:
     )
 
 
+def group_by_rate(recording: Recording, channels: Sequence[int]) -> dict[float, list[int]]:
+    """Group channels by their rate, since only those of one rate can be read together."""
+    groups = defaultdict(list)
+    for index in channels:
+        groups[recording.channels[index].sampling_rate_hz].append(index)
+    return groups
+
+
 def blocks(
     recording: Recording, channels: Sequence[int]
 ) -> Iterator[tuple[int, int, NDArray[np.float64]]]:
-    """Channels of one rate, piece by piece, each with its segment and first sample."""
+    """Yield channels of one rate piece by piece, each with its segment and first sample."""
     rate_hz = recording.channels[channels[0]].sampling_rate_hz
     step = max(_BLOCK_VALUES // len(channels), 4096)
     for index, segment in enumerate(recording.segments):

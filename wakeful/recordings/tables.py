@@ -49,7 +49,7 @@ class Table:
         return [column_key(name) for name in self.names]
 
     def find(self, *keys: str) -> int | None:
-        """The column with the first of `keys` that the table has."""
+        """Find the column with the first of `keys` that the table has."""
         have = self.keys
         for key in keys:
             if have.count(key) > 1:
@@ -69,13 +69,13 @@ class Table:
 
 
 def column_key(name: str) -> str:
-    """A header cell without its case and punctuation: `Onset (ms)` is `onset_ms`."""
+    """Strip a header cell of its case and punctuation: `Onset (ms)` is `onset_ms`."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID$)", " ", name)
     return "_".join(re.findall(r"[^\W_]+", words.casefold()))
 
 
 def read_table(path: Path, is_header: HeaderTest) -> Table | None:
-    """The table under the first row whose keys pass `is_header`, or None if no row does."""
+    """Read the table under the row whose keys pass `is_header`, or return None if none do."""
     found = []
     for delimiter, rows in readings(path):
         head: list[Row] = []
@@ -113,7 +113,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    """Each way to see the file as rows: by each delimiter, or by each sheet."""
+    """Yield each way to see the file as rows: by each delimiter, or by each sheet."""
     if is_workbook(path):
         for sheet in _sheets(path):
             yield "", iter(sheet)
@@ -126,8 +126,9 @@ def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
             f"{path}: it has a line of over {MAX_LINE_CHARACTERS:,} characters, the limit. "
             "Check that it is the right file."
         )
-    stated = re.match(r'"?sep=(.)"?\n', text)
-    for delimiter in stated[1] if stated else [d for d in _DELIMITERS if d in text] or ",":
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    present = [mark for mark in _DELIMITERS if mark in text] or [","]
+    for delimiter in declared.groups() if declared else present:
         yield delimiter, _split(path, text, delimiter)
 
 
@@ -147,7 +148,7 @@ def trim(cell: str) -> str:
 
 
 def _heads(header: list[str], below: list[Row], delimiter: str) -> bool:
-    """Whether the rows below split as the header does."""
+    """Tell whether the rows below split as the header does."""
     widths = [len(cells) for _, cells in below if any(cells)]
     if delimiter == " ":  # Spaces also part the words of a title or a label.
         return widths.count(len(header)) * 2 > len(widths)
@@ -176,16 +177,14 @@ def _fill(table: Table, rows: Iterable[Row]) -> None:
 
 
 def without_side_notes(table: Table) -> Table:
-    """The table without sparse columns that stand to the right of an empty one."""
+    """Drop the sparse columns that stand to the right of an empty one."""
     empty = (i for i, name in enumerate(table.names) if i > 1 and not (name or any(table.cells(i))))
     gap = next(empty, len(table.names))
-    names = [
-        name
-        if i < gap
-        or (not name.endswith(":") and 2 * sum(map(bool, table.cells(i))) > len(table.rows))
-        else ""
-        for i, name in enumerate(table.names)
-    ]
+    names = list(table.names)
+    for index in range(gap, len(names)):
+        is_sparse = 2 * sum(map(bool, table.cells(index))) <= len(table.rows)
+        if is_sparse or names[index].endswith(":"):
+            names[index] = ""
     if names == table.names:
         return table
     named = [i for i, name in enumerate(names) if name]

@@ -76,6 +76,7 @@ class Trials:
 
 
 def find_trials(events: Sequence[Annotation], settings: TrialSettings, source: str) -> Trials:
+    """Pair each stimulus with its first response. `source` names the recording in messages."""
     if not events:
         raise WakefulError(
             f"{source}: it has no events, so it gives no reaction times. Name its event table in "
@@ -96,12 +97,12 @@ def find_trials(events: Sequence[Annotation], settings: TrialSettings, source: s
     if settings.too_slow == "reject":
         rejected[slow] = "too_slow"
     good = ~rejected.astype(bool)
+    fate = "clipped to that" if settings.too_slow == "clip" else "rejected"
     counts = {
         "have no response and are rejected": n_responses == 0,
         "have several responses, of which the first counts": n_responses > 1,
         f"are quicker than {settings.fastest_s:g} s and are rejected": rejected == "too_fast",
-        f"are slower than {settings.slowest_s:g} s and are "
-        + ("clipped to that" if settings.too_slow == "clip" else "rejected"): slow,
+        f"are slower than {settings.slowest_s:g} s and are {fate}": slow,
     }
     warnings = [
         f"{which.sum():,} of its {len(onsets_s):,} trials {what}."
@@ -121,7 +122,7 @@ def find_trials(events: Sequence[Annotation], settings: TrialSettings, source: s
 
 
 def _code(text: str) -> str:
-    """One spelling for ` 251`, `251.0` and 251, and for `RT` and `rt`."""
+    """Give one spelling to ` 251`, `251.0` and 251, and for `RT` and `rt`."""
     plain = " ".join(text.casefold().split())
     number = _WHOLE_NUMBER.fullmatch(plain)
     return number[1] if number else plain
@@ -144,10 +145,10 @@ def _times_of(events: Sequence[Annotation], codes: Sequence[str], key: str, sour
 def _earlier(
     onsets_s: Seconds, times_s: Seconds, span_s: float
 ) -> tuple[Seconds, NDArray[np.intp]]:
-    """The sum and the number of the reaction times within `span_s` before each trial."""
+    """Sum and count the reaction times within `span_s` before each trial."""
     oldest = np.searchsorted(onsets_s, onsets_s - span_s)
-    running_s = np.concatenate([[0.0], np.cumsum(times_s)])
-    return running_s[:-1] - running_s[oldest], np.arange(len(onsets_s)) - oldest
+    sums_s = np.concatenate([[0.0], np.cumsum(times_s)])
+    return sums_s[:-1] - sums_s[oldest], np.arange(len(onsets_s)) - oldest
 
 
 def _states(onsets_s: Seconds, times_s: Seconds, settings: TrialSettings) -> NDArray[np.object_]:

@@ -6,7 +6,7 @@ import pytest
 from tests.recordings.builders import put, triples, whole
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats import ant
-from wakeful.recordings.formats.isolated import process as isolation
+from wakeful.recordings.formats.isolated import process
 from wakeful.recordings.reading import open_recording
 
 PAUSED = "formats/mne-testing-data/antio/CA_208/test_CA_208_start_stop"
@@ -14,7 +14,7 @@ PAUSED = "formats/mne-testing-data/antio/CA_208/test_CA_208_start_stop"
 
 def test_samples_equal_the_vendors_export_across_a_restart(shared_data, monkeypatch):
     monkeypatch.setattr(ant, "_LEAK_ALLOWANCE_BYTES", 0)
-    monkeypatch.setattr(isolation, "_CHUNK_VALUES", 64 * 1000)
+    monkeypatch.setattr(process, "_CHUNK_VALUES", 64 * 1000)
     folder = shared_data / "formats/antio/CA_208_refs"
     native, exported = (open_recording(folder / f"test-ref.{end}") for end in ("cnt", "vhdr"))
     np.testing.assert_allclose(whole(native), whole(exported), rtol=1e-5, atol=1e-2)
@@ -49,8 +49,8 @@ def test_a_damaged_file_is_refused(shared_data, tmp_path):
 
 @pytest.mark.parametrize("program", ["import os; os._exit(139)", "import time; time.sleep(60)"])
 def test_a_crash_or_hang_of_the_library_costs_only_that_file(tmp_path, monkeypatch, program):
-    monkeypatch.setattr(isolation, "_PROGRAM", put(tmp_path / "child.py", program))
-    monkeypatch.setattr(isolation, "_PATIENCE_S", 0.2)
+    monkeypatch.setattr(process, "_PROGRAM", put(tmp_path / "worker.py", program))
+    monkeypatch.setattr(process, "_PATIENCE_S", 0.2)
     with pytest.raises(WakefulError, match="crashed or hung"):
         open_recording(put(tmp_path / "a.cnt", b"RIFF\0\0\0\0CNT "))
 

@@ -1,4 +1,4 @@
-"""Formats that a library reads in the child process."""
+"""Formats that a library reads in the worker process."""
 
 import json
 import struct
@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from tests.recordings.builders import describe, put, spans, triples, wave, whole
 from wakeful.errors import WakefulError
-from wakeful.recordings.formats import library_formats as described
+from wakeful.recordings.formats import library_formats
 from wakeful.recordings.labels import LabelSettings, read_labels
 from wakeful.recordings.reading import ReadingSettings, open_recording
 
@@ -71,7 +71,7 @@ def test_of_two_eeg_streams_one_must_be_chosen(tmp_path):
 
 
 def test_a_missing_package_is_named_with_its_install_command(tmp_path, monkeypatch):
-    monkeypatch.setattr(described, "find_spec", lambda name: None)
+    monkeypatch.setattr(library_formats, "find_spec", lambda name: None)
     with pytest.raises(WakefulError, match="pip install pyxdf"):
         open_recording(put(tmp_path / "a.xdf", XDF))
 
@@ -198,3 +198,33 @@ def test_a_mutated_file_reads_or_is_refused(tmp_path, name):
             assert name in str(error)
         else:
             assert json.loads(json.dumps(found, allow_nan=False))["channels"]
+
+
+def gdf2_bytes(text, code, scale):
+    """Version 2.20, which gives a unit both as a code and as text."""
+    fixed = b"GDF 2.20".ljust(184, b"\0") + struct.pack("<H", 3).ljust(52, b"\0")
+    fixed += struct.pack("<q2IH2x", 10, 1, 1, 2)
+    signals = b"".join(name.encode().ljust(16) for name in NAMES) + b" " * 160 + text.ljust(6) * 2
+    signals += struct.pack("<2H", code, code)
+    signals += struct.pack("<8d", *np.repeat([-1e3 * scale, 1e3 * scale, -1e3, 1e3], 2))
+    signals += bytes(160) + struct.pack("<4i", 100, 100, 3, 3) + bytes(64)
+    body = DATA.reshape(2, 10, 100).transpose(1, 0, 2).astype("<i2").tobytes()
+    return fixed + signals + body
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "scale"), [(b"uV", 4275, 1), (b"mV", 4274, 1e-3), (b"uV", 0, 1)]
+)
+def test_gdf_2_with_a_code_that_mne_does_or_does_not_scale(tmp_path, text, code, scale):
+    recording = open_recording(put(tmp_path / "a.gdf", gdf2_bytes(text, code, scale)))
+    np.testing.assert_allclose(whole(recording), DATA, atol=1e-3)
+
+
+def test_resampled_epochs_keep_their_true_times(tmp_path):
+    import mne
+
+    raw = mne.io.RawArray(DATA * 1e-6, mne.create_info(NAMES, 100, "eeg"), verbose="error")
+    events = np.array([[100, 0, 1], [400, 0, 1], [800, 0, 1]])
+    epochs = mne.Epochs(raw, events, tmin=0, tmax=0.99, baseline=None, preload=True, verbose=False)
+    epochs.resample(50, verbose="error").save(tmp_path / "a-epo.fif", verbose="error")
+    assert [one.onset_s for one in open_recording(tmp_path / "a-epo.fif").segments] == [0, 3, 7]

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
@@ -164,3 +165,9 @@ def test_a_word_ends_no_rating_and_a_listed_event_no_state(read):
 def test_what_would_be_misplaced_is_refused(read, content, message):
     with pytest.raises(WakefulError, match=message):
         read(content)
+
+
+def test_elapsed_times_from_zero_beside_a_recording_in_unix_time(tmp_path):
+    recording = replace(blank(600, start=datetime(2021, 4, 3, 21, 56)), start_is_utc=True)
+    path = put(tmp_path / "a.csv", "time,label\n00:00:00,alert\n00:02:00,drowsy\n")
+    assert spans(read_labels(recording, files=[path])) == [(0, 120, "alert"), (120, 600, "drowsy")]

@@ -19,7 +19,7 @@ _REFERENCES = (
 
 
 def cutoff_hz(value: object, nyquist_hz: float = math.inf) -> float | None:
-    """A filter's edge, or None for the values that stand for no filter."""
+    """Return a filter's edge, or None for the values that stand for no filter."""
     try:
         edge_hz = float(str(value).replace(",", "."))
     except ValueError:
@@ -28,7 +28,7 @@ def cutoff_hz(value: object, nyquist_hz: float = math.inf) -> float | None:
 
 
 def pass_band(text: str) -> tuple[float | None, float | None]:
-    """The high-pass and low-pass edges in a text such as `HP:0.1Hz LP:75Hz N:50Hz`."""
+    """Read the high-pass and low-pass edges in a text such as `HP:0.1Hz LP:75Hz N:50Hz`."""
     text = text.casefold()
     high, low = _HIGH_PASS.search(text), _LOW_PASS.search(text)
     if high or low:
@@ -46,7 +46,7 @@ def _edge(match: re.Match[str] | None) -> float | None:
 
 
 def reference_name(text: str) -> str | None:
-    """`average`, `ears`, `A1`, `A2` or a scalp site; None for words that name no reference."""
+    """Return `average`, `ears`, `A1`, `A2` or a site, or None if the text names no reference."""
     folded = text.casefold().strip(" ()").removesuffix(")/2")
     for name, pattern in _REFERENCES:
         if re.search(pattern, folded):

@@ -57,11 +57,12 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
         ),
     ),
 )
+# Fewer numbered channels are as likely to be other sensors. Chosen by judgement.
 _SMALLEST_NUMBERED_CAP = 8
 
 
 def canonical_name(name: str) -> str:
-    """The 10-10 spelling of a channel, without its reference: `EEG T3-A1` is `T7`.
+    """Return the 10-10 spelling of a channel, without its reference: `EEG T3-A1` is `T7`.
 
     A pair of scalp sites stays a pair, and any other name is only tidied.
     """
@@ -73,13 +74,13 @@ def canonical_name(name: str) -> str:
 
 
 def named_reference(name: str) -> str:
-    """What follows the site in a name such as `Fp1-AVG` or `Fpz-Cz`, in lower case."""
+    """Return what follows the site in a name such as `Fp1-AVG` or `Fpz-Cz`, in lower case."""
     match = _DERIVATION.fullmatch(_tidy(name).casefold())
     return (match["reference"] or match["second"] or "") if match else ""
 
 
 def name_channels(labels: Sequence[str]) -> list[str]:
-    """Canonical names that differ whatever the letter case. A repeat becomes `F1 (2)`.
+    """Give canonical names that differ whatever the letter case. A repeat becomes `F1 (2)`.
 
     Where one site comes with several references, all but the plainest keep theirs: `C3-M2`.
     """
@@ -102,21 +103,20 @@ def name_channels(labels: Sequence[str]) -> list[str]:
 
 
 def is_lettered_cap(labels: Sequence[str]) -> bool:
-    """Whether names count electrodes, as BioSemi's A1 to D32 do, so that A1 is not an ear."""
+    """Tell whether names count electrodes, as BioSemi's A1 to D32 do, so that A1 is no ear."""
     return {"a1", "a2", "a3"} <= {_tidy(label).casefold().removeprefix("eeg ") for label in labels}
 
 
 def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
-    """The type that each name shows, or None where it says nothing."""
+    """Return the type that each name shows, or None where it says nothing."""
     folded = [_tidy(label).casefold() for label in labels]
     lettered = is_lettered_cap(labels)
     series = Counter(_series(name) for name in folded)
     has_oximeter = any(map(_OXIMETER.search, folded))
     types: list[ChannelType | None] = []
     for name in folded:
-        if (lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name)) or re.fullmatch(
-            r"exg channel \d+", name
-        ):
+        is_counted = lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name)
+        if is_counted or re.fullmatch(r"exg channel \d+", name):
             types.append("eeg")
         elif name == "status" and has_oximeter:
             types.append("misc")
@@ -137,7 +137,7 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
 
 
 def likely_electrodes(labels: Sequence[str]) -> list[str]:
-    """Of names that show no type, those that hold a site, or else those of a numbered series.
+    """Of names that show no type, pick those that hold a site, or else a numbered series.
 
     None are chosen from a large cap, whose scheme of names may mix several series.
     """

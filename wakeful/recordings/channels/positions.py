@@ -15,7 +15,7 @@ _FRONT_LEFT_BACK_RIGHT = np.array([[0.0, 1.0], [-1.0, 0.0], [0.0, -1.0], [1.0, 0
 
 
 def position(name: str) -> NDArray[np.float64] | None:
-    """Right, front and up of an electrode in metres, or None for an unknown name.
+    """Return an electrode's right, front and up in metres, or None for an unknown name.
 
     A bipolar pair such as `Fpz-Cz` is placed at its midpoint.
     """
@@ -27,7 +27,7 @@ def position(name: str) -> NDArray[np.float64] | None:
 
 
 def neighbours(names: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """Each channel's ring: the next of `names` to its front, left, back and right, if any."""
+    """Find each channel's ring: the next of `names` to its front, left, back and right, if any."""
     placed = {name: xyz for name in sorted(names) if (xyz := position(name)) is not None}
     return {name: _ring(name, placed) if name in placed else () for name in names}
 
@@ -48,7 +48,7 @@ def _ring(centre: str, placed: dict[str, NDArray[np.float64]]) -> tuple[str, ...
 
 
 def seen_from_above(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The flat map of a scalp plot, where distance from the vertex is kept."""
+    """Project onto the flat map of a scalp plot, where distance from the vertex is kept."""
     right, front, up = xyz - _HEAD_CENTRE_M
     bearing = np.arctan2(front, right)
     from_vertex = np.arctan2(np.hypot(right, front), up)

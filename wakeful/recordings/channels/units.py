@@ -19,7 +19,7 @@ def _plain(unit: str) -> str:
 
 
 def voltage_unit(unit: str) -> str | None:
-    """A key of `MICROVOLTS`, or None if `unit` is no voltage."""
+    """Return a key of `MICROVOLTS`, or None if `unit` is no voltage."""
     match = None if _LOST_PREFIX.fullmatch(unit) else _VOLTAGE.fullmatch(_plain(unit))
     return _PREFIXES.get(match[1] or "", "uV") if match else None
 
@@ -29,7 +29,7 @@ def is_unstated(unit: str) -> bool:
 
 
 def likely_unit(amplitude: float) -> str:
-    """The unit in which a signal from the body has this standard deviation."""
+    """Guess the unit in which a signal from the body has this standard deviation."""
     if amplitude >= 0.5 or amplitude == 0:
         return "uV"
     return "mV" if amplitude >= 0.5e-3 else "V"

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.recordings.recording import Recording
-from wakeful.recordings.signal_summary import blocks
+from wakeful.recordings.signal_summary import blocks, group_by_rate
 
 Peaks: TypeAlias = NDArray[np.void]
 """For each run of peaks: its key, its time with the segments joined, and its channel; by key."""
 
 _DTYPE = np.dtype([("key", "<u4"), ("time_ms", "<u4"), ("channel", "u1")])
+# The band and the limits below were chosen by judgement.
 _BAND_HZ = (3.0, 12.0)
 _WORKING_HZ = 200
 _SLOWEST_HZ = 32
@@ -32,16 +33,15 @@ _ENOUGH_KEYS, _FEWEST_KEYS = 12, 4
 
 
 def find_peaks(recording: Recording) -> Peaks:
+    """Compute the keys by which a copy of this recording's EEG can be found."""
     eeg = [
         index
         for index, channel in enumerate(recording.channels)
         if channel.type == "eeg" and channel.sampling_rate_hz >= _SLOWEST_HZ
     ]
     eeg = sorted(eeg, key=lambda index: recording.channels[index].name)[:_MOST_CHANNELS]
-    by_rate, times_s = defaultdict(list), defaultdict(list)
-    for index in eeg:
-        by_rate[recording.channels[index].sampling_rate_hz].append(index)
-    for rate_hz, indices in by_rate.items():
+    times_s = defaultdict(list)
+    for rate_hz, indices in group_by_rate(recording, eeg).items():
         for row, found_s in _peak_times(recording, indices, rate_hz):
             times_s[eeg.index(indices[row])].append(found_s)
     runs = [_runs(np.concatenate(parts), channel) for channel, parts in times_s.items()]
@@ -50,7 +50,7 @@ def find_peaks(recording: Recording) -> Peaks:
 
 
 def shared_seconds(one: Peaks, other: Peaks) -> float:
-    """About how long a stretch is the same in at least half of the channels; else 0."""
+    """Estimate for how long at least half of the channels are the same; else return 0."""
     keys, wanted = np.ascontiguousarray(other["key"]), np.ascontiguousarray(one["key"])
     firsts = np.searchsorted(keys, wanted)
     counts = np.searchsorted(keys, wanted, "right") - firsts
@@ -78,7 +78,7 @@ def shared_seconds(one: Peaks, other: Peaks) -> float:
 def _peak_times(
     recording: Recording, indices: Sequence[int], rate_hz: float
 ) -> Iterator[tuple[int, NDArray[np.float64]]]:
-    """For each block and row, the times at which the filtered signal is highest nearby."""
+    """Yield for each block and row the times at which the filtered signal is highest nearby."""
     from scipy.ndimage import maximum_filter1d
     from scipy.signal import butter, sosfilt
 
@@ -87,9 +87,11 @@ def _peak_times(
     sections = butter(2, _BAND_HZ, "bandpass", fs=slow_hz, output="sos")
     state = np.zeros((len(sections), len(indices), 2))
     reach = round(_HIGHEST_WITHIN_S * slow_hz)
-    rest, tail, n_done, offsets = *[np.zeros((len(indices), 0))] * 2, 0, None
+    rest = tail = np.zeros((len(indices), 0))
+    n_done, offsets = 0, None
     for _, _, block in blocks(recording, indices):
-        offsets = np.nan_to_num(block[:, :1], posinf=0, neginf=0) if offsets is None else offsets
+        if offsets is None:
+            offsets = np.nan_to_num(block[:, :1], posinf=0, neginf=0)
         block = np.hstack([rest, np.nan_to_num(block - offsets, posinf=0, neginf=0)])
         n_whole = block.shape[1] // factor * factor
         rest = block[:, n_whole:]

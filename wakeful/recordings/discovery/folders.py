@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,19 +36,27 @@ _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli"}
 
 @dataclass
 class Found:
+    """The recordings that a search found, and what it has to say of other files."""
+
     entries: list[ManifestRow] = field(default_factory=list)
     problems: list[tuple[Path, str]] = field(default_factory=list)
     """Files that seem meant for the study but cannot be used, each with the reason."""
     notes: list[str] = field(default_factory=list)
     """What was inferred, for the user to check."""
 
+    def __add__(self, other: "Found") -> "Found":
+        return Found(
+            self.entries + other.entries, self.problems + other.problems, self.notes + other.notes
+        )
+
 
 def is_plainly_a_recording(path: Path) -> bool:
     return path.suffix.lower() in _RECORDING_SUFFIXES and not is_named_as_labels(path)
 
 
-def sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Path]]:
-    """The recordings, and the files that may hold labels."""
+def sort_out(files: Sequence[Path]) -> tuple[list[Path], list[Path], Found]:
+    """Return the recordings, the files that may hold labels, and remarks on the rest."""
+    found = Found()
     recordings: list[Path] = []
     label_files: list[Path] = []
     parts, maybe = [], []
@@ -68,7 +76,8 @@ def sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Path
         elif kind or suffix in _RECORDING_SUFFIXES:
             recordings.append(path)
         elif suffix in LABEL_SUFFIXES:
-            label_files += [path] * (may_hold_labels(path) or is_manifest(path))
+            if may_hold_labels(path) or is_manifest(path):
+                label_files.append(path)
         elif suffix in _HEADER_OF_PART:
             parts.append(path)
         elif suffix in UNREAD_BY_SUFFIX:
@@ -94,7 +103,7 @@ def sort_out(files: Sequence[Path], found: Found) -> tuple[list[Path], list[Path
         is_claimed = has_namesake or (path.parent, header) in wanting
         if path.suffix.lower() in (".eeg", ".fdt") and not is_claimed:
             found.problems.append((path, f"its {header} file is missing. Put it beside it."))
-    return recordings, label_files
+    return recordings, label_files, found
 
 
 def header_of(part: Path, recordings: Sequence[Path]) -> Path | None:
@@ -103,7 +112,7 @@ def header_of(part: Path, recordings: Sequence[Path]) -> Path | None:
 
 
 def _is_later_or_other_fif(path: Path) -> bool:
-    """MNE's names for the later parts of a split recording, and for files that are none."""
+    """Know MNE's names for the later parts of a split recording, and for files that are none."""
     base, _, ending = path.stem.rpartition("-")
     if ending.isdigit() and path.with_stem(base or "x").is_file():
         # The part before names this one at its end; anna-1.fif beside anna.fif may be no part.
@@ -115,7 +124,11 @@ def _is_later_or_other_fif(path: Path) -> bool:
     return bool(later_bids_part or re.search(r"[-_](ave|ica|cov|trans|eve)$", path.stem))
 
 
-def walk(root: Path, found: Found) -> Iterator[Path]:
+def walk(root: Path) -> tuple[list[Path], Found]:
+    """List the files under a folder, and report the folders that cannot be read."""
+    files: list[Path] = []
+    found = Found()
+
     def report(error: OSError) -> None:
         found.problems.append((Path(error.filename), f"{error.strerror}. Check its permissions."))
 
@@ -135,7 +148,8 @@ def walk(root: Path, found: Found) -> Iterator[Path]:
             raise WakefulError(f"{root}: it holds over {MAX_FILES:,} files. Name a smaller folder.")
         # Firefox keeps an empty file under the final name while it downloads.
         busy = {name.removesuffix(".part") for name in names if name.endswith(".part")}
-        yield from (here / name for name in sorted(names) if is_wanted(name) and name not in busy)
+        files += [here / name for name in sorted(names) if is_wanted(name) and name not in busy]
+    return files, found
 
 
 def is_wanted(name: str) -> bool:

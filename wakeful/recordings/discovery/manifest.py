@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -48,16 +48,18 @@ class ManifestRow:
 
 
 def is_manifest(path: Path) -> bool:
-    """Whether a table in a folder is meant as a manifest, though it may have mistakes."""
+    """Tell whether a table in a folder is meant as a manifest, though it may have mistakes."""
     if path.stem.casefold() in ("manifest", "recordings"):
         return True
-    head = []
+    found = False
     with suppress(WakefulError, OSError):
         if path.stat().st_size <= _LARGEST_UNASKED_BYTES:
-            head = [cells for _, rows in readings(path) for _, cells in islice(rows, 10)]
-    keys = ([column_key(cell) for cell in cells] for cells in head)
-    # A table of labels for several recordings has these columns too, and times.
-    return any(_is_header(row) and not _TIMES & {key.split("_")[0] for key in row} for row in keys)
+            head = chain.from_iterable(islice(rows, 10) for _, rows in readings(path))
+            for _, cells in list(head):
+                keys = list(map(column_key, cells))
+                # A table of labels for several recordings has these columns too, and times.
+                found |= _is_header(keys) and not any(key.split("_")[0] in _TIMES for key in keys)
+    return found
 
 
 def _has_paths(keys: Sequence[str]) -> bool:
@@ -69,7 +71,7 @@ def _is_header(keys: Sequence[str]) -> bool:
 
 
 def read_manifest(path: Path) -> list[ManifestRow]:
-    """Every row of a manifest, whether or not its files exist."""
+    """Read every row of a manifest, whether or not its files exist."""
     path = Path(path)
     table = read_table(path, _is_header)
     if table is None:
@@ -93,14 +95,14 @@ def read_manifest(path: Path) -> list[ManifestRow]:
         subject, session = (re.sub(r"^(\d+)\.0$", r"\1", one) for one in (subject, row["session"]))
         entries.append(
             ManifestRow(
-                _locate(path.parent, row["path"]),
+                path=_locate(path.parent, row["path"]),
                 # S01 and s01 are one person; as two, they would leak between folds.
-                spellings.setdefault(subject.casefold(), subject),
-                session,
-                row["label"] or None,
-                _label_files(path.parent, row["labels"]),
-                _reading(table, line, row),
-                f"{path.name}, line {line}",
+                subject=spellings.setdefault(subject.casefold(), subject),
+                session=session,
+                label=row["label"] or None,
+                label_files=_label_files(path.parent, row["labels"]),
+                reading=_reading(table, line, row),
+                origin=f"{path.name}, line {line}",
             )
         )
     if not entries:
@@ -147,7 +149,7 @@ def _label_files(folder: Path, cell: str) -> tuple[Path, ...]:
 
 
 def _locate(folder: Path, written: str) -> Path:
-    """The file meant, also when the path was written on Windows or macOS."""
+    """Find the file meant, also when the path was written on Windows or macOS."""
     plain = folder / os.path.expanduser(written.strip('"').replace("\\", "/"))  # noqa: PTH111
     if os.path.exists(plain):  # noqa: PTH110 (never raises)
         return plain

@@ -29,7 +29,7 @@ from wakeful.recordings.labels import check_label_file
 
 
 def discover(path: Path, *, subject: str | None = None) -> Found:
-    """The recordings of a manifest, a single file, a folder or a BIDS root.
+    """Find the recordings of a manifest, a single file, a folder or a BIDS root.
 
     `subject` is given to every recording that no manifest names.
     """
@@ -46,7 +46,7 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
     beside = sorted(one for one in path.parent.iterdir() if is_wanted(one.name) and one.is_file())
     # Opening every neighbour would make adding a whole folder file by file slow.
     plain = {one for one in beside if is_plainly_a_recording(one) and one.stem != path.stem}
-    recordings, label_files = sort_out([one for one in beside if one not in plain], Found())
+    recordings, label_files, _ = sort_out([one for one in beside if one not in plain])
     recordings = sorted({*recordings, *plain})
     if is_table and not match_sidecars(recordings, [path]):
         if not find_layout(path):
@@ -57,8 +57,7 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
     if header_of(path, recordings):
         return Found(notes=[f"{path.name} is a part of a recording; it comes in with its header."])
     sidecars = match_sidecars(sorted({path, *recordings}), label_files)
-    found = Found()
-    _add_entries(found, [path], sidecars, path.parent, subject)
+    found = _infer_entries([path], sidecars, path.parent, subject)
     attached = {one for files in sidecars.values() for one in files}
     loose = [
         one
@@ -70,9 +69,9 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
 
 
 def _in_folder(root: Path, subject: str | None) -> Found:
-    found = Found()
-    files = list(walk(root, found))
-    recordings, label_files = sort_out(files, found)
+    files, found = walk(root)
+    recordings, label_files, remarks = sort_out(files)
+    found += remarks
     withheld = []
     for table in [path for path in label_files if path.suffix.lower() in TABLE_SUFFIXES]:
         if is_manifest(table):
@@ -93,7 +92,7 @@ def _in_folder(root: Path, subject: str | None) -> Found:
             found.notes.append(f"{path.name} was left, since {broken.name} cannot be read.")
         else:
             unnamed.append(path)
-    _add_entries(found, unnamed, sidecars, root, subject)
+    found += _infer_entries(unnamed, sidecars, root, subject, found.entries)
     attached = {one for files in sidecars.values() for one in files}
     loose = [one for one in label_files if one not in attached and identity(one) not in named]
     folders = {path.parent for path in recordings}
@@ -120,40 +119,51 @@ def _not_in_the_manifest(entries: Sequence[ManifestRow]) -> list[str]:
     ]
     named = {path for entry in entries for path in (entry.path, *entry.label_files)}
     beside = [path.name for path in label_files_beside(bare) if path not in named]
+    if not beside:
+        return []
     return [
         f"Not used as labels, since the manifest does not name them: {listed(beside)}. To use "
         "one, put it in the labels column."
-    ] * bool(beside)
+    ]
 
 
-def _add_entries(
-    found: Found,
+def _infer_entries(
     recordings: Sequence[Path],
     sidecars: dict[Path, list[Path]],
     root: Path,
     subject: str | None,
-) -> None:
+    known: Sequence[ManifestRow] = (),
+) -> Found:
+    """Make an entry for each recording that no manifest names. `known` are the others."""
+    found = Found()
     subject = (subject or "").strip()
     examples = defaultdict(list)
-    in_manifest = [entry for entry in found.entries if entry.path.is_relative_to(root)]
+    in_manifest = [entry for entry in known if entry.path.is_relative_to(root)]
     owners = find_owners([*recordings, *(entry.path for entry in in_manifest)], root)
     # A manifest may call the person of S01_a.edf "anna", and S01_b.edf must follow.
-    aliases = defaultdict(set)
+    names_of = defaultdict(set)
     for entry, owner in zip(in_manifest, owners[len(recordings) :], strict=True):
-        aliases[owner.subject].add(entry.subject)
+        names_of[owner.subject].add(entry.subject)
     for path, owner in zip(recordings, owners, strict=False):
         if subject:
             owner = replace(owner, subject=subject, session=owner.session or path.stem)
-        elif owner.doubt and not aliases[owner.subject]:
+        elif owner.doubt and not names_of[owner.subject]:
             found.problems.append((path, f"{path.name}: {owner.doubt}"))
             continue
-        elif len(aliases[owner.subject]) > 1:
+        elif len(names_of[owner.subject]) > 1:
             found.problems.append((path, "its subject cannot be told. Add it to the manifest."))
             continue
         else:
-            owner = replace(owner, subject=min(aliases[owner.subject], default=owner.subject))
+            owner = replace(owner, subject=min(names_of[owner.subject], default=owner.subject))
             examples[owner.evidence].append((path.name, owner.subject))
-        label_files = tuple(one for one in sidecars.get(path, ()) if not _is_notes(one, found))
+        label_files: tuple[Path, ...] = ()
+        for file in sidecars.get(path, ()):
+            if _is_notes(file):
+                found.notes.append(
+                    f"{file.name} does not read as labels; 'wakeful inspect' says why."
+                )
+            else:
+                label_files += (file,)
         origin = path.relative_to(root).as_posix()
         found.entries.append(
             ManifestRow(path, owner.subject, owner.session, label_files=label_files, origin=origin)
@@ -164,15 +174,15 @@ def _add_entries(
             f"{len(pairs)}, subjects: {len({name for _, name in pairs})}). If that is wrong, list "
             "the files in a manifest."
         )
+    return found
 
 
-def _is_notes(path: Path, found: Found) -> bool:
+def _is_notes(path: Path) -> bool:
     """A plain X.txt or X.json beside X.edf is as likely to hold notes or settings as labels."""
     if path.suffix.lower() not in (".txt", ".json", ".xml", ".xls") or is_named_as_labels(path):
         return False
     try:
         check_label_file(path)
     except WakefulError:
-        found.notes.append(f"{path.name} does not read as labels; 'wakeful inspect' says why.")
         return True
     return False

@@ -40,7 +40,7 @@ def is_named_as_labels(path: Path) -> bool:
 
 
 def is_label_edf(path: Path) -> bool:
-    """Whether an EDF or BDF file, even a damaged one, is a hypnogram or a list of events."""
+    """Tell whether an EDF or BDF file, even a damaged one, is a hypnogram or a list of events."""
     is_named = is_named_as_labels(path) and re.search("(?i)hypno|annot|label|event", path.stem)
     try:
         signals = read_header(path).signals
@@ -54,7 +54,7 @@ def is_label_edf(path: Path) -> bool:
 def match_sidecars(
     recordings: Sequence[Path], candidates: Sequence[Path]
 ) -> dict[Path, list[Path]]:
-    """The label files of each recording that has any."""
+    """Find the label files of each recording that has any."""
     by_key, by_folder = defaultdict(list), defaultdict(list)
     for recording in recordings:
         by_folder[recording.parent].append(recording)
@@ -85,14 +85,14 @@ def match_sidecars(
 
 
 def may_hold_labels(path: Path) -> bool:
-    """False for the files that describe a data set."""
+    """Return False for the files that describe a data set."""
     stem = path.stem.casefold()
     is_table_of_events = stem.endswith("_events") and path.suffix.lower() != ".json"
     return is_table_of_events or not _PAPERWORK.fullmatch(stem)
 
 
 def label_files_beside(recordings: Sequence[Path]) -> list[Path]:
-    """Those that belong to the recordings by their names."""
+    """List the label files that belong to the recordings by their names."""
     wanted, suffixes = set(recordings), {path.suffix.lower() for path in recordings}
     folders = sorted({path.parent for path in recordings})
     beside = [path for folder in folders for path in sorted(folder.iterdir()) if path.is_file()]

@@ -42,16 +42,19 @@ _NOT_A_PERSON = re.compile(
 
 @dataclass(frozen=True)
 class Owner:
+    """Whose recording a file seems to be."""
+
     subject: str
     session: str
     evidence: str
     """How the subject was found, for the user to check."""
+    is_from_file_name: bool = False
     doubt: str = ""
     """Why the names alone do not settle it, and what to do."""
 
 
 def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
-    """The subject and session of each recording under `root`."""
+    """Infer the subject and session of each recording under `root`."""
     folders = [path.parent.relative_to(root).parts for path in paths]
     forks = {
         depth for depth, names in enumerate(zip_longest(*folders)) if len({*names} - {None}) > 1
@@ -62,39 +65,36 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
         for path, below in zip(paths, folders, strict=True)
     ]
     spellings: dict[str, str] = {}
-    owners = [
-        replace(one, subject=spellings.setdefault(_identity(one.subject), one.subject))
-        for one in owners
-    ]
-    rivals = _perhaps_one_person({one.subject for one in owners if "file names" in one.evidence})
-    return [
-        replace(
-            one,
-            doubt=f"'{one.subject}' and '{rivals[one.subject]}' may be one person or two, and one "
-            "person under two names would leak between training and test. List the files in a "
-            "manifest, with a subject for each.",
-        )
-        if one.subject in rivals
-        else one
-        for one in owners
-    ]
+    for index, one in enumerate(owners):
+        spelling = spellings.setdefault(_identity(one.subject), one.subject)
+        owners[index] = replace(one, subject=spelling)
+    rivals = _perhaps_one_person({one.subject for one in owners if one.is_from_file_name})
+    for index, one in enumerate(owners):
+        if one.subject in rivals:
+            doubt = (
+                f"'{one.subject}' and '{rivals[one.subject]}' may be one person or two, and one "
+                "person under two names would leak between training and test. List the files in a "
+                "manifest, with a subject for each."
+            )
+            owners[index] = replace(one, doubt=doubt)
+    return owners
 
 
 def _perhaps_one_person(subjects: set[str]) -> dict[str, str]:
-    """Names that share a part which tells others apart: anna_x and anna_y, beside ben_x."""
+    """Pair names that share a part which tells others apart: anna_x and anna_y, beside ben_x."""
     words = {name: re.findall(r"\d+|[A-Z]?[a-z]+|[^\W\d_]+", name) for name in sorted(subjects)}
     alike = defaultdict(list)
     for name, parts in words.items():
         for at, part in enumerate(parts):
             if len(parts) > 1 and not part.isdigit():
-                alike[at, tuple(one.casefold() for one in parts[:at] + parts[at + 1 :])].append(
-                    name
-                )
+                rest = tuple(one.casefold() for one in parts[:at] + parts[at + 1 :])
+                alike[at, rest].append(name)
     rests = Counter((at, len(rest)) for at, rest in alike)
     rivals: dict[str, str] = {}
     for (at, rest), names in alike.items():
         if len(names) > 1 and (rests[at, len(rest)] > 1 or any(map(str.isdigit, rest))):
-            rivals |= {name: names[name == names[0]] for name in names}
+            rivals |= dict.fromkeys(names, names[0])
+            rivals[names[0]] = names[1]
     return rivals
 
 
@@ -118,7 +118,9 @@ def _by_pattern(stem: str, folders: Sequence[str], top: str) -> Owner | None:
         rest = _session((), stem.removesuffix("_eeg"), match[1])
         return Owner(match[1], rest, "the BIDS sub- entity")
     if match := _SLEEP_EDF.match(stem):
-        return Owner(match[1].upper(), f"night {stem[5]}", "Sleep-EDF's file names")
+        return Owner(
+            match[1].upper(), f"night {stem[5]}", "Sleep-EDF's file names", is_from_file_name=True
+        )
     # A folder outranks the name, in which s1 and s2 may be sessions.
     names = [*((name, "folder") for name in folders), (stem, "file")]
     if _NOT_A_PERSON.fullmatch(stem) and not folders:
@@ -126,7 +128,12 @@ def _by_pattern(stem: str, folders: Sequence[str], top: str) -> Owner | None:
     for pattern, (name, kind) in product((_NUMBERED, _INITIALLED), names):
         if match := pattern.search(name):
             session = _session(folders, stem, match[0])
-            return Owner(match[0], session, f"the number in the {kind} names")
+            return Owner(
+                match[0],
+                session,
+                f"the number in the {kind} names",
+                is_from_file_name=kind == "file",
+            )
     return None
 
 
@@ -138,9 +145,14 @@ def _by_place(stem: str, folders: Sequence[str], top: str, forks: set[int]) -> O
         )
         if not is_wrapper and not _NOT_A_PERSON.fullmatch(name):
             return Owner(name, _session(folders[depth + 1 :], stem, name), "the folder names")
+
+    def from_name(subject: str, part: str) -> Owner:
+        evidence = f"the {part} part of the file names"
+        return Owner(subject, _session(folders, stem, subject), evidence, is_from_file_name=True)
+
     match = _CONDITION_FIRST.fullmatch(stem)
     if match and not _NOT_A_PERSON.fullmatch(match[1]):
-        return Owner(match[1], _session(folders, stem, match[1]), "the last part of the file names")
+        return from_name(match[1], "last")
     if _ONLY_A_VISIT.fullmatch(stem):
         return Owner(top or stem, _session(folders, stem, top), "the folder names")
     words = re.split(r"[-_ .]+", stem.strip("-_ ."))
@@ -161,10 +173,8 @@ def _by_place(stem: str, folders: Sequence[str], top: str, forks: set[int]) -> O
         )
         if is_visit and (is_numbered or not _NOT_A_PERSON.fullmatch("_".join(head))):
             subject = re.match(r"[-_ .]*" + r"[-_ .]+".join(map(re.escape, head)), stem)
-            name = subject[0] if subject else stem
-            return Owner(name, _session(folders, stem, name), "the first part of the file names")
+            return from_name(subject[0] if subject else stem, "first")
     if glued := _CONDITION_LAST.fullmatch(stem):
-        return Owner(
-            glued[1], _session(folders, stem, glued[1]), "the first part of the file names"
-        )
-    return Owner(stem, "/".join(folders), "the whole file names, so each file is another person")
+        return from_name(glued[1], "first")
+    evidence = "the whole file names, so each file is another person"
+    return Owner(stem, "/".join(folders), evidence, is_from_file_name=True)

@@ -1,17 +1,14 @@
 """ANT Neuro CNT, through the optional antio, with its `.evt` events and `.seg` pauses."""
 
 from datetime import datetime, timedelta
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.isolated.process import IsolatedReader
+from wakeful.recordings.formats.library_formats import to_stored
 from wakeful.recordings.formats.stored import (
     Stored,
-    StoredChannel,
-    Timeline,
-    check_channel_count,
     check_rate,
     damaged,
 )
@@ -31,7 +28,6 @@ def read_ant(path: Path) -> Stored:
     reader = IsolatedReader("ant", path, restart_after_bytes=_LEAK_ALLOWANCE_BYTES)
     found = reader.description
     rate_hz, n_samples = float(found["rate_hz"]), found["n_samples"]
-    check_channel_count(path, len(found["labels"]))
     check_rate(path, rate_hz)
     start = datetime.fromisoformat(found["start"]) if found["start"] else None
     # The library looks for exactly these names.
@@ -42,7 +38,7 @@ def read_ant(path: Path) -> Stored:
             f"{events.name} is missing, so annotations are lost. Copy it beside the recording, "
             "with the .seg file if the recording was paused."
         )
-    # The amplifier measures impedance as each stretch begins and ends.
+    # The amplifier measures impedance as each segment begins and ends.
     checks = sorted(sample for sample, _, text in found["events"] if text == "impedance")
     breaks = _read_pauses(pauses, start, n_samples) if pauses.is_file() else {}
     if not pauses.is_file() and len(checks) > 1 and checks[1] < n_samples - rate_hz:
@@ -52,28 +48,16 @@ def read_ant(path: Path) -> Stored:
             "s. Later pauses are unknown, and later annotations are lost or misplaced. Copy it "
             "beside the recording."
         )
-    timeline = Timeline(rate_hz, n_samples, breaks)
-    annotations = [timeline.annotation(*event) for event in found["events"]]
     for lost in found["disconnections"]["start"]:
         back = min((at for at in found["disconnections"]["stop"] if at >= lost), default=n_samples)
-        annotations.append(timeline.annotation(lost, back - lost, "BAD_disconnection"))
-    return Stored(
-        "ANT Neuro CNT",
-        [file for file in (path, events, pauses) if file.is_file()],
-        [
-            StoredChannel(label, unit, rate_hz, n_samples)
-            for label, unit in zip(found["labels"], found["units"], strict=True)
-        ],
-        timeline.segments,
-        partial(reader.read, len(found["labels"])),
-        annotations,
-        start,
-        warnings=warnings,
-    )
+        found["events"].append((lost, back - lost, "BAD_disconnection"))
+    files = [file for file in (events, pauses) if file.is_file()]
+    found |= {"rate_hz": rate_hz, "breaks": breaks, "files": files, "warnings": warnings}
+    return to_stored(path, "ANT Neuro CNT", found, reader)
 
 
 def _read_pauses(path: Path, start: datetime | None, n_samples: int) -> dict[int, float | None]:
-    """Each line gives a later stretch's start, in days and a fraction of a second, and length."""
+    """Each line gives a later segment's start, in days and a fraction of a second, and length."""
     breaks: dict[int, float | None] = {}
     lines = [line.split() for line in read_text(path).splitlines() if "=" not in line]
     first = n_samples

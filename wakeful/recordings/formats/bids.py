@@ -1,4 +1,4 @@
-"""What a BIDS data set states beside a recording: types, bad channels, filters and reference."""
+"""What a BIDS data set says beside a recording: types, bad channels, filters and reference."""
 
 import json
 from dataclasses import replace
@@ -13,6 +13,7 @@ from wakeful.text import read_text
 
 
 def apply_bids_files(path: Path, stored: Stored) -> None:
+    """Amend `stored` by the `_eeg.json` and `_channels.tsv` files that lie beside it."""
     if not path.stem.endswith("_eeg"):
         return
     if (settings := path.with_suffix(".json")).is_file():

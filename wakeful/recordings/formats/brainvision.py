@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ _FILTER_ROW = re.compile(
 Sections = dict[str, dict[str, str]]
 
 
+class _Samples(NamedTuple):
+    length: int
+    read: FlatReader
+    limits: tuple[int, int] | None = None
+    """The lowest and highest number that the file can hold."""
+    is_cut_short: bool = False
+
+
 def read_brainvision(path: Path) -> Stored:
     header = _sections(path)
     common = header.get("common infos", {})
@@ -44,15 +53,16 @@ def read_brainvision(path: Path) -> Stored:
     except KeyError as error:
         raise damaged(path, f"its header lacks the entry {error}") from error
     check_rate(path, rate_hz)
-    if common.get("datatype", "timedomain").lower() != "timedomain" or (
-        common.get("segmentationtype", "").lower() in ("markerbased", "fixtime")
-    ):
+    is_cut = common.get("segmentationtype", "").lower() in ("markerbased", "fixtime")
+    if is_cut or common.get("datatype", "timedomain").lower() != "timedomain":
         raise WakefulError(f"{path}: it holds spectra or epochs. Export the continuous recording.")
     data_file = _named_file(path, common.get("datafile", ""), ".eeg")
     if data_file is None:
         raise WakefulError(f"{path}: its data file, {path.stem}.eeg, is missing. Put it beside it.")
-    warnings: list[str] = []
-    n_samples, read, limits = _samples(path, data_file, header, gains, warnings)
+    samples = _samples(path, data_file, header, gains)
+    n_samples, warnings = samples.length, []
+    if samples.is_cut_short:
+        warnings.append(f"{data_file.name} is cut short, after {n_samples} samples.")
     marker_file = _named_file(path, common.get("markerfile", ""), ".vmrk")
     if marker_file is None and common.get("markerfile"):
         warnings.append(f"{path.stem}.vmrk is missing, so markers and pauses are lost.")
@@ -65,29 +75,36 @@ def read_brainvision(path: Path) -> Stored:
         {at: (t - start).total_seconds() if t and start else None for at, t in starts.items()},
     )
     bands = _pass_bands(path)
-    return Stored(
-        "BrainVision",
-        [file for file in (path, data_file, marker_file) if file],
-        [
+    channels = []
+    for number, (entry, gain) in enumerate(zip(entries, gains, strict=True), 1):
+        rails = None
+        if samples.limits:
+            low, high = sorted(end * gain for end in samples.limits)
+            rails = (low, high)
+        band = bands.get(number, (None, None))
+        channels.append(
             StoredChannel(
                 entry[0],
                 entry[3] or "uV",
                 rate_hz,
                 n_samples,
-                limits and (min(end * gain for end in limits), max(end * gain for end in limits)),
-                pass_band_hz=bands.get(number, (None, None)),
+                rails=rails,
+                pass_band_hz=band,
                 reference=entry[1],
             )
-            for number, (entry, gain) in enumerate(zip(entries, gains, strict=True), 1)
-        ],
-        timeline.segments,
-        read,
-        [
+        )
+    return Stored(
+        format="BrainVision",
+        files=[file for file in (path, data_file, marker_file) if file],
+        channels=channels,
+        segments=timeline.segments,
+        read=samples.read,
+        annotations=[
             timeline.annotation(at, length, text)
             for at, length, text, _ in markers
             if at or not text.startswith(_NEW_SEGMENT)
         ],
-        start,
+        start=start,
         warnings=warnings,
     )
 
@@ -108,15 +125,15 @@ def _sections(path: Path) -> Sections:
 
 
 def _pass_bands(path: Path) -> dict[int, tuple[float | None, float | None]]:
-    """By channel number, from the comment's tables of the amplifier's and the software filters."""
+    """Read each channel's band, by number, from the tables of filters in the comment."""
     bands: dict[int, tuple[float | None, float | None]] = {}
     heading = None
     for line in map(decode_field, path.read_bytes().splitlines()):
         if line.startswith("#") or not line.strip():
             heading = re.search(r"Low Cutoff \[(s|Hz)\]\s+High Cutoff \[Hz\]", line)
         elif heading and (row := _FILTER_ROW.match(line)):
-            stated = pass_band(f"HP:{row['high']}{heading[1]} LP:{row['low']}")
-            highs, lows = zip(stated, bands.get(int(row["number"]), stated), strict=True)
+            band = pass_band(f"HP:{row['high']}{heading[1]} LP:{row['low']}")
+            highs, lows = zip(band, bands.get(int(row["number"]), band), strict=True)
             bands[int(row["number"])] = (
                 max(filter(None, highs), default=None),
                 min(filter(None, lows), default=None),
@@ -129,20 +146,18 @@ def _fields(entry: str, at_least: int) -> list[str]:
     return fields + [""] * (at_least - len(fields))
 
 
-def _named_file(path: Path, stated: str, usual_suffix: str) -> Path | None:
+def _named_file(path: Path, written: str, usual_suffix: str) -> Path | None:
     # Renaming the files leaves the old names inside, where they may now mean another's data.
-    name = PureWindowsPath(stated.replace("$b", path.stem))
+    name = PureWindowsPath(written.replace("$b", path.stem))
     found = companion(path, path.stem + (name.suffix or usual_suffix), name.name)
     return None if found == path else found
 
 
-def _samples(
-    path: Path, data_file: Path, header: Sections, gains: list[float], warnings: list[str]
-) -> tuple[int, FlatReader, tuple[int, int] | None]:
+def _samples(path: Path, data_file: Path, header: Sections, gains: list[float]) -> _Samples:
     common, binary = header["common infos"], header.get("binary infos", {})
     by_channel = common.get("dataorientation", "").lower() == "vectorized"
     if common.get("dataformat", "").lower() == "ascii":
-        return *_text_samples(data_file, header.get("ascii infos", {}), gains, by_channel), None
+        return _text_samples(data_file, header.get("ascii infos", {}), gains, by_channel)
     kind = _DTYPES.get(binary.get("binaryformat", "int_16").lower())
     if kind is None:
         raise damaged(path, f"its BinaryFormat, {binary['binaryformat']}, is unknown")
@@ -151,16 +166,17 @@ def _samples(
     claimed = int(common.get("datapoints") or 0)
     if by_channel and (rest or claimed not in (0, n_samples)):
         raise damaged(data_file, f"it is not of the size that {path.name} claims")
-    if rest or claimed > n_samples:
-        warnings.append(f"{data_file.name} is cut short, after {n_samples} samples.")
     layout = Layout(data_file, 0, dtype, [n_samples if by_channel else 1] * len(gains))
     limits = None if kind == "f4" else (int(np.iinfo(kind).min), int(np.iinfo(kind).max))
-    return min(n_samples, claimed or n_samples), layout.scaled(gains), limits
+    is_cut_short = rest > 0 or claimed > n_samples
+    return _Samples(
+        min(n_samples, claimed or n_samples), layout.scaled(gains), limits, is_cut_short
+    )
 
 
 def _text_samples(
     path: Path, options: dict[str, str], gains: list[float], by_channel: bool
-) -> tuple[int, FlatReader]:
+) -> _Samples:
     text = read_text(path).replace(options.get("decimalsymbol") or ".", ".").replace(",", " ")
     lines = text.splitlines()[int(options.get("skiplines", 0)) :]
     skip = int(options.get("skipcolumns", 0))
@@ -169,11 +185,11 @@ def _text_samples(
     if len(data) != len(gains):
         raise damaged(path, f"it holds {len(data)} channels, not {len(gains)}")
     data *= np.array(gains)[:, None]
-    return data.shape[1], lambda channels, start, stop: data[list(channels), start:stop]
+    return _Samples(data.shape[1], lambda channels, start, stop: data[list(channels), start:stop])
 
 
 def _markers(path: Path) -> list[tuple[int, int, str, datetime | None]]:
-    """Each marker's sample, length, text and, where a segment begins, clock time."""
+    """List each marker's sample, length, text and, where a segment begins, clock time."""
     markers = []
     for key, entry in _sections(path).get("marker infos", {}).items():
         kind, text, position, size, _, stamp, *_ = _fields(entry, 6)
@@ -181,7 +197,7 @@ def _markers(path: Path) -> list[tuple[int, int, str, datetime | None]]:
             raise damaged(path, f"its marker {key} has no valid position")
         when = None
         with suppress(ValueError):
-            when = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp else None
+            when = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
         length = int(size) if int(size or 0) > 1 else 0
         markers.append((max(int(position) - 1, 0), length, f"{kind}/{text}".strip("/"), when))
     return markers

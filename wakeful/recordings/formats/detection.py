@@ -20,7 +20,7 @@ MNE_FORMATS = {
     "bci2k": "BCI2000",
     "nsx": "Blackrock NSx",
 }
-"""Those that MNE reads for us, by the ending of its `read_raw_` function."""
+"""These are the formats that MNE reads for us, by the ending of its `read_raw_` function."""
 
 _SIGNATURES = (
     ("gdf", rb"GDF [12]\.\d"),
@@ -86,6 +86,7 @@ EXPORT_IT = "which Wakeful does not read. Export it as EDF from the program that
 
 
 def detect_format(path: Path) -> str | None:
+    """Name the format of a recording, or return None if the file seems to be none."""
     suffix = path.suffix.lower()
     if path.exists() and not path.is_file():
         if suffix in UNREAD_BY_SUFFIX:
@@ -94,11 +95,15 @@ def detect_format(path: Path) -> str | None:
     try:
         head = _head(path)
         if head.startswith(b"\x1f\x8b"):
-            is_xdf = path.name.lower().endswith((".xdfz", ".xdf.gz"))
-            return "fif" if path.name.lower().endswith(".fif.gz") else "xdf" if is_xdf else None
-        marks = (*_SIGNATURES, *([_BY_SUFFIX[suffix]] if suffix in _BY_SUFFIX and head else []))
-        if found := next((name for name, mark in marks if re.match(mark, head, re.DOTALL)), None):
-            return found
+            if path.name.lower().endswith(".fif.gz"):
+                return "fif"
+            return "xdf" if path.name.lower().endswith((".xdfz", ".xdf.gz")) else None
+        marks = list(_SIGNATURES)
+        if head and suffix in _BY_SUFFIX:
+            marks.append(_BY_SUFFIX[suffix])
+        for name, mark in marks:
+            if re.match(mark, head, re.DOTALL):
+                return name
         if suffix == ".data" and path.with_suffix(".head").is_file():
             return "nicolet"
         return "text" if is_signal_text(path) else None
@@ -107,7 +112,7 @@ def detect_format(path: Path) -> str | None:
 
 
 def why_unknown(path: Path) -> str:
-    """What a file is that `detect_format` does not know, and what to do with it."""
+    """Say what a file is that `detect_format` does not know, and what to do with it."""
     head, suffix = _head(path), path.suffix.lower()
     if not head.strip():
         return "it is empty. Copy or export it again"

@@ -28,7 +28,7 @@ class Layout:
         self.record_bytes = self.starts[-1]
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
-        """Channels × samples as stored. The channels have runs of one length."""
+        """Read channels × samples as stored. The channels have runs of one length."""
         out = np.empty((len(channels), stop - start))
         run = self.runs[channels[0]]
         try:

@@ -1,10 +1,10 @@
-"""Recordings that a library reads in the child process: XDF, WFDB, arrays and MNE's formats."""
+"""Recordings that a library reads in the worker process: XDF, WFDB, arrays and MNE's formats."""
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.detection import MNE_FORMATS
 from wakeful.recordings.formats.isolated.process import IsolatedReader
-from wakeful.recordings.formats.stamps import StampedTimeline
+from wakeful.recordings.formats.stamps import SLOWEST_HZ, StampedTimeline
 from wakeful.recordings.formats.stored import (
     EPOCHS_APART,
     STATED_TYPES,
     FlatReader,
     Stored,
     StoredChannel,
+    Timeline,
     check_channel_count,
     check_rate,
     check_size,
@@ -38,6 +39,7 @@ _COMPANIONS = {
 
 
 def read_described(path: Path, kind: str, signal: str | None, rate_hz: float | None) -> Stored:
+    """Read a file of the format `kind` through the library that knows it."""
     name = _NAMES[kind]
     if kind in _PACKAGES and find_spec(_PACKAGES[kind]) is None:
         raise WakefulError(
@@ -48,16 +50,24 @@ def read_described(path: Path, kind: str, signal: str | None, rate_hz: float | N
         check_size(path)
     opener, choice = ("mne", kind) if kind in MNE_FORMATS else (kind, signal or "")
     reader = IsolatedReader(opener, path, choice=choice, format_name=name)
-    stored = from_description(path, reader, name, rate_hz)
+    stored = to_stored(path, name, reader.description, reader, rate_hz)
     wanted = {path.stem.casefold() + suffix for suffix in _COMPANIONS.get(kind, ())}
     stored.files += sorted(one for one in path.parent.iterdir() if one.name.casefold() in wanted)
     return stored
 
 
-def from_description(
-    path: Path, reader: IsolatedReader, name: str, given_hz: float | None
+def to_stored(
+    path: Path,
+    name: str,
+    found: dict[str, Any],
+    reader: IsolatedReader,
+    given_hz: float | None = None,
 ) -> Stored:
-    found = reader.description
+    """Build a `Stored` from what the worker found in a file.
+
+    `found` has `labels`, `units`, `n_samples` and `rate_hz`, and may have the other keys used here.
+    `events` and `breaks` count samples, and `steps` say how often each channel's samples repeat.
+    """
     labels, n_samples, rate_hz = found["labels"], found["n_samples"], found["rate_hz"]
     decisions, warnings = found.get("decisions", []), found.get("warnings", [])
     check_channel_count(path, len(labels))
@@ -65,11 +75,11 @@ def from_description(
         raise damaged(path, "it holds no samples")
     if rate_hz is not None:
         check_rate(path, rate_hz)
-    read: FlatReader = partial(reader.read, len(labels))
+    read: FlatReader = reader.read
     events, epochs, n_epochs = found.get("events", []), [], found.get("n_epochs", 1)
     if found.get("is_stamped") and (rate_hz or not given_hz):
         stamped = StampedTimeline(path, reader.time_stamps(n_samples), rate_hz)
-        if "stamped_events" not in found and stamped.rate_hz < 10:
+        if "stamped_events" not in found and stamped.rate_hz < SLOWEST_HZ:
             raise needs_rate(path)  # A variable `time` may count milliseconds, or samples.
         timeline, rate_hz, n_samples = stamped.timeline, stamped.rate_hz, stamped.n_samples
         read = stamped.reader(read)
@@ -77,11 +87,12 @@ def from_description(
         annotations = [stamped.annotation(*mark) for mark in marks if np.isfinite(mark[0])]
         decisions, warnings = decisions + stamped.decisions, warnings + stamped.warnings
     elif rate_hz := rate_hz or given_hz:
-        timeline = epoch_timeline(rate_hz, n_samples // n_epochs, n_epochs)
-        annotations = [timeline.annotation(*one) for one in events if np.isfinite(one[:2]).all()]
+        timeline = Timeline(rate_hz, n_samples, found.get("breaks", {}))
         if n_epochs > 1:
-            epochs = named_epochs(timeline, [""] * n_epochs)
+            timeline = epoch_timeline(rate_hz, n_samples // n_epochs, n_epochs)
+            epochs = named_epochs(timeline, found.get("epoch_names", [""] * n_epochs))
             decisions.append(EPOCHS_APART)
+        annotations = [timeline.annotation(*one) for one in events if np.isfinite(one[:2]).all()]
     else:
         raise needs_rate(path)
     steps, types = found.get("steps", [1] * len(labels)), found.get("types", [""] * len(labels))
@@ -92,9 +103,9 @@ def from_description(
 
     others = (path.with_name(Path(file).name) for file in found.get("files", []))
     return Stored(
-        name,
-        list(dict.fromkeys([path, *others])),
-        [
+        format=name,
+        files=list(dict.fromkeys([path, *others])),
+        channels=[
             StoredChannel(
                 label,
                 unit or "",
@@ -102,14 +113,15 @@ def from_description(
                 n_samples // step,
                 type=STATED_TYPES.get(kind.lower()),
                 pass_band_hz=tuple(found.get("pass_band_hz", (None, None))),
+                reference=found.get("reference", ""),
             )
             for label, unit, kind, step in zip(labels, found["units"], types, steps, strict=True)
         ],
-        timeline.segments,
-        thinned,
-        annotations,
-        datetime.fromisoformat(found["start"]) if found.get("start") else None,
-        decisions,
-        warnings,
+        segments=timeline.segments,
+        read=thinned,
+        annotations=annotations,
+        start=datetime.fromisoformat(found["start"]) if found.get("start") else None,
+        decisions=decisions,
+        warnings=warnings,
         epochs=epochs,
     )

@@ -32,7 +32,10 @@ _EVENT = {1: struct.Struct("<HBBI"), 2: struct.Struct("<HBBI11x"), 3: struct.Str
 _DC_RESET, _REJECT, _ACCEPT, _PAUSE = 0xB, 0xC, 0xD, 0xE
 _PROBE_BYTES = 1 << 18
 # Margins in bits for each four bytes, between the costs of two ways to read the same data.
+# They were chosen by judgement.
 _CLEAR_MARGIN, _SLIGHT_MARGIN = 2.0, 0.25
+
+_Event = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class _Body:
     claimed_samples: int
     block_bytes: int
     table_type: int | None
-    events: list[tuple[int, int, int, int]]
+    events: list[_Event]
 
     def n_samples(self, layout: Layout) -> int:
         return self.n_bytes // layout.record_bytes * layout.runs[0]
@@ -64,8 +67,11 @@ def read_neuroscan(path: Path, bits: int | None) -> Stored:
     body = _find_body(path, setup, n_channels)
     layout, reason = _choose_layout(body, bits)
     decisions = [f"Read as {layout.width * 8}-bit samples: {reason}."]
-    warnings: list[str] = []
-    n_samples = _count_samples(body, layout, decisions, warnings)
+    n_samples, warnings = _count_samples(body, layout)
+    if body.table_type is None:
+        warnings.insert(0, "The event table is missing or damaged, so events may be lost.")
+    if body.claimed_samples == 0:
+        decisions.append(f"The header gives no sample count; the file holds {n_samples}.")
     channels, gains, offsets = [], [], []
     top = 2 ** (layout.width * 8 - 1)
     for name, baseline, sensitivity, calibration in _ELECTRODE.iter_unpack(electrodes):
@@ -77,21 +83,25 @@ def read_neuroscan(path: Path, bits: int | None) -> Stored:
         offsets.append(-baseline * gains[-1])
         low, high = sorted(end * gains[-1] + offsets[-1] for end in (-top, top - 1))
         channels.append(StoredChannel(label.strip(), unit, float(rate_hz), n_samples, (low, high)))
-    timeline, annotations = _events(body, layout, rate_hz, n_samples, warnings)
+    events = _events_inside(body, layout, n_samples)
+    if n_outside := len(body.events) - len(events):
+        warnings.append(f"{n_outside} events lie outside the signal; left out.")
+    breaks = dict.fromkeys(at for at, flags, *_ in events if flags >> 4 in (_PAUSE, _DC_RESET))
+    timeline = Timeline(rate_hz, n_samples, breaks)
     if len(timeline.segments) > 1:
         decisions.append(
             "Split at each pause or DC reset. The file does not say how long they took."
         )
     return Stored(
-        f"Neuroscan CNT {layout.width * 8}-bit",
-        [path],
-        channels,
-        timeline.segments,
-        layout.scaled(gains, offsets),
-        annotations,
-        _start(setup),
-        decisions,
-        warnings,
+        format=f"Neuroscan CNT {layout.width * 8}-bit",
+        files=[path],
+        channels=channels,
+        segments=timeline.segments,
+        read=layout.scaled(gains, offsets),
+        annotations=_annotations(events, timeline, n_samples),
+        start=_start(setup),
+        decisions=decisions,
+        warnings=warnings,
     )
 
 
@@ -150,7 +160,7 @@ def _choose_layout(body: _Body, bits: int | None) -> tuple[Layout, str]:
 
 
 def _cost(body: _Body, layout: Layout) -> float:
-    """The bits that steps between samples take, for each four bytes: least when read rightly."""
+    """Count the bits that steps take for each four bytes; they are least when read rightly."""
     n_bytes = body.n_bytes
     if body.claimed_samples >= 2048:  # What follows the claimed samples may not be signal.
         n_bytes = min(n_bytes, body.claimed_samples * body.n_channels * 2)
@@ -166,20 +176,16 @@ def _step_bits(data: NDArray[np.float64]) -> NDArray[np.float64]:
     return bits
 
 
-def _count_samples(body: _Body, layout: Layout, decisions: list[str], warnings: list[str]) -> int:
+def _count_samples(body: _Body, layout: Layout) -> tuple[int, list[str]]:
+    """Return the number of samples, with a warning if the header and the file disagree."""
     held, claimed = body.n_samples(layout), body.claimed_samples
-    if body.table_type is None:
-        warnings.append("The event table is missing or damaged, so events may be lost.")
-    if claimed == 0:
-        decisions.append(f"The header gives no sample count; the file holds {held}.")
-    elif claimed > held:
-        warnings.append(f"The header claims {claimed} samples, but the file holds {held}.")
-    elif claimed < held and _signal_goes_on(body, layout, held):
-        warnings.append(f"The header claims {claimed} samples, but the signal goes on to {held}.")
-    elif claimed < held:
-        warnings.append(f"What follows the header's {claimed} samples is no signal; left out.")
-        return claimed
-    return held
+    if claimed in (0, held):
+        return held, []
+    if claimed > held:
+        return held, [f"The header claims {claimed} samples, but the file holds {held}."]
+    if _signal_goes_on(body, layout, held):
+        return held, [f"The header claims {claimed} samples, but the signal goes on to {held}."]
+    return claimed, [f"What follows the header's {claimed} samples is no signal; left out."]
 
 
 def _signal_goes_on(body: _Body, layout: Layout, held: int) -> bool:
@@ -196,21 +202,20 @@ def _signal_goes_on(body: _Body, layout: Layout, held: int) -> bool:
     return bool(change < 1 or (joins and change < 4 and after[:, 1:].any()))
 
 
-def _events(
-    body: _Body, layout: Layout, rate_hz: float, n_samples: int, warnings: list[str]
-) -> tuple[Timeline, list[Annotation]]:
+def _events_inside(body: _Body, layout: Layout, n_samples: int) -> list[_Event]:
+    """List the sample, flags, code and key of each event within the signal, in order."""
     frame = layout.width * body.n_channels
-    events = sorted(
-        (offset if body.table_type == 3 else (offset - body.start) // frame, flags, code, key)
-        for code, key, flags, offset in body.events
-    )
-    inside = [event for event in events if 0 <= event[0] <= n_samples]
-    if len(inside) < len(events):
-        warnings.append(f"{len(events) - len(inside)} events lie outside the signal; left out.")
-    breaks = dict.fromkeys(at for at, flags, *_ in inside if flags >> 4 in (_PAUSE, _DC_RESET))
-    timeline = Timeline(rate_hz, n_samples, breaks)
+    events = []
+    for code, key, flags, offset in body.events:
+        sample = offset if body.table_type == 3 else (offset - body.start) // frame
+        if 0 <= sample <= n_samples:
+            events.append((sample, flags, code, key))
+    return sorted(events)
+
+
+def _annotations(events: list[_Event], timeline: Timeline, n_samples: int) -> list[Annotation]:
     annotations, accepted_at = [], n_samples
-    for sample, flags, code, key in reversed(inside):
+    for sample, flags, code, key in reversed(events):
         kind, pad = divmod(flags, 16)
         if kind == _REJECT:
             annotations.append(timeline.annotation(sample, accepted_at - sample, "BAD_rejected"))
@@ -222,11 +227,11 @@ def _events(
         elif code or kind not in (_REJECT, _ACCEPT):
             text = BOUNDARY if kind in (_PAUSE, _DC_RESET) and not code else str(code)
             annotations.append(timeline.annotation(sample, 0, text))
-    return timeline, annotations[::-1]
+    return annotations[::-1]
 
 
 def _start(setup: bytes) -> datetime | None:
-    """The clock time alone: the date's order of day and month depends on who set it up."""
+    """Read the clock time alone: the order of day and month depends on who set it up."""
     match = re.match(rb"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)", setup[235:247])
     if match is None:
         return None

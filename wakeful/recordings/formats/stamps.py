@@ -17,6 +17,8 @@ from wakeful.recordings.formats.stored import (
 )
 from wakeful.recordings.recording import Annotation
 
+SLOWEST_HZ = 10
+"""Stamps that give a lower rate are no seconds, or no EEG. Chosen by judgement."""
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 # The limits below were chosen by judgement.
 _RATE_TOLERANCE = 0.01
@@ -91,13 +93,14 @@ class StampedTimeline:
             self.warnings.append(f"{gaps_s.sum():.1f} s of signal are lost, in {len(firsts)} gaps.")
 
     def annotation(self, stamp_s: float, text: str) -> Annotation:
-        """A marker beside the sample that has its stamp, however the clock drifts."""
+        """Place a marker beside the sample that has its stamp, however the clock drifts."""
         stamp_s -= self._zero_s
         before = max(int(np.searchsorted(self._stamps_s, stamp_s, "right")) - 1, 0)
         onset_s = self.timeline.annotation(int(self._places[before]), 0, text).onset_s
         return Annotation(round(onset_s + stamp_s - float(self._stamps_s[before]), 6), 0.0, text)
 
     def reader(self, read: FlatReader) -> FlatReader:
+        """Wrap `read`, so that it gives NaN for the samples that were lost."""
         places = self._places
         if self.n_samples == len(places):
             return read
@@ -112,7 +115,7 @@ class StampedTimeline:
 
 
 def usual_step_s(stamps_s: NDArray[np.float64]) -> float:
-    """The time between samples, taken over enough of them to span several bursts."""
+    """Return the time between samples, taken over enough of them to span several bursts."""
     lag = min(max(len(stamps_s) // 8, 1), 500)
     return float(np.median(stamps_s[lag:] - stamps_s[:-lag])) / lag
 
@@ -120,7 +123,7 @@ def usual_step_s(stamps_s: NDArray[np.float64]) -> float:
 def _gaps(
     stamps_s: NDArray[np.float64], step_s: float
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """The first sample after each gap, and the time that is missing there."""
+    """Find the first sample after each gap, and the time that is missing there."""
     steps_s = np.diff(stamps_s)
     is_long = steps_s > 1.75 * step_s
     # Where each sample has its true time, even one lost sample shows.

@@ -17,7 +17,7 @@ MAX_RATE_HZ = 200_000
 MAX_DURATION_S = 31 * 86_400
 MAX_ANNOTATIONS = 1_000_000
 MAX_LOADED_BYTES = 4 << 30
-"""Of a file that its reader can only load whole."""
+"""This limits a file that its reader can only load whole."""
 EPOCH_GAP_S = 1.0
 EPOCHS_APART = f"Each epoch is a segment, at its true time or else {EPOCH_GAP_S:g} s apart."
 
@@ -26,7 +26,7 @@ ANONYMOUS_DATE = datetime(1985, 1, 1)
 
 BOUNDARY = "boundary"
 DUMMY_CHANNEL = "Empty Event Data"
-"""Stands in for a signal in the event files of Neuracle amplifiers."""
+"""This channel stands in for a signal in the event files of Neuracle amplifiers."""
 
 STATED_TYPES: dict[str, ChannelType] = {
     "eeg": "eeg",
@@ -45,13 +45,15 @@ FlatReader = Callable[[Sequence[int], int, int], NDArray[np.float64]]
 
 @dataclass(frozen=True)
 class StoredChannel:
+    """A channel as its file has it."""
+
     label: str
     unit: str
     rate_hz: float
     n_samples: int
     rails: tuple[float, float] | None = None
     type: ChannelType | None = None
-    """Only where the file states it, like the fields below."""
+    """This and the fields below are set only where the file gives them."""
     marked_bad: bool = False
     pass_band_hz: tuple[float | None, float | None] = (None, None)
     reference: str = ""
@@ -59,6 +61,8 @@ class StoredChannel:
 
 @dataclass
 class Stored:
+    """A recording as its file has it."""
+
     format: str
     files: list[Path]
     channels: list[StoredChannel]
@@ -74,16 +78,16 @@ class Stored:
 
 
 class Timeline:
-    """The true time of each sample, in a file that stores its stretches end to end."""
+    """The true time of each sample, in a file that stores its segments end to end."""
 
     def __init__(self, rate_hz: float, n_samples: int, breaks: Mapping[int, float | None]) -> None:
-        """`breaks` gives the first sample of each later stretch, and its time if known."""
+        """`breaks` gives the first sample of each later segment, and its time if known."""
         self._rate_hz = rate_hz
         self._firsts = [0, *sorted(sample for sample in breaks if 0 < sample < n_samples)]
         self.segments: list[Segment] = []
         end_s = 0.0
         for first, stop in zip(self._firsts, [*self._firsts[1:], n_samples], strict=True):
-            onset_s = max(end_s, (breaks[first] or 0.0) if first else 0.0)
+            onset_s = max(end_s, breaks[first] or 0.0) if first else 0.0
             self.segments.append(Segment(onset_s, (stop - first) / rate_hz))
             end_s = onset_s + (stop - first) / rate_hz
 
@@ -96,7 +100,7 @@ class Timeline:
 def epoch_timeline(
     rate_hz: float, length: int, n_epochs: int, onsets_s: Sequence[float] = ()
 ) -> Timeline:
-    """Cut epochs at their true times, or else `EPOCH_GAP_S` apart, since none follows another."""
+    """Place cut epochs at their true times, or else `EPOCH_GAP_S` apart, to keep them distinct."""
     length_s = length / rate_hz
     if len(onsets_s) != n_epochs or not np.all(np.diff(onsets_s) >= length_s - 1.5 / rate_hz):
         onsets_s = [index * (length_s + EPOCH_GAP_S) for index in range(n_epochs)]
@@ -141,7 +145,7 @@ def check_rate(path: Path, rate_hz: float) -> None:
 
 
 def companion(path: Path, *names: str) -> Path | None:
-    """The first of `names` that lies beside `path`, in any letter case."""
+    """Find the first of `names` that lies beside `path`, in any letter case."""
     for name in names:
         if name and (path.parent / name).is_file():
             return path.parent / name

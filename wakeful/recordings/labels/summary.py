@@ -1,6 +1,6 @@
 """What a recording's labels came to, in figures and in one line."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from wakeful.errors import listed
 from wakeful.recordings.labels.tracks import Labels
@@ -11,11 +11,11 @@ _LEAST_COVERED = 0.5
 
 
 def minutes_of_states(labels: Labels) -> dict[str, float]:
-    minutes: dict[str, float] = {}
+    minutes: defaultdict[str, float] = defaultdict(float)
     for one in labels.intervals:
         if one.state is not None:
-            minutes[one.state] = minutes.get(one.state, 0.0) + one.duration_s / 60
-    return minutes
+            minutes[one.state] += one.duration_s / 60
+    return dict(minutes)
 
 
 def share_covered(labels: Labels, recording: Recording) -> float:

@@ -62,12 +62,12 @@ class Head:
         self._places = np.array([position(name) for name in self.names])
 
     def spread(self, site: str, width_m: float) -> Signal:
-        """How strongly a source under `site` shows at each electrode."""
+        """Return how strongly a source under `site` shows at each electrode."""
         distances = np.linalg.norm(self._places - position(site), axis=1)
         return np.asarray(np.exp(-0.5 * (distances / width_m) ** 2), np.float32)
 
     def wander(self, period_s: float) -> NDArray[np.float64]:
-        """A slow random course of about unit spread, with a value for each second."""
+        """Draw a slow random course of about unit spread, with a value for each second."""
         knots = self._rng.standard_normal(int(self._duration_s / period_s) + 2)
         seconds = np.arange(self._duration_s)
         return np.asarray(1.2 * np.interp(seconds / period_s, np.arange(len(knots)), knots))
@@ -77,12 +77,12 @@ class Head:
         return np.asarray(np.interp(self._times_s, middles_s, per_second), np.float32)
 
     def rhythm(self, low_hz: float, high_hz: float) -> Signal:
-        """Noise of unit RMS within a band, or less where the rate cannot hold the band."""
+        """Draw noise of unit RMS within a band, or less where the rate cannot hold the band."""
         inside = (self._frequencies_hz >= low_hz) & (self._frequencies_hz < high_hz)
         return self._noise(inside / np.sqrt((high_hz - low_hz) * self._duration_s))
 
     def background(self) -> Signal:
-        """1/f activity under every electrode, which waxes and wanes and reaches the others."""
+        """Draw 1/f activity under every electrode, which waxes and wanes and reaches the others."""
         shape = np.maximum(self._frequencies_hz, 1.0) ** (-self._rng.uniform(1.3, 1.6) / 2)
         shape *= 4.5 / np.sqrt(self._duration_s)
         sources = np.empty((len(self.names), len(self._times_s)), np.float32)
@@ -92,7 +92,7 @@ class Head:
         return np.asarray((mixing / np.linalg.norm(mixing, axis=1, keepdims=True)) @ sources)
 
     def blinks(self, per_minute: NDArray[np.float64]) -> Signal:
-        """The vertical EOG of blinks, at a rate that is given for each second."""
+        """Draw the vertical EOG of blinks, at a rate that is given for each second."""
         seconds = np.flatnonzero(self._rng.random(self._duration_s) < per_minute / 60)
         times_s = seconds + self._rng.uniform(0, 0.5, len(seconds))
         return self._pulses(times_s, self._rng.uniform(150, 250, len(times_s)), width_s=0.06)
@@ -105,7 +105,7 @@ class Head:
         return r_waves + self._pulses(times_s + 0.25, 0.2 * heights, width_s=0.04)
 
     def record(self, eeg: Signal, blinks: Signal, heart: Signal) -> dict[str, Signal]:
-        """Every channel, with blinks mixed into the EEG and each electrode's own gain."""
+        """Return every channel, with blinks mixed into the EEG and each electrode's own gain."""
         gains = np.exp(self._rng.normal(0, 0.1) + self._rng.normal(0, 0.05, len(self.names)))
         reach = 0.5 * self.spread("Fpz", 0.05)
         channels = {
@@ -116,7 +116,7 @@ class Head:
         return channels | {"VEOG": eog, "ECG": heart + 10 * self.rhythm(0.2, 40)}
 
     def _noise(self, shape: NDArray[np.float64]) -> Signal:
-        """Gaussian noise with the RMS amplitude `shape` in each frequency bin."""
+        """Draw Gaussian noise with the RMS amplitude `shape` in each frequency bin."""
         from scipy.fft import irfft
 
         count = len(self._times_s)

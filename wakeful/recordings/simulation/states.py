@@ -77,7 +77,7 @@ def simulate_cohort(
 
 
 def _depths(states: Sequence[str]) -> NDArray[np.float64]:
-    """Where each state lies on the way from engaged (0) to asleep (3)."""
+    """Return where each state lies on the way from engaged (0) to asleep (3)."""
     if set(states) <= set(_STATES):
         return np.array([_STATES.index(state) for state in states], float)
     known = {"alert": 0.0, "drowsy": 2.0, "asleep": 3.0}
@@ -87,7 +87,7 @@ def _depths(states: Sequence[str]) -> NDArray[np.float64]:
 
 
 def _reported_states(rng: np.random.Generator, duration_s: int, n_states: int) -> NDArray[np.intp]:
-    """Each second's state: down and up again from a random point, so that time tells nothing."""
+    """Go down and up the states from a random point, so that time tells nothing."""
     block_s = min(_REPORT_EVERY_S, duration_s // n_states)
     n_blocks = duration_s // block_s
     down = np.arange(n_states)
@@ -100,7 +100,7 @@ def _reported_states(rng: np.random.Generator, duration_s: int, n_states: int) -
 def _true_states(
     rng: np.random.Generator, reported: NDArray[np.intp], n_states: int
 ) -> NDArray[np.intp]:
-    """Label noise: now and then the brain is one state away from the report."""
+    """Add label noise: now and then the brain is one state away from the report."""
     odds = [_MISREPORTED_SHARE / 2, 1 - _MISREPORTED_SHARE, _MISREPORTED_SHARE / 2]
     lapses = rng.choice([-1, 0, 1], len(reported) // _LAPSE_S + 1, p=odds)
     true = reported + np.repeat(lapses, _LAPSE_S)[: len(reported)]

@@ -23,7 +23,7 @@ _CNT_SENSITIVITY = 204.8 * _STEP_UV
 
 
 def is_simulated(path: Path) -> bool:
-    """Whether the simulator wrote this file, so that its figures are always called simulated."""
+    """Tell whether the simulator wrote this file, so that its figures are called simulated."""
     with path.open("rb") as stream:
         return _MARK.encode() in stream.read(_CNT_SETUP_BYTES)
 
@@ -52,7 +52,7 @@ def write_edf(
 
 
 def write_cnt(path: Path, channels: Mapping[str, Signal], rate_hz: float) -> None:
-    """A 16-bit Neuroscan file with an empty event table."""
+    """Write a 16-bit Neuroscan file with an empty event table."""
     samples = np.stack([_digital(values) for values in channels.values()], axis=1).astype("<i2")
     header = bytearray(_CNT_SETUP_BYTES + _CNT_ELECTRODE_BYTES * len(channels))
     struct.pack_into("12s", header, 0, b"Version 3.0")

@@ -51,7 +51,7 @@ class Signal:
 class EdfHeader:
     format: str
     n_bytes: int
-    stated_n_bytes: float
+    claimed_n_bytes: float
     n_records: int
     """As claimed: below 1 when the recorder never filled it in."""
     record_s: float
@@ -73,25 +73,24 @@ def read_header(path: Path) -> EdfHeader:
     for width in _SIGNAL_FIELD_WIDTHS:
         fields.append([rest[at + i * width : at + (i + 1) * width] for i in range(n_signals)])
         at += width * n_signals
-    signals = [
-        Signal(
-            _text(label),
-            _text(unit),
-            (_number(low), _number(high)),
-            (_number(digital_low), _number(digital_high)),
-            _whole(path, run, f"number of samples in a record of signal {i + 1}"),
-            _text(filters),
+    signals = []
+    for number, values in enumerate(zip(*fields, strict=True), 1):
+        label, _, unit, low, high, digital_low, digital_high, filters, run, _ = values
+        signal = Signal(
+            label=_text(label),
+            unit=_text(unit),
+            physical=(_number(low), _number(high)),
+            digital=(_number(digital_low), _number(digital_high)),
+            run=_whole(path, run, f"number of samples in a record of signal {number}"),
+            prefiltering=_text(filters),
         )
-        for i, (label, _, unit, low, high, digital_low, digital_high, filters, run, _) in enumerate(
-            zip(*fields, strict=True)
-        )
-    ]
+        signals.append(signal)
     variant = fixed[195:197].decode() if re.match(rb"[EB]DF\+[CD]", fixed[192:197]) else ""
     n_records = _number(fixed[236:244])
     return EdfHeader(
         format=("BDF" if fixed[0] == 0xFF else "EDF") + variant,
         n_bytes=_BLOCK * (n_signals + 1),
-        stated_n_bytes=_number(fixed[184:192]),
+        claimed_n_bytes=_number(fixed[184:192]),
         n_records=int(n_records) if n_records.is_integer() else -1,
         record_s=_number(fixed[244:252]),
         start=_start(_text(fixed[168:176]), _text(fixed[176:184])),

@@ -30,9 +30,8 @@ _SCAN_SAMPLES = 1 << 20
 
 def read_edf(path: Path) -> Stored:
     header = read_header(path)
-    warnings: list[str] = []
     layout = _layout(path, header)
-    n_records = _count_records(layout, header, warnings)
+    n_records, warnings = _count_records(layout, header)
     texts = [i for i, signal in enumerate(header.signals) if signal.holds_annotations]
     kept = [i for i, signal in enumerate(header.signals) if i not in texts and signal.run]
     if kept and not 0 < header.record_s * n_records <= MAX_DURATION_S:
@@ -44,23 +43,40 @@ def read_edf(path: Path) -> Stored:
     lists = read_annotations(layout, texts, n_records)
     if lists.n_unreadable:
         warnings.append(f"{lists.n_unreadable} annotation lists are damaged and were left out.")
-    channels = [_channel(header.signals[i], header.record_s, n_records, warnings) for i in kept]
-    segments, first_s = [], 0.0
+    channels = []
+    for index in kept:
+        signal = header.signals[index]
+        rate_hz = float(f"{signal.run / header.record_s:.12g}")
+        channel = StoredChannel(signal.label, "uncalibrated", rate_hz, signal.run * n_records)
+        if signal.is_calibrated:
+            rails = (min(signal.physical), max(signal.physical))
+            band = pass_band(signal.prefiltering)
+            channel = replace(channel, unit=signal.unit, rails=rails, pass_band_hz=band)
+        else:
+            warnings.append(
+                f"Channel '{signal.label}' has no valid range, so its scale is unknown."
+            )
+        channels.append(channel)
+    segments: list[Segment] = []
+    first_s = 0.0
     if channels:
         onsets_s = lists.record_onsets_s
         first_s = (onsets_s[0] or 0.0) if onsets_s else 0.0
         if abs(first_s) > MAX_DURATION_S:
             raise damaged(path, f"its first record claims to begin after {first_s:g} s")
         fastest_hz = max(channel.rate_hz for channel in channels)
-        segments = _segments(path, header, n_records, onsets_s, fastest_hz, warnings)
+        segments, doubts = _segments(path, header, n_records, onsets_s, fastest_hz)
+        warnings += doubts
     return Stored(
-        header.format,
-        [path],
-        channels,
-        segments,
-        _reader(layout, header.signals, kept, n_records),
-        [replace(one, onset_s=round(one.onset_s - first_s, 9)) for one in lists.annotations],
-        header.start and header.start + timedelta(seconds=first_s),
+        format=header.format,
+        files=[path],
+        channels=channels,
+        segments=segments,
+        read=_reader(layout, header.signals, kept, n_records),
+        annotations=[
+            replace(one, onset_s=round(one.onset_s - first_s, 9)) for one in lists.annotations
+        ],
+        start=header.start and header.start + timedelta(seconds=first_s),
         warnings=warnings,
     )
 
@@ -70,9 +86,9 @@ def _layout(path: Path, header: EdfHeader) -> Layout:
     layout = Layout(path, header.n_bytes, INT24 if header.format[0] == "B" else "<i2", runs)
     size = path.stat().st_size
     claimed = header.n_records * layout.record_bytes
-    if header.stated_n_bytes > header.n_bytes and size - header.stated_n_bytes == claimed:
-        return Layout(path, int(header.stated_n_bytes), layout.dtype, runs)
-    miscounted = header.stated_n_bytes % 256 == 0 and header.stated_n_bytes != header.n_bytes
+    if header.claimed_n_bytes > header.n_bytes and size - header.claimed_n_bytes == claimed:
+        return Layout(path, int(header.claimed_n_bytes), layout.dtype, runs)
+    miscounted = header.claimed_n_bytes % 256 == 0 and header.claimed_n_bytes != header.n_bytes
     if miscounted and size - header.n_bytes != claimed:
         raise damaged(path, "the size of its header does not fit its number of signals")
     wide = any(signal.digital[1] > 2**16 for signal in header.signals)
@@ -81,7 +97,8 @@ def _layout(path: Path, header: EdfHeader) -> Layout:
     return layout
 
 
-def _count_records(layout: Layout, header: EdfHeader, warnings: list[str]) -> int:
+def _count_records(layout: Layout, header: EdfHeader) -> tuple[int, list[str]]:
+    """Return the number of records, with a warning if the header and the file disagree."""
     n_bytes = layout.path.stat().st_size - layout.offset
     if not 0 < layout.record_bytes <= n_bytes:
         raise damaged(layout.path, "it holds no complete record of data")
@@ -89,19 +106,20 @@ def _count_records(layout: Layout, header: EdfHeader, warnings: list[str]) -> in
     claimed = header.n_records
     if claimed < 1:
         held = _without_padding(layout, held)
-        warnings.append(
+        warning = (
             f"The header gives no record count, so the file was not closed. Read {held} records."
-            + (" The last one is cut short and was left out." if rest else "")
         )
-    elif claimed > held:
-        warnings.append(
+        if rest:
+            warning += " The last one is cut short and was left out."
+        return held, [warning]
+    if claimed > held:
+        return held, [
             f"The file is cut short: it holds {held} of {claimed} records, so "
             f"{(claimed - held) * header.record_s:g} s are lost."
-        )
-    elif extra := n_bytes - claimed * layout.record_bytes:
-        warnings.append(f"{extra} bytes after the last of the {claimed} records were left out.")
-        held = claimed
-    return held
+        ]
+    if extra := n_bytes - claimed * layout.record_bytes:
+        return claimed, [f"{extra} bytes after the last of the {claimed} records were left out."]
+    return held, []
 
 
 def _without_padding(layout: Layout, n_records: int) -> int:
@@ -117,30 +135,15 @@ def _without_padding(layout: Layout, n_records: int) -> int:
     return n_records
 
 
-def _channel(signal: Signal, record_s: float, n_records: int, warnings: list[str]) -> StoredChannel:
-    rate_hz = float(f"{signal.run / record_s:.12g}")
-    if signal.is_calibrated:
-        rails = (min(signal.physical), max(signal.physical))
-        return StoredChannel(
-            signal.label,
-            signal.unit,
-            rate_hz,
-            signal.run * n_records,
-            rails,
-            pass_band_hz=pass_band(signal.prefiltering),
-        )
-    warnings.append(f"Channel '{signal.label}' has no valid range, so its scale is unknown.")
-    return StoredChannel(signal.label, "uncalibrated", rate_hz, signal.run * n_records)
-
-
 def _segments(
     path: Path,
     header: EdfHeader,
     n_records: int,
     onsets_s: Sequence[float | None],
     fastest_hz: float,
-    warnings: list[str],
-) -> list[Segment]:
+) -> tuple[list[Segment], list[str]]:
+    """Split the records at their gaps, with a warning if the header says there are none."""
+    warnings = []
     stamps = np.array(onsets_s, dtype=float)
     pauses = np.diff(stamps) - header.record_s
     tolerance_s = min(max(1 / fastest_hz, 0.002), header.record_s / 2)
@@ -156,7 +159,7 @@ def _segments(
         gaps = gaps[:0]
     breaks = {int(gap): float(stamps[gap] - stamps[0]) for gap in gaps}
     segments = Timeline(1 / header.record_s, n_records, breaks).segments
-    return [Segment(round(one.onset_s, 9), round(one.duration_s, 9)) for one in segments]
+    return [Segment(round(one.onset_s, 9), round(one.duration_s, 9)) for one in segments], warnings
 
 
 def _reader(layout: Layout, signals: list[Signal], kept: list[int], n_records: int) -> FlatReader:

@@ -1,4 +1,4 @@
-"""Plain arrays in MATLAB and NumPy files. This runs in the child process."""
+"""Plain arrays in MATLAB and NumPy files. This runs in the worker process."""
 
 import re
 import zipfile
@@ -20,7 +20,9 @@ _NAMES = re.compile(
     r"(?:ch|chn|chan|chans|channel|channels|electrodes?)(?:names?|labels?)?|labels?|clab|names"
 )
 _SIGNAL = re.compile(r"(?:eeg|raw)?(?:data|eeg|raw|signals?|x|cnt|trial|val|samples)")
+_UNIT = re.compile(r"units?")
 _TIME = re.compile(r"t|times?|timestamps?")
+# Both were chosen by judgement.
 _MAX_NESTING = 4
 _FEWEST_SAMPLES = 16
 
@@ -53,7 +55,7 @@ def open_numpy(path: str, choice: str) -> Opened:
 
 
 def open_variables(content: Mapping[str, Any], choice: str) -> Opened:
-    """The signal among named values, with the rate, names and unit that lie beside it."""
+    """Find the signal among named values, with the rate, names and unit that lie beside it."""
     variables = dict(_flatten(content, ""))
     names = next((texts for v in _named(variables, _NAMES) if (texts := _texts(v))), [])
     arrays = {name: array for name, v in variables.items() if (array := _numbers(v)) is not None}
@@ -63,25 +65,26 @@ def open_variables(content: Mapping[str, Any], choice: str) -> Opened:
         data = data.transpose(1, 0, 2)
     else:
         data = _channels_first(title, np.atleast_2d(data), len(names))
-    joined = data.reshape(len(data), -1) if data.ndim == 3 else data
+    joined = data.reshape(len(data), -1)
     warnings = []
     if len(names) != len(data):
         warnings.append("It does not name its channels, so all were taken as EEG.")
         names = [f"EEG {index:03}" for index in range(len(data))]
-    unit = next((v for k, v in variables.items() if _key(k) in ("unit", "units")), "")
-    units = _texts(unit)
+    units = _texts(next(_named(variables, _UNIT), "")) or [""]
+    if len(units) != len(names):
+        units = units[:1] * len(names)
     description = {
         "labels": names,
-        "units": units if len(units) == len(names) else (units or [""])[:1] * len(names),
+        "units": units,
         "rate_hz": rate_hz,
         "n_samples": joined.shape[1],
         "n_epochs": data.shape[1] if data.ndim == 3 else 1,
         "decisions": [f"'{title}' was read as {len(data)} channels of {joined.shape[1]} samples."],
         "warnings": warnings,
     }
-    times = (v for v in _named(arrays, _TIME) if v.shape == joined.shape[1:])
-    if rate_hz is None and (stamps := next(times, None)) is not None:
-        description["stamps"] = stamps
+    if rate_hz is None:
+        times = (array for array in _named(arrays, _TIME) if array.shape == joined.shape[1:])
+        description["stamps"] = next(times, None)
     return description, lambda start, stop: joined[:, start:stop]
 
 
@@ -140,19 +143,24 @@ def _signal(arrays: Mapping[str, Any], names: list[str], choice: str) -> tuple[s
         or [name for name in large if long[name].ndim > 1]
         or large
     )
-    if len(large) == 1:
-        is_site = types_by_name([name := large[0].rpartition(".")[2]]) == ["eeg"]
-        return large[0], long[large[0]], names or [name] * (is_site and long[large[0]].ndim == 1)
-    raise WakefulError(
-        f"several of its arrays could be the EEG: {listed(large)}. Set reading.signal to one"
-        if large
-        else "it holds neither an EEGLAB data set nor an array of samples. Check that it is the "
-        "right file"
-    )
+    if not large:
+        raise WakefulError(
+            "it holds neither an EEGLAB data set nor an array of samples. Check that it is the "
+            "right file"
+        )
+    if len(large) > 1:
+        raise WakefulError(
+            f"several of its arrays could be the EEG: {listed(large)}. Set reading.signal to one"
+        )
+    title = large[0]
+    name = title.rpartition(".")[2]
+    if not names and kinds.get(name) == "eeg":
+        names = [name]
+    return title, long[title], names
 
 
 def _channels_first(title: str, data: Any, n_names: int) -> Any:
-    """Channels × samples, or channels × epochs × samples."""
+    """Order the axes as channels × samples, or channels × epochs × samples."""
     named = [axis for axis, n in enumerate(data.shape) if n == n_names]
     if data.ndim == 2:
         axis = named[0] if named else int(np.argmin(data.shape))

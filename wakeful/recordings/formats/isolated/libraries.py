@@ -1,22 +1,46 @@
-"""Formats that MNE, pyxdf and wfdb read for us. This runs in the child process.
+"""Formats that MNE, antio, pyxdf and wfdb read for us. This runs in the worker process.
 
-Each gives a description, whose fields `described.py` reads, and a function for the samples.
+Each gives a description, whose fields `library_formats.py` reads, and a function for the samples.
 """
 
 import math
 import re
+import struct
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wakeful.errors import WakefulError
+from wakeful.recordings.formats.fif import raw_marks, raw_start, unit_of
+from wakeful.recordings.formats.stored import ANONYMOUS_DATE
 
 Opened = tuple[dict[str, Any], Callable[[int, int], Any]]
 
-_VOLTAGES = {"eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"}
+_GDF_MICROVOLTS, _GDF_MILLIVOLTS = 4275, 4274
+
+
+def open_ant(path: str, _: str) -> Opened:
+    from antio.libeep import InputCNT, pyeep
+    from antio.parser import read_info, read_triggers
+
+    # antio's own entry point goes by the extension.
+    cnt = InputCNT(pyeep.read(path))
+    labels, units, *_ = read_info(cnt)
+    onsets, durations, texts, _, disconnections = read_triggers(cnt)
+    start = cnt.get_start_time_and_fraction()
+    description = {
+        "labels": labels,
+        "units": units,
+        "rate_hz": cnt.get_sample_frequency(),
+        "n_samples": cnt.get_sample_count(),
+        "start": start and start.replace(tzinfo=None).isoformat(),
+        "events": list(zip(onsets, durations, texts, strict=True)),
+        "disconnections": disconnections,
+    }
+    return description, cnt.get_samples_as_nparray
 
 
 def open_with_mne(path: str, kind: str) -> Opened:
@@ -28,43 +52,43 @@ def open_with_mne(path: str, kind: str) -> Opened:
         raw = mne.io.read_raw_gdf(Path(path).open("rb"), preload=True, verbose="error")  # noqa: SIM115
     else:
         raw = getattr(mne.io, f"read_raw_{kind}")(path, verbose="error", **options)
-    rate_hz, types = float(raw.info["sfreq"]), raw.get_channel_types()
-    units = ["V" if kind in _VOLTAGES else "other" for kind in types]
+    types = raw.get_channel_types()
+    units = list(map(unit_of, types))
     if kind == "gdf":
-        extras = raw._raw_extras[0]
-        if len(set(extras["n_samps"].tolist())) > 1:
+        unscaled, has_mixed_rates = _read_gdf_header(path, len(types))
+        units = [unscaled.get(index, unit) for index, unit in enumerate(units)]
+        if has_mixed_rates:
             raw.load_data(verbose="error")  # Slices of mixed rates come out wrong otherwise.
-        units = _gdf_units(path, extras, units)
-    start = raw.info["meas_date"]
-    start = start and start.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
-    marks = raw.annotations
-    onsets = ((marks.onset - raw.first_time) * rate_hz).tolist()
-    lengths = (marks.duration * rate_hz).tolist()
+    start = raw_start(raw)
     description = {
         "labels": raw.ch_names,
         "units": units,
         "types": types,
-        "rate_hz": rate_hz,
+        "rate_hz": float(raw.info["sfreq"]),
         "n_samples": int(raw.n_times),
         "start": start and start.isoformat(),
-        "events": list(zip(onsets, lengths, map(str, marks.description), strict=True)),
+        "events": raw_marks(raw),
         "pass_band_hz": [float(raw.info[edge] or 0) for edge in ("highpass", "lowpass")],
         "files": [str(name) for name in raw.filenames if name],
     }
     return description, lambda first, stop: raw.get_data(start=first, stop=stop, verbose="error")
 
 
-def _gdf_units(path: str, extras: dict[str, Any], units: list[str]) -> list[str]:
-    """MNE scales only some spellings to volts, and leaves the others' numbers as they are."""
-    n = int(extras["nchan"])
+def _read_gdf_header(path: str, n: int) -> tuple[dict[int, str], bool]:
+    """Return the units that MNE does not scale to volts, by channel, and whether rates differ."""
     with Path(path).open("rb") as stream:
-        header = stream.read(256 + 104 * n)
-    width = 8 if header.startswith(b"GDF 1") else 6
-    texts = [header[256 + 96 * n + width * i :][:width] for i in range(n)]
-    return [
-        unit if scale != 1 else texts[i].split(b"\0")[0].decode("latin-1").strip()
-        for unit, scale, i in zip(units, extras["units"], extras["sel"], strict=True)
-    ]
+        is_old = float(stream.read(256)[4:8]) < 1.9
+        fields = stream.read(220 * n)
+    width = 8 if is_old else 6
+    codes = struct.unpack_from(f"<{n}H", fields, 102 * n)
+    unscaled = {}
+    for index, code in enumerate(codes):
+        text = fields[96 * n + width * index :][:width].split(b"\0")[0].decode("latin-1").strip()
+        is_scaled = text.startswith("uV") if is_old else code in (_GDF_MICROVOLTS, _GDF_MILLIVOLTS)
+        if not is_scaled:
+            unscaled[index] = text
+    samples_per_record = struct.unpack_from(f"<{n}i", fields, 216 * n)
+    return unscaled, len(set(samples_per_record)) > 1
 
 
 def open_xdf(path: str, choice: str) -> Opened:
@@ -72,41 +96,49 @@ def open_xdf(path: str, choice: str) -> Opened:
 
     # The stamps are kept as they were taken, since smoothing them would hide short gaps.
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
-    streams = [stream for stream in streams if len(stream["time_stamps"])]
-    signals = [one for one in streams if not _is_markers(one)]
-    chosen = [one for one in signals if _field(one, "name").casefold() == choice.casefold()]
-    chosen = chosen or [one for one in signals if _field(one, "type").lower() in ("eeg", "exg")]
-    if len(chosen := chosen or signals) != 1:
-        names = ", ".join(f"'{_field(stream, 'name')}'" for stream in chosen)
+    signals, events = [], []
+    for stream in streams:
+        info = stream["info"]
+        if float(_text(info, "nominal_srate") or 0) and _text(info, "channel_format") != "string":
+            if len(stream["time_stamps"]):
+                signals.append(stream)
+            continue
+        for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True):
+            if not isinstance(values, np.ndarray):
+                events.append((float(stamp), values[0]))
+            elif len(values) == 1:
+                events.append((float(stamp), f"{values[0]:g}"))
+    if not signals:
+        raise WakefulError(
+            "it has no stream of regular samples. Check that the EEG stream was recorded"
+        )
+    named = [one for one in signals if _text(one["info"], "name").casefold() == choice.casefold()]
+    typed = [one for one in signals if _text(one["info"], "type").lower() in ("eeg", "exg")]
+    chosen = named or typed or signals
+    if len(chosen) > 1:
+        names = ", ".join(f"'{_text(one['info'], 'name')}'" for one in chosen)
         raise WakefulError(
             f"it has several streams that could be the EEG: {names}. Set reading.signal to one"
-            if chosen
-            else "it has no stream of regular samples. Check that the EEG stream was recorded"
         )
     signal = chosen[0]
     data = signal["time_series"]
-    listed = _child(_child(signal["info"], "desc"), "channels").get("channel") or []
-    listed = listed if len(listed) == data.shape[1] else [{}] * data.shape[1]
-    described = [{"info": channel or {}} for channel in listed]
+    channels = _element(_element(signal["info"], "desc"), "channels")
+    channels = channels.get("channel", []) if isinstance(channels, dict) else []
+    if len(channels) != data.shape[1]:
+        channels = [{}] * data.shape[1]
     description = {
         "labels": [
-            _field(one, "label") or _field(one, "name") or f"EEG {index:03}"
-            for index, one in enumerate(described)
+            _text(one, "label") or _text(one, "name") or f"EEG {index:03}"
+            for index, one in enumerate(channels)
         ],
-        "units": [_field(one, "unit") for one in described],
-        "types": [_field(one, "type") for one in described],
-        "rate_hz": float(_field(signal, "nominal_srate")),
+        "units": [_text(one, "unit") for one in channels],
+        "types": [_text(one, "type") for one in channels],
+        "rate_hz": float(_text(signal["info"], "nominal_srate")),
         "n_samples": len(data),
         "stamps": signal["time_stamps"],
-        "stamped_events": [
-            (float(stamp), f"{values[0]:g}" if isinstance(values, np.ndarray) else values[0])
-            for stream in streams
-            if _is_markers(stream)
-            for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=True)
-            if len(values) == 1 or not isinstance(values, np.ndarray)
-        ],
+        "stamped_events": events,
         "decisions": [
-            f"The stream '{_field(one, 'name')}' was not read."
+            f"The stream '{_text(one['info'], 'name')}' was not read."
             for one in signals
             if one is not signal
         ],
@@ -114,18 +146,14 @@ def open_xdf(path: str, choice: str) -> Opened:
     return description, lambda start, stop: data[start:stop].T
 
 
-def _child(node: dict[str, Any], name: str) -> dict[str, Any]:
-    child = (node.get(name) or [None])[0]
-    return child if isinstance(child, dict) else {}
+def _element(node: dict[str, Any] | None, name: str) -> Any:
+    """Return the first XML element of a name, from pyxdf's dictionaries of lists."""
+    found = node.get(name) if isinstance(node, dict) else None
+    return found[0] if found else None
 
 
-def _field(stream: dict[str, Any], name: str) -> str:
-    return str((stream["info"].get(name) or [""])[0] or "").strip()
-
-
-def _is_markers(stream: dict[str, Any]) -> bool:
-    is_irregular = not float(_field(stream, "nominal_srate") or 0)
-    return is_irregular or _field(stream, "channel_format") == "string"
+def _text(node: dict[str, Any] | None, name: str) -> str:
+    return str(_element(node, name) or "").strip()
 
 
 def open_wfdb(path: str, _: str) -> Opened:
@@ -141,7 +169,7 @@ def open_wfdb(path: str, _: str) -> Opened:
     if missing := [file.name for file in files if not file.is_file()]:
         raise WakefulError(f"its samples are in {missing[0]}, which is missing. Put it beside it")
     n_frames = header.sig_len or wfdb.rdrecord(name, physical=False).sig_len
-    # Channels of a lower rate are repeated to one common rate, and thinned again by the parent.
+    # Channels of a lower rate are repeated to one common rate, and thinned again outside.
     per_frame = math.lcm(*header.samps_per_frame)
 
     def samples(start: int, stop: int) -> Any:
@@ -152,33 +180,29 @@ def open_wfdb(path: str, _: str) -> Opened:
         rows = np.array([np.repeat(values, per_frame // n) for values, n in pairs])
         return rows[:, start - first * per_frame : stop - first * per_frame]
 
-    samples(
-        (n_frames - 1) * per_frame, n_frames * per_frame
-    )  # A file that is cut short fails here.
+    # A file that is cut short fails here.
+    samples((n_frames - 1) * per_frame, n_frames * per_frame)
     events = []
     for file in filter(Path.is_file, map(Path(path).with_suffix, WFDB_ANNOTATIONS)):
         notes = wfdb.rdann(name, file.suffix[1:])
         files.append(file)
         scale = per_frame * header.fs / (notes.fs or header.fs)
         for sample, note in zip(notes.sample.tolist(), notes.aux_note, strict=True):
-            # A sleep stage is followed by the events of its epoch, as in `2 OA`.
-            words = note.strip("\0 ").split()[:1] if file.suffix == ".st" else [note.strip("\0 ")]
-            sample = 0 if sample == 1 else sample
-            events += [
-                (sample * scale, 0, word)
-                for word in words
-                if word and not re.match(r"\(|.*\)$", word)
-            ]
-    day = header.base_date or datetime(1985, 1, 1)
+            text = note.strip("\0 ")
+            if file.suffix == ".st":  # A sleep stage is followed by its events, as in `2 OA`.
+                text = "".join(text.split()[:1])
+            if text and not re.match(r"\(|.*\)$", text):
+                events.append((0 if sample == 1 else sample * scale, 0, text))
+    start = None
+    if header.base_time is not None:
+        start = datetime.combine(header.base_date or ANONYMOUS_DATE, header.base_time).isoformat()
     description = {
         "labels": [label or "" for label in header.sig_name],
         "units": header.units,
         "rate_hz": float(header.fs * per_frame),
         "n_samples": n_frames * per_frame,
         "steps": [per_frame // n for n in header.samps_per_frame],
-        "start": None
-        if header.base_time is None
-        else datetime.combine(day, header.base_time).isoformat(),
+        "start": start,
         "events": events,
         "files": [str(file) for file in files],
     }

@@ -1,4 +1,4 @@
-"""Native readers in a process of their own, so that a crash costs one file and not the run."""
+"""Starting a worker process for one file, and asking it for samples."""
 
 import json
 import math
@@ -19,12 +19,13 @@ from wakeful.recordings.formats.stored import damaged
 
 _PROGRAM = "wakeful.recordings.formats.isolated.worker"
 _CHUNK_VALUES = 1 << 21
+# A worker that is silent for this long, plus the time to read its file, has hung. By judgement.
 _PATIENCE_S = 60
 _SLOWEST_BYTES_PER_S = 2e6
 
 
 class IsolatedReader:
-    """One file open in a child process, which ends when the reader is closed or dropped."""
+    """One file open in a worker process, which ends when the reader is closed or dropped."""
 
     def __init__(
         self,
@@ -51,12 +52,12 @@ class IsolatedReader:
         self._served_bytes = 0
         with self._watched():
             self.description: dict[str, Any] = json.loads(self._answers.readline())
-        if "refusal" in self.description or "error" in self.description:
+        if refusal := self.description.get("refusal"):
             self.close()
-            if "refusal" in self.description:
-                raise WakefulError(f"{self._path}: {self.description['refusal']}.")
-            cause = f"it cannot be read ({self.description['error'][:200]})"
-            raise self._fault(cause)
+            raise WakefulError(f"{self._path}: {refusal}.")
+        if error := self.description.get("error"):
+            self.close()
+            raise self._fault(f"it cannot be read ({error[:200]})")
 
     def _fault(self, cause: str) -> WakefulError:
         if self._format_name is None:
@@ -72,9 +73,8 @@ class IsolatedReader:
             self._requests.flush()
             return np.frombuffer(self._answers.read(8 * n_samples), "<f8").reshape(n_samples)
 
-    def read(
-        self, n_channels: int, channels: Sequence[int], start: int, stop: int
-    ) -> NDArray[np.float64]:
+    def read(self, channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
+        n_channels = self.description["n_channels"]
         out = np.empty((len(channels), stop - start))
         step = _CHUNK_VALUES // n_channels
         for at in range(start, stop, step):

@@ -1,19 +1,19 @@
 """Samples as text, a row for each: Muse, OpenBCI, Emotiv, and tables with electrodes as columns."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.channels.names import types_by_name
-from wakeful.recordings.formats.stamps import StampedTimeline, usual_step_s
+from wakeful.recordings.formats.stamps import SLOWEST_HZ, StampedTimeline, usual_step_s
 from wakeful.recordings.formats.stored import (
     ANONYMOUS_DATE,
     Stored,
@@ -26,7 +26,6 @@ from wakeful.recordings.formats.stored import (
 )
 from wakeful.recordings.formats.text.structure import TextStructure, find_layout
 
-_SLOWEST_HZ = 10
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
 _UNIX_ZERO = datetime(1970, 1, 1)
 _TIME = re.compile(r"(?i)(?:t|times?|time[_ ]?stamps?)(?:[_ ]*[(\[]?(ms|s|sec)[)\]]?)?")
@@ -38,6 +37,14 @@ _RATE = re.compile(
     r"(?i)(?:sampl(?:e|ing)(?:[ _]?(?:rate|freq\w*))?|\bfs|srate)\s*[:=]\s*(?:eeg_)?(\d+\.?\d*)"
 )
 _UNIT = re.compile(r"[(\[](.?V)[)\]]$")
+
+
+class _Times(NamedTuple):
+    """The time of each row, if the file has them, and the start that they show."""
+
+    seconds: NDArray[np.float64] = np.empty(0)
+    start: datetime | None = None
+    start_is_utc: bool = False
 
 
 def read_signal_text(path: Path, given_hz: float | None) -> Stored:
@@ -59,9 +66,8 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     has_value = table[eeg].notna().to_numpy()
     is_sample = has_value.any(axis=1)
     if len(table) > 1:
-        is_sample[-1:] &= has_value[-1:].all() and (
-            time is None or bool(re.search(r"\d", str(table[time].iloc[-1])))
-        )
+        has_time = time is None or bool(re.search(r"\d", str(table[time].iloc[-1])))
+        is_sample[-1] &= has_value[-1].all() and has_time
     if is_sample.sum() < 2:
         raise WakefulError(f"{path}: it holds no samples. Export it again.")
     sample_at, notes = np.maximum(np.cumsum(is_sample) - 1, 0), []
@@ -77,30 +83,57 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
         if i in eeg or (table[i].dtype.kind in "iuf" and table[i].notna().mean() > 0.5)
     ]
     with np.errstate(over="ignore"):
-        data = table[kept].to_numpy(np.float32).T
-    stored = Stored(
-        structure.device or "text",
-        [path],
-        [],
-        [],
-        lambda channels, start, stop: data[list(channels), start:stop].astype(float),
-    )
+        data: NDArray[np.float32] = table[kept].to_numpy(np.float32).T
+    warnings = []
     if not structure.names and structure.device != "OpenBCI text":
-        stored.warnings.append("It does not name its columns, so all were taken as EEG.")
-    stamps_s = None if time is None else _stamps(table[time], names[time], stored)
-    rate_hz, n_samples = _place(stored, structure, stamps_s, len(table), notes, given_hz)
+        warnings.append("It does not name its columns, so all were taken as EEG.")
+    times = _Times() if time is None else _read_times(table[time], names[time])
+    in_header = _RATE.search(structure.above)
+    rate_hz = float(in_header[1]) if in_header else given_hz
+    if rate_hz is not None:
+        check_rate(path, rate_hz)
+
+    def read(channels: Sequence[int], start: int, stop: int) -> NDArray[np.float64]:
+        return data[list(channels), start:stop].astype(float)
+
+    stamped = _stamped_timeline(path, times.seconds, rate_hz, structure.device)
+    if stamped:
+        timeline, rate_hz, n_samples = stamped.timeline, stamped.rate_hz, stamped.n_samples
+        annotations = [stamped.annotation(times.seconds[at], text) for at, text in notes]
+        warnings += stamped.warnings
+    elif rate_hz:
+        if len(times.seconds):
+            warnings.append(f"Its times do not fit {rate_hz:g} Hz, and were not used.")
+        n_samples = len(table)
+        timeline = Timeline(rate_hz, n_samples, {})
+        annotations = [timeline.annotation(at, 0, text) for at, text in notes]
+    else:
+        raise needs_rate(path)
+    channels = []
     for i in kept:
         unit = match[1] if (match := _UNIT.search(names[i])) else ""
         if structure.device:
-            unit = (
-                "uV" if kinds[i] in ("eeg", "eog", "ecg", "emg", "reference") or i in eeg else "-"
-            )
-        stored.channels.append(StoredChannel(names[i], unit, rate_hz, n_samples))
-    return stored
+            is_voltage = kinds[i] in ("eog", "ecg", "emg", "reference") or i in eeg
+            unit = "uV" if is_voltage else "-"
+        channels.append(StoredChannel(names[i], unit, rate_hz, n_samples))
+    return Stored(
+        format=structure.device or "text",
+        files=[path],
+        channels=channels,
+        segments=timeline.segments,
+        read=stamped.reader(read) if stamped else read,
+        annotations=annotations,
+        start=times.start,
+        decisions=stamped.decisions if stamped else [],
+        warnings=warnings,
+        start_is_utc=times.start_is_utc,
+    )
 
 
 def _default_names(structure: TextStructure) -> list[str]:
-    width = len(structure.usual_row) - (not structure.usual_row[-1])
+    width = len(structure.usual_row)
+    if not structure.usual_row[-1]:  # Each row ends with a delimiter.
+        width -= 1
     if structure.device != "OpenBCI text":
         return [f"EEG {index:03}" for index in range(width)]
     # Before version 5: a counter, the 4, 8 or 16 channels, then acceleration and times.
@@ -114,7 +147,7 @@ def _read_columns(path: Path, structure: TextStructure, width: int) -> Any:
     import pandas as pd
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with catch_warnings(action="ignore"):
             table = pd.read_csv(
                 path,
                 sep=r"\s+" if structure.delimiter == " " else structure.delimiter,
@@ -153,14 +186,13 @@ def _numbers(path: Path, structure: TextStructure, column: Any, name: str) -> An
     # The last row may be cut anywhere.
     if len(wrong := np.flatnonzero((numbers.isna() & (texts != "")).to_numpy(bool)[:-1])):
         raise WakefulError(
-            f"{path}, line {structure.n_skipped + 1 + wrong[0]}: '{texts.iloc[wrong[0]][:40]}' under "
-            f"{name} is no number. Correct it, or leave the cell empty."
+            f"{path}, line {structure.n_skipped + 1 + wrong[0]}: '{texts.iloc[wrong[0]][:40]}' "
+            f"under {name} is no number. Correct it, or leave the cell empty."
         )
     return numbers
 
 
-def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | None:
-    """The time of each row in seconds. It also sets the start, where the times show it."""
+def _read_times(column: Any, name: str) -> _Times:
     import pandas as pd
 
     if column.dtype.kind not in "iuf":
@@ -172,62 +204,41 @@ def _stamps(column: Any, name: str, stored: Stored) -> NDArray[np.float64] | Non
         while 1e11 < seconds[0] < 1e20:  # Unix time in milliseconds or less.
             seconds /= 1000
         if 1e8 < seconds[0] < 1e10:
-            stored.start, stored.start_is_utc = _UNIX_ZERO + timedelta(seconds=seconds[0]), True
-        elif re.search(r"(?i)[^a]ms\W?$", name):
+            return _Times(seconds, _UNIX_ZERO + timedelta(seconds=seconds[0]), start_is_utc=True)
+        if re.search(r"(?i)[^a]ms\W?$", name):
             seconds /= 1000
-        return seconds
+        return _Times(seconds)
     with suppress(ValueError, TypeError, AttributeError):
         times = pd.to_datetime(column, format="ISO8601").dt.tz_localize(None)
-        stored.start = times.iloc[0].floor("us").to_pydatetime()
-        return np.asarray((times - times.iloc[0]).dt.total_seconds(), float)
+        seconds = np.asarray((times - times.iloc[0]).dt.total_seconds(), float)
+        return _Times(seconds, times.iloc[0].floor("us").to_pydatetime())
     with suppress(ValueError, TypeError):  # The order of day and month is unknown.
         clock = column.str.extract(r"(?<!\d)(\d\d?:\d\d:\d\d(?:\.\d+)?)$", expand=False)
         seconds = pd.to_timedelta(clock).dt.total_seconds().to_numpy(float)
-        stored.start = ANONYMOUS_DATE + timedelta(seconds=seconds[0])
-        return np.unwrap(seconds, period=86_400)
-    return None
+        start = ANONYMOUS_DATE + timedelta(seconds=seconds[0])
+        return _Times(np.unwrap(seconds, period=86_400), start)
+    return _Times()
 
 
-def _place(
-    stored: Stored,
-    structure: TextStructure,
-    stamps_s: NDArray[np.float64] | None,
-    n_samples: int,
-    notes: Sequence[tuple[int, str]],
-    given_hz: float | None,
-) -> tuple[float, int]:
-    """Sets the segments and annotations, and gives the rate and the number of samples."""
-    path, stated = stored.files[0], _RATE.search(structure.above)
-    rate_hz = float(stated[1]) if stated else given_hz
-    if rate_hz is not None:
-        check_rate(path, rate_hz)
+def _stamped_timeline(
+    path: Path, stamps_s: NDArray[np.float64], rate_hz: float | None, device: str | None
+) -> StampedTimeline | None:
+    """Place the samples by their stamps, or return None if those cannot be used."""
+    if not len(stamps_s) or not np.isfinite(stamps_s).all():
+        return None
+    step_s = usual_step_s(stamps_s)
     # A spreadsheet rounds stamps to the second or worse, and a plain `time` has no known unit.
-    is_usable = stamps_s is not None and bool(np.isfinite(stamps_s).all())
+    if rate_hz and not 0.5 < step_s * rate_hz < 2:
+        return None
     device_hz = None
-    if stamps_s is not None and is_usable and structure.device == "Muse CSV":
-        # Knowing the step between samples helps to find lost packets.
-        step_s = usual_step_s(stamps_s)
+    if device == "Muse CSV":
+        # Knowing the step helps to find lost packets. The margin was chosen by judgement.
         device_hz = next((hz for hz in _MUSE_RATES_HZ if abs(hz * step_s - 1) < 0.07), None)
-    if stamps_s is not None and is_usable and rate_hz:
-        is_usable = 0.5 < usual_step_s(stamps_s) * rate_hz < 2
-    if stamps_s is not None and is_usable:
-        stamped = StampedTimeline(path, stamps_s, rate_hz, device_hz)
-        if stamped.rate_hz < _SLOWEST_HZ:
-            raise WakefulError(
-                f"{path}: its rows come at {stamped.rate_hz:g} Hz, too slowly for EEG. Export "
-                "every sample (in Mind Monitor, set the recording interval to Constant); or, if "
-                "its times are not seconds, set reading.sampling_rate_hz."
-            )
-        stored.read, stored.segments = stamped.reader(stored.read), stamped.timeline.segments
-        stored.annotations = [stamped.annotation(stamps_s[at], text) for at, text in notes]
-        stored.decisions += stamped.decisions
-        stored.warnings += stamped.warnings
-        return stamped.rate_hz, stamped.n_samples
-    if rate_hz is None:
-        raise needs_rate(path)
-    if stamps_s is not None:
-        stored.warnings.append(f"Its times do not fit {rate_hz:g} Hz, and were not used.")
-    timeline = Timeline(rate_hz, n_samples, {})
-    stored.segments = timeline.segments
-    stored.annotations = [timeline.annotation(at, 0, text) for at, text in notes]
-    return rate_hz, n_samples
+    stamped = StampedTimeline(path, stamps_s, rate_hz, device_hz)
+    if stamped.rate_hz < SLOWEST_HZ:
+        raise WakefulError(
+            f"{path}: its rows come at {stamped.rate_hz:g} Hz, too slowly for EEG. Export "
+            "every sample (in Mind Monitor, set the recording interval to Constant); or, if "
+            "its times are not seconds, set reading.sampling_rate_hz."
+        )
+    return stamped

@@ -23,6 +23,8 @@ _DEVICES = {
 
 @dataclass(frozen=True)
 class TextStructure:
+    """How a text file of samples is written."""
+
     encoding: str
     delimiter: str
     n_skipped: int
@@ -31,7 +33,7 @@ class TextStructure:
     usual_row: list[str]
     decimal: str
     names: list[str]
-    """Empty where the file gives none."""
+    """The columns' names; empty where the file gives none."""
 
     @property
     def device(self) -> str | None:
@@ -39,13 +41,13 @@ class TextStructure:
 
 
 def is_signal_text(path: Path) -> bool:
-    """Whether a text file shows that it holds EEG. A table of labels never does."""
+    """Tell whether a text file shows that it holds EEG. A table of labels never does."""
     structure = find_layout(path)
     return bool(structure and (structure.device or types_by_name(structure.names).count("eeg") > 1))
 
 
 def find_layout(path: Path) -> TextStructure | None:
-    """None unless the file is rows of numbers, perhaps under a title and a header."""
+    """Return None unless the file is rows of numbers, perhaps under a title and a header."""
     lines, encoding = read_start(path, _START_BYTES)
     filled = [line for line in lines if line.strip(" \t;,|")]
     # The body shows the delimiter better than a title does, and its last row may be cut short.
@@ -74,22 +76,29 @@ def find_layout(path: Path) -> TextStructure | None:
         names = [re.sub(r"^#\s*|^\[(.*)\]$", r"\1", name) for name in rows[header]]
         first = header + 1
         if first < len(rows) and any(map(voltage_unit, rows[first])):
-            units = (unit.strip("[]()") for unit in [*rows[first], *[""] * len(names)])
-            names = [
-                f"{n} ({unit})" if voltage_unit(unit) or unit == "ms" else n
-                for n, unit in zip(names, units, strict=False)
-            ]
+            for index, cell in enumerate(rows[first][: len(names)]):
+                unit = cell.strip("[]()")
+                if voltage_unit(unit) or unit == "ms":
+                    names[index] += f" ({unit})"
             first += 1
         elif first < len(rows) and any(rows[first]) and not re.search(r"\d", lines[first]):
             first += 1  # Some other row of units.
     if any(map(_OF_LABELS.fullmatch, names)):
         return None
     decimal = "," if delimiter != "," and any("," in line for line in lines[first:]) else "."
-    return TextStructure(encoding, delimiter, first, above, usual[0], decimal, names)
+    return TextStructure(
+        encoding=encoding,
+        delimiter=delimiter,
+        n_skipped=first,
+        above=above,
+        usual_row=usual[0],
+        decimal=decimal,
+        names=names,
+    )
 
 
 def _is_numbers(cells: list[str]) -> bool:
-    """Mostly numbers; or a time and one word, as Mind Monitor writes an event."""
+    """Accept mostly numbers; or a time and one word, as Mind Monitor writes an event."""
     n_numbers = sum(bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell)) for cell in cells)
     n_filled = sum(map(bool, cells))
     is_event = n_filled == 2 < len(cells) and bool(_CLOCK.fullmatch(cells[0]))

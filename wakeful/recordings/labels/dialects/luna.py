@@ -50,7 +50,7 @@ def with_plain_times(table: LabelTable) -> LabelTable:
 
 def _plain_time(cell: str) -> str:
     if cell.startswith("0+") and (time := parse_time(cell[2:])):
-        return f"{time.seconds:.9f} s"
+        return f"{time.seconds:.15g} s"
     if epoch := _EPOCH.fullmatch(cell):
         return f"{(int(epoch[1]) - 1) * int(epoch[2] or 30)} s"
     return "" if cell == "..." else cell  # Three dots mean "until the next row".

@@ -10,7 +10,7 @@ from wakeful.recordings.labels.tracks import REJECTED, TOLERANCE_S, Interval
 
 Opinion = tuple[str | None, float | None]
 
-# More labels than this at one time come from a fault, and would make the sweep slow.
+# More labels than this at one time come from a fault, and would slow the sweep. By judgement.
 _MOST_AT_ONCE = 50
 
 
