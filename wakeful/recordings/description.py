@@ -163,12 +163,10 @@ def _count(source: str, items: Sequence[Annotation]) -> list[dict[str, Any]]:
     alike = defaultdict(list)
     for item in items:
         alike[label_key(item.text)].append(item)
-    return [
-        {
-            "source": source,
-            "text": same[0].text,
-            "count": len(same),
-            "duration_s": sum(item.duration_s for item in same),
-        }
-        for same in sorted(alike.values(), key=len, reverse=True)
-    ]
+    rows = []
+    for same in sorted(alike.values(), key=len, reverse=True):
+        total_s = sum(item.duration_s for item in same)
+        rows.append(
+            {"source": source, "text": same[0].text, "count": len(same), "duration_s": total_s}
+        )
+    return rows

@@ -35,7 +35,7 @@ class Channel:
     low_pass_hz: float | None = None
     """The upper edge of the pass band, where the file states a filter."""
     reference: str | None = None
-    """Where stated: `average`, `ears` (both ears or mastoids), `A1`, `A2`, or a site such as `Cz`.
+    """If given: `average`, `ears` (both ears or mastoids), `A1`, `A2`, or a site such as `Cz`.
 
     A mastoid counts as the ear beside it.
     """

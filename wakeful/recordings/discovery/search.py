@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from wakeful.errors import WakefulError, listed
@@ -58,7 +59,7 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
         return Found(notes=[f"{path.name} is a part of a recording; it comes in with its header."])
     sidecars = match_sidecars(sorted({path, *recordings}), label_files)
     found = _infer_entries([path], sidecars, path.parent, subject)
-    attached = {one for files in sidecars.values() for one in files}
+    attached = set(chain.from_iterable(sidecars.values()))
     loose = [
         one
         for one in label_files
@@ -81,7 +82,7 @@ def _in_folder(root: Path, subject: str | None) -> Found:
             except WakefulError as error:
                 found.problems.append((table, str(error).removeprefix(f"{table}").lstrip(":, ")))
                 withheld.append(table)
-    named = {identity(one) for entry in found.entries for one in (entry.path, *entry.label_files)}
+    named = set(map(identity, _files_of(found.entries)))
     sidecars = match_sidecars(recordings, [p for p in label_files if identity(p) not in named])
     unnamed = []
     for path in recordings:
@@ -93,7 +94,7 @@ def _in_folder(root: Path, subject: str | None) -> Found:
         else:
             unnamed.append(path)
     found += _infer_entries(unnamed, sidecars, root, subject, found.entries)
-    attached = {one for files in sidecars.values() for one in files}
+    attached = set(chain.from_iterable(sidecars.values()))
     loose = [one for one in label_files if one not in attached and identity(one) not in named]
     folders = {path.parent for path in recordings}
     found.notes += _unused(
@@ -101,6 +102,10 @@ def _in_folder(root: Path, subject: str | None) -> Found:
     )
     found.notes += _not_in_the_manifest([e for e in found.entries if identity(e.path) in named])
     return found
+
+
+def _files_of(entries: Sequence[ManifestRow]) -> set[Path]:
+    return set(chain.from_iterable((entry.path, *entry.label_files) for entry in entries))
 
 
 def _unused(label_files: Sequence[Path]) -> list[str]:
@@ -117,7 +122,7 @@ def _not_in_the_manifest(entries: Sequence[ManifestRow]) -> list[str]:
     bare = [
         one.path for one in entries if not (one.label or one.label_files) and one.path.is_file()
     ]
-    named = {path for entry in entries for path in (entry.path, *entry.label_files)}
+    named = _files_of(entries)
     beside = [path.name for path in label_files_beside(bare) if path not in named]
     if not beside:
         return []

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from wakeful.errors import WakefulError
@@ -94,8 +95,8 @@ def may_hold_labels(path: Path) -> bool:
 def label_files_beside(recordings: Sequence[Path]) -> list[Path]:
     """List the label files that belong to the recordings by their names."""
     wanted, suffixes = set(recordings), {path.suffix.lower() for path in recordings}
-    folders = sorted({path.parent for path in recordings})
-    beside = [path for folder in folders for path in sorted(folder.iterdir()) if path.is_file()]
+    folders = {path.parent for path in recordings}
+    beside = sorted(filter(Path.is_file, chain.from_iterable(map(Path.iterdir, folders))))
     candidates = [
         path
         for path in beside
@@ -105,7 +106,7 @@ def label_files_beside(recordings: Sequence[Path]) -> list[Path]:
     ]
     alike = {path for path in beside if path.suffix.lower() in suffixes}.difference(candidates)
     matched = match_sidecars(sorted(alike | wanted), candidates)
-    return [file for path in recordings for file in matched.get(path, [])]
+    return list(chain.from_iterable(matched.get(path, []) for path in recordings))
 
 
 def _one_of_each(files: Sequence[Path]) -> list[Path]:

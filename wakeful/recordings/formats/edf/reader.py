@@ -164,9 +164,10 @@ def _segments(
 
 def _reader(layout: Layout, signals: list[Signal], kept: list[int], n_records: int) -> FlatReader:
     scaled = layout.scaled([s.gain for s in signals], [s.offset for s in signals])
+    kinds = types_by_name([signal.label for signal in signals])
     status = {
         i
-        for i, kind in enumerate(types_by_name([signal.label for signal in signals]))
+        for i, kind in enumerate(kinds)
         if kind == "trigger" and (layout.dtype == INT24 or signals[i].label.lower() == "status")
     }
 

@@ -133,7 +133,9 @@ def find_events(
 
 
 def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bool:
-    lengths_s = [item.duration_s for key in keys for item in by_key[key]]
+    lengths_s = []
+    for key in keys:
+        lengths_s += [item.duration_s for item in by_key[key]]
     return lengths_s.count(0) * 2 > len(lengths_s)
 
 

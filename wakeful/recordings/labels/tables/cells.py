@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import chain
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ class Numbers:
 
     def __init__(self, table: Table, columns: Iterable[int]) -> None:
         self._table = table
-        written = {row[i] for i in columns for _, row in table.rows}
+        written = set(chain.from_iterable(map(table.cells, columns)))
         cells = {_plain(cell).rstrip(ascii_lowercase + "μ% ") for cell in written}
         numbers = {cell for cell in cells if _DIGITS.fullmatch(cell) and not parse_time(cell)}
         marks = {_decimal_mark(cell) for cell in numbers} - {None}

@@ -183,7 +183,7 @@ def label_columns(table: LabelTable, settings: LabelSettings) -> list[int]:
     scales, labels = columns.SCALES, columns.LABELS
     order = scales + labels if settings.thresholds else labels + scales
     named = [table.find(key) or 0 for key in order if key in keys and keys.index(key) in others]
-    filled = [i for i in named if any(cell.casefold() not in EMPTY for cell in table.cells(i))]
+    filled = [i for i in named if set(map(str.casefold, table.cells(i))) - EMPTY]
     known = settings.known_labels
 
     def n_known(column: int) -> int:

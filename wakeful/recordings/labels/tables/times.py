@@ -155,7 +155,7 @@ class WrittenTimes:
 
     def _by_date(self) -> TimeReading:
         recording = self.recording
-        readings = [one for order in ("ymd", "dmy", "mdy") for one in self._dated(order)]
+        readings = [*self._dated("ymd"), *self._dated("dmy"), *self._dated("mdy")]
         if not readings:
             raise self._refusal("and the dates below it are not all valid. Write them 2021-04-03")
         near = [one for one in readings if self._n_inside(one, NEARBY_S)]
