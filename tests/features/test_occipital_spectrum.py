@@ -22,9 +22,9 @@ def drive():
     return replace(whole, channels={name: whole.channels[name] for name in names})
 
 
-def run(made, reference="as_recorded", aliases=(), **options):
+def run(made, reference="as_recorded", names=(), **options):
     recipe = recipe_for(made, length_s=1, step_s=1, reference=reference)
-    result = extract(made, recipe, {"o": OccipitalSpectrum(**options)}, aliases=aliases)
+    result = extract(made, recipe, {"o": OccipitalSpectrum(**options)}, names=names)
     return result.features["o"], result.details["o"], result.doubts["o"]
 
 
@@ -68,7 +68,7 @@ def test_the_same_seed_gives_the_same_bytes(drive):
 
 def test_an_override_picks_the_component_of_one_recording(drive):
     made = recording(drive.channels)
-    assert run(made, aliases=["7"], components={7: 3, "other": 1})[1]["component"] == 3
+    assert run(made, names=["7"], components={7: 3, "other": 1})[1]["component"] == 3
     with pytest.raises(WakefulError, match=r"made\.edf: components asks for number 99"):
         run(made, components={"MADE.edf": 99})
 

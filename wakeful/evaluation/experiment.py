@@ -1,7 +1,6 @@
 """An experiment's block of `params.yaml`: features, selection, model, protocol and calibration."""
 
 import re
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,11 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import STORED
 from wakeful.models._catalogue import EXTERNAL, KINDS, model_class
-from wakeful.scoring.preparation import Preparation
 from wakeful.scoring.settings import Calibration
 from wakeful.settings import Choice, Settings, as_list
 
@@ -154,19 +151,6 @@ class Experiment(Settings):
     @property
     def smooths(self) -> bool:
         return self.smoothing_s > 0 or self.smoothing == "hidden_markov"
-
-    def preparation(
-        self, columns: Sequence[Feature], length_s: float, selected: Sequence[Feature]
-    ) -> Preparation:
-        """The steps from a feature set's `columns`, for windows of `length_s`, to the model."""
-        return Preparation(
-            columns=tuple(columns),
-            selected=tuple(selected),
-            calibration=self.calibration,
-            are_covariances=self.model.takes_covariances,
-            context_s=tuple(sorted(set(self.context_s))),
-            length_s=length_s,
-        )
 
     def check_task(self) -> None:
         """Refuse what needs states, if the model predicts a number."""

@@ -3,13 +3,16 @@
 Models are fitted on prepared windows, so here the scorer's steps are taken in two halves.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
+from wakeful.evaluation.experiment import Experiment
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
 from wakeful.scoring.predictor import Predictor
@@ -17,6 +20,20 @@ from wakeful.scoring.preparation import Preparation, Preparer
 from wakeful.scoring.scorer import Scorer
 
 _PREDICTED = {"state": "predicted_state", "value": "predicted_target"}
+
+
+def preparation_of(
+    experiment: Experiment, columns: Sequence[Feature], selected: Sequence[Feature], length_s: float
+) -> Preparation:
+    """Give an experiment's steps from a feature set's `columns`, in windows of `length_s`."""
+    return Preparation(
+        columns=tuple(columns),
+        selected=tuple(selected),
+        calibration=experiment.calibration,
+        are_covariances=experiment.model.takes_covariances,
+        context_s=tuple(sorted(set(experiment.context_s))),
+        length_s=length_s,
+    )
 
 
 def prepare(dataset: Dataset, preparation: Preparation) -> Dataset:

@@ -15,7 +15,7 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.scoring import prepare
+from wakeful.evaluation.scoring import preparation_of, prepare
 from wakeful.features.montage.resolve import Montage, resolve_montage
 from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
@@ -134,7 +134,7 @@ class ModelFile(BaseModel):
     def preparation(self) -> Preparation:
         types = {channel.name: str(channel.type) for channel in self.recipe.channels}
         selected = select_features(self.columns, self.experiment.channels, types)
-        return self.experiment.preparation(self.columns, self.recipe.windows.length_s, selected)
+        return preparation_of(self.experiment, self.columns, selected, self.recipe.windows.length_s)
 
     @property
     def alarm_rule(self) -> AlarmRule:

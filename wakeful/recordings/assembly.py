@@ -88,18 +88,18 @@ def _overrule_rate(stored: Stored, rate_hz: float) -> None:
     """Give the EEG this rate. The file's clock was wrong, so all its rates and times follow."""
     by_name = types_by_name([channel.label for channel in stored.channels])
     eeg = [one for one, kind in zip(stored.channels, by_name, strict=True) if kind == "eeg"]
-    stated_hz = max(channel.rate_hz for channel in eeg or stored.channels)
-    if stated_hz == rate_hz:
+    header_hz = max(channel.rate_hz for channel in eeg or stored.channels)
+    if header_hz == rate_hz:
         return
     stored.warnings.append(
-        f"It states {stated_hz:g} Hz, and was read at {rate_hz:g} Hz, as sampling_rate_hz says."
+        f"It states {header_hz:g} Hz, and was read at {rate_hz:g} Hz, as sampling_rate_hz says."
     )
 
     def retimed(one: _Timed) -> _Timed:
-        factor = stated_hz / rate_hz
+        factor = header_hz / rate_hz
         return replace(one, onset_s=one.onset_s * factor, duration_s=one.duration_s * factor)
 
-    stored.channels = [replace(c, rate_hz=c.rate_hz / stated_hz * rate_hz) for c in stored.channels]
+    stored.channels = [replace(c, rate_hz=c.rate_hz / header_hz * rate_hz) for c in stored.channels]
     stored.segments = [retimed(segment) for segment in stored.segments]
     stored.annotations = [retimed(annotation) for annotation in stored.annotations]
     stored.epochs = [retimed(epoch) for epoch in stored.epochs]
@@ -211,12 +211,14 @@ def _scales(
     if force_unit:
         stored.decisions.append(f"EEG was read as {force_unit}, as force_unit says.")
     for index, (channel, kind) in enumerate(zip(stored.channels, kinds, strict=True)):
-        stated = voltage_unit(channel.unit)
+        own_unit = voltage_unit(channel.unit)
         if force_unit and kind in _FROM_THE_BODY and channel.unit in eeg_units:
-            stated = force_unit
+            own_unit = force_unit
         holds_codes = kind in ("trigger", "hypnogram") or channel.label == DUMMY_CHANNEL
-        scales.append(MICROVOLTS[stated] if stated and not holds_codes else None)
-        if not stated and (kind == "eeg" or (kind in _FROM_THE_BODY and is_unstated(channel.unit))):
+        scales.append(MICROVOLTS[own_unit] if own_unit and not holds_codes else None)
+        if not own_unit and (
+            kind == "eeg" or (kind in _FROM_THE_BODY and is_unstated(channel.unit))
+        ):
             unstated["eeg" if kind == "reference" else kind].append(index)
     for group, indices in unstated.items():
         chosen = unit or likely_unit(_amplitude(stored, indices))

@@ -10,7 +10,7 @@ from wakeful.errors import WakefulError, listed
 from wakeful.recordings.discovery.manifest import is_manifest
 from wakeful.recordings.discovery.sidecars import LABEL_SUFFIXES, label_files_beside
 from wakeful.recordings.formats.detection import detect_format
-from wakeful.recordings.formats.text.structure import find_layout
+from wakeful.recordings.formats.text.structure import find_structure
 from wakeful.recordings.labels import Labels, read_events, read_labels
 from wakeful.recordings.labels.coded_channels import read_levels, read_triggers
 from wakeful.recordings.labels.settings import LabelSettings, label_key
@@ -44,7 +44,7 @@ def inspect_file(
     lists = ("channels", "segments", "annotations", "labels", "states", "timing", "decisions")
     found |= {key: [] for key in (*lists, "bad_electrodes")}
     is_text = detect_format(path) is None and path.suffix.lower() in LABEL_SUFFIXES
-    if is_text and not ((label_files or reading.sampling_rate_hz) and find_layout(path)):
+    if is_text and not ((label_files or reading.sampling_rate_hz) and find_structure(path)):
         if label_files:
             raise WakefulError(f"{path}: it is no recording. Name the recording before --labels.")
         return Inspection(found | _label_file(path, labels))

@@ -17,11 +17,11 @@ from wakeful.recordings.formats.detection import detect_format, why_unknown
 from wakeful.recordings.formats.edf.reader import read_edf
 from wakeful.recordings.formats.eeglab import read_matlab
 from wakeful.recordings.formats.fif import describe_raw, read_fif
-from wakeful.recordings.formats.library_formats import read_described
+from wakeful.recordings.formats.library_formats import read_with_library
 from wakeful.recordings.formats.neuroscan import read_neuroscan
 from wakeful.recordings.formats.stored import MAX_RATE_HZ, Stored, damaged
 from wakeful.recordings.formats.text.reader import read_signal_text
-from wakeful.recordings.formats.text.structure import find_layout
+from wakeful.recordings.formats.text.structure import find_structure
 from wakeful.recordings.recording import ChannelType, Recording
 from wakeful.settings import Settings
 
@@ -62,7 +62,7 @@ class ReadingSettings(Settings):
 def open_recording(path: Path, settings: ReadingSettings | None = None) -> Recording:
     """Read a recording's header and annotations. Samples are read when they are asked for."""
     path, settings = Path(path), settings or ReadingSettings()
-    kind = detect_format(path) or ("text" if find_layout(path) else None)
+    kind = detect_format(path) or ("text" if find_structure(path) else None)
     if kind is None:
         raise WakefulError(f"{path}: {why_unknown(path)}.")
     signal, rate_hz = settings.signal, settings.sampling_rate_hz
@@ -77,7 +77,9 @@ def open_recording(path: Path, settings: ReadingSettings | None = None) -> Recor
     }
     try:
         stored = (
-            readers[kind](path) if kind in readers else read_described(path, kind, signal, rate_hz)
+            readers[kind](path)
+            if kind in readers
+            else read_with_library(path, kind, signal, rate_hz)
         )
     except WakefulError:
         raise

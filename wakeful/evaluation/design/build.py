@@ -13,7 +13,7 @@ from wakeful.evaluation.design.sampling import balanced_sample
 from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_folds
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.fitting.transitions import check_states_last, mark_next_states
-from wakeful.evaluation.scoring import prepare
+from wakeful.evaluation.scoring import preparation_of, prepare
 from wakeful.notices import Notice
 
 # Both are set by judgement.
@@ -152,7 +152,7 @@ def prepare_for_training(dataset: Dataset, experiment: Experiment) -> Dataset:
     """Prepare columns that are selected already. No step draws on another person, or on a fold."""
     length_s = float(dataset.windows["duration_s"].max())
     prepared = prepare(
-        dataset, experiment.preparation(dataset.features, length_s, dataset.features)
+        dataset, preparation_of(experiment, dataset.features, dataset.features, length_s)
     )
     if experiment.smoothing == "hidden_markov":
         prepared = mark_next_states(prepared)

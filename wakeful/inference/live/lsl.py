@@ -18,7 +18,7 @@ from wakeful.notices import Notice
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.channels.units import is_unstated, voltage_unit
 from wakeful.recordings.corrections import Header, Reader
-from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
+from wakeful.recordings.formats.stored import TYPES_BY_WORD, Stored, StoredChannel
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Channel, ChannelType, Segment
 
@@ -69,7 +69,7 @@ def stream_channels(
         "LSL",
         [Path(source)],
         [
-            StoredChannel(label, unit, rate_hz, 1, type=STATED_TYPES.get(kind.strip().lower()))
+            StoredChannel(label, unit, rate_hz, 1, type=TYPES_BY_WORD.get(kind.strip().lower()))
             for label, kind, unit in zip(labels, types, units, strict=True)
         ],
         [Segment(0.0, 1 / rate_hz)],

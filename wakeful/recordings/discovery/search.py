@@ -25,7 +25,7 @@ from wakeful.recordings.discovery.sidecars import (
 )
 from wakeful.recordings.discovery.subjects import find_owners
 from wakeful.recordings.formats.detection import detect_format
-from wakeful.recordings.formats.text.structure import find_layout
+from wakeful.recordings.formats.text.structure import find_structure
 from wakeful.recordings.labels import check_label_file
 
 
@@ -50,7 +50,7 @@ def discover(path: Path, *, subject: str | None = None) -> Found:
     recordings, label_files, _ = sort_out([one for one in beside if one not in plain])
     recordings = sorted({*recordings, *plain})
     if is_table and not match_sidecars(recordings, [path]):
-        if not find_layout(path):
+        if not find_structure(path):
             return Found(read_manifest(path))
         label_files.remove(path)  # Numbers alone are samples, if the user names them so.
     if path in label_files:

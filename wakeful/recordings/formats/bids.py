@@ -7,7 +7,7 @@ from pathlib import Path
 from wakeful.errors import WakefulError
 from wakeful.recordings.channels.header_text import cutoff_hz, reference_name
 from wakeful.recordings.channels.units import is_unstated
-from wakeful.recordings.formats.stored import STATED_TYPES, Stored, StoredChannel
+from wakeful.recordings.formats.stored import TYPES_BY_WORD, Stored, StoredChannel
 from wakeful.recordings.tables import read_table
 from wakeful.text import read_text
 
@@ -59,7 +59,7 @@ def _with_row(channel: StoredChannel, row: dict[str, str]) -> StoredChannel:
     reference = row.get("reference", "")
     return replace(
         channel,
-        type=STATED_TYPES.get(row["type"].lower(), channel.type),
+        type=TYPES_BY_WORD.get(row["type"].lower(), channel.type),
         unit=row.get("units", "") if is_unstated(channel.unit) else channel.unit,
         marked_bad=channel.marked_bad or row.get("status", "").lower() == "bad",
         pass_band_hz=(high or channel.pass_band_hz[0], low or channel.pass_band_hz[1]),

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.stored import (
     EPOCHS_APART,
-    STATED_TYPES,
+    TYPES_BY_WORD,
     Stored,
     StoredChannel,
     Timeline,
@@ -134,7 +134,7 @@ def _channels(source: Any, n_samples: int) -> list[StoredChannel]:
             unit_of(kind),
             float(info["sfreq"]),
             n_samples,
-            type=STATED_TYPES.get(kind, "misc"),
+            type=TYPES_BY_WORD.get(kind, "misc"),
             marked_bad=label in info["bads"],
             pass_band_hz=(info["highpass"], info["lowpass"]),
         )

@@ -15,7 +15,7 @@ from wakeful.recordings.formats.isolated.process import IsolatedReader
 from wakeful.recordings.formats.stamps import SLOWEST_HZ, StampedTimeline
 from wakeful.recordings.formats.stored import (
     EPOCHS_APART,
-    STATED_TYPES,
+    TYPES_BY_WORD,
     FlatReader,
     Stored,
     StoredChannel,
@@ -38,7 +38,7 @@ _COMPANIONS = {
 }
 
 
-def read_described(path: Path, kind: str, signal: str | None, rate_hz: float | None) -> Stored:
+def read_with_library(path: Path, kind: str, signal: str | None, rate_hz: float | None) -> Stored:
     """Read a file of the format `kind` through the library that knows it."""
     name = _NAMES[kind]
     if kind in _PACKAGES and find_spec(_PACKAGES[kind]) is None:
@@ -111,7 +111,7 @@ def to_stored(
                 unit or "",
                 rate_hz / step,
                 n_samples // step,
-                type=STATED_TYPES.get(kind.lower()),
+                type=TYPES_BY_WORD.get(kind.lower()),
                 pass_band_hz=tuple(found.get("pass_band_hz", (None, None))),
                 reference=found.get("reference", ""),
             )

@@ -28,7 +28,7 @@ BOUNDARY = "boundary"
 DUMMY_CHANNEL = "Empty Event Data"
 """This channel stands in for a signal in the event files of Neuracle amplifiers."""
 
-STATED_TYPES: dict[str, ChannelType] = {
+TYPES_BY_WORD: dict[str, ChannelType] = {
     "eeg": "eeg",
     "ref": "reference",
     **dict.fromkeys(("eog", "veog", "heog"), "eog"),

@@ -24,7 +24,7 @@ from wakeful.recordings.formats.stored import (
     check_size,
     needs_rate,
 )
-from wakeful.recordings.formats.text.structure import TextStructure, find_layout
+from wakeful.recordings.formats.text.structure import TextStructure, find_structure
 
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
 _UNIX_ZERO = datetime(1970, 1, 1)
@@ -49,7 +49,7 @@ class _Times(NamedTuple):
 
 def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     check_size(path)
-    structure = find_layout(path)
+    structure = find_structure(path)
     assert structure is not None  # It was detected by the same function.
     names = structure.names or _default_names(structure)
     check_channel_count(path, len(names))

@@ -42,11 +42,11 @@ class TextStructure:
 
 def is_signal_text(path: Path) -> bool:
     """Tell whether a text file shows that it holds EEG. A table of labels never does."""
-    structure = find_layout(path)
+    structure = find_structure(path)
     return bool(structure and (structure.device or types_by_name(structure.names).count("eeg") > 1))
 
 
-def find_layout(path: Path) -> TextStructure | None:
+def find_structure(path: Path) -> TextStructure | None:
     """Return None unless the file is rows of numbers, perhaps under a title and a header."""
     lines, encoding = read_start(path, _START_BYTES)
     filled = [line for line in lines if line.strip(" \t;,|")]

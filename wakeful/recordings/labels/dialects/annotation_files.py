@@ -6,7 +6,7 @@ from pathlib import Path
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.formats.stored import ANONYMOUS_DATE
-from wakeful.recordings.formats.text.structure import find_layout
+from wakeful.recordings.formats.text.structure import find_structure
 from wakeful.recordings.labels.coded_channels import channel_source, with_marks
 from wakeful.recordings.labels.tables.times import seconds_of_day
 from wakeful.recordings.labels.tracks import LabelSource, Track, end_of
@@ -20,7 +20,7 @@ def is_a_recording(path: Path) -> bool:
     if kind != "text":
         return kind is not None
     # A table that is named as labels is one, even if its raters are called P1 and P2.
-    structure = find_layout(path)
+    structure = find_structure(path)
     return bool(structure and structure.device)
 
 
