@@ -21,6 +21,7 @@ from tests.features.made import (
 )
 from wakeful.errors import WakefulError
 from wakeful.features.extraction import extract
+from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.montage.splines import sites, spline_weights
 from wakeful.features.quality.survey import find_bad_electrodes
 from wakeful.features.sets import FEATURE_SETS
@@ -231,3 +232,11 @@ def test_a_real_drive_keeps_the_epochs_in_which_t8_is_flat(shared_data):
     assert not any(result.rejected)
     assert result.quality["flat"][:, recipe.names("eeg").index("T8")].sum() == 20
     assert np.isfinite(result.features["bands"]).all()
+
+
+def test_an_electrode_with_another_reference_lends_nothing():
+    recipe = plan({"a": cap().channels}).recipe
+    own = [channel(name, reference="average") for name in CAP if name != "O1"]
+    for reference, is_lent in (("average", True), ("A1", False)):
+        montage = resolve_montage(recipe, [], [*own, channel("Oz", reference=reference)], "a")
+        assert ("Oz" in montage.names) == is_lent

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import plain_run
 from tests.inference.following import assert_same_as_offline, follow
 from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.inference.trained import table_of
@@ -123,3 +124,33 @@ def test_a_model_of_format_2_leaves_the_sleep_montage_as_it_is(people, tmp_path)
         table_of(open_model(each), tmp_path / "p0.edf") for each in (tmp_path / "old.json", path)
     )
     pd.testing.assert_frame_equal(old, new)
+
+
+@pytest.mark.parametrize("reference", ["average", "Cz"])
+def test_a_reference_that_no_header_shows_is_answered_as_scored(people, tmp_path, reference):
+    for number, recording in enumerate(people):
+        rows = [at for at, each in enumerate(recording.channels) if each.type == "eeg"]
+        names = [recording.channels[at].name for at in rows]
+        eeg = recording.read(rows, 0, 0, recording.channels[0].n_samples)
+        if number == 0:
+            eeg -= eeg.mean(axis=0) if reference == "average" else eeg[names.index("Cz")].copy()
+        write_edf(
+            tmp_path / f"p{number}.edf",
+            dict(zip(names, eeg, strict=True)),
+            100,
+            recording.annotations,
+        )
+    (tmp_path / "people.csv").write_text("path,subject\np0.edf,p0\np1.edf,p1\np2.edf,p2\n")
+    experiments = {"bands": {"features": "bands", "model": "logistic", "tune": False}}
+    study = computed_study(tmp_path, tmp_path / "people.csv", experiments=experiments)
+    for number in (1, 2, 3):
+        assert_fold_answers_as_scored(study, "bands", number)
+
+
+def test_a_newcomer_with_another_reference_recomputes_no_one_else(people, tmp_path):
+    experiments = {"bands": {"features": "bands", "model": "logistic", "tune": False}}
+    study = study_in_montages(tmp_path, people[:2], [MONTAGES["one mastoid"]] * 2, experiments)
+    write_in_montage(people[2], [f"{site}-M2" for site in SITES], tmp_path / "new.edf")
+    (tmp_path / "new.csv").write_text("path,subject\nnew.edf,new\n")
+    plain_run.add(study, tmp_path / "new.csv")
+    assert [name[:3] for name in plain_run.compute_features(study)] == ["new"]

@@ -6,6 +6,7 @@ import warnings
 
 import edfio
 import mne
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -17,6 +18,8 @@ from wakeful.cli import app
 from wakeful.inference.live.lsl import Overrides, stream_channels
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
+from wakeful.recordings.corrections import Header
+from wakeful.recordings.reading import open_recording
 
 pytestmark = pytest.mark.xdist_group("corrections")
 
@@ -82,13 +85,13 @@ def test_a_file_with_the_same_wrong_header_is_corrected_with_a_warning(folder, p
 def test_a_sound_raw_is_left_alone_though_it_is_in_volts_too(folder, path):
     found, told = predicted(path, mne.io.read_raw_edf(folder / "sound.edf", verbose="error"))
     assert found["state"].tolist() == predicted(path, folder / "sound.edf")[0]["state"].tolist()
-    assert "read as it is" in told
+    assert "that is not applied" in told
 
 
 def test_a_sound_file_at_another_rate_keeps_its_rate(folder, path, tmp_path):
     found, told = predicted(path, with_header(folder / "sound.edf", tmp_path / "a.edf", "uV", 125))
     assert found["onset_s"].max() == 90  # 96 s at 125 Hz
-    assert "add --rate 100" in told
+    assert "add --rate VALUE" in told
 
 
 def test_predict_sets_and_clears_a_correction(folder, path, tmp_path):
@@ -122,3 +125,32 @@ def test_an_earlier_model_still_corrects_files_and_says_that_it_cannot_know(fold
     assert "does not know their header" in told
     raw = mne.io.read_raw_edf(folder / "sound.edf", verbose="error")
     assert predicted(old, raw)[0]["state"].notna().all()
+
+
+def test_a_sound_stream_in_volts_is_told_from_a_wrong_one_by_its_size(path):
+    description = (250.0, ["Cz"], ["eeg"], ["volts"])
+    overrides = Overrides(reader=open_model(path).reader())
+    microvolts = np.random.default_rng(0).normal(0, 20, (1, 250))
+    scales = [
+        stream_channels("s", description, overrides, microvolts * gain)[1].item()
+        for gain in (1e-6, 1)
+    ]
+    assert scales == [1e6, 1]
+
+
+def test_a_raw_from_a_file_with_the_wrong_header_is_corrected(folder, path, tmp_path):
+    model = open_model(path).model_copy(update={"wrong_headers": (Header("mV", 200.0),)})
+    wrong = with_header(folder / "sound.edf", tmp_path / "a.edf", "mV", 200)
+    found, _ = model.reader().open(mne.io.read_raw_edf(wrong, verbose="error"))
+    expected = open_recording(folder / "sound.edf")
+    np.testing.assert_allclose(found.read([0], 0, 0, 99), expected.read([0], 0, 0, 99))
+
+
+def test_a_table_without_unit_or_rate_takes_the_user_s(path, tmp_path):
+    volts = np.random.default_rng(0).normal(0, 2e-5, (1000, 2))
+    pd.DataFrame(volts, columns=["Cz", "Pz"]).to_csv(tmp_path / "a.csv", index=False)
+    model = open_model(path).model_copy(update={"wrong_headers": (Header(None, 200.0),)})
+    with pytest.raises(wakeful.WakefulError, match="--rate HZ"):
+        model.reader().open(tmp_path / "a.csv")
+    found, _ = model.reader({"unit": "V", "sampling_rate_hz": 100}).open(tmp_path / "a.csv")
+    np.testing.assert_allclose(found.read([0], 0, 0, 9)[0], volts[:9, 0] * 1e6, rtol=1e-5)

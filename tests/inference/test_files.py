@@ -18,7 +18,7 @@ from tests.inference.trained import (
 )
 from tests.studies import QUICK_RULES, small_cohort
 from wakeful.errors import WakefulError
-from wakeful.evaluation.scoring import score_prepared
+from wakeful.evaluation.answering import score_prepared
 from wakeful.inference.files import features_of, predict_recording
 from wakeful.inference.rows import FEATURES
 from wakeful.models._catalogue import MODELS, model_class

@@ -58,16 +58,14 @@ def chosen_model(
     return path, model
 
 
-def chosen_reading(
-    unit: str | None, force_unit: str | None, rate: str | None
-) -> dict[str, str | None]:
-    """Give the `reading` settings that the options set, with None for those that they clear."""
+def chosen_reading(unit: str | None, force_unit: str | None, rate: str | None) -> dict[str, str]:
+    """Give the `reading` settings that the options set."""
     from wakeful.recordings.channels.units import voltage_unit
 
     if unit is not None and voltage_unit(unit) is None:
         raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
     given = {"unit": unit, "force_unit": force_unit, "sampling_rate_hz": rate}
-    return {key: None if text == "header" else text for key, text in given.items() if text}
+    return {key: text for key, text in given.items() if text}
 
 
 @contextmanager

@@ -114,9 +114,6 @@ def monitor(
         montage = model.montage_for(recording.channels, str(recording.path))
         source = Replay(recording, montage, float(shows_view) if speed is None else speed)
     else:
-        if unit and not force_unit:
-            # For a stream, --unit is the true unit, so the study's correction has no place.
-            reader = model.reader(chosen_reading(unit, "header", rate))
         overrides = Overrides(
             names=[each.strip() for each in channels.split(",")] if channels else (),
             unit=unit and model.reading.overridden(reader.chosen).unit,

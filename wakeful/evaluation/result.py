@@ -17,7 +17,7 @@ class FoldResult(BaseModel):
 
     name: str
     subjects: list[str] = []
-    """Those whose windows it holds out."""
+    """The subjects whose windows it holds out."""
     n_training_windows: int
     regions: dict[str, tuple[str, ...]]
     region_scores: list[dict[str, float]]
@@ -31,7 +31,7 @@ class Recurrence(BaseModel):
     feature: str
     term: str
     share: float
-    """Of the folds, or of the search runs."""
+    """The share of the folds, or of the search runs, that have the condition."""
 
 
 class CurvePoint(BaseModel):
@@ -53,7 +53,7 @@ class Result(BaseModel):
     final: FoldResult
     recurrence: list[Recurrence]
     agreement: list[Recurrence]
-    """Among the final model's search runs."""
+    """How the conditions recur among the final model's search runs."""
     fitness: list[float] = []
     """The final model's best fitness in each generation of its search."""
     size_curve: list[CurvePoint]

@@ -1,7 +1,7 @@
 """Signal, window and quality settings, and the recipe that they resolve to for a cohort."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -168,6 +168,10 @@ class Recipe(Settings):
     @property
     def window_samples(self) -> int:
         return round(self.windows.length_s * self.rate_hz)
+
+    def without_references(self) -> dict[str, Any]:
+        """Give all that a training recording's features depend on, as JSON values."""
+        return self.model_dump(mode="json", exclude={"channels": {"__all__": {"references"}}})
 
     def names(self, of_type: SignalType) -> list[str]:
         return [channel.name for channel in self.channels if channel.type == of_type]

@@ -79,7 +79,7 @@ class Model:
             From the recording's channel names to the model's. It does not re-reference.
         reading : mapping, optional
             Keys of the ``reading`` block of ``params.yaml`` for this recording, such as
-            ``{"sampling_rate_hz": 128}``. A value of None clears the study's.
+            ``{"sampling_rate_hz": 128}``. A value of None or ``"header"`` clears the study's.
 
         Returns
         -------

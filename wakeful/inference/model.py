@@ -13,9 +13,9 @@ from pydantic import BaseModel, ValidationError, model_validator
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
+from wakeful.evaluation.answering import preparation_of, prepare
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import Experiment
-from wakeful.evaluation.scoring import preparation_of, prepare
 from wakeful.features.montage.resolve import Montage, resolve_montage
 from wakeful.features.quality.profile import TrainingProfile
 from wakeful.features.recipe import Recipe
@@ -97,14 +97,17 @@ class ModelFile(BaseModel):
 
     def reader(self, chosen: Mapping[str, Any] | None = None) -> Reader:
         """Give what opens recordings for it. `chosen` has the user's own `reading` settings."""
+        chosen = {
+            key: None if value == "header" else value for key, value in (chosen or {}).items()
+        }
         try:
-            self.reading.overridden(chosen or {})
+            self.reading.overridden(chosen)
         except ValidationError as error:
             fault = error.errors()[0]
             raise WakefulError(
                 f"reading.{fault['loc'][0]}: {fault['msg']}; got {fault['input']!r}."
             ) from None
-        return Reader(self.reading, self.wrong_headers, chosen or {})
+        return Reader(self.reading, self.wrong_headers, chosen)
 
     @cached_property
     def estimator(self) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError, listed
-from wakeful.evaluation.scoring import score_prepared
+from wakeful.evaluation.answering import score_prepared
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wakeful.errors import WakefulError, listed
+from wakeful.evaluation.answering import preparation_of, prepare
 from wakeful.evaluation.dataset import Dataset, rows_by
 from wakeful.evaluation.design import guards
 from wakeful.evaluation.design.confounds import confounds
@@ -13,7 +14,6 @@ from wakeful.evaluation.design.sampling import balanced_sample
 from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_folds
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.fitting.transitions import check_states_last, mark_next_states
-from wakeful.evaluation.scoring import preparation_of, prepare
 from wakeful.notices import Notice
 
 # Both are set by judgement.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from wakeful.evaluation.answering import score_prepared
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.fitting.controls import TIME_ALONE
 from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.evaluation.scores.metrics import predicted_column
-from wakeful.evaluation.scoring import score_prepared
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.predictor import Predictor
 

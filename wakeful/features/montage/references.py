@@ -77,7 +77,8 @@ def plan_referencing(
     has_pairs = any("-" in name for name in recipe.names("eeg"))
     # Training took such recordings as they were, beside those with another reference.
     is_one_of_several = bool(shared) and shared in trained[0] and len(trained[0]) > 1
-    may_estimate = is_uniform and was_uniform and not has_pairs and not is_one_of_several
+    was_mixed = has_pairs or is_one_of_several or profile.has_mixed_references
+    may_estimate = is_uniform and was_uniform and not was_mixed
     return Referencing(shared or None, differs=any(changed), may_estimate=may_estimate)
 
 

@@ -190,12 +190,14 @@ def _spare_neighbours(
     if not recipe.quality.repair or is_lettered_cap([each.original_name for each in channels]):
         return []
     rates_hz = {channel.sampling_rate_hz for channel in own_eeg if channel}
+    references = {None, *(channel.reference for channel in own_eeg if channel)}
     others = []
     for index, channel in enumerate(channels):
         is_electrode = channel.type == "eeg" and area(channel.name) and "-" not in channel.name
         is_usable = channel.is_voltage and not channel.marked_bad and index not in taken
         has_rate = channel.sampling_rate_hz in rates_hz or not rates_hz
-        if is_electrode and is_usable and has_rate:
+        has_reference = channel.reference in references or not rates_hz
+        if is_electrode and is_usable and has_rate and has_reference:
             others.append(index)
     if not others:
         return []

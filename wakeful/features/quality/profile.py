@@ -13,6 +13,7 @@ from wakeful.features.recipe import Recipe
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
 # Shares of the variance that are in the channels' mean, with and without an average reference.
 _AVERAGED_SHARE = 0.01
+NEARLY_AVERAGED_SHARE = 0.03
 UNAVERAGED_SHARE = 0.1
 GAIN_BAND_HZ = (2.0, 22.0)
 _PLATEAU_HZ = (13.0, 25.0)
@@ -47,6 +48,8 @@ class TrainingProfile(BaseModel):
     """The lowest and highest `common_share`."""
     references: tuple[str, ...] = ()
     """Release 0.2.0 kept each file's commonest reference here. The recipe has them now."""
+    has_mixed_references: bool = False
+    """Whether the cohort's signals show several references, all of which were taken as recorded."""
     pass_band_hz: tuple[float | None, float | None]
     """The highest stated high-pass and the lowest stated low-pass."""
 
@@ -116,6 +119,11 @@ class TrainingProfile(BaseModel):
         )
 
 
+def has_mixed_references(shares: Sequence[float]) -> bool:
+    """Tell from their `common_share` whether only some recordings have an average reference."""
+    return bool(shares) and min(shares) < NEARLY_AVERAGED_SHARE and max(shares) > UNAVERAGED_SHARE
+
+
 def band_centres_hz(recipe: Recipe) -> Floats:
     edges_hz = band_edges_hz(recipe)
     return np.asarray(np.sqrt(edges_hz[1:] * edges_hz[:-1]))
@@ -163,7 +171,7 @@ def common_share(covariance: Floats) -> float:
 
 
 def correlations(covariance: Floats, *, averaged: bool = False) -> Floats:
-    """Of each pair of channels, as recorded or against their average."""
+    """Give the correlation of each pair of channels, as recorded or against their average."""
     if averaged:
         means = covariance.mean(axis=0)
         covariance = covariance - means - means[:, None] + means.mean()

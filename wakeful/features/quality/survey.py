@@ -25,7 +25,7 @@ class BadElectrode:
     recording: str
     channel: str
     share: float
-    """Of the recording's windows."""
+    """The share of the recording's windows in which it is bad."""
     faults: list[str]
     over_time: str
     """See `strip`."""

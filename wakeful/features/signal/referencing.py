@@ -15,13 +15,16 @@ from wakeful.features.quality.faults import (
     Quality,
     bad_channels,
 )
-from wakeful.features.quality.profile import UNAVERAGED_SHARE, TrainingProfile
+from wakeful.features.quality.profile import (
+    NEARLY_AVERAGED_SHARE,
+    UNAVERAGED_SHARE,
+    TrainingProfile,
+)
 from wakeful.features.recipe import ELECTRODE_FAULTS, FAULTS
 
 # These limits are set by judgement, and checked by benchmarks/electrodes.py.
 _FEWEST_CHANNELS = 6
 _FULL_CAP_SHARE = 0.7
-_NEARLY_AVERAGED_SHARE = 0.03
 _ORDINARY_VARIANCE = 0.5
 # What a patch of electrodes shares is small around the reference, compared with far patches.
 # Cz is the commonest reference, and the one that differs most clearly from a dead electrode.
@@ -104,7 +107,7 @@ class Referencer:
             is_whole = good.mean(axis=1) >= _FULL_CAP_SHARE
             differs |= is_enough & is_whole & (_common_shares(eeg, good) > UNAVERAGED_SHARE)
         elif is_enough.any() and profile.was_not_averaged:
-            differs |= is_enough & (_common_shares(eeg, good) < _NEARLY_AVERAGED_SHARE)
+            differs |= is_enough & (_common_shares(eeg, good) < NEARLY_AVERAGED_SHARE)
         for index in np.flatnonzero(differs & is_enough):
             rows = np.flatnonzero(good[index])
             covariance = profile.covariance_array[np.ix_(rows, rows)] + _RIDGE * np.eye(len(rows))

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from wakeful.inference.live.monitor import LOST_AFTER_S, Chunk, Event, event_sta
 from wakeful.notices import Notice
 from wakeful.recordings.assembly import assemble
 from wakeful.recordings.channels.units import is_unstated, voltage_unit
-from wakeful.recordings.corrections import Header, Reader
+from wakeful.recordings.corrections import UNIT, Reader
 from wakeful.recordings.formats.stored import TYPES_BY_WORD, Stored, StoredChannel
 from wakeful.recordings.reading import ReadingSettings
-from wakeful.recordings.recording import Channel, ChannelType, Segment
+from wakeful.recordings.recording import Channel, ChannelType, Recording, Segment
 
 _POLL_S = 0.05
 _SEARCH_S = 1.0
@@ -47,9 +48,15 @@ class Overrides:
 
 
 def stream_channels(
-    name: str, description: Description, overrides: Overrides
+    name: str,
+    description: Description,
+    overrides: Overrides,
+    first: NDArray[np.float64] | None = None,
 ) -> tuple[tuple[Channel, ...], NDArray[np.float64], list[Notice]]:
-    """Give the channels as a file's would be, the microvolts in one unit of each, and warnings."""
+    """Give the channels as a file's would be, the microvolts in one unit of each, and warnings.
+
+    `first` has the first samples, as channels × samples, whose size shows whether a unit is wrong.
+    """
     rate_hz, labels, types, units = description
     source = f"Stream '{name}'"
     if rate_hz <= 0:
@@ -65,28 +72,39 @@ def stream_channels(
     units = [_POWERS.get(unit.strip(), unit) for unit in units]
     if overrides.unit:
         units = [overrides.unit if voltage_unit(u) or is_unstated(u) else u for u in units]
-    stored = Stored(
-        "LSL",
-        [Path(source)],
-        [
-            StoredChannel(label, unit, rate_hz, 1, type=TYPES_BY_WORD.get(kind.strip().lower()))
+
+    def read(samples: NDArray[np.float64], settings: ReadingSettings) -> Recording:
+        n_samples = samples.shape[1]
+        channels = [
+            StoredChannel(
+                label, unit, rate_hz, n_samples, type=TYPES_BY_WORD.get(kind.strip().lower())
+            )
             for label, kind, unit in zip(labels, types, units, strict=True)
-        ],
-        [Segment(0.0, 1 / rate_hz)],
-        lambda indices, start, stop: np.ones((len(indices), stop - start)),
+        ]
+        stored = Stored(
+            "LSL",
+            [Path(source)],
+            channels,
+            [Segment(0.0, n_samples / rate_hz)],
+            lambda indices, start, stop: samples[list(indices), start:stop],
+        )
+        unit = overrides.unit or settings.force_unit
+        return assemble(
+            stored, unit, overrides.types, settings.force_unit, settings.sampling_rate_hz
+        )
+
+    ones = np.ones((len(labels), 1))
+    settings, warnings = overrides.reader.decide(
+        partial(read, ones if first is None else first), "stream"
     )
-    recording = assemble(stored, overrides.unit, overrides.types)
-    settings, warnings = overrides.reader.settings_for(Header.of(recording.channels))
-    unit = overrides.unit or settings.force_unit
-    recording = assemble(
-        stored, unit, overrides.types, settings.force_unit, settings.sampling_rate_hz
-    )
+    recording = read(ones, settings)
+    scales = recording.read(range(len(labels)), 0, 0, 1)
     unknown = [c.name for c in recording.channels if c.is_voltage and not voltage_unit(c.unit)]
-    if unknown and not unit:
+    if unknown and not (overrides.unit or settings.force_unit):
         raise WakefulError(
             f"{source}: it states no unit for {listed(unknown)}. Give one, such as --unit uV."
         )
-    return recording.channels, recording.read(range(len(labels)), 0, 0, 1), warnings
+    return recording.channels, scales, warnings
 
 
 class StreamClock:
@@ -144,8 +162,10 @@ class LiveStream:
             raise WakefulError(
                 f"Stream '{self.name}': it does not answer ({error}). Start it again."
             ) from error
+        self._held: list[tuple[NDArray[Any], NDArray[np.float64]]] = []
+        first = self._first_second(wait_s) if UNIT in overrides.reader.undecided else None
         self.channels, self._scales, self.warnings = stream_channels(
-            self.name, self._description, overrides
+            self.name, self._description, overrides, first
         )
         self._clock = StreamClock(self.channels[0].sampling_rate_hz, gap_s)
         self._correction_s = 0.0
@@ -154,7 +174,7 @@ class LiveStream:
         """Never ends, and never waits for long: silence comes as chunks without samples."""
         heard = time.monotonic()
         while True:
-            samples, stamps = self._pull()
+            samples, stamps = self._held.pop(0) if self._held else self._pull()
             silence_s = time.monotonic() - heard
             if len(stamps):
                 heard += silence_s
@@ -172,6 +192,17 @@ class LiveStream:
         now_s, stamp = self._lsl.local_clock(), self._clock.stamp_at(time_s)
         lsl_time_s = now_s if stamp is None else stamp + self._correction_s
         return event_stamps(lsl_time_s, time.time() + lsl_time_s - now_s)
+
+    def _first_second(self, wait_s: float) -> NDArray[np.float64] | None:
+        """Look at the first samples, and hold them back for `chunks`."""
+        deadline = time.monotonic() + wait_s
+        count = 0
+        while count < self._description[0] and time.monotonic() < deadline:
+            samples, stamps = self._pull()
+            if len(stamps):
+                self._held.append((samples.copy(), stamps.copy()))
+                count += len(stamps)
+        return np.vstack([each for each, _ in self._held]).T.astype(float) if count else None
 
     def _pull(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
         if self._inlet is None:

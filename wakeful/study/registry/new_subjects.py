@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wakeful.errors import WakefulError
+from wakeful.evaluation.answering import score_prepared
 from wakeful.evaluation.scores import metrics
-from wakeful.evaluation.scoring import score_prepared
 from wakeful.features.extraction import extract
 from wakeful.files import derive_seed
 from wakeful.inference.model import ModelFile

@@ -39,6 +39,7 @@ _RECORDINGS = pa.schema(
         *((name, pa.float64()) for name in ("high_pass_hz", "low_pass_hz")),
         ("reference", pa.string()),
         *((name, pa.float64()) for name in ("bandwidth_hz", "amplitude_uv", "common_share")),
+        ("has_reference_channel", pa.bool_()),
         ("warnings", pa.list_(pa.string())),
     ]
 )

@@ -15,6 +15,7 @@ from wakeful.features.quality.profile import (
     band_centres_hz,
     bandwidth_hz,
     common_share,
+    has_mixed_references,
 )
 from wakeful.features.recipe import Recipe
 from wakeful.spacing import thinned
@@ -51,7 +52,8 @@ def _measured(excerpts: Sequence[Excerpt], recipe: Recipe) -> dict[str, float | 
         "amplitude_uv": np.sqrt(np.sum((10**spectrum * widths_hz)[middle])),
         "common_share": known_median(np.array([common_share(s.covariance) for s in excerpts])),
     }
-    return {name: round(float(v), 3) if np.isfinite(v) else None for name, v in values.items()}
+    rounded = {name: round(float(v), 3) if np.isfinite(v) else None for name, v in values.items()}
+    return rounded | {"has_reference_channel": any(each.has_other_reference for each in excerpts)}
 
 
 class ProfileMaker:
@@ -61,6 +63,10 @@ class ProfileMaker:
         self._folder, self._recipe = study.features / EXCERPTS, recipe
         recordings = pq.read_table(study.recordings_table).to_pylist()
         self._facts: dict[str, dict[str, Any]] = {row["recording"]: row for row in recordings}
+        # Like the recipe, this is a fact of the cohort: it decides how its recordings are read.
+        shares = [row["common_share"] for row in recordings if row["common_share"] is not None]
+        has_channel = any(row["has_reference_channel"] for row in recordings)
+        self._is_mixed = has_channel or has_mixed_references(shares)
         self._read: dict[str, list[Excerpt]] = {}
 
     def profile_of(self, recordings: Collection[str]) -> TrainingProfile | None:
@@ -69,12 +75,13 @@ class ProfileMaker:
         if not chosen:
             return None
         facts = [self._facts[name] for name in names]
-        return TrainingProfile.of(
+        profile = TrainingProfile.of(
             [excerpt for name in chosen for excerpt in self._excerpts(name)],
             self._recipe,
             len({self._facts[name]["subject"] for name in chosen}),
             [(each["high_pass_hz"], each["low_pass_hz"]) for each in facts],
         )
+        return profile.model_copy(update={"has_mixed_references": self._is_mixed})
 
     def _excerpts(self, name: str) -> list[Excerpt]:
         if name not in self._read:

@@ -116,7 +116,7 @@ def _signal_tables(
         plan.code,
         [card.id, card.subject, card.content, card.reading],
         [repr(recording.channels), repr(recording.segments)],
-        [recipe.model_dump(mode="json"), settings.reading.model_dump(mode="json")],
+        [recipe.without_references(), settings.reading.model_dump(mode="json")],
         None if onsets_s is None else onsets_s.tolist(),
     )
     keys = {"grid": shared, "quality": shared, EXCERPTS: shared} | {

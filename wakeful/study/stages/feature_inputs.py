@@ -6,6 +6,7 @@ to a large study costs little more than its own features.
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -14,7 +15,8 @@ from wakeful.errors import WakefulError
 from wakeful.features.cohort import CohortPlan, plan_cohort
 from wakeful.features.montage.matching import usual_pass_band_hz, usual_reference
 from wakeful.files import digest
-from wakeful.recordings.corrections import Header, read_header
+from wakeful.recordings.corrections import RATE, UNIT, Header
+from wakeful.recordings.reading import open_recording
 from wakeful.recordings.recording import Channel
 from wakeful.study.ingest.raw import NO_RECORDINGS, Card, read_cards, verify
 from wakeful.study.ingest.withdrawal import read_withdrawn
@@ -96,7 +98,7 @@ def gather_outcomes(
 
 
 def _outcome_keys(plan: FeaturePlan, cohort: CohortPlan, cards: list[Card]) -> dict[str, str]:
-    shared = digest(plan.model_dump_json(), cohort.recipe.model_dump_json())
+    shared = digest(plan.model_dump_json(), cohort.recipe.without_references())
     return {card.id: digest(shared, card.model_dump_json()) for card in cards}
 
 
@@ -116,9 +118,11 @@ def _read_info(study: Study, plan: FeaturePlan, card: Card) -> RecordingInfo:
     channels = recording.channels
     reading = plan.settings.reading
     wrong_header = None
-    corrected = {key for key in Header._fields if getattr(reading, key)}
+    corrected = {key for key in (UNIT, RATE) if getattr(reading, key)}
     if corrected - card.reading.keys():
-        wrong_header, _ = read_header(recording.path, reading.overridden(card.reading))
+        wrong_header = Header.of(
+            partial(open_recording, recording.path), reading.overridden(card.reading)
+        )
     rate_hz = max(channel.sampling_rate_hz for channel in channels)
     repairs = plan.settings.quality.repair
     dead = [

@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from wakeful.evaluation.answering import baselines_of, score_prepared
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
 from wakeful.evaluation.scores import metrics
 from wakeful.evaluation.scores.cohort import cohort_score
-from wakeful.evaluation.scoring import baselines_of, score_prepared
 from wakeful.features.extraction import cut_at
 from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.quality.faults import rejections
