@@ -104,7 +104,7 @@ def monitor(
     if out:
         inputs = [model_path, *calibration.files, *(recording.files if recording else ())]
         check_destination(out, inputs)
-    if not alarm.states and alarm.above is None:
+    if not alarm.states and alarm.threshold is None:
         option = "--alarm-on STATE" if model.states else "--alarm-above VALUE"
         warn(f"Nothing that this model predicts raises an alarm. Choose what does with {option}.")
 

@@ -17,7 +17,7 @@ from wakeful.cli.model_options import (
     chosen_reading,
 )
 from wakeful.cli.output import clock, print_table
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,8 +81,7 @@ def predict(
 
     files = list(dict.fromkeys(files))
     reader = model.reader(chosen_reading(unit, force_unit, rate))
-    settings = model.experiment.calibration
-    together = same_person and settings.kind != "none" and settings.per == "subject"
+    together = same_person and model.experiment.calibration.shares_baseline
     source = baseline or (files if together else None)
     calibration = read_baseline(model, reader, source, of_trials=trials and not events)
     opened = [open_source(reader, file) for file in files]
@@ -196,11 +195,21 @@ def _print_summary(
         low, median, high = table["value"].quantile([0.05, 0.5, 0.95])
         what = "Predicted reaction time (s)" if model.trials else "Predicted value"
         print(f"{what}: median {median:.3g}, with 90% between {low:.3g} and {high:.3g}.")
-    if table["reason"].isin(["baseline"]).any():
+    if model.alarm_rule.states:
+        rises = table[table["alarm"] & ~table["alarm"].shift(fill_value=False)]
+        times = map(clock, rises["onset_s"] + rises["duration_s"])
         print(
-            f"The first {model.experiment.calibration.seconds:g} s are the baseline, so the person "
-            "should then be as in training. --baseline FILE takes it from another recording."
+            f"{counted(len(rises), 'alarm')}, at {listed(times, 8)}." if len(rises) else "No alarm."
         )
+    calibration = model.experiment.calibration
+    if table["reason"].isin(["baseline"]).any():
+        text = (
+            f"The first {calibration.seconds:g} s are the baseline, so the person should then be "
+        )
+        if calibration.kind == "running":
+            print(f"{text}alert.")
+        else:
+            print(f"{text}as in training. --baseline FILE takes it from another recording.")
     wording = {}
     if hasattr(model.estimator, "points_table"):
         # A scorecard's line counts only together with the others, so it is not shown as a rule.

@@ -18,11 +18,14 @@ def print_overview(study: "Study") -> None:
     from wakeful.progress import warn
     from wakeful.study.params_file import load_params
     from wakeful.study.registry.promotion import better_experiment
-    from wakeful.study.stages.results import read_results, rules_of, score_rows
+    from wakeful.study.stages.results import alarm_rows, read_results, rules_of, score_rows
 
     results = read_results(study)
     print()
     print_table(score_rows(results), shared=["subjects", "protocol", "calibration", "data"])
+    if alarms := alarm_rows(results):
+        print()
+        print_table(alarms)
     for result in results:
         if text := rules_of(study, result.name):
             print(f"\nRules of {result.name}:\n{text}")

@@ -179,6 +179,8 @@ class Experiment(Settings):
                 )
         if self.selection.kind == "packet_basis" and self.context_s:
             raise ValueError("packet_basis takes the packet energies alone. Remove context_s.")
+        if self.model.takes_covariances and self.calibration.kind == "running":
+            raise ValueError(f"{self.model.kind} cannot take a running calibration. Use baseline.")
         # With more or fewer columns, a row can still pass for the triangle of some other matrix.
         if self.model.takes_covariances and (self.context_s or self.selection.kind != "none"):
             raise ValueError(

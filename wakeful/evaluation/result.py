@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.scores.metrics import describe_score, score_name
 from wakeful.files import read_versioned, write_json
+from wakeful.notices import Notice
 
 FORMAT_VERSION = 2
 
@@ -23,6 +24,7 @@ class FoldResult(BaseModel):
     region_scores: list[dict[str, float]]
     """For each step of region selection, the validation score of every candidate's centre."""
     tuned: dict[str, Any]
+    alarm_threshold: float | None = None
     scores: dict[str, Any]
 
 
@@ -38,6 +40,12 @@ class CurvePoint(BaseModel):
     size: int
     score: float
     interval: tuple[float, float]
+
+
+class AlarmPoint(BaseModel):
+    threshold: float
+    false_alarms_per_hour: float
+    share_detected: float
 
 
 class Result(BaseModel):
@@ -60,6 +68,8 @@ class Result(BaseModel):
     """The held-out score by number of conditions."""
     learning_curve: list[CurvePoint]
     """The held-out score by number of training subjects."""
+    alarm_curve: list[AlarmPoint] = []
+    """The held-out episodes that are caught at each threshold, from the highest to the lowest."""
     warnings: list[str]
     warning_kinds: list[str] = []
     """The kinds that occur among them. Release 0.2.0 and earlier did not store these."""
@@ -71,6 +81,10 @@ class Result(BaseModel):
     @property
     def description(self) -> str:
         return describe_score(self.metrics, self.states)
+
+    def warn(self, notice: Notice) -> None:
+        self.warnings.append(notice.message)
+        self.warning_kinds = sorted({*self.warning_kinds, notice.kind})
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(mode="json"))

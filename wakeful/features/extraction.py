@@ -19,10 +19,14 @@ from wakeful.features.signal.windows import cut_segment
 from wakeful.notices import Notice
 from wakeful.recordings.recording import Recording, Segment
 
-# Both shares are set by judgement.
+# The shares are set by judgement.
 _WARN_FROM_SHARE = 0.25
 _TELL_FROM_SHARE = 0.1
+_NEARLY_ALL = 0.9
 _TIME_TOLERANCE_S = 1e-6
+USE_AS_IT_IS = (
+    "To train on such a signal as it is, set `quality: {reject: [not_finite], repair: false}`."
+)
 _REPAIRS = {
     REPAIRED: "Interpolated from neighbours",
     UNKNOWN: "Left out, with too few good neighbours",
@@ -142,10 +146,14 @@ def _losses(result: Extraction, recipe: Recipe) -> Iterator[Notice]:
             else:
                 worst = recipe.channels[int(result.quality[reason].sum(axis=0).argmax())]
                 causes.append(f"{count:,} {reason.replace('_', ' ')}, most often at {worst.name}")
+        fix = "Check the recording, or change the channels or the quality settings."
+        commonest, count = reasons.most_common(1)[0]
+        if count >= _NEARLY_ALL * total and commonest not in (OUTSIDE, "not_finite"):
+            fix = f"Check the recording. {USE_AS_IT_IS}"
         yield Notice(
             "rejected",
             f"{reasons.total():,} of its {total:,} windows are rejected ({'; '.join(causes)}). "
-            "Check the recording, or change the channels or the quality settings.",
+            f"{fix}",
         )
 
 

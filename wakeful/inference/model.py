@@ -57,6 +57,8 @@ class ModelFile(BaseModel):
     feature_set: AnyFeatureSet
     experiment: Experiment
     alarm: AlarmSettings
+    alarm_threshold: float | None = None
+    """The probability of the alarm's states that keeps its budget of false alarms."""
     seed: int
     states: tuple[str, ...]
     """Empty for a regressor."""
@@ -141,7 +143,9 @@ class ModelFile(BaseModel):
 
     @property
     def alarm_rule(self) -> AlarmRule:
-        return AlarmRule.of(self.alarm, self.states)
+        return AlarmRule.of(
+            self.alarm, self.states, self.recipe.windows.step_s, self.alarm_threshold
+        )
 
     def prepared(self, windows: pd.DataFrame, values: NDArray[np.float32]) -> Dataset:
         """Give its inputs, from windows with good signal and their feature set's values."""
@@ -175,6 +179,12 @@ class ModelFile(BaseModel):
             notes.append("A hidden-Markov filter then weighs the output against the states before.")
         if smoothing_s := self.experiment.smoothing_s:
             notes.append(f"The output is then averaged over the last {smoothing_s:g} s.")
+        if self.alarm_threshold is not None:
+            notes.append(
+                f"The alarm is called for where the probability of "
+                f"{' or '.join(self.alarm_rule.states)} is above {self.alarm_threshold:.3f}, which "
+                f"was set for {self.alarm.false_alarms_per_hour:g} false alarms an hour."
+            )
         return notes
 
     @property

@@ -1,7 +1,7 @@
 """The data that the figures and the HTML report are made from."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -20,6 +20,8 @@ class ReportedExperiment:
     model: ModelFile
     predictions: Callable[[Sequence[str]], pd.DataFrame]
     """Reads these subjects' held-out predictions. Those of all can be too large to hold."""
+    marks: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """By recording, the marks that its labels lie around."""
 
     @property
     def name(self) -> str:

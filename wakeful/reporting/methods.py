@@ -165,7 +165,13 @@ def _model(entry: ReportedExperiment) -> Iterator[str]:
             f"{calibration.seconds:g} labelled seconds of each state, which were not scored"
         ),
     }.get(calibration.kind)
-    if against:
+    if calibration.kind == "running":
+        yield (
+            "They were expressed relative to the running median of the recording's earlier "
+            "windows, without lasting departures from it. The first "
+            f"{calibration.seconds:g} s were not scored."
+        )
+    elif against:
         yield f"For each {calibration.per} they were expressed relative to {against}."
     else:
         yield "They were not calibrated to the individual."
@@ -212,6 +218,17 @@ def _scores(content: Content, entry: ReportedExperiment) -> Iterator[str]:
     ]
     if controls:
         yield f"As controls, {_and(controls)}."
+    if metrics.get("episodes") and metrics["false_alarms_per_hour"] is not None:
+        if budget := metrics.get("false_alarm_budget"):
+            yield (
+                f"The alarm's threshold was set for {budget:g} false alarms an hour, by nested "
+                "validation over the training subjects of each fold."
+            )
+        yield (
+            f"The alarm caught {metrics['episodes_detected']} of {metrics['episodes']} episodes, "
+            f"at {metrics['false_alarms_per_hour']:.1f} false alarms an hour; one was counted for "
+            "each 60 s under alarm in alert time."
+        )
     if len(content.entries) > 1:
         yield f"It was one of {len(content.entries)} experiments on these data."
 

@@ -1,5 +1,8 @@
 """Captions and labels for scores."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from wakeful.evaluation.result import Result
 
 SIMULATED = "Simulated data: no evidence of accuracy."
@@ -55,3 +58,17 @@ def final_model_notes(result: Result) -> list[str]:
     if result.metrics["simulated"]:
         notes.append(SIMULATED)
     return notes
+
+
+def alarm_cells(figures: Mapping[str, Any]) -> dict[str, str]:
+    """Write an alarm's scores for a table, with their 95% intervals over people."""
+    caught = "{episodes_detected} of {episodes}, {share_detected:.0%}"
+    caught += " ({share_detected_ci_low:.0%} to {share_detected_ci_high:.0%})"
+    false = "{false_alarms_per_hour:.1f}"
+    false += " ({false_alarms_per_hour_ci_low:.1f} to {false_alarms_per_hour_ci_high:.1f})"
+    return {
+        "episodes caught": caught.format_map(figures),
+        "by chance": f"{figures['episodes_detected_by_chance'] / figures['episodes']:.0%}",
+        "false alarms an hour": false.format_map(figures),
+        "alert time under alarm": f"{figures['alert_time_under_alarm']:.1%}",
+    }

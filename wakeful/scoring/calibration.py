@@ -98,7 +98,9 @@ def calibrated_feature(feature: Feature, calibration: Calibration) -> Feature:
     """The feature with the unit that it has after calibration."""
     if calibration.kind == "none":
         return feature
-    against = "baseline" if calibration.kind == "baseline" else "own average"
+    against = {"baseline": "baseline", "running": "their usual"}.get(
+        calibration.kind, "own average"
+    )
     if feature.log10:
         return replace(feature, unit=f"× {against}")
     return replace(feature, unit=f"{feature.unit} over {against}".strip())

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
 from wakeful.scoring.calibration import Baseline, Calibrator, Values, calibrated_feature
+from wakeful.scoring.running_baseline import RunningBaseline
 from wakeful.scoring.settings import Calibration
 from wakeful.scoring.time import Times, TrailingMean
 
@@ -50,10 +51,14 @@ class Preparer:
     def __init__(self, preparation: Preparation, baseline: Baseline | None = None) -> None:
         self.preparation = preparation
         self._context = [TrailingMean(span_s) for span_s in preparation.context_s]
-        self._calibrator = None
+        self._calibrator: Calibrator | RunningBaseline | None = None
         if baseline is not None:
             baseline = replace(baseline, values=self._select(baseline.values))
-        if preparation.calibration.kind != "none":
+        if preparation.calibration.kind == "running":
+            self._calibrator = RunningBaseline(
+                preparation.calibration.seconds, preparation.length_s
+            )
+        elif preparation.calibration.kind != "none":
             self._calibrator = Calibrator(
                 preparation.calibration,
                 preparation.length_s,

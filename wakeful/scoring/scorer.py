@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeful.scoring.alarm import AlarmRule
+from wakeful.scoring.alarm import Alarm, AlarmRule
 from wakeful.scoring.calibration import Values
 from wakeful.scoring.predictor import Floats, Prediction, Predictor
 from wakeful.scoring.preparation import Preparer, positions_of
@@ -61,8 +61,8 @@ class Scorer:
         if predictor.transitions:
             self._smoother = MarkovFilter(predictor.transitions)
         self._alertness_mean = TrailingMean(predictor.smoothing_s)
-        self._rule = alarm or AlarmRule((), 0, 0)
-        self._alarm = self._rule.new_alarm()
+        self._rule = alarm or AlarmRule((), 0, 0, 0)
+        self._alarm = Alarm(self._rule)
 
     def push(
         self, onsets_s: Times, values: Values, rejected: NDArray[np.object_] | None = None
@@ -91,7 +91,7 @@ class Scorer:
         rows = np.flatnonzero(~reasons.astype(bool))
 
         kept, inputs = self._preparer.push(onsets_s[rows], values[rows])
-        is_baseline = self._preparer.preparation.calibration.kind == "baseline"
+        is_baseline = self._preparer.preparation.calibration.kind in ("baseline", "running")
         reasons[rows[~kept]] = "baseline" if is_baseline else "calibration"
         rows = rows[kept]
 
@@ -144,17 +144,8 @@ class Scorer:
         return self._alertness_mean.push(onsets_s, prediction.alertness[:, None])[:, 0]
 
     def _follow_alarm(self, onsets_s: Times, answers: Columns) -> NDArray[np.bool_]:
-        """A window without an answer leaves the alarm as it is."""
-        if self._rule.above is not None:
-            calls = answers["value"] > self._rule.above
-        elif self._rule.states:
+        if self._rule.threshold is None:
             calls = np.isin(answers["state"], self._rule.states)
         else:
-            return np.zeros(len(onsets_s), bool)
-        raised = []
-        windows = zip(onsets_s.tolist(), calls.tolist(), answers["reason"], strict=True)
-        for onset_s, is_called, reason in windows:
-            if reason is None:
-                self._alarm.update(onset_s, is_called)
-            raised.append(self._alarm.raised)
-        return np.array(raised, bool)
+            calls = self._rule.level(answers) > self._rule.threshold
+        return self._alarm.push(onsets_s, calls, ~answers["reason"].astype(bool))

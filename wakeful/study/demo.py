@@ -4,7 +4,7 @@ from pathlib import Path
 
 from wakeful.errors import WakefulError
 from wakeful.progress import say
-from wakeful.recordings.simulation import simulate_cohort, simulate_drives
+from wakeful.recordings.simulation import simulate_cohort, simulate_drives, simulate_presses
 from wakeful.study.creation import create_study
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.params_file import load_params
@@ -32,6 +32,8 @@ def demo_study(folder: Path | None, preset: str) -> Study:
         say("Simulating a cohort.")
         if params.trials:
             simulate_drives(cohort)
+        elif around := params.labels.around_events:
+            simulate_presses(cohort, event=next(iter(around.names), "press"))
         elif params.labels.states == "auto":
             simulate_cohort(cohort)
         else:

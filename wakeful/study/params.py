@@ -140,6 +140,14 @@ class Params(FeatureSettings):
                     f"experiments.{name} needs a feature set of kind {needs}, and "
                     f"'{experiment.features}' is {kind}. Add one under features, and name it here."
                 )
+        around = self.labels.around_events
+        if around and self.trials:
+            raise ValueError("labels.around_events and trials both label by events. Keep one.")
+        if around and around.before_s < self.windows.length_s:
+            raise ValueError(
+                f"labels.around_events.before_s: no window of {self.windows.length_s:g} s fits in "
+                f"{around.before_s:g} s. Raise it, or shorten windows.length_s."
+            )
         _check_known("promotion.experiment", self.challenger, self.experiments)
         return self
 

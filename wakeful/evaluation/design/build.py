@@ -15,6 +15,7 @@ from wakeful.evaluation.design.splits import Fold, learning_curve_folds, make_fo
 from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.fitting.transitions import check_states_last, mark_next_states
 from wakeful.notices import Notice
+from wakeful.scoring.alarm import AlarmRule
 
 # Both are set by judgement.
 MANY_FOLDS = 100
@@ -39,6 +40,9 @@ class Design:
     """The kind that the folds follow, which can depend on the cohort's size."""
     source: Batches | None = None
     """The whole of a cohort that was sampled."""
+    alarm: AlarmRule | None = None
+    """The alarm, if a state calls for one."""
+    false_alarm_budget: float | None = None
 
     @property
     def is_sampled(self) -> bool:
@@ -59,6 +63,8 @@ class Design:
 def make_design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     """Design an experiment on a cohort that is in memory."""
     if not is_too_large(len(dataset.windows), experiment):
+        if experiment.calibration.kind == "running":
+            guards.check_running_calibration(dataset)
         return _design(prepare_for_training(dataset, experiment), experiment, seed)
     cells = ["subject", "state"] if dataset.states else ["subject"]
     counts = dataset.windows.iloc[dataset.labelled()].groupby(cells).size().tolist()
@@ -75,6 +81,8 @@ def sampled_design(
     """`counts` has the number of labelled windows of each subject and state."""
     prepared = (prepare_for_training(batch, experiment) for batch in source())
     sample = balanced_sample(prepared, counts, experiment.max_training_windows, seed)
+    if experiment.calibration.kind == "running":
+        guards.check_running_calibration(sample)
     return replace(_design(sample, experiment, seed), source=source)
 
 

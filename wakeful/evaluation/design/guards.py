@@ -33,6 +33,17 @@ def check_labels(dataset: Dataset) -> None:
         )
 
 
+def check_running_calibration(dataset: Dataset) -> None:
+    """Refuse a cohort in which a recording's own past would hold its only label."""
+    n_labels = dataset.windows.groupby("recording")[dataset.label_column].nunique()
+    if n_labels.max() == 1:
+        raise WakefulError(
+            "a running calibration measures each recording against its own past, and every "
+            "recording here has a single label, so it would subtract the very state that is to be "
+            "told. Use calibration: baseline, or none."
+        )
+
+
 def check_leakage(dataset: Dataset, fold: Fold, protocol: Protocol) -> None:
     """Refuse a fold whose two sides share a person, a signal or a moment."""
     if protocol.leaks:

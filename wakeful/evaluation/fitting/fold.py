@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.metrics import recall_score, root_mean_squared_error
 from wakeful.evaluation.dataset import Rows
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold, validation_groups
+from wakeful.evaluation.fitting.alarm_threshold import choose_threshold
 from wakeful.evaluation.fitting.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.fitting.selection import Regions, selected_columns
 from wakeful.evaluation.fitting.transitions import count_transitions
@@ -26,6 +28,7 @@ class FoldOutput:
     predictor: Predictor
     tuned: dict[str, Any]
     controls: dict[str, Predictor] = field(default_factory=dict)
+    alarm_threshold: float | None = None
 
     @property
     def estimator(self) -> Any:
@@ -46,28 +49,47 @@ def search_runs(design: Design, fold: Fold, regions: Regions, runs: Sequence[int
 
 
 def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> FoldOutput:
-    """Fit one fold's model, and for a fold that is scored, its controls."""
+    """Fit one fold's model and alarm threshold, and for a fold that is scored, its controls."""
     columns = selected_columns(design, fold, regions)
     tuned = _tune(design, fold, regions, columns)
+    fit = partial(_fit_predictor, design, regions, tuned, columns)
+    predictor = fit(fold, runs)
+
+    is_scored = any(fold is each for each in design.folds)
+    threshold = None
+    if design.alarm and design.false_alarm_budget:
+        holds_out_subjects = design.experiment.protocol.holds_out_subjects
+        if fold is design.final or (is_scored and holds_out_subjects):
+            threshold = choose_threshold(design, fold, design.alarm, design.false_alarm_budget, fit)
+
+    controls = {}
+    if is_scored:
+        others = [name for name in columns if name in design.dataset.other_signals]
+        estimators = {} if predictor.fallback is None else {EEG_ALONE: predictor.fallback}
+        estimators |= fit_controls(design.dataset, fold.train, others if estimators else [])
+        for name, estimator in estimators.items():
+            controls[name] = replace(predictor, estimator=estimator, fallback=None)
+    return FoldOutput(predictor, tuned, controls, threshold)
+
+
+def _fit_predictor(
+    design: Design,
+    regions: Regions,
+    tuned: dict[str, Any],
+    columns: list[str],
+    fold: Fold,
+    runs: Sequence[Any] = (),
+) -> Predictor:
     estimator = _new_estimator(design, fold, regions, tuned)
     _fit(estimator, design, fold.train, columns, **({"runs": runs} if runs else {}))
-    others = [name for name in columns if name in design.dataset.other_signals]
     fallback = transitions = None
-    eeg = [name for name in columns if name not in others]
-    if others and eeg:
+    eeg = [name for name in columns if name not in design.dataset.other_signals]
+    if 0 < len(eeg) < len(columns):
         rows = np.union1d(fold.train, fold.eeg_only)
         fallback = _fit(_new_estimator(design, fold, regions, tuned), design, rows, eeg)
     if design.experiment.smoothing == "hidden_markov":
         transitions = count_transitions(design.dataset, fold.train, list(estimator.classes_))
-    predictor = Predictor(estimator, fallback, design.experiment.smoothing_s, transitions)
-    if not any(fold is each for each in design.folds):
-        return FoldOutput(predictor, tuned)
-    controls = {} if fallback is None else {EEG_ALONE: fallback}
-    controls |= fit_controls(design.dataset, fold.train, others if controls else [])
-    alone = {
-        name: replace(predictor, estimator=own, fallback=None) for name, own in controls.items()
-    }
-    return FoldOutput(predictor, tuned, alone)
+    return Predictor(estimator, fallback, design.experiment.smoothing_s, transitions)
 
 
 def _new_estimator(design: Design, fold: Fold, regions: Regions, tuned: dict[str, Any]) -> Any:

@@ -14,7 +14,6 @@ from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.fitting.controls import TIME_ALONE
 from wakeful.evaluation.fitting.fold import FoldOutput
 from wakeful.evaluation.scores.metrics import predicted_column
-from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.predictor import Predictor
 
 SIZE, CURVE, CONTROL = "size", "training subjects", "control"
@@ -28,9 +27,7 @@ class OtherModel(NamedTuple):
     name: str | int
 
 
-def predict_held_out(
-    design: Design, outputs: Sequence[FoldOutput], alarm: AlarmRule | None = None
-) -> Iterator[pd.DataFrame]:
+def predict_held_out(design: Design, outputs: Sequence[FoldOutput]) -> Iterator[pd.DataFrame]:
     """Give tables of whole subjects, in the data's order. `outputs` are those of `Design.fits`."""
     others = _other_models(design, outputs)
     subjects = [list(set(design.dataset.column("subject", fold.test))) for fold in design.fits]
@@ -47,7 +44,9 @@ def predict_held_out(
             if len(shown) == 0:
                 continue
             if number < len(design.folds):
-                table = score_prepared(outputs[number].predictor, batch, rows, alarm)
+                output = outputs[number]
+                alarm = design.alarm and replace(design.alarm, threshold=output.alarm_threshold)
+                table = score_prepared(output.predictor, batch, rows, alarm)
                 tables.append(table.loc[shown].assign(fold=fold.name))
             for name, predictor in others[number].items():
                 inputs = batch.time_alone() if name.name == TIME_ALONE else batch

@@ -50,6 +50,37 @@ def mean_interval(
     return float(limits[0] + span * low), float(limits[0] + span * high)
 
 
+def ratio_interval(counts: ArrayLike, totals: ArrayLike) -> tuple[float, float]:
+    """Compute the 95% interval over subjects of a pooled rate, such as false alarms an hour.
+
+    Each end is the wider of two intervals: Student's t with the jackknife's standard error, which
+    allows for people who differ, and the exact Poisson one, which allows for few counts.
+
+    Parameters
+    ----------
+    counts, totals : array-like of shape (n_subjects,)
+        The rate is the sum of `counts` over the sum of `totals`.
+
+    Returns
+    -------
+    low, high : float
+    """
+    from scipy.special import gammaincinv, stdtrit
+
+    has_total = np.asarray(totals) > 0
+    own_counts = np.asarray(counts, float)[has_total]
+    own_totals = np.asarray(totals, float)[has_total]
+    count, total, n = own_counts.sum(), own_totals.sum(), len(own_totals)
+    low = gammaincinv(count, 0.025) / total if count else 0.0
+    high = gammaincinv(count + 1, 0.975) / total
+    if n > 1:
+        without_each = (count - own_counts) / (total - own_totals)
+        margin = stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * without_each.var())
+        low = min(low, count / total - margin)
+        high = max(high, count / total + margin)
+    return float(max(low, 0)), float(high)
+
+
 def lower_bound(differences: ArrayLike) -> float:
     """Compute the one-sided 95% lower bound of a mean paired difference.
 

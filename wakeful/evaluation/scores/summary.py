@@ -20,6 +20,7 @@ from wakeful.evaluation.scores.cohort import (
     cohort_score,
     contributions,
 )
+from wakeful.evaluation.scores.ranking import ranking_scores, warn_of_stuck
 from wakeful.evaluation.scores.statistics import chance_level
 from wakeful.notices import Notice
 from wakeful.progress import counted
@@ -35,6 +36,9 @@ def summarise(
     labelled = pd.concat([_compact(part, design) for part in predictions], ignore_index=True)
     scored = metrics.scored(labelled, states)
     subjects = metrics.subject_scores(scored, states)
+    if states:
+        for subject, rows in scored.groupby("subject", observed=True):
+            subjects[subject] |= ranking_scores(rows, states)
     cohort = cohort_score(subjects, states)
     controls = _others(labelled, CONTROL, states)
     n_lacking = sum(len(own.get("recall", ())) < len(states) for own in subjects.values())
@@ -53,6 +57,9 @@ def summarise(
         "calibration": experiment.calibration.describe(),
         "scoring_version": SCORING_VERSION,
     }
+    if states:
+        figures["roc_auc"] = _mean(own["roc_auc"] for own in subjects.values())
+        figures["n_subjects_stuck"] = sum(bool(own["stuck_on"]) for own in subjects.values())
     final = output.outcomes[-1].estimator
     if "rule" in scored:
         figures["n_conditions"] = int(final.n_conditions_)
@@ -71,6 +78,10 @@ def summarise(
         Recurrence(outcome=each["state"], **each) for each in getattr(final, "agreement_", [])
     ]
     warnings = [*design.warnings, *_warnings(design, subjects, figures, len(cohort.subjects))]
+    states_change = design.dataset.windows.groupby("recording")["state"].nunique().max() > 1
+    warnings += warn_of_stuck(
+        name, subjects, experiment.calibration.kind, states_change=states_change
+    )
     return Result(
         name=name,
         experiment=experiment,
@@ -101,6 +112,7 @@ def _compact(predictions: pd.DataFrame, design: Design) -> pd.DataFrame:
         "fold": pd.CategoricalDtype([fold.name for fold in design.folds]),
         "confidence": float,
         "rule": "int16",
+        **{f"p_{state}": float for state in dataset.states},
         **dict.fromkeys(answers, pd.CategoricalDtype(dataset.states) if dataset.states else float),
     }
     types = {name: kind for name, kind in types.items() if name in rows}
@@ -197,6 +209,7 @@ def _fold_result(
         regions=output.regions[at],
         region_scores=output.region_scores[at],
         tuned=output.outcomes[at].tuned,
+        alarm_threshold=output.outcomes[at].alarm_threshold,
         scores=_means(metrics.subject_scores(rows, states), states) if len(rows) else {},
     )
 

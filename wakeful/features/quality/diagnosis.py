@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeful.arrays import known_median
 from wakeful.errors import listed
 from wakeful.features.montage.matching import usual_pass_band_hz
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Excerpt, Floats, known_median
+from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Excerpt, Floats
 from wakeful.features.quality.profile import (
     Spread,
     TrainingProfile,

@@ -40,17 +40,6 @@ def band_edges_hz(recipe: Recipe) -> Floats:
     return 2 ** (np.arange(count + 1) / BANDS_AN_OCTAVE)
 
 
-def known_median(values: Floats, axis: int | None = None) -> Floats:
-    """NaN where nothing is known."""
-    # NumPy's `nanmedian` takes longer on a covariance matrix than a live window may.
-    ordered = np.sort(values.ravel() if axis is None else np.moveaxis(values, axis, 0), axis=0)
-    if len(ordered) == 0:
-        return np.full(ordered.shape[1:], np.nan)
-    count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
-    middle = np.take_along_axis(ordered, np.concatenate([(count - 1) // 2, count // 2]), axis=0)
-    return np.asarray(middle.mean(axis=0))
-
-
 class ExcerptMeter:
     """Takes windows in time order, also across gaps, and gives each excerpt once it is complete."""
 

@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from wakeful.features.quality.excerpts import Excerpt, Floats, band_edges_hz, known_median
+from wakeful.arrays import known_median
+from wakeful.features.quality.excerpts import Excerpt, Floats, band_edges_hz
 from wakeful.features.recipe import Recipe
 
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.

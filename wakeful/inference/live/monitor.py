@@ -1,7 +1,7 @@
 """Predictions and alarms on a live stream."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -53,8 +53,10 @@ def chosen_alarm(model: ModelFile, states: Sequence[str], above: float | None) -
             raise WakefulError(
                 f"--alarm-on: the model has no state '{state}'. {suggest(state, model.states)}"
             )
-    settings = model.alarm.model_copy(update={"states": states or model.alarm.states})
-    return replace(AlarmRule.of(settings, model.states), above=above)
+    if not states and above is None:
+        return model.alarm_rule
+    settings = model.alarm.model_copy(update={"states": states})
+    return AlarmRule.of(settings, model.states, model.recipe.windows.step_s, above)
 
 
 def require_causal(model: ModelFile) -> None:
@@ -90,10 +92,10 @@ class Monitor:
         self._stream = FeatureStream(montage, {FEATURES: model.feature_set}, diagnose=True)
         self._rows = RowMaker(model, baseline_from(model, calibration), self._rule)
         self._baseline_s = 0.0
-        if model.experiment.calibration.kind == "baseline" and not calibration:
+        if model.experiment.calibration.kind in ("baseline", "running") and not calibration:
             self._baseline_s = model.experiment.calibration.seconds
         self._is_alarmed = False
-        self._signal_alarm = self._rule.new_alarm()
+        self._signal_alarm = Alarm(self._rule)
         self._before_stall: Alarm | None = None
         self._signal_end_s = 0.0
         self._window_end_s = 0.0
@@ -107,7 +109,8 @@ class Monitor:
             "states": list(self._model.states),
             "baseline_s": self._baseline_s,
             "alarm_on": list(self._rule.states),
-            "alarm_above": self._rule.above,
+            "alarm_above": None if self._model.states else self._rule.threshold,
+            "alarm_threshold": self._rule.threshold if self._model.states else None,
             "notice": NOTICE,
         }
         montage = self._montage
@@ -177,18 +180,21 @@ class Monitor:
         self._window_end_s = end_s = window["onset_s"] + window["duration_s"]
         fault = None if window["reason"] in CALIBRATING else window["reason"]
         was_raised = self._signal_alarm.raised
-        if self._signal_alarm.update(end_s, fault is not None) != was_raised:
+        if self._signal_alarm.push([end_s], [fault is not None])[0] != was_raised:
             yield _alarm_event("signal", end_s, fault)
         if window["alarm"] != self._is_alarmed:
             self._is_alarmed = window["alarm"]
-            cause = window["state"] or f"{window['value']:.3g}"
+            if self._model.states:
+                # With a threshold, the alarm's state need not be the likeliest of all.
+                cause = max(self._rule.states, key=lambda state: window[f"p_{state}"])
+            else:
+                cause = f"{window['value']:.3g}"
             yield _alarm_event("alertness", end_s, cause if self._is_alarmed else None)
 
     def _signal_fails(self, time_s: float, cause: str) -> Iterator[Event]:
         if not self._signal_alarm.raised:
             yield _alarm_event("signal", time_s, cause)
-        self._signal_alarm = self._rule.new_alarm()
-        self._signal_alarm.raised = True
+        self._signal_alarm = Alarm(self._rule, raised=True)
 
 
 def _alarm_event(name: str, time_s: float, cause: str | None) -> Event:

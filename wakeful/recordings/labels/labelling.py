@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from wakeful.recordings.labels.intervals.around_events import events_of, label_around
 from wakeful.recordings.labels.intervals.states import to_intervals
 from wakeful.recordings.labels.intervals.voting import vote
-from wakeful.recordings.labels.settings import LabelSettings
+from wakeful.recordings.labels.settings import AroundEvents, LabelSettings
 from wakeful.recordings.labels.sources import file_source, own_sources
 from wakeful.recordings.labels.tables.reader import is_event_file
 from wakeful.recordings.labels.tracks import (
@@ -55,6 +56,8 @@ def read_labels(
             "the label", [Annotation(0.0, end_of(recording), label)], timing="it covers all"
         )
         return _to_labels(recording, LabelSource([whole], unused), settings)
+    if settings.around_events:
+        return _around_events(recording, files, settings, settings.around_events)
     # A table of events lies beside every BIDS recording, whether or not it holds the labels.
     if scored or (files and settings.source == "auto" and not settings.channel):
         return _to_labels(recording, _read_files(scored or files, recording, settings), settings)
@@ -67,6 +70,33 @@ def read_labels(
             return replace(labels, warnings=warnings)
         unmapped.update(labels.unmapped)
     return Labels(unmapped=dict(unmapped), warnings=warnings)
+
+
+def _around_events(
+    recording: Recording, files: Sequence[Path], settings: LabelSettings, around: AroundEvents
+) -> Labels:
+    # A table's column of events is the one that has the marks' names.
+    reading = LabelSettings(
+        **settings.model_dump(exclude={"states", "map", "thresholds", "trim_first_state_min"}),
+        map=dict.fromkeys(around.names, around.state),
+    )
+    if files and (settings.source == "auto" or not all(map(is_event_file, files))):
+        sources = [file_source(path, recording, reading) for path in files]
+    else:
+        sources = [each for each in own_sources(recording, reading) if events_of(each, settings)]
+    if not sources:
+        return Labels(warnings=("It has neither a label file nor events, so it has no marks.",))
+    tracks = [track for source in sources for track in source.tracks]
+    labels = label_around(events_of(LabelSource(tracks), settings), around, end_of(recording))
+    warnings = [warning for source in sources for warning in source.warnings]
+    timings = dict.fromkeys(f"{track.name}: {track.timing}" for track in tracks)
+    return replace(
+        labels,
+        intervals=tuple(_without_rejected(list(labels.intervals), recording)),
+        warnings=(*warnings, *labels.warnings),
+        timing=(*labels.timing, *timings),
+        ignored=dict(sum((Counter(source.ignored) for source in sources), Counter[str]())),
+    )
 
 
 def _read_files(

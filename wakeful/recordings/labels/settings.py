@@ -46,6 +46,31 @@ class SelfReport(Settings):
     _fold = field_validator("asleep_state")(label_key)
 
 
+class AroundEvents(Settings):
+    """Marks, such as button presses, that tell the state just before them and far from them."""
+
+    names: Annotated[list[str], BeforeValidator(_label_keys)] = Field(default_factory=list)
+    """The events that are marks, by their text or trigger code. By default every event is one."""
+    before_s: Seconds = 10.0
+    """How many seconds before each mark get `state`."""
+    state: str = "drowsy"
+    """The state before a mark."""
+    far_s: Seconds = 120.0
+    """Time that is more than this from every mark gets `far_state`. The rest stays unlabelled."""
+    far_state: str = "alert"
+    """The state far from every mark."""
+
+    _fold = field_validator("state", "far_state")(label_key)
+
+    @model_validator(mode="after")
+    def _keeps_the_states_apart(self) -> Self:
+        if self.far_s < self.before_s:
+            raise ValueError("far_s must be at least before_s, or some time would get both states")
+        if not (self.state and self.far_state) or self.state == self.far_state:
+            raise ValueError("state and far_state must be two different names")
+        return self
+
+
 class LabelSettings(Settings):
     """How the labels of every recording become states."""
 
@@ -81,6 +106,8 @@ class LabelSettings(Settings):
     """The longest time that such a label covers."""
     self_report: SelfReport | None = None
     """Reads marks as button presses, with the rule for falling asleep."""
+    around_events: AroundEvents | None = None
+    """Labels the time before each mark, and the time far from all of them."""
     trim_first_state_min: Annotated[float, Field(ge=0)] | None = None
     """Keeps only this many minutes of the first state before and after the other states."""
 
@@ -116,12 +143,18 @@ class LabelSettings(Settings):
 
     @model_validator(mode="after")
     def _check_states(self) -> Self:
+        if self.around_events and self.self_report:
+            raise ValueError("around_events and self_report both read the marks. Keep one")
         if self.states == "auto":
             if self.trim_first_state_min is not None:
                 raise ValueError("trim_first_state_min needs the states listed, most alert first")
             return self
-        asleep = [self.self_report.asleep_state] if self.self_report else []
-        for state in (*self.map.values(), *self.thresholds.values(), *asleep):
+        given = [*self.map.values(), *self.thresholds.values()]
+        if self.self_report:
+            given.append(self.self_report.asleep_state)
+        if self.around_events:
+            given += [self.around_events.state, self.around_events.far_state]
+        for state in given:
             if state is not None and state not in self.states:
                 raise ValueError(
                     f"'{state}' is not among the states. {suggest(state, self.states)}"

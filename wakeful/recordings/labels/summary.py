@@ -40,7 +40,9 @@ def left_out(labels: Labels) -> dict[str, int]:
 def suspect_line(labels: Labels, recording: Recording) -> str | None:
     """Sum up the labels in one line, if anything about them should be checked."""
     share = share_covered(labels, recording)
-    if share >= _LEAST_COVERED and not labels.warnings and not labels.ignored:
+    # Around marks, time is left unlabelled on purpose.
+    is_covered = share >= _LEAST_COVERED or labels.marks_s is not None
+    if is_covered and not labels.warnings and not labels.ignored:
         return None
     if not (labels.intervals or labels.warnings or left_out(labels)):
         return "it has no labels."

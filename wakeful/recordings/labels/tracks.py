@@ -77,6 +77,8 @@ class Labels:
     """How the times of each source were read, in words."""
     ignored: dict[str, int] = field(default_factory=dict)
     """How many rows of the label files were left out, for each reason."""
+    marks_s: tuple[float, ...] | None = None
+    """With `around_events`, the time of each mark within the recording, in order."""
 
 
 def end_of(recording: Recording) -> float:

@@ -33,6 +33,9 @@ _SITES = {PLANTED_SITE: 1.0, "Fz": 0.25, "C4": 0.2, "O2": 0.25, "F7": 0.0}
 _REPORT_EVERY_S = 30
 _MISREPORTED_SHARE = 0.06
 _LAPSE_S = 10
+_DRIVE_CHANNELS = 4
+_DRIVE_RATE_HZ = 128
+_ALERT_START_S = 240
 
 
 def simulate_cohort(
@@ -73,6 +76,38 @@ def simulate_cohort(
             table = [(f"{each.onset_s:g}", f"{each.duration_s:g}", each.text) for each in labels]
             write_table(folder / f"{name}_labels.csv", ("onset", "duration", "label"), table)
             rows.append((f"{name}.cnt", name, f"{name}_labels.csv"))
+    return write_table(folder / "recordings.csv", ("path", "subject", "labels"), rows)
+
+
+def simulate_presses(
+    folder: Path,
+    *,
+    n_subjects: int = 6,
+    duration_s: float = 1200.0,
+    event: str = "press",
+    seed: int = 0,
+) -> Path:
+    """Write a drive and a file of button presses for each subject, and return their manifest.
+
+    Drivers start alert. Now and then they are drowsy for a while, which mostly ends in a press.
+    """
+    check_size(n_subjects, duration_s, _DRIVE_CHANNELS, _DRIVE_RATE_HZ, seed)
+    rows = []
+    for number in range(1, n_subjects + 1):
+        rng = np.random.default_rng([seed, number])
+        depth = np.ones(round(duration_s))
+        presses = []
+        end_s = _ALERT_START_S + int(rng.integers(120))
+        while end_s < duration_s:
+            depth[end_s - rng.integers(12, 25) : end_s] = rng.uniform(1.6, 2.6)
+            if rng.random() > _MISREPORTED_SHARE:
+                presses.append((str(end_s), event))
+            end_s += int(rng.choice([40, 60, 400]) + rng.integers(30))
+        head = Head(rng, _DRIVE_CHANNELS, len(depth), _DRIVE_RATE_HZ)
+        name = subject_name(number)
+        write_edf(folder / f"{name}.edf", _signals(rng, head, depth), _DRIVE_RATE_HZ, [])
+        write_table(folder / f"{name}_presses.csv", ("onset", "event"), presses)
+        rows.append((f"{name}.edf", name, f"{name}_presses.csv"))
     return write_table(folder / "recordings.csv", ("path", "subject", "labels"), rows)
 
 

@@ -43,6 +43,8 @@ def _own_figures(entry: ReportedExperiment) -> dict[str, bytes]:
             figures["conditions"] = conditions
     if result.experiment.selection.kind == "packet_basis":
         figures["packet_bands"] = model_figures.packets_figure(entry)
+    if result.alarm_curve:
+        figures["alarm_curve"] = score_figures.alarm_figure(entry)
     if result.size_curve:
         figures["size_curve"] = score_figures.size_figure(entry)
     if result.learning_curve:

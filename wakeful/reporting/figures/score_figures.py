@@ -103,6 +103,35 @@ def learning_figure(entry: ReportedExperiment) -> bytes:
     return _curve_figure(entry, points, "Learning curve", "subjects trained on", notes)
 
 
+def alarm_figure(entry: ReportedExperiment) -> bytes:
+    metrics = entry.result.metrics
+    notes = [
+        "Line: one threshold for all held-out people. A point picked from it flatters a little.",
+        "Dot: the alarm as trained, with 95% intervals over people. Cross: chance.",
+        terms(entry.result),
+    ]
+    sheet = Sheet("Episodes caught against false alarms", entry.name, 2.6, notes)
+    axes = sheet.axes(0.7, 0.1, 3.7, 1.95)
+    points = entry.result.alarm_curve
+    rates = [point.false_alarms_per_hour for point in points]
+    axes.plot(rates, [100 * point.share_detected for point in points], color=MUTED, linewidth=1)
+    rate, share = metrics["false_alarms_per_hour"], 100 * metrics["share_detected"]
+    lowest, highest = (
+        metrics["false_alarms_per_hour_ci_low"],
+        metrics["false_alarms_per_hour_ci_high"],
+    )
+    axes.hlines(share, lowest, highest, color=FAINT, linewidth=4)
+    shares = 100 * metrics["share_detected_ci_low"], 100 * metrics["share_detected_ci_high"]
+    axes.vlines(rate, *shares, color=FAINT, linewidth=4)
+    axes.plot(rate, share, "o", color=INK, markersize=5, clip_on=False)
+    by_chance = 100 * metrics["episodes_detected_by_chance"] / metrics["episodes"]
+    axes.plot(rate, by_chance, "x", color=INK, markersize=5, clip_on=False)
+    axes.set(xlabel="false alarms an hour", ylabel="episodes caught (%)")
+    axes.set(xlim=(0, max(12, 1.1 * highest)), ylim=(0, 102))
+    axes.grid(axis="y")
+    return sheet.png()
+
+
 def _curve_figure(
     entry: ReportedExperiment,
     points: Sequence[CurvePoint],

@@ -83,8 +83,12 @@ def _state_rows(model: ModelFile, table: pd.DataFrame) -> list[BarRow]:
         "(bad signal)": runs["reason"].notna() & ~calibrating,
     }
     rows += [(name, _GREY, runs[own]) for name, own in unanswered.items() if own.any()]
-    for column, name in (("repaired", "(repaired)"), ("unfamiliar", "(do not trust)")):
-        marked = table[column].notna()
+    marks = {
+        "(alarm)": table["alarm"],
+        "(repaired)": table["repaired"].notna(),
+        "(do not trust)": table["unfamiliar"].notna(),
+    }
+    for name, marked in marks.items():
         if marked.any():
             runs = state_runs(table.assign(state=marked.map({True: name}), reason=None))
             rows.append((name, _INK, runs[runs["state"].notna()]))

@@ -80,6 +80,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {
+        "alarm_cells": wording.alarm_cells,
         "counted": counted,
         "duration": wording.duration,
         "percent": wording.percent,

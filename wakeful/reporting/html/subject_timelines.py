@@ -1,7 +1,7 @@
 """Each subject's labels and held-out predictions over time, as SVG paths for the page."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -26,6 +26,9 @@ class SubjectTimeline:
     labelled: dict[str, str]
     predicted: dict[str, str]
     """Paths by colour: blocks for states, and a line for a number."""
+    marks: str = ""
+    alarms: str = ""
+    """The paths of its marks and of the time under alarm."""
 
 
 def subject_timelines(entry: ReportedExperiment) -> list[SubjectTimeline]:
@@ -58,7 +61,24 @@ def _timeline(entry: ReportedExperiment, subject: str, table: pd.DataFrame) -> S
         heights = TIMELINE_HEIGHT * (1 - (values - low) / (high - low or 1))
         labelled = {"#9aa3af": _line(centres[::stride], heights[::stride, 0])}
         predicted = {"#332288": _line(centres[::stride], heights[::stride, 1])}
-    return SubjectTimeline(subject, float(lengths.sum()), labelled, predicted)
+    timeline = SubjectTimeline(subject, float(lengths.sum()), labelled, predicted)
+    if not entry.result.alarm_curve:
+        return timeline
+
+    marks = []
+    for recording, start_s in zip(rows["recording"][is_first], starts, strict=False):
+        marks += [(start_s + mark_s) * steps_a_second for mark_s in entry.marks.get(recording, ())]
+    # Every alarm shows, however brief it is.
+    is_up = np.full(TIMELINE_STEPS, "", object)
+    ends = (offsets + rows["onset_s"] + rows["duration_s"]) * steps_a_second
+    firsts = np.minimum(ends[rows["alarm"]], TIMELINE_STEPS - 1).astype(int)
+    for later in range(math.ceil(entry.model.recipe.windows.step_s * steps_a_second)):
+        is_up[np.minimum(firsts + later, TIMELINE_STEPS - 1)] = "up"
+    return replace(
+        timeline,
+        marks="".join(f"M{at:.1f} 0v7" for at in marks),
+        alarms=_blocks(is_up, {"up": "up"}).get("up", ""),
+    )
 
 
 def _nearest(

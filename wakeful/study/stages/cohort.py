@@ -4,15 +4,18 @@ from collections import Counter
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, listed
+from wakeful.features.extraction import USE_AS_IT_IS
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
 from wakeful.files import digest, read_versioned, write_json
 from wakeful.models._utils.states import natural_order
 from wakeful.recordings.corrections import Header
+from wakeful.recordings.labels.settings import AroundEvents
 from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 from wakeful.study.ingest.raw import Card, data_hash
@@ -40,6 +43,7 @@ _RECORDINGS = pa.schema(
         ("reference", pa.string()),
         *((name, pa.float64()) for name in ("bandwidth_hz", "amplitude_uv", "common_share")),
         ("has_reference_channel", pa.bool_()),
+        ("marks_s", pa.list_(pa.float64())),
         ("warnings", pa.list_(pa.string())),
     ]
 )
@@ -53,6 +57,7 @@ class Cohort(BaseModel):
     wrong_headers: tuple[Header, ...] = ()
     """The headers of the files that `reading` corrects."""
     trials: TrialSettings | None
+    around_events: AroundEvents | None = None
     recipe: Recipe
     states: tuple[str, ...]
     ordered: bool
@@ -85,6 +90,7 @@ def write_cohort(study: Study, inputs: FeatureInputs, computed: dict[str, Comput
         reading=settings.reading,
         wrong_headers=tuple(dict.fromkeys(filter(None, wrong_headers))),
         trials=settings.trials,
+        around_events=settings.labels.around_events,
         recipe=recipe,
         states=tuple(order or found),
         ordered=bool(order),
@@ -127,7 +133,8 @@ def check_labelled(cohort: Cohort, computed: dict[str, Computed]) -> None:
     elif rejected := sum(outcome.n_rejected for outcome in computed.values()):
         fix = (
             f"{rejected:,} windows have a bad signal (see `wakeful status`), and the others have "
-            "no label. Check the recordings, and the manifest's label or labels column."
+            "no label. Check the recordings, and the manifest's label or labels column. "
+            f"{USE_AS_IT_IS}"
         )
     else:
         fix = (
@@ -140,6 +147,12 @@ def check_labelled(cohort: Cohort, computed: dict[str, Computed]) -> None:
 
 def read_cohort(study: Study) -> Cohort:
     return read_versioned(table_folder(study, "cohort") / "cohort.json", Cohort, FORMAT_VERSION)
+
+
+def read_marks(study: Study) -> dict[str, list[float]]:
+    """Give the marks of each recording whose labels lie around some."""
+    rows = pq.read_table(study.recordings_table).to_pylist()
+    return {row["recording"]: row["marks_s"] for row in rows if row.get("marks_s") is not None}
 
 
 def read_set(study: Study, name: str) -> SetRecord:
@@ -157,6 +170,7 @@ def _row(card: Card, facts: dict[str, Any], outcome: Computed) -> dict[str, Any]
         **outcome.measured,
         "left_out": outcome.left_out,
         "rater_agreement": outcome.rater_agreement,
+        "marks_s": outcome.marks_s,
         "warnings": outcome.warnings,
     }
 

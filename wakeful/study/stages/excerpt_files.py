@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wakeful.features.quality.excerpts import Excerpt, known_median
+from wakeful.arrays import known_median
+from wakeful.features.quality.excerpts import Excerpt
 from wakeful.features.quality.profile import (
     GAIN_BAND_HZ,
     TrainingProfile,

@@ -38,6 +38,7 @@ class Computed:
     n_rejected: int = 0
     unmapped: dict[str, int] = field(default_factory=dict)
     rater_agreement: float | None = None
+    marks_s: list[float] | None = None
     measured: dict[str, float | None] = field(default_factory=dict)
     """Its columns in the `recordings` table."""
     warnings: list[str] = field(default_factory=list)
@@ -90,6 +91,7 @@ def compute_recording(study: Study, card: Card, plan: FeaturePlan, recipe: Recip
         n_rejected=len(grid) - grid["rejected"].null_count,
         unmapped=labelling.unmapped,
         rater_agreement=labelling.rater_agreement,
+        marks_s=labelling.marks_s,
         measured=read_facts(table_path(study, EXCERPTS, card.id))["measured"],
         warnings=[
             *recording.warnings,

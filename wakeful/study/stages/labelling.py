@@ -23,6 +23,13 @@ class Labelling:
     rater_agreement: float | None = None
 
     @property
+    def marks_s(self) -> list[float] | None:
+        """The marks that the labels lie around, if they do."""
+        if isinstance(self.source, Trials) or self.source.marks_s is None:
+            return None
+        return list(self.source.marks_s)
+
+    @property
     def onsets_s(self) -> NDArray[np.float64] | None:
         """Where event-locked windows begin; None for the regular grid."""
         return self.source.onset_s - self.length_s if isinstance(self.source, Trials) else None

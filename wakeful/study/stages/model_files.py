@@ -13,7 +13,7 @@ from wakeful.files import write_text
 from wakeful.inference.model import ModelFile
 from wakeful.inference.smaller_caps import CapScore
 from wakeful.models._storage import encode, save_estimator
-from wakeful.scoring.predictor import Predictor
+from wakeful.notices import Notice
 from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_set
 from wakeful.study.stages.excerpt_files import ProfileMaker
@@ -30,13 +30,13 @@ def write_models(
     feature_set, dataset = read_set(study, plan.experiment.features), design.dataset
     by_name = {feature.name: feature for feature in dataset.features}
     n_recordings = dataset.windows.groupby("subject")["recording"].nunique()
-    calibration = plan.experiment.calibration
-    shares_baseline = calibration.kind != "none" and calibration.per == "subject"
+    shares_baseline = plan.experiment.calibration.shares_baseline
 
     profiles = ProfileMaker(study, cohort.recipe)
     caps: tuple[CapScore, ...] = ()
 
-    def model_of(fold: Fold, predictor: Predictor) -> ModelFile:
+    def model_of(fold: Fold, output: FoldOutput) -> ModelFile:
+        predictor = output.predictor
         seen = dataset.frame(fold.train, predictor.columns)
         return ModelFile(
             name=result.name,
@@ -50,6 +50,7 @@ def write_models(
             feature_set=feature_set.settings,
             experiment=plan.experiment,
             alarm=plan.alarm,
+            alarm_threshold=output.alarm_threshold,
             seed=plan.seed,
             states=result.states,
             ordered=cohort.ordered,
@@ -64,7 +65,7 @@ def write_models(
             layouts=caps,
         )
 
-    final = model_of(design.final, outputs[-1].predictor)
+    final = model_of(design.final, outputs[-1])
     if plan.experiment.protocol.holds_out_subjects:
         predictors = {
             subject: output.predictor
@@ -75,14 +76,15 @@ def write_models(
         final = final.model_copy(update={"layouts": caps})
     _save(final, study.experiments / result.name)
     if why := getattr(final.estimator, "unstorable_", ""):
-        result.warnings.append(
+        message = (
             f"Experiment {result.name} is compared, but {why}, so it can be neither applied nor "
             "promoted."
         )
+        result.warn(Notice("not stored", message))
         return
     most_bytes = plan.experiment.max_fold_model_mb * 1e6
     for number, (fold, output) in enumerate(zip(design.folds, outputs, strict=False), 1):
-        model = model_of(fold, output.predictor)
+        model = model_of(fold, output)
         has_rules = "n_conditions" in result.metrics
         if has_rules or (size := len(json.dumps(model.stored_estimator))) <= most_bytes:
             _save(model, fold_folder(study, result.name, number))

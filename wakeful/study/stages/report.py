@@ -18,7 +18,7 @@ from wakeful.files import read_json, remove_tree, write_text
 from wakeful.inference.model import ModelFile
 from wakeful.reporting.content import Component, Content, ReportedExperiment, SubjectQuality
 from wakeful.study.paths import Study
-from wakeful.study.stages.cohort import read_cohort
+from wakeful.study.stages.cohort import read_cohort, read_marks
 from wakeful.study.stages.feature_files import table_folder
 from wakeful.study.stages.plan import summary_plan
 from wakeful.study.tables.bad_electrodes import bad_electrodes
@@ -73,7 +73,9 @@ def gather(study: Study, results: list[Result]) -> Content:
 
 def _entry(study: Study, result: Result) -> ReportedExperiment:
     model = ModelFile.load(study.experiments / result.name / "model.json")
-    return ReportedExperiment(result, model, partial(_predictions, study, result.name))
+    return ReportedExperiment(
+        result, model, partial(_predictions, study, result.name), read_marks(study)
+    )
 
 
 def _predictions(study: Study, name: str, subjects: Sequence[str]) -> pd.DataFrame:

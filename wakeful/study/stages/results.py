@@ -6,6 +6,7 @@ from wakeful.errors import WakefulError, suggest
 from wakeful.evaluation.result import Result
 from wakeful.evaluation.scores.comparison import ranked
 from wakeful.evaluation.scores.metrics import interval_text
+from wakeful.reporting.wording import alarm_cells
 from wakeful.study.paths import Study
 
 
@@ -39,6 +40,16 @@ def rules_of(study: Study, name: str) -> str:
     """Empty for a model that is not made of rules."""
     path = experiment_folder(study, name) / "rules.txt"
     return path.read_text(encoding="utf-8").strip() if path.exists() else ""
+
+
+def alarm_rows(results: list[Result]) -> list[dict[str, str]]:
+    """Give the alarm's held-out scores as text, for the experiments that have them."""
+    rows = []
+    for result in ranked(results):
+        figures = result.metrics
+        if "false_alarms_per_hour_ci_low" in figures:
+            rows.append({"alarm of": result.name, **alarm_cells(figures)})
+    return rows
 
 
 def score_rows(results: list[Result]) -> list[dict[str, str]]:

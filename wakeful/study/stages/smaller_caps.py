@@ -32,6 +32,7 @@ _MOST_SUBJECTS = 24
 _WINDOWS_A_SUBJECT = 40
 _FEWEST_RUNS, _LONGEST_RUN = 3, 40
 _MARKOV_RUN = 20
+_RUNNING_START = 10
 _LEAST_ANSWERED = 0.5
 
 
@@ -111,6 +112,12 @@ def _sample(model: ModelFile, windows: pd.DataFrame) -> Rows:
     n_runs = max(_FEWEST_RUNS, _WINDOWS_A_SUBJECT // run)
     starts = evenly_spaced(max(len(labelled) - run + 1, min(len(labelled), 1)), n_runs)
     chosen = [labelled[:0], *(labelled[start : start + run] for start in starts)]
+    if experiment.calibration.kind == "running":
+        # Its start stands for the past that the sample lacks.
+        n_first = max(
+            _RUNNING_START, math.ceil(experiment.calibration.seconds / model.recipe.windows.step_s)
+        )
+        chosen += [rows[:n_first] for rows in rows_by(windows, "recording").values()]
     if experiment.calibration.kind in ("baseline", "labelled"):
         for name, baseline in baselines_of(dataset, model.preparation).items():
             is_spent = (windows["recording"] == name) & windows["onset_s"].isin(baseline.spent_s)

@@ -24,10 +24,10 @@ def write_summary(study: Study) -> None:
     write_text(study.rules, "\n".join(rules))
     write_json(study.environment, describe_environment())
     scores = [
-        (f"{subject} · {result.name}", figures[result.score_name])
+        (f"{subject} · {result.name}", figures[result.score_name], figures.get("roc_auc"))
         for result in results
         for subject, figures in result.subjects.items()
     ]
-    table = pd.DataFrame(sorted(scores), columns=["subject", "score"])
+    table = pd.DataFrame(sorted(scores), columns=["subject", "score", "roc_auc"])
     write_text(study.plots / "subjects.csv", csv_text(table))
     write_report(study, results)

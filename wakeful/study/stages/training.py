@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -15,14 +15,14 @@ from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.fitting.held_out import predict_held_out
 from wakeful.evaluation.fitting.training import ExperimentOutput
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.scores.alarms import AlarmCounts
+from wakeful.evaluation.scores.alarms import AlarmTrace, Marks, add_alarm_scores, traces_of
 from wakeful.evaluation.scores.rules import add_held_out_figures
 from wakeful.evaluation.scores.summary import summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
-from wakeful.study.stages.cohort import read_cohort, read_set
+from wakeful.study.stages.cohort import read_cohort, read_marks, read_set
 from wakeful.study.stages.model_files import write_models
 from wakeful.study.stages.plan import experiment_plan, experiment_plan_path
 from wakeful.study.stages.training_data import load_design
@@ -39,6 +39,7 @@ _PREDICTIONS = pa.schema(
         *((name, pa.string()) for name in ("state", "predicted_state")),
         *((name, pa.float64()) for name in ("confidence", "target", "predicted_target")),
         ("rule", pa.int32()),
+        ("alarm", pa.bool_()),
     ]
 )
 _loading = threading.Lock()
@@ -70,24 +71,33 @@ def _load_design(job: Job) -> Design:
     if not study.root.is_dir():
         raise WakefulError(f"a Dask worker cannot see {job.root}. Mount the study at that path.")
     plan = experiment_plan(study, job.name)
-    return load_design(study, plan.experiment, plan.seed)
+    design = load_design(study, plan.experiment, plan.seed)
+    cohort = read_cohort(study)
+    alarm = AlarmRule.of(plan.alarm, design.dataset.states, cohort.recipe.windows.step_s)
+    if not alarm.states:
+        return design
+    # Trials leave out the time between them, so they have no false alarms an hour.
+    budget = None if cohort.trials else plan.alarm.false_alarms_per_hour
+    return replace(design, alarm=alarm, false_alarm_budget=budget)
 
 
 def write_results(job: Job, output: ExperimentOutput) -> Result:
     study, design = Study(Path(job.root)), job.design()
     plan, cohort = experiment_plan(study, job.name), read_cohort(study)
     folder = study.experiments / job.name
-    rule = AlarmRule.of(plan.alarm, design.dataset.states)
-    alarms = AlarmCounts(rule.states, cohort.recipe.windows.step_s)
-    has_alarms = design.dataset.states and plan.experiment.protocol.holds_out_subjects
+    scores_alarm = plan.experiment.protocol.holds_out_subjects and not cohort.trials
+    marks = None
+    if cohort.around_events and design.alarm and cohort.around_events.state in design.alarm.states:
+        marks = Marks(read_marks(study), cohort.around_events.before_s)
+    traces: list[AlarmTrace] = []
     remove_tree(folder)
     with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
 
         def predictions() -> Iterator[pd.DataFrame]:
-            for part in predict_held_out(design, output.outcomes, rule):
+            for part in predict_held_out(design, output.outcomes):
                 writer.write_table(_prediction_table(job.name, part))
-                if has_alarms and not cohort.trials:
-                    alarms.add(part)
+                if design.alarm and scores_alarm:
+                    traces.extend(traces_of(part, design.alarm, marks))
                 yield part
 
         result = summarise(job.name, design, output, predictions())
@@ -96,7 +106,8 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
         if plan.experiment.calibration.kind != "none":
             calibration += f" + {result.metrics['calibration']}"
         result.metrics["calibration"] = calibration
-    result.metrics |= alarms.scores() | {"simulated": cohort.simulated}
+    add_alarm_scores(result, traces, plan.alarm.false_alarms_per_hour)
+    result.metrics["simulated"] = cohort.simulated
     add_held_out_figures(design, output.outcomes)
     write_models(study, design, result, output.outcomes)
     result.save(folder / "result.json")

@@ -160,15 +160,21 @@ def _append(store: duckdb.DuckDBPyConnection, name: str, files: list[Path]) -> N
         if not read_facts(path):
             raise WakefulError(f"{path}: it is damaged. Delete it, and run `wakeful run`.")
     schema, table = pq.read_schema(files[0]), quoted(name)
+    if name == "predictions":
+        # Until all are trained again, an earlier release's have fewer columns.
+        schema = max(map(pq.read_schema, files), key=len)
     store.execute(f"SET memory_limit = '{_BASE_MEMORY_MB + len(schema) // _COLUMNS_PER_MB}MB'")
     # Through Arrow, since DuckDB would read [ and * in a study's path as wildcards.
     store.register("shape", schema.empty_table())
-    store.register("source", pa.RecordBatchReader.from_batches(schema, _batches(files)))
+    store.register("source", pa.RecordBatchReader.from_batches(schema, _batches(files, schema)))
     store.execute(f"CREATE TABLE IF NOT EXISTS {table} AS FROM shape")
     store.execute(f"INSERT INTO {table} FROM source")
 
 
-def _batches(files: list[Path]) -> Iterator[pa.RecordBatch]:
+def _batches(files: list[Path], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     for path in files:
         with pq.ParquetFile(path) as file:
-            yield from file.iter_batches(use_threads=False)
+            for batch in file.iter_batches(use_threads=False):
+                for column in list(schema)[batch.num_columns :]:
+                    batch = batch.append_column(column, pa.nulls(len(batch), column.type))
+                yield batch

@@ -1,6 +1,7 @@
 """An experiment's result as an MLflow run, with a nested run for each fold."""
 
 import json
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,6 +26,7 @@ from wakeful.study.tracking.writer import NOTE, PARENT, Files, RunWriter
 
 FORMAT_VERSION = 2
 """The version of what a run holds. A run without the tag `format_version` is of version 1."""
+_MOST_FALSE_ALARMS = 20
 RULES_TABLE = "rules_table.json"
 CURVES: dict[str, Callable[[Result], dict[int, float]]] = {
     "score_by_subject_sorted": lambda result: dict(
@@ -32,6 +34,7 @@ CURVES: dict[str, Callable[[Result], dict[int, float]]] = {
     ),
     "score_by_conditions": lambda result: {at.size: at.score for at in result.size_curve},
     "score_by_training_size": lambda result: {at.size: at.score for at in result.learning_curve},
+    "share_detected_by_false_alarms_per_hour": lambda result: _detected_at_rates(result),
     "fitness_by_generation": lambda result: dict(enumerate(result.fitness)),
 }
 """Metrics with a value for each step. The UI takes a chart's title from the name."""
@@ -126,6 +129,15 @@ def _log_new(
         writer.client.set_terminated(fold_run.info.run_id, end_time=end_ms)
     writer.client.set_terminated(run.info.run_id, end_time=end_ms)
     return run
+
+
+def _detected_at_rates(result: Result) -> dict[int, float]:
+    """Read the alarm's curve at whole numbers of false alarms an hour, since steps are whole."""
+    shares: dict[int, float] = {}
+    for point in result.alarm_curve:
+        for rate in range(math.ceil(point.false_alarms_per_hour), _MOST_FALSE_ALARMS + 1):
+            shares[rate] = max(shares.get(rate, 0), point.share_detected)
+    return dict(sorted(shares.items()))
 
 
 def _fold_files(folder: Path, models: ModelFolder) -> dict[str, Path | str]:

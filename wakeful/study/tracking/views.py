@@ -59,6 +59,8 @@ def save_views(writer: RunWriter, results: Sequence[Result], runs: Sequence[Any]
 def _views(results: Sequence[Result], runs: Sequence[Any]) -> dict[str, tuple[str, dict[str, Any]]]:
     scores = dict.fromkeys(each.score_name for each in results)
     metrics = (*scores, "ci_low", "ci_high", "unanswered", "n_subjects", "n_conditions")
+    if any(each.alarm_curve for each in results):
+        metrics += ("share_detected", "false_alarms_per_hour")
     columns = [f"metrics.`{name}`" for name in metrics]
     columns += ["tags.`calibration`", "tags.`protocol`"]
     if any(each.metrics["simulated"] for each in results):

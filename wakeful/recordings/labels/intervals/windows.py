@@ -44,6 +44,9 @@ def label_windows(labels: Labels, onsets_s: NDArray[np.float64], length_s: float
 
     covered = touched & (starts[first] <= from_s) & (ends[last] >= to_s)
     covered &= unbroken(starts[1:] - ends[:-1] > TOLERANCE_S)
+    # A mark is a movement, so a window that reaches past one has no label.
+    marks_s = labels.marks_s or ()
+    covered &= np.searchsorted(marks_s, from_s) == np.searchsorted(marks_s, to_s)
     single = covered & unbroken(states[1:] != states[:-1])
     state[single] = states[first[single]]
 

@@ -1,0 +1,75 @@
+"""A baseline that follows a person through a recording, but not into sleep."""
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeful.arrays import known_median
+from wakeful.scoring.time import TOLERANCE_S, Times, TrailingMean
+
+# The first two were chosen among a few values on the ten drives of docs/results.md. A mean of six
+# windows seldom moves by the spread of single ones unless the state changes, and a drive's first
+# minute alone is often full of movement. The others are set by judgement.
+_MOST_DEPARTURE_SD = 1.0
+_SETTLING_S = 300.0
+_RECENT_S = 30.0
+_RECENT_WINDOWS = 6
+_FEWEST_WINDOWS = 10
+_MEMORY_WINDOWS = 3600
+_REFRESH_SHARE = 0.05
+# A normal distribution's standard deviation, in median absolute deviations.
+_SD_PER_MAD = 1.4826
+
+
+class RunningBaseline:
+    """Subtracts from each window the median of the recording's earlier usual windows.
+
+    The windows of the first five minutes of good signal are usual, and those of the first `seconds`
+    get no answer. A later one is usual only if no feature's recent mean has lately been far from
+    its median. So while someone stays asleep the median stands still, however long that lasts.
+    """
+
+    def __init__(self, seconds: float, length_s: float) -> None:
+        self._unanswered_s = seconds
+        self._length_s = length_s
+        self._recent_s = max(_RECENT_S, _RECENT_WINDOWS * length_s)
+        self._recent = TrailingMean(self._recent_s)
+        self._usual: deque[NDArray[np.float32]] = deque(maxlen=_MEMORY_WINDOWS)
+        self._n_added = 0
+        self._median = self._limit = np.empty(0)
+        self._signal_s = 0.0
+        self._last_s = self._departed_s = -np.inf
+
+    def push(
+        self, onsets_s: Times, values: NDArray[np.float32]
+    ) -> tuple[NDArray[np.bool_], NDArray[np.float32]]:
+        """Give which windows come after the start, and their calibrated values."""
+        recent = self._recent.push(onsets_s, values)
+        kept = np.zeros(len(values), bool)
+        calibrated = np.empty_like(values)
+        for row, onset_s in enumerate(onsets_s.tolist()):
+            has_past = self._signal_s >= self._unanswered_s - TOLERANCE_S
+            if has_past and len(self._usual) >= _FEWEST_WINDOWS:
+                if self._n_added > _REFRESH_SHARE * len(self._usual):
+                    self._refresh()
+                kept[row] = True
+                calibrated[row] = values[row] - self._median
+                departure = np.abs(recent[row] - self._median)
+                if self._signal_s >= _SETTLING_S and (departure > self._limit).any():
+                    self._departed_s = onset_s
+            if onset_s - self._departed_s >= self._recent_s:
+                self._usual.append(values[row].copy())
+                self._n_added += 1
+            self._signal_s += min(onset_s - self._last_s, self._length_s)
+            self._last_s = onset_s
+        return kept, calibrated[kept]
+
+    def _refresh(self) -> None:
+        usual = np.array(self._usual)
+        n_known = np.count_nonzero(~np.isnan(usual), axis=0)
+        self._median = np.where(n_known >= _FEWEST_WINDOWS, known_median(usual, axis=0), np.nan)
+        spread = _SD_PER_MAD * known_median(np.abs(usual - self._median), axis=0)
+        # A count, such as of blinks, can have no spread. It then says nothing of what is usual.
+        self._limit = np.where(spread > 0, _MOST_DEPARTURE_SD * spread, np.inf)
+        self._n_added = 0
