@@ -31,6 +31,7 @@ nav:
   - index.md
   - tutorial.md
   - How to:
+      - how-to/catch-drowsy-episodes.md
       - how-to/import-labels.md
       - how-to/use-a-headband.md
       - how-to/score-a-recording.md
@@ -50,6 +51,7 @@ nav:
       - explanation/labels.md
       - explanation/signal.md
       - explanation/calibration.md
+      - explanation/alarms.md
       - explanation/runs.md
       - explanation/promotion.md
       - explanation/large-cohorts.md

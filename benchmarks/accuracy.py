@@ -6,7 +6,7 @@ The parts are the keys of `PARTS`.
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from ruamel.yaml import YAML
 
-from benchmarks import cohorts
+from benchmarks import cohorts, plain_run
 from benchmarks.plain_run import fit_design
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.design.build import make_design
@@ -24,8 +24,11 @@ from wakeful.evaluation.result import Result
 from wakeful.evaluation.scores.statistics import mean_interval
 from wakeful.evaluation.scores.summary import summarise
 from wakeful.models.selection.regions import candidate_regions
-from wakeful.study.creation import params_text
+from wakeful.reporting.wording import alarm_cells
+from wakeful.study.creation import create_study, params_text
+from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
+from wakeful.study.stages.results import read_results
 from wakeful.study.stages.training_data import load_dataset
 
 FEATURES = {
@@ -51,6 +54,7 @@ METHODS = {
     "Wavelet packets, shuffled halves (leaks)": PACKETS | {"protocol": "leaking_shuffled_halves"},
 }
 TABLES = {"band-power": cache(cohorts.sleep_edf), "time-features": cache(cohorts.time_features)}
+TABLES["band-power with ratios"] = cache(partial(cohorts.sleep_edf, ratios=True))
 N_RANDOM_PAIRS = 20
 _scratch = tempfile.TemporaryDirectory()
 
@@ -97,10 +101,10 @@ def score(cohort: str, **options: Any) -> str:
     result = evaluate(cohort, **options)
     if cohort == "dreams":
         return f"{result.metrics['pooled_balanced_accuracy']:.3f}"
-    return _headline(result)
+    return _with_interval(result)
 
 
-def _headline(result: Result) -> str:
+def _with_interval(result: Result) -> str:
     return "{balanced_accuracy:.3f} ({ci_low:.2f}-{ci_high:.2f})".format(**result.metrics)
 
 
@@ -132,7 +136,7 @@ def preset() -> Iterator[list[str]]:
         yield [
             f"`{name}`",
             result.metrics["calibration"],
-            _headline(result),
+            _with_interval(result),
             str(result.metrics.get("n_conditions", "")),
             *(f"{scores[control]:.3f}" if control in scores else "" for control in controls),
         ]
@@ -146,7 +150,12 @@ def regions() -> Iterator[list[str]]:
         )
         pairs = [frozenset(fold.regions) for fold in result.folds]
         commonest = max(map(pairs.count, pairs))
-        yield [f"Two regions, `{method}`", _headline(result), str(len(set(pairs))), str(commonest)]
+        yield [
+            f"Two regions, `{method}`",
+            _with_interval(result),
+            str(len(set(pairs))),
+            str(commonest),
+        ]
     everything = Experiment.model_validate({"features": "bands", "model": "linear_svm"})
     data = load_dataset(study("eegmat", False), everything)
     channels = list(dict.fromkeys(str(feature.channel) for feature in data.features))
@@ -172,6 +181,54 @@ def smoothing() -> Iterator[list[str]]:
         yield [model, score("band-power", smoothing="hidden_markov", **MODELS[model])]
 
 
+def drives() -> Iterator[list[str]]:
+    results = _on_drives()
+    yield ["experiment", *alarm_cells(results[0].metrics), "balanced accuracy", "with ten presses"]
+    for result in results:
+        cells = alarm_cells(result.metrics).values()
+        yield [f"`{result.name}`", *cells, _with_interval(result), _of_frequent_pressers(result)]
+
+
+def inputs() -> Iterator[list[str]]:
+    """Score the evolved rules as they are offered one more kind of input after another."""
+    yield ["inputs", "band-power", "drives, with ten presses"]
+    steps: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "Bands": ({}, {"features": "relative"}),
+        "With ratios": ({}, {}),
+        "With ratios and context": ({"context_s": [150]}, {"context_s": [10, 60]}),
+    }
+    steps["With those and a running calibration"] = (
+        {"context_s": [150], "calibration": "running"},
+        {"context_s": [10, 60], "calibration": "running"},
+    )
+    rules = YAML(typ="safe").load(params_text("drives", "study"))["experiments"]["fuzzy_rules"]
+    for name, (on_nights, on_drives) in steps.items():
+        table = "band-power" if name == "Bands" else "band-power with ratios"
+        (result,) = _on_drives(
+            features={
+                "relative": {"kind": "portable", "measures": ["relative_power"]},
+                "spectrum": {"kind": "portable", "measures": ["relative_power", "ratios"]},
+            },
+            experiments={"rules": {"features": "spectrum", "model": rules["model"]} | on_drives},
+            alarm={},
+        )
+        nights = score(table, **MODELS["Fuzzy rules, tuned sets"], **on_nights)
+        yield [name, nights, _of_frequent_pressers(result)]
+
+
+def _on_drives(**blocks: Any) -> list[Result]:
+    drives = create_study(Path(tempfile.mkdtemp(dir=_scratch.name)), "drives")
+    cohorts.set_params(drives, quality=cohorts.SIGN_ONLY, **blocks)
+    plain_run.add(drives, cohorts.DRIVES)
+    plain_run.run(drives, summary=False)
+    return read_results(drives, list(load_params(drives).experiments))
+
+
+def _of_frequent_pressers(result: Result) -> str:
+    scores = [own["balanced_accuracy"] for own in result.subjects.values() if own["episodes"] >= 10]
+    return "{:.3f} ({:.2f}-{:.2f})".format(np.mean(scores), *mean_interval(scores))
+
+
 def methods() -> Iterator[list[str]]:
     yield ["method", "eegmat", "dreams, pooled"]
     for name, options in METHODS.items():
@@ -179,7 +236,7 @@ def methods() -> Iterator[list[str]]:
 
 
 PARTS: dict[str, Callable[[], Iterator[list[str]]]] = {
-    part.__name__: part for part in (rivals, preset, regions, smoothing, methods)
+    part.__name__: part for part in (drives, inputs, rivals, preset, regions, smoothing, methods)
 }
 
 if __name__ == "__main__":

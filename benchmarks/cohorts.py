@@ -1,5 +1,6 @@
 """The real recordings in ../shared/data, as studies and tables."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ DREAMS_LABELS = {
 }
 EEGMAT = SHARED_DATA / "eegmat" / "recordings.csv"
 DRIVING = SHARED_DATA / "driving-epochs" / "recordings.csv"
+DRIVES = SHARED_DATA / "drives" / "recordings.csv"
+SIGN_ONLY = {"reject": ["not_finite"], "repair": False}
+"""The quality settings for that copy, in which only the sign of the signal survives."""
 EEGMMIDB = SHARED_DATA / "eegmmidb" / "recordings.csv"
 
 
@@ -58,13 +62,18 @@ def dreams_as_edf(folder: Path) -> Path:
     return folder / "recordings.csv"
 
 
-def sleep_edf() -> Dataset:
+def sleep_edf(*, ratios: bool = False) -> Dataset:
     """Band powers of 14 nights: W, N1 and N2+N3. REM is there, unlabelled, as it would be live."""
     table = pd.read_parquet(SHARED_DATA / "sleep-edf" / "band-power.parquet")
     table = table.sort_values(["subject", "night", "onset_s"], ignore_index=True)
     powers = table.filter(regex="^(Fpz-Cz|Pz-Oz)_")
     features = tuple(Feature(*reversed(name.split("_")), "µV²/Hz", log10=True) for name in powers)
-    return _nights(table, powers / np.log(10), features)
+    columns = dict(zip(features, (powers / np.log(10)).to_numpy().T, strict=True))
+    for slower, faster in combinations(features, 2) if ratios else ():
+        if slower.channel == faster.channel:
+            ratio = Feature(f"{slower.measure}/{faster.measure}", slower.channel, log10=True)
+            columns[ratio] = columns[slower] - columns[faster]
+    return _nights(table, pd.DataFrame(np.column_stack([*columns.values()])), tuple(columns))
 
 
 def time_features() -> Dataset:

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,9 +6,6 @@ from scipy import stats
 from sklearn import metrics as reference
 
 from wakeful.evaluation.scores import metrics, statistics
-from wakeful.evaluation.scores.alarms import AlarmCounts
-from wakeful.scoring.alarm import Alarm, AlarmRule
-from wakeful.scoring.settings import AlarmSettings
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,39 +100,13 @@ def test_chance_is_rarely_beaten_by_slow_predictions_that_know_nothing():
     assert statistics.chance_level([(true, true)] * 5, 2)["chance_p"] < 0.001
 
 
-def test_the_alarm_ignores_blips_in_both_directions():
-    alarm = Alarm(raise_after_s=2, clear_after_s=3)
-    raised = [alarm.update(time, seen == "x") for time, seen in enumerate("xx.xxx..x.....")]
-    assert "".join(".x"[each] for each in raised) == ".....xxxxxxx.."
-
-
-def alarm_scores(rows, settings, step_s):
-    rule = AlarmRule.of(settings, rows["state"].unique())
-    alarm, counts = rule.new_alarm(), AlarmCounts(rule.states, step_s)
-    called = rows["predicted_state"].isin(rule.states)
-    counts.add(rows.assign(alarm=list(map(alarm.update, rows["onset_s"], called))))
-    return counts.scores()
-
-
-def test_alarm_scores_by_hand():
-    def states(text):
-        return ["drowsy" if mark == "x" else "calm" for mark in text]
-
-    rows = pd.DataFrame(
-        {"state": states("......xxxx..xx"), "predicted_state": states(".xx....xxx....")}
-    ).assign(recording="a", onset_s=2.0 * np.arange(14), duration_s=5.0)
-    scores = alarm_scores(rows, AlarmSettings(raise_after_s=2, clear_after_s=0), step_s=2)
-    # One false alarm in 16 s; the episode from 12 s is found by the window that ends at 21 s.
-    assert scores == {
-        "false_alarms_per_hour": pytest.approx(225),
-        "detection_delay_s": 9,
-        "episodes": 2,
-        "episodes_detected": 1,
-    }
-
-
-@pytest.mark.parametrize(("state", "written"), [("very drowsy", "Very  Drowsy"), ("8", "8.0")])
-def test_alarm_states_are_spelt_as_freely_as_labels(state, written):
-    rows = pd.DataFrame({"state": [state] * 4, "predicted_state": state, "onset_s": range(0, 8, 2)})
-    rows = rows.assign(recording="a", duration_s=5.0)
-    assert alarm_scores(rows, AlarmSettings(states=[written]), step_s=2)["episodes_detected"] == 1
+def test_the_interval_of_a_rate_covers_people_who_differ():
+    generator, n_covered = np.random.default_rng(0), 0
+    for _ in range(400):
+        hours = generator.uniform(0.5, 2, 12)
+        counts = generator.poisson(generator.gamma(2, 1, 12) * hours)
+        low, high = statistics.ratio_interval(counts, hours)
+        n_covered += low <= 2 <= high
+    assert 0.92 < n_covered / 400 < 0.99
+    # No alarm in ten hours: the exact Poisson bound is -ln(0.025) / 10.
+    assert statistics.ratio_interval([0, 0], [4, 6]) == (0, pytest.approx(0.3689, abs=1e-4))

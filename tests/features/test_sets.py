@@ -220,3 +220,13 @@ def test_portable_drops_what_the_cap_cannot_give_and_says_so():
     chosen, recipe = FEATURE_SETS["portable"](), recipe_of("E1 E2 C3")
     assert {column.channel for column in chosen.columns(recipe)} == {"scalp"}
     assert [note.split()[2] for note in chosen.notes(recipe)] == ["blink_rate", "heart_rate"]
+
+
+def test_band_ratios_are_those_of_the_tones_powers():
+    made = recording({"Cz": tone(6, 5, uv=20) + tone(20, 5, uv=10), "Pz": noise(5)})
+    with_ratios = FEATURE_SETS["band_energy"](ratios=True)
+    recipe = recipe_for(made, with_ratios)
+    names = [column.name for column in with_ratios.columns(recipe)]
+    (values,) = extract(made, recipe, {"set": with_ratios}).features["set"]
+    assert len(names) == len(values) == 2 * 15
+    assert 10 ** values[names.index("theta/beta at Cz")] == pytest.approx(4, rel=0.02)

@@ -25,9 +25,7 @@ def assert_fold_answers_as_scored(study, name, number=1):
     for card in cards:
         expected = stored[(stored["recording"] == card.id) & (stored["fold"] == fold.name)]
         baseline = None
-        if calibration.kind == "labelled" or (
-            calibration.kind != "none" and calibration.per == "subject"
-        ):
+        if calibration.kind == "labelled" or calibration.shares_baseline:
             baseline = _manifest(study, cards if calibration.per == "subject" else [card])
         with warnings.catch_warnings(action="ignore"):
             path = study.raw / card.id / card.file
@@ -39,6 +37,8 @@ def assert_fold_answers_as_scored(study, name, number=1):
             np.testing.assert_allclose(found["confidence"], expected["confidence"], atol=1e-6)
         else:
             np.testing.assert_allclose(found["value"], expected["predicted_target"], atol=1e-6)
+        if result.experiment.protocol.holds_out_subjects:
+            assert list(found["alarm"]) == list(expected["alarm"])
         n_compared += len(expected)
     assert n_compared > 0
 

@@ -10,7 +10,7 @@ from benchmarks.cohorts import set_params
 from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.studies import QUICK_EXPERIMENTS, SVM_ONLY, computed_study, new_study, small_cohort
 from wakeful.errors import WakefulError
-from wakeful.recordings.simulation import simulate_drives
+from wakeful.recordings.simulation import simulate_drives, simulate_presses
 from wakeful.study.creation import create_study, params_text, presets
 from wakeful.study.params_file import load_params
 from wakeful.study.stages.results import read_results, rules_of
@@ -37,6 +37,8 @@ def test_every_experiment_of_a_classifier_preset_learns_a_simulated_cohort(tmp_p
     cohort = small_cohort(
         tmp_path / "cohort", n_subjects=5, duration_s=duration_s, n_channels=8, states=states
     )
+    if preset == "drives":
+        cohort = simulate_presses(tmp_path / "drives", n_subjects=4, duration_s=900)
     plain_run.add(study, cohort)
     plain_run.run(study, summary=False)
     scores = {result.name: result.metrics["balanced_accuracy"] for result in read_results(study)}

@@ -77,7 +77,9 @@ def ratio_interval(counts: ArrayLike, totals: ArrayLike) -> tuple[float, float]:
         without_each = (count - own_counts) / (total - own_totals)
         margin = stdtrit(n - 1, 0.975) * np.sqrt((n - 1) * without_each.var())
         low = min(low, count / total - margin)
-        high = max(high, count / total + margin)
+        # Rates are skewed, so the upper end is found on the scale of their square root.
+        root = np.sqrt(count / total)
+        high = max(high, (root + margin / (2 * root)) ** 2 if count else 0.0)
     return float(max(low, 0)), float(high)
 
 

@@ -1,7 +1,9 @@
 """The energy of each rhythm at each EEG channel."""
 
-from itertools import product
+from itertools import combinations
 from typing import Literal
+
+import numpy as np
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
@@ -17,6 +19,8 @@ class BandEnergy(FeatureSet):
     """The name of this set."""
     bands: Bands = RHYTHMS
     """Each band's name, with its lower and upper edge in Hz."""
+    ratios: bool = False
+    """Also give the ratio of each pair of bands, such as `delta/beta at P3`."""
 
     def columns(self, recipe: Recipe) -> list[Feature]:
         bands = usable_bands(self.bands, recipe)
@@ -27,7 +31,14 @@ class BandEnergy(FeatureSet):
             )
         for name, (low, high) in bands.items():
             self._require_window(recipe, 1 / (high - low), f"the {name} band", "widen the band")
-        return [energy(band, channel) for channel, band in product(recipe.names("eeg"), bands)]
+        columns = []
+        for channel in recipe.names("eeg"):
+            columns += [energy(band, channel) for band in bands]
+            if self.ratios:
+                columns += [
+                    Feature("/".join(pair), channel, log10=True) for pair in combinations(bands, 2)
+                ]
+        return columns
 
     def notes(self, recipe: Recipe) -> list[str]:
         return band_notes(self.bands, recipe)
@@ -44,6 +55,10 @@ class BandEnergy(FeatureSet):
 
         def calculate(windows: Samples) -> Values:
             energies = periodogram.in_bands(periodogram.power(windows[:, eeg]), bands)
-            return log_energy(energies).reshape(len(windows), -1)
+            logs = log_energy(energies)
+            if self.ratios:
+                above, below = np.triu_indices(len(bands), 1)
+                logs = np.concatenate([logs, logs[..., above] - logs[..., below]], axis=-1)
+            return logs.reshape(len(windows), -1)
 
         return calculate

@@ -31,6 +31,7 @@ from wakeful.spacing import thinned
 MOST_IN_DETAIL = 12
 MOST_SUBJECTS = 60
 MOST_DOTS = 200
+MOST_WITH_ALARMS = 4
 _MOST_RECURRING = 16
 
 
@@ -103,6 +104,7 @@ def _environment() -> Environment:
         "citations": citations,
         "CONTROLS": wording.CONTROLS,
         "MOST_DOTS": MOST_DOTS,
+        "MOST_WITH_ALARMS": MOST_WITH_ALARMS,
         "MOST_PANELS": MOST_PANELS,
         "MOST_SUBJECTS": MOST_SUBJECTS,
         "TIMELINE_HEIGHT": TIMELINE_HEIGHT,

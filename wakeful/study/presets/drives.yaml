@@ -10,6 +10,9 @@ labels:
 
 windows: {length_s: 5, step_s: 2}
 
+# Only for a damaged signal, such as one that is clipped throughout:
+# quality: {reject: [not_finite], repair: false}
+
 features:
   spectrum: {kind: portable, measures: [relative_power, ratios]}
 

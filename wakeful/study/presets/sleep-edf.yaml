@@ -16,11 +16,16 @@ windows: {length_s: 30, step_s: 30}
 
 features:
   bands: {kind: band_energy}
+  with_ratios: {kind: band_energy, ratios: true}
 
 alarm:
   states: [drowsy, asleep]   # the states that call for one
 
 experiments:
   tuned_rules: {features: bands, model: tuned_rules, context_s: [150], protocol: grouped_kfold}
-  fuzzy_rules: {features: bands, model: {kind: fuzzy_rules, sets: tuned}, protocol: grouped_kfold}
+  fuzzy_rules:
+    features: with_ratios
+    model: {kind: fuzzy_rules, sets: tuned}
+    context_s: [150]
+    protocol: grouped_kfold
   linear_svm: {features: bands, model: linear_svm, context_s: [150], protocol: grouped_kfold}
