@@ -81,4 +81,4 @@ class Alarm:
         self._condition = bool(conditions[-1])
         self._lasted_s = float(lasted_s[-1])
         self._last_s = float(times_s[-1])
-        return raised[answered.cumsum()]
+        return np.asarray(raised[answered.cumsum()])

@@ -132,7 +132,7 @@ def false_alarm_rate(traces: Sequence[AlarmTrace], threshold: float) -> float:
 def alert_levels(traces: Sequence[AlarmTrace]) -> NDArray[np.float64]:
     """Give the level of every answered window in alert time."""
     levels = np.concatenate([np.empty(0), *(each.level[each.is_alert] for each in traces)])
-    return levels[~np.isnan(levels)]
+    return np.asarray(levels[~np.isnan(levels)])
 
 
 def alarm_curve(traces: Sequence[AlarmTrace]) -> list[AlarmPoint]:
