@@ -1,12 +1,15 @@
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.evaluation.tables import evaluate, make_dataset
 from wakeful.errors import WakefulError
+from wakeful.evaluation.dataset import Dataset
+from wakeful.evaluation.design.guards import check_running_calibration
 from wakeful.scoring.running_baseline import RunningBaseline
 
 A_MINUTE = 30
@@ -35,8 +38,9 @@ def test_after_a_minute_each_window_is_measured_against_the_median_of_those_befo
     assert any(np.allclose(found[119], values[119] - past, atol=1e-6) for past in pasts)
 
 
-@pytest.mark.parametrize("awake_min", [4, 10, 60])
-@pytest.mark.parametrize("falling_min", [0.1, 5])
+@pytest.mark.parametrize(
+    ("awake_min", "falling_min"), [(2, 0.1), *product([3, 4, 10, 60], [0.1, 5])]
+)
 def test_someone_who_stays_asleep_for_half_an_hour_does_not_become_their_own_normal(
     awake_min, falling_min
 ):
@@ -72,3 +76,12 @@ def test_a_feature_that_was_unknown_so_far_stays_unknown():
 def test_it_is_refused_where_each_recording_has_one_label():
     with pytest.raises(WakefulError, match="single label, so it would subtract the very state"):
         evaluate(make_dataset(), calibration="running")
+
+
+def test_a_recording_that_never_has_the_usual_state_is_named():
+    windows = pd.DataFrame(
+        {"recording": list("aabbcc"), "state": ["alert", "drowsy", *["alert"] * 2, *["drowsy"] * 2]}
+    )
+    dataset = Dataset(windows, np.empty((6, 0)), (), ("alert", "drowsy"), ordered=True)
+    (warning,) = check_running_calibration(dataset)
+    assert warning.message.startswith("Never labelled alert: c.")

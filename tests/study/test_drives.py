@@ -16,6 +16,9 @@ from wakeful.inference.loading import open_model
 from wakeful.recordings.reading import open_recording
 from wakeful.recordings.simulation import simulate_presses
 from wakeful.study.creation import create_study
+from wakeful.study.params_file import load_params
+from wakeful.study.registry.model_versions import read_history
+from wakeful.study.registry.promotion import consider_challenger
 from wakeful.study.stages.results import read_results
 from wakeful.study.tables.store import run_query
 
@@ -88,3 +91,37 @@ def test_real_drives_name_the_setting_they_need_and_then_beat_chance(shared_data
     assert result.metrics["episodes"] == 326 and result.subjects["09M"]["episodes"] == 0
     assert result.metrics["episodes_detected"] > 2 * result.metrics["episodes_detected_by_chance"]
     assert result.metrics["false_alarms_per_hour"] < 4
+
+
+def small_study(folder, n_subjects):
+    study = drives_study(folder, "logistic")
+    return study, simulate_presses(folder / "cohort", n_subjects=n_subjects, duration_s=900)
+
+
+def test_folds_without_a_threshold_are_not_reported_as_keeping_the_budget(tmp_path):
+    study, manifest = small_study(tmp_path, 2)
+    plain_run.add(study, manifest)
+    plain_run.run(study)
+    (result,) = read_results(study)
+    assert "no alarm threshold" in result.warning_kinds
+    assert "threshold was set for" not in study.report.read_text("utf-8")
+
+
+def test_the_marks_of_someone_without_a_labelled_window_count_as_missed(tmp_path):
+    study, manifest = small_study(tmp_path, 4)
+    presses = pd.DataFrame({"onset": range(3, 900, 3), "event": "press"})
+    presses.to_csv(manifest.with_name("sim02_presses.csv"), index=False)
+    plain_run.add(study, manifest)
+    plain_run.run(study, summary=False)
+    n_marks = sum(len(pd.read_csv(path)) for path in manifest.parent.glob("*_presses.csv"))
+    assert read_results(study)[0].metrics["episodes"] == n_marks
+
+
+def test_another_budget_reaches_the_champion_of_a_small_study(tmp_path):
+    study, manifest = small_study(tmp_path, 3)
+    plain_run.add(study, manifest)
+    for budget in (2, 30):
+        set_params(study, alarm={"false_alarms_per_hour": budget})
+        plain_run.run(study, summary=False)
+        consider_challenger(study, load_params(study))
+    assert read_history(study).champion == 2

@@ -60,7 +60,7 @@ def baselines_of(dataset: Dataset, preparation: Preparation) -> dict[str, Baseli
     """Find each recording's baseline, if the calibration takes one."""
     calibration = preparation.calibration
     baselines: dict[str, Baseline] = {}
-    if calibration.kind in ("none", "running"):
+    if not calibration.takes_baseline:
         return baselines
     for name, rows in rows_by(dataset.windows, calibration.per).items():
         recordings = rows_by(dataset.windows, "recording", rows)

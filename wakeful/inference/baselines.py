@@ -42,7 +42,7 @@ def read_baseline(
     calibration = model.experiment.calibration
     if source is None:
         return BaselineRecordings(warnings=_check_own_baseline(model))
-    if calibration.kind in ("none", "running"):
+    if not calibration.takes_baseline:
         raise WakefulError(
             f"Model {model.name} takes no baseline: its calibration is {calibration.describe()}. "
             "Leave the baseline out."

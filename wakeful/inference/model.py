@@ -1,6 +1,7 @@
 """A trained model with its whole recipe, as one JSON file."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -179,10 +180,12 @@ class ModelFile(BaseModel):
             notes.append("A hidden-Markov filter then weighs the output against the states before.")
         if smoothing_s := self.experiment.smoothing_s:
             notes.append(f"The output is then averaged over the last {smoothing_s:g} s.")
-        if self.alarm_threshold is not None:
+        if (threshold := self.alarm_threshold) is not None:
+            # A threshold just under 1 must not read as 1.
+            decimals = max(3, 1 - math.floor(math.log10(max(1 - threshold, 1e-15))))
             notes.append(
                 f"The alarm is called for where the probability of "
-                f"{' or '.join(self.alarm_rule.states)} is above {self.alarm_threshold:.3f}, which "
+                f"{' or '.join(self.alarm_rule.states)} is above {threshold:.{decimals}f}, which "
                 f"was set for {self.alarm.false_alarms_per_hour:g} false alarms an hour."
             )
         return notes

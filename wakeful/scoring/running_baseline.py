@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from wakeful.arrays import known_median
 from wakeful.scoring.time import TOLERANCE_S, Times, TrailingMean
 
-# The first two were chosen among a few values on the ten drives of docs/results.md. A mean of six
+# The first three were chosen among a few values on the ten drives of docs/results.md. A mean of six
 # windows seldom moves by the spread of single ones unless the state changes, and a drive's first
 # minute alone is often full of movement. The others are set by judgement.
 _MOST_DEPARTURE_SD = 1.0
 _SETTLING_S = 300.0
+_SETTLING_SD = 1.5
 _RECENT_S = 30.0
 _RECENT_WINDOWS = 6
 _FEWEST_WINDOWS = 10
@@ -25,9 +26,9 @@ _SD_PER_MAD = 1.4826
 class RunningBaseline:
     """Subtracts from each window the median of the recording's earlier usual windows.
 
-    The windows of the first five minutes of good signal are usual, and those of the first `seconds`
-    get no answer. A later one is usual only if no feature's recent mean has lately been far from
-    its median. So while someone stays asleep the median stands still, however long that lasts.
+    The windows of the first `seconds` of good signal are usual, and get no answer. A later one is
+    usual only if no feature's recent mean has lately been far from its median, with more leeway in
+    the first five minutes. So while someone stays asleep the median stands still.
     """
 
     def __init__(self, seconds: float, length_s: float) -> None:
@@ -37,7 +38,7 @@ class RunningBaseline:
         self._recent = TrailingMean(self._recent_s)
         self._usual: deque[NDArray[np.float32]] = deque(maxlen=_MEMORY_WINDOWS)
         self._n_added = 0
-        self._median = self._limit = np.empty(0)
+        self._median = self._spread = np.empty(0)
         self._signal_s = 0.0
         self._last_s = self._departed_s = -np.inf
 
@@ -56,7 +57,8 @@ class RunningBaseline:
                 kept[row] = True
                 calibrated[row] = values[row] - self._median
                 departure = np.abs(recent[row] - self._median)
-                if self._signal_s >= _SETTLING_S and (departure > self._limit).any():
+                limit_sd = _MOST_DEPARTURE_SD if self._signal_s >= _SETTLING_S else _SETTLING_SD
+                if (departure > limit_sd * self._spread).any():
                     self._departed_s = onset_s
             if onset_s - self._departed_s >= self._recent_s:
                 self._usual.append(values[row].copy())
@@ -71,5 +73,5 @@ class RunningBaseline:
         self._median = np.where(n_known >= _FEWEST_WINDOWS, known_median(usual, axis=0), np.nan)
         spread = _SD_PER_MAD * known_median(np.abs(usual - self._median), axis=0)
         # A count, such as of blinks, can have no spread. It then says nothing of what is usual.
-        self._limit = np.where(spread > 0, _MOST_DEPARTURE_SD * spread, np.inf)
+        self._spread = np.where(spread > 0, spread, np.inf)
         self._n_added = 0

@@ -91,7 +91,7 @@ class Scorer:
         rows = np.flatnonzero(~reasons.astype(bool))
 
         kept, inputs = self._preparer.push(onsets_s[rows], values[rows])
-        is_baseline = self._preparer.preparation.calibration.kind in ("baseline", "running")
+        is_baseline = self._preparer.preparation.calibration.uses_start
         reasons[rows[~kept]] = "baseline" if is_baseline else "calibration"
         rows = rows[kept]
 

@@ -29,9 +29,19 @@ class Calibration(Choice):
         }[self.kind]
 
     @property
+    def takes_baseline(self) -> bool:
+        """Whether a recording is measured against a fixed set of windows."""
+        return self.kind not in ("none", "running")
+
+    @property
+    def uses_start(self) -> bool:
+        """Whether a recording's first `seconds` of good signal get no answer."""
+        return self.kind in ("baseline", "running")
+
+    @property
     def shares_baseline(self) -> bool:
         """Whether all recordings of one person are measured against the same baseline."""
-        return self.kind not in ("none", "running") and self.per == "subject"
+        return self.takes_baseline and self.per == "subject"
 
 
 class AlarmSettings(Settings):

@@ -48,7 +48,7 @@ def test_named_lane_departures_among_the_codes_of_a_bids_table(tmp_path):
     labels = from_file(
         tmp_path, text, LabelSettings(around_events={"names": [251, 252]}), "a_events.tsv"
     )
-    assert (spans(labels), labels.unmapped) == (BY_HAND, {"253": 2})
+    assert (spans(labels), labels.unmapped, labels.warnings) == (BY_HAND, {}, ())
 
 
 def test_marks_in_annotations_and_in_a_trigger_channel_count_once():
@@ -114,3 +114,17 @@ def test_each_window_gets_the_label_that_the_rule_gives_it(marks_s):
 def test_settings_that_contradict_each_other_are_refused(block, message):
     with pytest.raises(ValidationError, match=message):
         LabelSettings(**block)
+
+
+@pytest.mark.parametrize(
+    "text", ["onset\n300\n304\n700\n", "onset,event\n300,a\n300,a\n304,a\n700,a\n"]
+)
+def test_marks_need_no_name_and_a_repeated_row_is_one_mark(tmp_path, text):
+    labels = from_file(tmp_path, text)
+    assert (spans(labels), labels.marks_s) == (BY_HAND, (300, 304, 700))
+
+
+def test_events_of_which_none_is_a_mark_get_a_warning_that_names_the_setting(tmp_path):
+    settings = LabelSettings(around_events={"names": ["press"]})
+    (warning,) = from_file(tmp_path, "onset,event\n300,pressed\n", settings).warnings
+    assert "'pressed'" in warning and "around_events.names" in warning

@@ -63,8 +63,6 @@ class Design:
 def make_design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     """Design an experiment on a cohort that is in memory."""
     if not is_too_large(len(dataset.windows), experiment):
-        if experiment.calibration.kind == "running":
-            guards.check_running_calibration(dataset)
         return _design(prepare_for_training(dataset, experiment), experiment, seed)
     cells = ["subject", "state"] if dataset.states else ["subject"]
     counts = dataset.windows.iloc[dataset.labelled()].groupby(cells).size().tolist()
@@ -81,8 +79,6 @@ def sampled_design(
     """`counts` has the number of labelled windows of each subject and state."""
     prepared = (prepare_for_training(batch, experiment) for batch in source())
     sample = balanced_sample(prepared, counts, experiment.max_training_windows, seed)
-    if experiment.calibration.kind == "running":
-        guards.check_running_calibration(sample)
     return replace(_design(sample, experiment, seed), source=source)
 
 
@@ -91,6 +87,8 @@ def _design(dataset: Dataset, experiment: Experiment, seed: int) -> Design:
     if experiment.smoothing == "hidden_markov":
         check_states_last(dataset)
     dataset, warnings = _without_mostly_unknown(dataset)
+    if experiment.calibration.kind == "running":
+        warnings += guards.check_running_calibration(dataset)
     unknown = np.isnan(dataset.values)
     lacks_any = np.asarray(unknown.any(axis=1))
     is_eeg = [name not in dataset.other_signals for name in dataset.names]

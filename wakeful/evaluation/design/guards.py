@@ -33,15 +33,25 @@ def check_labels(dataset: Dataset) -> None:
         )
 
 
-def check_running_calibration(dataset: Dataset) -> None:
-    """Refuse a cohort in which a recording's own past would hold its only label."""
-    n_labels = dataset.windows.groupby("recording")[dataset.label_column].nunique()
+def check_running_calibration(dataset: Dataset) -> list[Notice]:
+    """Refuse or warn where a recording's own past would hold its only label."""
+    labels = dataset.windows.groupby("recording")[dataset.label_column]
+    n_labels, first = labels.nunique(), labels.first()
     if n_labels.max() == 1:
         raise WakefulError(
             "a running calibration measures each recording against its own past, and every "
             "recording here has a single label, so it would subtract the very state that is to be "
             "told. Use calibration: baseline, or none."
         )
+    usual = dataset.states[0] if dataset.ordered else first[n_labels > 1].mode()[0]
+    others = first.index[(n_labels == 1) & (first != usual)]
+    if others.empty:
+        return []
+    message = (
+        f"Never labelled {usual}: {listed(others)}. The running calibration takes a recording's "
+        "start as usual, so it may subtract their state. Remove them, or use another calibration."
+    )
+    return [Notice("single label", message)]
 
 
 def check_leakage(dataset: Dataset, fold: Fold, protocol: Protocol) -> None:

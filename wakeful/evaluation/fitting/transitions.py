@@ -41,7 +41,7 @@ def check_states_last(dataset: Dataset) -> None:
     pairs = dataset.windows.dropna(subset=["state", "next_state"])
     n_changes = int((pairs["state"] != pairs["next_state"]).sum())
     if n_changes == 0:
-        cause = "no recording changes state, so it would learn that states never do"
+        cause = "no state follows another without a gap, so it would learn that states never change"
     elif n_changes > _MOST_CHANGES_OVER_SHUFFLED * _changes_if_shuffled(pairs):
         cause = "the states change about as often as if the windows were shuffled trials"
     else:

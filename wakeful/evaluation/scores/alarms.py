@@ -1,7 +1,7 @@
 """How well an alarm would have served on labelled recordings: what it catches, at what cost."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Marks:
     times_s: Mapping[str, Sequence[float]]
     """By recording."""
     before_s: float
+    subjects: Mapping[str, str] = field(default_factory=dict)
+    """The subject of each recording."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class AlarmTrace:
     """One recording's held-out answers, reduced to what the alarm is judged by."""
 
     subject: str
+    recording: str
     rule: AlarmRule
     ends_s: Times
     level: NDArray[np.float64]
@@ -111,6 +114,7 @@ def traces_of(
             episodes = np.column_stack([first, last + 1])
         trace = AlarmTrace(
             subject=rows["subject"].iloc[0],
+            recording=str(recording),
             rule=rule,
             ends_s=ends_s,
             level=rule.level(rows),
@@ -121,6 +125,26 @@ def traces_of(
         )
         traces.append(trace)
     return traces
+
+
+def unanswered_traces(
+    traces: Sequence[AlarmTrace], rule: AlarmRule, marks: Marks
+) -> Iterator[AlarmTrace]:
+    """Give a trace for each recording that has marks and no answers, so that they are missed."""
+    traced = {each.recording for each in traces}
+    for recording, times_s in marks.times_s.items():
+        if times_s and recording not in traced:
+            yield AlarmTrace(
+                subject=marks.subjects[recording],
+                recording=recording,
+                rule=rule,
+                ends_s=np.empty(0),
+                level=np.empty(0),
+                raised=np.empty(0, bool),
+                is_alert=np.empty(0, bool),
+                episodes=np.zeros((len(times_s), 2), np.intp),
+                episode_onsets_s=np.array(times_s),
+            )
 
 
 def false_alarm_rate(traces: Sequence[AlarmTrace], threshold: float) -> float:
@@ -189,6 +213,15 @@ def add_alarm_scores(result: Result, traces: Sequence[AlarmTrace], budget: float
     result.alarm_curve = alarm_curve(traces)
     for subject in result.subjects.keys() & by_subject.keys():
         result.subjects[subject] |= by_subject[subject]
+    if scores and scores["episodes_detected"] <= scores["episodes_detected_by_chance"]:
+        message = (
+            f"Do not rely on the alarm of {result.name}: on held-out people it catches "
+            f"{scores['episodes_detected']} of {scores['episodes']} episodes, which is no more "
+            "than chance."
+        )
+        if budget is not None:
+            message += " Add subjects, or raise alarm.false_alarms_per_hour."
+        result.warn(Notice("useless alarm", message))
     if budget is None or not result.states:
         return
     if result.final.alarm_threshold is None:
@@ -198,8 +231,15 @@ def add_alarm_scores(result: Result, traces: Sequence[AlarmTrace], budget: float
         )
         result.warn(Notice("no alarm threshold", message))
         return
-    result.metrics["false_alarm_budget"] = budget
     result.metrics["alarm_threshold"] = result.final.alarm_threshold
+    if scores and any(fold.alarm_threshold is None for fold in result.folds):
+        message = (
+            f"The alarm figures of {result.name} are not those of its budget: a fold has too few "
+            "subjects to set a threshold, so its alarm follows the likeliest state. Add subjects."
+        )
+        result.warn(Notice("no alarm threshold", message))
+        return
+    result.metrics["false_alarm_budget"] = budget
     if scores.get("false_alarms_per_hour_ci_low", 0) > budget:
         message = (
             f"On held-out people, {result.name} gives {scores['false_alarms_per_hour']:.1f} false "

@@ -54,7 +54,7 @@ def warn_of_stuck(
     )
     if ranked := [who for who in stuck if subjects[who]["roc_auc"] >= _GOOD_AUC]:
         message += (
-            f" It ranks the windows of {len(ranked)} of them well (area under the ROC curve of "
+            f" It ranks the windows of {listed(ranked)} well (area under the ROC curve of "
             f"{_GOOD_AUC} or more), so for them the threshold is wrong, not the features."
         )
         if calibration == "none":

@@ -92,7 +92,7 @@ class Monitor:
         self._stream = FeatureStream(montage, {FEATURES: model.feature_set}, diagnose=True)
         self._rows = RowMaker(model, baseline_from(model, calibration), self._rule)
         self._baseline_s = 0.0
-        if model.experiment.calibration.kind in ("baseline", "running") and not calibration:
+        if model.experiment.calibration.uses_start and not calibration:
             self._baseline_s = model.experiment.calibration.seconds
         self._is_alarmed = False
         self._signal_alarm = Alarm(self._rule)

@@ -1,6 +1,7 @@
 """Whether a newly trained model replaces the champion."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 
@@ -57,7 +58,10 @@ def consider_challenger(study: Study, params: Params) -> str | None:
     elif _holds_withdrawn(history.version(history.champion), withdrawn):
         promoted, reason = True, "The champion was trained on a subject who has withdrawn."
     else:
-        promoted, reason = judge(history.version(history.champion), challenger, params.promotion)
+        champion = history.version(history.champion)
+        promoted, reason = judge(champion, challenger, params.promotion)
+        if not promoted:
+            promoted, reason = _judge_alarm(version_path(study, champion.number), source, reason)
     if challenger.confounded:
         reason += " Its score may come from the equipment and not the people: see the warnings."
     event = Event(time=now(), version=challenger.number, promoted=promoted, reason=reason)
@@ -124,6 +128,20 @@ def judge(champion: Version, challenger: Version, rule: Promotion) -> tuple[bool
     for text in differences.values():
         reason += f" It was scored with other settings for {text}."
     return mean >= rule.min_gain - TIE_MARGIN and is_safe, reason
+
+
+def _judge_alarm(champion_path: Path, challenger_path: Path, refusal: str) -> tuple[bool, str]:
+    """Decide on a challenger whose score did not promote it. The score ignores the alarm."""
+    try:
+        champion, challenger = ModelFile.load(champion_path), ModelFile.load(challenger_path)
+    except WakefulError:
+        return False, refusal
+    if champion.alarm == challenger.alarm:
+        return False, refusal
+    own = {"alarm", "alarm_threshold", "metrics", "checksum"}
+    if champion.model_dump(exclude=own) == challenger.model_dump(exclude=own):
+        return True, "It is the champion with other settings for the alarm."
+    return False, f"{refusal} Until then, `predict` and `monitor` keep the earlier alarm settings."
 
 
 def promote_by_hand(study: Study, number: int | None, reason: str, *, rollback: bool) -> str:

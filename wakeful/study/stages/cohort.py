@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, listed
+from wakeful.evaluation.scores.alarms import Marks
 from wakeful.features.extraction import USE_AS_IT_IS
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets import AnyFeatureSet
@@ -149,10 +150,14 @@ def read_cohort(study: Study) -> Cohort:
     return read_versioned(table_folder(study, "cohort") / "cohort.json", Cohort, FORMAT_VERSION)
 
 
-def read_marks(study: Study) -> dict[str, list[float]]:
-    """Give the marks of each recording whose labels lie around some."""
+def read_marks(study: Study) -> Marks | None:
+    """Give the marks of the recordings, if their labels lie around some."""
+    around = read_cohort(study).around_events
+    if around is None:
+        return None
     rows = pq.read_table(study.recordings_table).to_pylist()
-    return {row["recording"]: row["marks_s"] for row in rows if row.get("marks_s") is not None}
+    times_s = {row["recording"]: row["marks_s"] for row in rows if row.get("marks_s") is not None}
+    return Marks(times_s, around.before_s, {row["recording"]: row["subject"] for row in rows})
 
 
 def read_set(study: Study, name: str) -> SetRecord:

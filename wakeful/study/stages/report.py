@@ -73,8 +73,9 @@ def gather(study: Study, results: list[Result]) -> Content:
 
 def _entry(study: Study, result: Result) -> ReportedExperiment:
     model = ModelFile.load(study.experiments / result.name / "model.json")
+    marks = read_marks(study)
     return ReportedExperiment(
-        result, model, partial(_predictions, study, result.name), read_marks(study)
+        result, model, partial(_predictions, study, result.name), marks.times_s if marks else {}
     )
 
 

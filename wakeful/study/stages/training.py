@@ -15,7 +15,12 @@ from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.fitting.held_out import predict_held_out
 from wakeful.evaluation.fitting.training import ExperimentOutput
 from wakeful.evaluation.result import Result
-from wakeful.evaluation.scores.alarms import AlarmTrace, Marks, add_alarm_scores, traces_of
+from wakeful.evaluation.scores.alarms import (
+    AlarmTrace,
+    add_alarm_scores,
+    traces_of,
+    unanswered_traces,
+)
 from wakeful.evaluation.scores.rules import add_held_out_figures
 from wakeful.evaluation.scores.summary import summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
@@ -88,7 +93,7 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
     scores_alarm = plan.experiment.protocol.holds_out_subjects and not cohort.trials
     marks = None
     if cohort.around_events and design.alarm and cohort.around_events.state in design.alarm.states:
-        marks = Marks(read_marks(study), cohort.around_events.before_s)
+        marks = read_marks(study)
     traces: list[AlarmTrace] = []
     remove_tree(folder)
     with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
@@ -106,6 +111,8 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
         if plan.experiment.calibration.kind != "none":
             calibration += f" + {result.metrics['calibration']}"
         result.metrics["calibration"] = calibration
+    if design.alarm and marks and scores_alarm:
+        traces += list(unanswered_traces(traces, design.alarm, marks))
     add_alarm_scores(result, traces, plan.alarm.false_alarms_per_hour)
     result.metrics["simulated"] = cohort.simulated
     add_held_out_figures(design, output.outcomes)

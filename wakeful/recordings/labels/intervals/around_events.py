@@ -1,6 +1,5 @@
 """Labels around marks such as button presses: one state before each, another far from all."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from wakeful.errors import listed
@@ -33,6 +32,8 @@ def events_of(source: LabelSource, settings: LabelSettings) -> list[Annotation]:
 
 def label_around(events: Sequence[Annotation], around: AroundEvents, end_s: float) -> Labels:
     """Label a recording that lasts until `end_s`. Without marks, all of it is far from any."""
+    # A row that was written twice is one mark.
+    events = list(dict.fromkeys(events))
     marks = [each for each in events if not around.names or each.text in around.names]
     inside_s = [each.onset_s for each in marks if 0 <= each.onset_s <= end_s]
     warnings = []
@@ -47,13 +48,18 @@ def label_around(events: Sequence[Annotation], around: AroundEvents, end_s: floa
             f"Events of several names count as marks ({listed(names, 6)}). If only some should, "
             "list those under labels.around_events.names."
         )
+    if events and not marks:
+        others = listed(dict.fromkeys(f"'{each.text}'" for each in events), 6)
+        warnings.append(
+            f"None of its events ({others}) is among labels.around_events.names, so it is "
+            f"{around.far_state} throughout. If some are marks, add their names there."
+        )
     timing = (
         f"{counted(len(inside_s), 'mark')}; the {around.before_s:g} s before each are "
         f"{around.state}, and time over {around.far_s:g} s from all is {around.far_state}"
     )
     return Labels(
         intervals=tuple(_intervals(marks, around, end_s)),
-        unmapped=dict(Counter(each.text for each in events if each.text not in names)),
         warnings=tuple(warnings),
         timing=(timing,),
         marks_s=tuple(inside_s),

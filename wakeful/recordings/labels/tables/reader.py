@@ -63,15 +63,19 @@ def table_labels(
 ) -> LabelSource:
     """Make a track for each rater of the table."""
     settings = settings.model_copy(update={"epoch_s": table.epoch_s or settings.epoch_s})
+    if settings.around_events and not table.other_columns():
+        # Marks need no name.
+        rows = [(line, [*cells, "mark"]) for line, cells in table.rows]
+        table = replace(table, names=[*table.names, "event"], rows=rows)
     found = row_spans(table, recording, settings)
     timing = found.timing
     if table.program:
         timing += f" ({table.program}'s export)"
     tracks = []
     for column in label_columns(table, settings):
-        for rows in _rows_by_rater(table, column, found):
-            items, ignored = join_starts_and_stops(rows)
-            has_stops = any(role in ("stop", "end") for _, role in rows)
+        for labels in _rows_by_rater(table, column, found):
+            items, ignored = join_starts_and_stops(labels)
+            has_stops = any(role in ("stop", "end") for _, role in labels)
             track = Track(
                 name=table.path.name,
                 items=items,
