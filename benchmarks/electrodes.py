@@ -22,8 +22,10 @@ from benchmarks.damage import FAILING_CAPS, UNLIKE_TRAINING, Signal
 from benchmarks.measure import Row, show
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
+from wakeful.features.quality.diagnosis import BRIDGED, OF_SPECTRUM
+from wakeful.features.quality.marking import UNUSUAL
 from wakeful.features.quality.survey import find_bad_electrodes
-from wakeful.inference.files import predict_recording
+from wakeful.inference.files import ScoredRecording, predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.study.paths import Study
 from wakeful.study.stages.results import fold_folder
@@ -56,7 +58,7 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
         for place, file in enumerate(files.itertuples()):
             clean = Signal.read(EEGMAT.parent / file.path)
             expected = score(clean)
-            warned.append((file.subject, bool(expected["unfamiliar"].notna().any())))
+            warned.append((file.subject, bool(_cause(predict_recording(model, clean.recording())))))
             # A person's cap fails alike in both of their files.
             tables = {"clean": expected} | {
                 name: score(damage(clean, np.random.default_rng([number, kind])))
@@ -68,14 +70,15 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
             if place == number % len(files):
                 for name, damage in UNLIKE_TRAINING.items():
                     try:
-                        table = score(damage(first_minute(clean), rng))
+                        spoilt = damage(first_minute(clean), rng)
+                        found = predict_recording(model, spoilt.recording())
                     except WakefulError:  # 100 Hz is too slow for a model that uses gamma.
                         unlike[name].append((np.nan, "refused"))
                         continue
+                    table = found.table
                     same = table["state"].eq(expected["state"][: len(table)]).fillna(False)
-                    causes = table["unfamiliar"].dropna()
                     kept = np.nan if "rate" in name else float(same.mean())
-                    unlike[name].append((kept, causes.iloc[0] if len(causes) else ""))
+                    unlike[name].append((kept, _cause(found)))
     yield from _failing_caps({name: pd.concat(parts) for name, parts in answers.items()}, result)
     for name, files in unlike.items():
         passed = np.mean([kept >= 0.9 or bool(cause) for kept, cause in files])
@@ -92,6 +95,12 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
     yield Row("clean people who get a warning", measured, "10%", people.mean() <= 0.1)
 
 
+def _cause(found: ScoredRecording) -> str:
+    """The first warning's kind, of those that say that a recording is unlike training."""
+    kinds = (BRIDGED, UNUSUAL, "reference", "channel order", "sampling rate", *OF_SPECTRUM)
+    return next((each.kind for each in found.warnings if each.kind in kinds), "")
+
+
 def _failing_caps(answers: dict[str, pd.DataFrame], result: Result) -> Iterator[Row]:
     def accuracy(table: pd.DataFrame) -> float:
         table = table.dropna(subset="state")
@@ -104,7 +113,8 @@ def _failing_caps(answers: dict[str, pd.DataFrame], result: Result) -> Iterator[
         answered, score = table["state"].notna().mean(), accuracy(table)
         least = alone - 0.02 if name in WITHOUT_ECG else clean - ALLOWED_LOSS.get(name, np.inf)
         target = "95% answered" + (f", {least:.3f}" if np.isfinite(least) else "")
-        measured = f"{answered:.1%} answered, balanced accuracy {score:.3f}"
+        marked = table["unfamiliar"].notna().mean()
+        measured = f"{answered:.1%} answered, {marked:.0%} marked, balanced accuracy {score:.3f}"
         if name in ("clean", "Fp1, Fp2, T7 and T8"):
             yield Row(name, measured)
         else:

@@ -15,3 +15,8 @@ def known_median(values: NDArray[np.floating[Any]], axis: int | None = None) -> 
     count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
     middle = np.take_along_axis(ordered, np.concatenate([(count - 1) // 2, count // 2]), axis=0)
     return np.asarray(middle.mean(axis=0))
+
+
+def rounded(values: NDArray[np.floating[Any]], decimals: int) -> Any:
+    """Give nested lists for JSON, without the -0.0 that some tools write back as 0."""
+    return (values.round(decimals) + 0.0).tolist()

@@ -59,7 +59,7 @@ def test_labelled_calibration_centres_between_the_states_and_spends_their_window
 
 
 def test_a_baseline_shorter_than_a_window_is_refused():
-    with pytest.raises(WakefulError, match=r"subject s00 .* Raise calibration.seconds"):
+    with pytest.raises(WakefulError, match=r"a window lasts 5 s. Raise calibration.seconds"):
         calibrate(make_dataset(), Calibration(kind="baseline", seconds=3))
 
 

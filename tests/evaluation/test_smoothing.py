@@ -84,7 +84,7 @@ def test_it_is_refused_where_it_would_mislead():
     )
     with pytest.raises(WakefulError, match="shuffled trials"):
         evaluate(shuffled, smoothing="hidden_markov")
-    with pytest.raises(WakefulError, match="no recording changes state"):
+    with pytest.raises(WakefulError, match="no state follows another"):
         evaluate(make_dataset(), smoothing="hidden_markov")
     with pytest.raises(ValueError, match="holds out subjects or sessions"):
         experiment(smoothing="hidden_markov", protocol="within_subject")

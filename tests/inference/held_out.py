@@ -33,7 +33,7 @@ def assert_fold_answers_as_scored(study, name, number=1):
         rows = np.searchsorted(table["onset_s"], expected["onset_s"] - 1e-6)
         found = table.iloc[rows]
         if result.states:
-            assert list(found["state"]) == list(expected["predicted_state"])
+            assert list(found["state"].fillna("")) == list(expected["predicted_state"].fillna(""))
             np.testing.assert_allclose(found["confidence"], expected["confidence"], atol=1e-6)
         else:
             np.testing.assert_allclose(found["value"], expected["predicted_target"], atol=1e-6)

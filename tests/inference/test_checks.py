@@ -83,14 +83,15 @@ def test_an_unfamiliar_recording_is_marked_and_told_once_also_live(
 ):
     model, signal = model_of(study), spoilt(clean, name)
     found = predicted(model, signal)
-    assert set(found.table["unfamiliar"]) == {cause}
+    assert found.table["unfamiliar"].notna().mean() >= 0.9
+    assert found.table["unfamiliar"].mode().tolist() == [cause]
     assert sum(words in warning.message for warning in found.warnings) == 1
     events = follow(model, signal.recording(), sizes=(400,))
     (told,) = (event for event in events if event["event"] == "warning")
     assert (told["cause"], told["time_s"] <= 60, words in told["message"]) == (cause, True, True)
     live = [event for event in events if event["event"] == "window"]
     assert [each["state"] for each in live] == found.table["state"].tolist()
-    assert live[-1]["unfamiliar"] == cause
+    assert [each["unfamiliar"] or "" for each in live] == list(found.table["unfamiliar"].fillna(""))
     assert (live[-1]["signal_quality"] == 0) == (name == "all bridged")
 
 

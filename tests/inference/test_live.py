@@ -101,7 +101,7 @@ def test_what_raises_the_alarm_can_be_chosen(trained):
     regressor = model.model_copy(update={"states": ()})
     assert chosen_alarm(model, [], None).states == ("drowsy",)
     assert chosen_alarm(model, ["Calm"], None).states == ("calm",)
-    assert chosen_alarm(regressor, [], 1.5).above == 1.5
+    assert chosen_alarm(regressor, [], 1.5).threshold == 1.5
     with pytest.raises(WakefulError, match="Did you mean 'drowsy'"):
         chosen_alarm(model, ["drowzy"], None)
     with pytest.raises(WakefulError, match="--alarm-on"):

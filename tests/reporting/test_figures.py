@@ -53,9 +53,9 @@ def test_each_experiment_gets_the_figures_that_apply(states_study, drives_study,
         }
 
     assert names(states_study) == {
-        "tuned": "conditions confusion memberships size_curve subjects",
-        "fuzzy": "conditions confusion memberships regions subjects",
-        "packets": "confusion learning_curve packet_bands subjects",
+        "tuned": "alarm_curve conditions confusion memberships size_curve subjects",
+        "fuzzy": "alarm_curve conditions confusion memberships regions subjects",
+        "packets": "alarm_curve confusion learning_curve packet_bands subjects",
         "shuffled": "confusion subjects",
     }
     assert names(drives_study) == {
@@ -169,6 +169,7 @@ def test_a_strip_puts_each_state_at_its_time(states_study):
             "duration_s": 10,
             "state": ["calm", None, "asleep"],
             "predicted_state": ["calm", "calm", "drowsy"],
+            "alarm": False,
         }
     )
     entry = changed(entry_of(states_study, "fuzzy"), subjects={"a": {"balanced_accuracy": 0.5}})

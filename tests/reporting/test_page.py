@@ -127,7 +127,7 @@ def test_experiments_that_share_no_subject_are_listed_without_a_test(states_stud
         scoring(box, 0.7, name="other", subjects=["sim02"]),
     )
     assert "other" in page.text("comparison") and "p =" not in page.text("comparison")
-    assert ["sim02", "–", "0.70"] in page.rows("subjects")
+    assert ["sim02", "–", "0.70"] in [[*row[:2], row[2][:4]] for row in page.rows("subjects")]
 
 
 def test_dozens_of_experiments_are_all_compared_and_the_best_rules_kept(states_study):
@@ -160,8 +160,8 @@ def test_alarms_and_provenance_repeat_the_record(states_study):
     page, entry = Page.of(states_study), entry_of(states_study, "fuzzy")
     figures = entry.result.metrics
     row = next(row for row in page.rows("alarms") if row[0].startswith("fuzzy"))
-    assert row[1] == f"{figures['false_alarms_per_hour']:.1f}"
-    assert row[2] == f"{figures['episodes_detected']} of {figures['episodes']}"
+    assert row[1].startswith(f"{figures['episodes_detected']} of {figures['episodes']}, ")
+    assert row[3].startswith(f"{figures['false_alarms_per_hour']:.1f} (")
     assert entry.model.data_hash in page.text("provenance")
     assert f"pandas {pd.__version__}" in page.text("provenance")
     assert re.search(r"leaking_shuffled_halves puts .*\(shuffled\)", page.text("warnings"))

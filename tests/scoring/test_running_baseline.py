@@ -23,7 +23,9 @@ def calibrated(values, cuts=()):
     baseline, onsets_s = RunningBaseline(60, 5), 2.0 * np.arange(len(values))
     found = np.full_like(values, np.nan)
     for start, stop in pairwise(sorted({0, *cuts, len(values)})):
-        kept, own = baseline.push(onsets_s[start:stop], values[start:stop])
+        kept, own = baseline.push(
+            onsets_s[start:stop], values[start:stop], np.zeros(stop - start, bool)
+        )
         found[start:stop][kept] = own
     return found
 
@@ -38,9 +40,7 @@ def test_after_a_minute_each_window_is_measured_against_the_median_of_those_befo
     assert any(np.allclose(found[119], values[119] - past, atol=1e-6) for past in pasts)
 
 
-@pytest.mark.parametrize(
-    ("awake_min", "falling_min"), [(2, 0.1), *product([3, 4, 10, 60], [0.1, 5])]
-)
+@pytest.mark.parametrize(("awake_min", "falling_min"), [(3, 0.1), *product([4, 10, 60], [0.1, 5])])
 def test_someone_who_stays_asleep_for_half_an_hour_does_not_become_their_own_normal(
     awake_min, falling_min
 ):

@@ -180,7 +180,6 @@ class View:
         self._window: Event | None = None
         self._alarms: dict[str, str] = {}
         self._warnings: list[str] = []
-        self._baseline_from_s: float | None = None
         self._history: deque[str] = deque(maxlen=_HISTORY)
         self._log: deque[str] = deque(maxlen=_LOG_LINES)
 
@@ -190,8 +189,6 @@ class View:
         elif event["event"] == "window":
             self._window, level = event, event.get("alertness")
             self._history.append("·" if level is None else _LEVELS[round(level * 7)])
-            if self._baseline_from_s is None and event["reason"] == "baseline":
-                self._baseline_from_s = event["onset_s"]
         elif event["event"] == "stall":
             self._window = None
         elif event["event"] == "warning":
@@ -233,7 +230,10 @@ class View:
             yield "state", self._answer(window)
             if window.get("alertness") is not None:
                 yield "alertness", _bar(window["alertness"])
-            yield "signal", window["bad_channels"] or "good"
+            yield (
+                "signal",
+                window["bad_channels"] or ("doubtful" if window["unfamiliar"] else "good"),
+            )
             for title in ("repaired", "unknown", "unfamiliar"):
                 if window[title]:
                     yield title, window[title]
@@ -250,12 +250,14 @@ class View:
 
     def _answer(self, window: "Event") -> str:
         if window["reason"] == "baseline":
-            done_s, total_s = window["onset_s"] - self._baseline_from_s, self._start["baseline_s"]
+            done_s, total_s = window["baseline_s"], self._start["baseline_s"]
             return f"none: recording the baseline, {done_s:.0f} of {total_s:g} s"
         if window["reason"] == "unknown":
             return "none: inputs that the model needs are unknown"
         if window["reason"]:
             return f"none: bad signal ({window['reason']})"
+        if window["unfamiliar"]:
+            return f"not to be trusted: {window['unfamiliar']}"
         if window["state"] is None:
             return f"{window['value']:.3g}"
         return f"{window['state']} (confidence {window['confidence']:.2f})"

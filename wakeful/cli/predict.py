@@ -175,8 +175,11 @@ def _print_summary(
     print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")
     if smaller_cap:
         print(smaller_cap)
-    for causes, count in table["unfamiliar"].value_counts().items():
-        print(f"Do not trust {counted(count, 'window')}: unlike the training data ({causes}).")
+    if len(marks := table["unfamiliar"].value_counts()):
+        causes = listed((f"{cause}: {count:,}" for cause, count in marks.items()), 4)
+        print(
+            f"Do not trust {counted(marks.sum(), 'window')}: unlike the training data ({causes})."
+        )
     runs = state_runs(table)
     runs["length_s"] = runs["end_s"] - runs["onset_s"]
     groups = [(state, "state", state) for state in model.states]
@@ -204,10 +207,11 @@ def _print_summary(
     calibration = model.experiment.calibration
     if table["reason"].isin(["baseline"]).any():
         text = (
-            f"The first {calibration.seconds:g} s are the baseline, so the person should then be "
+            f"The first {calibration.seconds:g} s of good signal are the baseline, so the person "
+            "should then be "
         )
         if calibration.kind == "running":
-            print(f"{text}alert.")
+            print(f"{text}alert, and for a few minutes more.")
         else:
             print(f"{text}as in training. --baseline FILE takes it from another recording.")
     wording = {}

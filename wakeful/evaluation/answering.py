@@ -13,8 +13,9 @@ from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
 from wakeful.evaluation.experiment import Experiment
+from wakeful.features.quality.window_check import WindowCheck
 from wakeful.scoring.alarm import AlarmRule
-from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
+from wakeful.scoring.calibration import Baseline, GoodWindows, Grid, find_baselines
 from wakeful.scoring.predictor import Predictor
 from wakeful.scoring.preparation import Preparation, Preparer
 from wakeful.scoring.scorer import Scorer
@@ -23,16 +24,16 @@ _PREDICTED = {"state": "predicted_state", "value": "predicted_target"}
 
 
 def preparation_of(
-    experiment: Experiment, columns: Sequence[Feature], selected: Sequence[Feature], length_s: float
+    experiment: Experiment, columns: Sequence[Feature], selected: Sequence[Feature], grid: Grid
 ) -> Preparation:
-    """Give an experiment's steps from a feature set's `columns`, in windows of `length_s`."""
+    """Give an experiment's steps from a feature set's `columns`."""
     return Preparation(
         columns=tuple(columns),
         selected=tuple(selected),
         calibration=experiment.calibration,
         are_covariances=experiment.model.takes_covariances,
         context_s=tuple(sorted(set(experiment.context_s))),
-        length_s=length_s,
+        grid=grid,
     )
 
 
@@ -43,17 +44,44 @@ def prepare(dataset: Dataset, preparation: Preparation) -> Dataset:
     onsets_s = dataset.windows["onset_s"].to_numpy()
     values = np.empty((len(onsets_s), len(preparation.features)), np.float32)
     kept = np.zeros(len(onsets_s), bool)
-    baselines = baselines_of(dataset, preparation)
+    baselines, unusual = baselines_of(dataset, preparation), dataset.unusual
     for name, rows in rows_by(dataset.windows, "recording").items():
         preparer = Preparer(preparation, baselines.get(name))
-        own, inputs = preparer.push(onsets_s[rows], dataset.values[rows])
+        own, inputs = preparer.push(onsets_s[rows], dataset.values[rows], unusual[rows])
         kept[rows] = own
         values[rows[own]] = inputs
     sources = preparation.selected * (1 + len(preparation.context_s))
     pairs = zip(sources, preparation.features, strict=True)
     others = frozenset(made.name for source, made in pairs if source.name in dataset.other_signals)
-    prepared = replace(dataset, values=values, features=preparation.features, other_signals=others)
+    prepared = replace(
+        dataset,
+        windows=dataset.windows.assign(origin_row=np.arange(len(onsets_s))),
+        values=values,
+        features=preparation.features,
+        other_signals=others,
+        origin=(dataset, preparation),
+    )
     return prepared if kept.all() else prepared.take(np.flatnonzero(kept))
+
+
+def as_in_use(prepared: Dataset, check: WindowCheck | None) -> Dataset:
+    """Give some whole subjects' windows as a model with this window check will prepare them.
+
+    Training prepares everyone once, before any fold has a check. In use, the windows that fail it
+    stay out of baselines and context. Those that a longer baseline then takes are unknown.
+    """
+    prepared = prepared.checked(check)
+    if check is None or prepared.origin is None:
+        return prepared
+    whole, preparation = prepared.origin
+    rows = np.flatnonzero(whole.windows["subject"].isin(prepared.windows["subject"].unique()))
+    own = whole.take(rows).checked(check)
+    if not own.unusual.any():
+        return prepared
+    again = prepare(own, preparation)
+    values = pd.DataFrame(again.values, rows[again.windows["origin_row"]], again.names)
+    values = values.reindex(index=prepared.windows["origin_row"], columns=prepared.names)
+    return replace(prepared, values=values.to_numpy(np.float32))
 
 
 def baselines_of(dataset: Dataset, preparation: Preparation) -> dict[str, Baseline]:
@@ -62,16 +90,15 @@ def baselines_of(dataset: Dataset, preparation: Preparation) -> dict[str, Baseli
     baselines: dict[str, Baseline] = {}
     if not calibration.takes_baseline:
         return baselines
-    for name, rows in rows_by(dataset.windows, calibration.per).items():
+    if calibration.kind != "whole_recording" and calibration.seconds < preparation.grid.length_s:
+        raise WakefulError(
+            f"no usable window for calibration ({calibration.describe()}): a window lasts "
+            f"{preparation.grid.length_s:g} s. Raise calibration.seconds."
+        )
+    for rows in rows_by(dataset.windows, calibration.per).values():
         recordings = rows_by(dataset.windows, "recording", rows)
         windows = [_good_windows(dataset, own) for own in recordings.values()]
-        found = find_baselines(windows, calibration, preparation.length_s)
-        if len(found[0].values) == 0:
-            raise WakefulError(
-                f"{calibration.per} {name} has no usable window for calibration "
-                f"({calibration.describe()}). Raise calibration.seconds, or see `wakeful status` "
-                "for why its windows were dropped."
-            )
+        found = find_baselines(windows, calibration, preparation.grid)
         baselines.update(zip(recordings, found, strict=True))
     return baselines
 
@@ -87,12 +114,12 @@ def score_prepared(
     used = tuple(feature for feature in dataset.features if feature.name in wanted)
     as_they_are = Preparation(columns=dataset.features, selected=used)
     onsets_s = dataset.windows["onset_s"].to_numpy()
-    parts = []
+    unusual, parts = dataset.unusual, []
     recordings = list(rows_by(dataset.windows, "recording", rows).values())
     for own in recordings or [np.empty(0, np.intp)]:
         scorer = Scorer(Preparer(as_they_are), predictor, dataset.states, alarm)
-        answers = scorer.push(onsets_s[own], dataset.values[own])
-        del answers["strengths"]
+        answers = scorer.push(onsets_s[own], dataset.values[own], unusual=unusual[own])
+        del answers["strengths"], answers["lacks_inputs"]
         if not predictor.has_rules:
             del answers["rule"]
         parts.append(pd.DataFrame(answers, index=own))
@@ -103,4 +130,5 @@ def score_prepared(
 
 def _good_windows(dataset: Dataset, rows: Rows) -> GoodWindows:
     states = dataset.column("state", rows) if "state" in dataset.windows else None
-    return GoodWindows(dataset.column("onset_s", rows), dataset.values[rows], states)
+    onsets_s = dataset.column("onset_s", rows)
+    return GoodWindows(onsets_s, dataset.values[rows], dataset.unusual[rows], states)

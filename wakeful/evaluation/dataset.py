@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wakeful.columns import Feature
-from wakeful.scoring.preparation import positions_of
+from wakeful.features.quality.window_check import WindowCheck
+from wakeful.scoring.preparation import Preparation, positions_of
 from wakeful.scoring.time import are_near
 
 Rows = NDArray[np.intp]
@@ -37,6 +38,12 @@ class Dataset:
     """By subject and state (empty for a number): the labelled windows with good signal, and all."""
     equipment: pd.DataFrame | None = None
     """By recording: its stated filters and reference, and what was measured of its signal."""
+    step_s: float = 0.0
+    """As in `Grid`."""
+    measures: pd.DataFrame | None = None
+    """For each window, what the window check goes by."""
+    origin: "tuple[Dataset, Preparation] | None" = None
+    """What prepared values were made from, and how. `windows.origin_row` places them in it."""
 
     @property
     def names(self) -> list[str]:
@@ -45,6 +52,18 @@ class Dataset:
     @property
     def label_column(self) -> str:
         return "state" if self.states else "target"
+
+    @property
+    def unusual(self) -> NDArray[np.bool_]:
+        """The windows that fail a window check, once `checked` has applied one."""
+        if "unusual" in self.windows:
+            return self.windows["unusual"].to_numpy(bool)
+        return np.zeros(len(self.windows), bool)
+
+    def checked(self, check: WindowCheck | None) -> Self:
+        if check is None or self.measures is None:
+            return self
+        return replace(self, windows=self.windows.assign(unusual=check.is_unusual(self.measures)))
 
     def labelled(self) -> Rows:
         return np.flatnonzero(self.windows[self.label_column].notna().to_numpy())
@@ -73,7 +92,10 @@ class Dataset:
 
     def take(self, rows: Rows) -> Self:
         windows = self.windows.iloc[rows].reset_index(drop=True)
-        return replace(self, windows=windows, values=self.values[rows])
+        measures = self.measures
+        if measures is not None:
+            measures = measures.iloc[rows].reset_index(drop=True)
+        return replace(self, windows=windows, values=self.values[rows], measures=measures)
 
 
 def rows_by(windows: pd.DataFrame, column: str, rows: Rows | None = None) -> dict[str, Rows]:

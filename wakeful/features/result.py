@@ -1,16 +1,19 @@
 """The result of feature extraction: onsets, quality and features for each window."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.quality.diagnosis import Diagnosis
-from wakeful.features.quality.excerpts import Excerpt, ExcerptMeter
+from wakeful.features.quality.excerpts import Excerpt, RecentWindows
 from wakeful.features.quality.faults import Quality, blank_quality, first_faults, rejections
+from wakeful.features.quality.marking import Marker
+from wakeful.features.quality.summary import Summariser
 from wakeful.features.sets.base import Calculator, FeatureSet
 from wakeful.features.signal.windows import Windows
 from wakeful.notices import Notice
@@ -35,10 +38,14 @@ class Extraction:
     """Windows × recipe channels: the first fault that counts, or None."""
     features: dict[str, NDArray[np.float32]]
     """Windows × columns for each set. NaN is unknown."""
+    measures: dict[str, NDArray[np.float32]]
+    """What the window check goes by. They are NaN for a rejected window."""
+    unusual: NDArray[np.bool_]
+    """When a model is in use, the windows that fail its window check."""
     unfamiliar: NDArray[np.object_]
     """When a model is in use, how each window is unlike those of training, or None."""
     excerpts: list[Excerpt]
-    """The excerpts that these windows complete."""
+    """For training, an average of every 40 s."""
     warnings: list[Notice] = field(default_factory=list)
     """The warnings that hold for all sets."""
     doubts: dict[str, list[str]] = field(default_factory=dict)
@@ -68,10 +75,11 @@ class ExtractionBuilder:
         self._montage = montage
         self._calculators = calculators
         self._widths = {name: len(each.columns(montage.recipe)) for name, each in sets.items()}
-        self._meter = ExcerptMeter(montage.recipe)
-        self._diagnosis = None
+        self._summariser = Summariser(montage.recipe, min(montage.eeg_rates_hz))
+        self._recent = None if diagnose else RecentWindows(montage.recipe)
+        self._marker = None
         if diagnose and montage.recipe.quality.warn_unfamiliar:
-            self._diagnosis = Diagnosis(montage)
+            self._marker = Marker(montage)
 
     def build(
         self, onsets_s: NDArray[np.float64], batches: Iterable[Batch], *, is_whole: bool = False
@@ -80,10 +88,11 @@ class ExtractionBuilder:
         recipe, count = self._montage.recipe, len(onsets_s)
         rejected = np.full(count, OUTSIDE, object)
         quality = blank_quality(count, len(recipe.channels))
-        features = {
-            name: np.full((count, n), np.nan, np.float32) for name, n in self._widths.items()
-        }
-        excerpts = []
+        unknown = partial(np.full, fill_value=np.nan, dtype=np.float32)
+        features = {name: unknown((count, n)) for name, n in self._widths.items()}
+        measures: dict[str, NDArray[np.float32]] = defaultdict(partial(unknown, count))
+        unusual, unfamiliar = np.zeros(count, bool), np.full(count, None, object)
+        excerpts: list[Excerpt] = []
         for rows, windows in batches:
             rejected[rows] = rejections(windows.quality, recipe)
             for name, values in windows.quality.items():
@@ -91,21 +100,26 @@ class ExtractionBuilder:
             for name, calculate in self._calculators.items():
                 features[name][rows] = calculate(windows.samples)
             good = ~rejected[rows].astype(bool)
-            excerpts += self._meter.add(windows.samples, windows.quality, good, onsets_s[rows])
-        if is_whole:
-            excerpts += self._meter.finish()
-        extraction = Extraction(
+            summaries = self._summariser.summarise(windows.samples, windows.quality)
+            for name, values in summaries.measures.items():
+                measures[name][rows[good]] = values[good]
+            if self._marker:
+                unusual[rows], unfamiliar[rows] = self._marker.mark(onsets_s[rows], summaries, good)
+            if self._recent:
+                excerpts += self._recent.excerpts(summaries, good, onsets_s[rows])
+        # A recording that is too short for a whole excerpt gives what it has.
+        if is_whole and self._recent and self._recent.new_s and not excerpts:
+            excerpts.append(self._recent.average())
+        return Extraction(
             montage=self._montage,
             onset_s=onsets_s,
             rejected=rejected,
             quality=quality,
             faults=first_faults(quality, recipe),
             features=features,
-            unfamiliar=np.full(count, None, object),
+            measures=measures,
+            unusual=unusual,
+            unfamiliar=unfamiliar,
             excerpts=excerpts,
+            warnings=self._marker.new_warnings(is_last=is_whole) if self._marker else [],
         )
-        if self._diagnosis:
-            ends_s = onsets_s + recipe.windows.length_s
-            extraction.unfamiliar = self._diagnosis.mark(ends_s, excerpts, is_whole=is_whole)
-            extraction.warnings = self._diagnosis.new_warnings()
-        return extraction

@@ -6,13 +6,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wakeful.errors import WakefulError
+from wakeful.features.result import Extraction
 from wakeful.inference.files import (
     features_of,
     good_windows,
     open_source,
-    span_s,
     trials_of,
+    usable_s,
+    usable_signal,
     warnings_of,
 )
 from wakeful.inference.model import ModelFile
@@ -21,7 +25,7 @@ from wakeful.recordings.corrections import Reader
 from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_labels
-from wakeful.scoring.calibration import GoodWindows
+from wakeful.scoring.calibration import LEAST_BASELINE_SHARE, GoodWindows
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def read_baseline(
             labels = read_labels(recording, label=label, files=files, settings=settings)
             state = label_windows(labels, good.onset_s, model.recipe.windows.length_s).state
             good = replace(good, state=state)
-            states.update(state)
+            states.update(state[~good.unusual])
             warnings += [Notice("labels", each) for each in labels.warnings]
         found.windows.append(good)
         found.files.extend([*recording.files, *files])
@@ -75,7 +79,7 @@ def read_baseline(
             [*reading_warnings, *(each.about(recording.path) for each in warnings)]
         )
         if calibration.kind == "baseline":
-            _check_length(model, recording.path, good)
+            found.warnings.extend(_check_length(model, recording.path, extraction))
             break
     missing = [state for state in model.states if state not in states]
     if calibration.kind == "labelled" and missing:
@@ -144,10 +148,14 @@ def _recordings_of(
         )
 
 
-def _check_length(model: ModelFile, path: Path, good: GoodWindows) -> None:
-    seconds = model.experiment.calibration.seconds
-    if len(good.onset_s) == 0 or span_s(model, good) + model.recipe.windows.step_s <= seconds:
-        raise WakefulError(
-            f"{path}: it has {span_s(model, good):g} s of good signal, and the baseline "
-            f"needs {seconds:g} s. Record a longer or cleaner one."
-        )
+def _check_length(model: ModelFile, path: Path, extraction: Extraction) -> list[Notice]:
+    """Refuse a baseline recording with too little signal, and warn of one that lacks some."""
+    seconds, signal_s = model.experiment.calibration.seconds, usable_s(model, extraction)
+    if signal_s + model.recipe.windows.step_s > seconds and signal_s:
+        return []
+    has = f"has {usable_signal(model, extraction)}, and the baseline needs {seconds:g} s."
+    span_s = np.ptp(extraction.onset_s) + model.recipe.windows.length_s
+    is_short = span_s + model.recipe.windows.step_s <= seconds
+    if is_short or signal_s < LEAST_BASELINE_SHARE * seconds:
+        raise WakefulError(f"{path}: it {has} Record a longer or cleaner one.")
+    return [Notice("baseline", f"It {has} The baseline is less steady for it.", str(path))]

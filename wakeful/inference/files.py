@@ -1,6 +1,7 @@
 """Scoring a finished recording."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -16,16 +17,19 @@ from wakeful.features.extraction import extract
 from wakeful.features.result import Extraction
 from wakeful.files import derive_seed
 from wakeful.inference.model import ModelFile
-from wakeful.inference.rows import FEATURES, RowMaker, channel_faults
+from wakeful.inference.rows import FEATURES, RowMaker, channel_faults, warn_of_needed_inputs
 from wakeful.inference.smaller_caps import warn_of_smaller_cap
 from wakeful.notices import Notice
+from wakeful.progress import counted
 from wakeful.recordings.corrections import Reader
 from wakeful.recordings.labels import read_events
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import Trials, find_trials
 from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
-from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS
+from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS, Columns
+
+_LATE_BASELINE = 1.5  # By judgement.
 
 
 @dataclass(frozen=True)
@@ -62,13 +66,16 @@ def predict_recording(
     good = good_windows(extraction)
     columns = RowMaker(model, baseline_from(model, calibration, good)).push(extraction)
     if len(good.onset_s) and np.isin(columns["reason"][extraction.good], CALIBRATING).all():
+        fix = "Score a longer or cleaner recording"
+        if model.experiment.calibration.takes_baseline:
+            fix += ", or give another of the same person as the baseline (--baseline FILE)"
         raise WakefulError(
-            f"{recording.path}: it has {span_s(model, good):g} s of good signal, and calibration "
-            f"({model.experiment.calibration.describe()}) uses all of that. Score a longer "
-            "recording, or give another of the same person as the baseline (--baseline FILE)."
+            f"{recording.path}: it has {usable_signal(model, extraction)}, and calibration "
+            f"({model.experiment.calibration.describe()}) uses all of that. {fix}."
         )
 
-    warnings = warnings_of(extraction)
+    warnings = [*warnings_of(extraction), *warn_of_needed_inputs(columns)]
+    warnings += _late_baseline(model, columns)
     if trials:
         warnings[:0] = [Notice("trials", each) for each in trials.warnings]
         columns["reaction_time_s"] = np.where(
@@ -120,7 +127,9 @@ def features_of(model: ModelFile, recording: Recording, trials: Trials | None = 
 
 def good_windows(extraction: Extraction) -> GoodWindows:
     good = extraction.good
-    return GoodWindows(extraction.onset_s[good], extraction.features[FEATURES][good])
+    return GoodWindows(
+        extraction.onset_s[good], extraction.features[FEATURES][good], extraction.unusual[good]
+    )
 
 
 def warnings_of(extraction: Extraction) -> list[Notice]:
@@ -137,7 +146,7 @@ def baseline_from(
     find = partial(
         find_baselines,
         calibration=model.experiment.calibration,
-        length_s=model.recipe.windows.length_s,
+        grid=model.preparation.grid,
     )
     if scored is None:
         return Baseline(find(recordings)[0].values, spent_s=np.empty(0))
@@ -148,9 +157,31 @@ def baseline_from(
     return find([*recordings, scored])[-1]
 
 
-def span_s(model: ModelFile, good: GoodWindows) -> float:
-    """Give the time from the first good window's start to the last one's end."""
-    return float(np.ptp(good.onset_s)) + model.recipe.windows.length_s if len(good.onset_s) else 0.0
+def usable_s(model: ModelFile, extraction: Extraction) -> float:
+    """Give how much of a recording can enter a baseline."""
+    usable = extraction.good & ~extraction.unusual
+    return model.preparation.grid.signal_s(extraction.onset_s[usable])
+
+
+def usable_signal(model: ModelFile, extraction: Extraction) -> str:
+    """Say how much of a recording can enter a baseline, and how the rest is marked."""
+    text = f"{usable_s(model, extraction):g} s of good signal"
+    if marks := Counter(extraction.unfamiliar[extraction.unusual]):
+        ((commonest, _),) = marks.most_common(1)
+        text += f" beside {counted(marks.total(), 'marked window')} ({commonest})"
+    return text
+
+
+def _late_baseline(model: ModelFile, columns: Columns) -> Iterator[Notice]:
+    """Warn where the baseline lies so late that the person may no longer have been alert."""
+    onsets_s = columns["onset_s"][columns["reason"] == "baseline"]
+    seconds = model.experiment.calibration.seconds
+    if len(onsets_s) and onsets_s[-1] - columns["onset_s"][0] > _LATE_BASELINE * seconds:
+        yield Notice(
+            "baseline",
+            f"Its first signal is bad or marked, so the baseline of {seconds:g} s goes on until "
+            f"{onsets_s[-1]:.0f} s. The person should have been as at the start until then.",
+        )
 
 
 def _mostly_bad(model: ModelFile, extraction: Extraction) -> list[str]:

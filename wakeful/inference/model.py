@@ -30,6 +30,7 @@ from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.recording import Channel
 from wakeful.recordings.trials import TrialSettings
 from wakeful.scoring.alarm import AlarmRule
+from wakeful.scoring.calibration import Grid
 from wakeful.scoring.predictor import Predictor
 from wakeful.scoring.preparation import Preparation, select_features
 from wakeful.scoring.settings import AlarmSettings
@@ -74,6 +75,8 @@ class ModelFile(BaseModel):
     stored_fallback: dict[str, Any] | None = None
     """The same model on the EEG alone, for windows whose ECG or EOG is unknown."""
     transitions: Transitions | None = None
+    dispensable: tuple[tuple[int, ...], ...] | None = None
+    """The sets of `features` that it can do without. Formats 1 and 2 did not say."""
     calibrates_across_recordings: bool | None = None
     """Whether, for its score, several recordings of one person shared a baseline. Format 1 did
     not say."""
@@ -119,7 +122,13 @@ class ModelFile(BaseModel):
     @cached_property
     def predictor(self) -> Predictor:
         fallback = self.stored_fallback and decode_estimator(self.stored_fallback, self.name)
-        return Predictor(self.estimator, fallback, self.experiment.smoothing_s, self.transitions)
+        return Predictor(
+            self.estimator,
+            fallback,
+            self.experiment.smoothing_s,
+            self.transitions,
+            self.dispensable,
+        )
 
     @cached_property
     def columns(self) -> tuple[Feature, ...]:
@@ -140,7 +149,9 @@ class ModelFile(BaseModel):
     def preparation(self) -> Preparation:
         types = {channel.name: str(channel.type) for channel in self.recipe.channels}
         selected = select_features(self.columns, self.experiment.channels, types)
-        return preparation_of(self.experiment, self.columns, selected, self.recipe.windows.length_s)
+        windows = self.recipe.windows
+        grid = Grid(windows.length_s, math.inf if self.trials else windows.step_s)
+        return preparation_of(self.experiment, self.columns, selected, grid)
 
     @property
     def alarm_rule(self) -> AlarmRule:

@@ -9,14 +9,17 @@ from wakeful.features.result import OUTSIDE, Extraction
 from wakeful.features.sets.portable import HEART_RATE
 from wakeful.features.signal.referencing import is_estimated
 from wakeful.inference.model import ModelFile
+from wakeful.notices import Notice
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.calibration import Baseline
 from wakeful.scoring.preparation import Preparer
 from wakeful.scoring.scorer import Columns, Scorer
+from wakeful.scoring.time import Mask
 
 FEATURES = "model"
 """The name under which a model's feature set is extracted."""
 NO_RULE = "no rule fired"
+LACKS_INPUTS = "needed input unknown"
 
 Texts = NDArray[np.object_]
 
@@ -36,6 +39,7 @@ class RowMaker:
             ordered=model.ordered,
             explain=True,
         )
+        self._baseline_onsets_s: list[float] = []
         self._rules = model.deciding_rules()
         self._sentences = np.array([*(rule.sentence() for rule in self._rules), NO_RULE], object)
         self._channels = np.array([channel.name for channel in model.recipe.channels], object)
@@ -46,7 +50,13 @@ class RowMaker:
 
     def push(self, extraction: Extraction) -> Columns:
         values, good = extraction.features[FEATURES], extraction.good
-        answers = self._scorer.push(extraction.onset_s, values, extraction.rejected)
+        marks = extraction.unfamiliar.copy()
+        answers = self._scorer.push(
+            extraction.onset_s, values, extraction.rejected, extraction.unusual, marks.astype(bool)
+        )
+        del answers["marked"]
+        for row in np.flatnonzero(answers.pop("lacks_inputs")):
+            marks[row] = "; ".join(filter(None, [marks[row], LACKS_INPUTS]))
         rule, conditions = self._explain(answers.pop("rule"), answers.pop("strengths"))
         rule[answers["reason"].astype(bool)] = None
         alarm = answers.pop("alarm")
@@ -61,9 +71,21 @@ class RowMaker:
             "conditions": conditions,
             "repaired": self._repaired(extraction),
             "unknown": _joined(np.isnan(values) & good[:, None] & self._is_single, self._inputs),
-            "unfamiliar": extraction.unfamiliar,
+            "unfamiliar": marks,
             "alarm": alarm,
+            "baseline_s": self._baseline_progress(extraction, answers["reason"] == "baseline"),
         }
+
+    def _baseline_progress(self, extraction: Extraction, is_spent: Mask) -> NDArray[np.float64]:
+        """Give, for the windows that the baseline takes, how many seconds of it there are."""
+        progress_s = np.full(len(is_spent), np.nan)
+        preparation = self._model.preparation
+        for row in np.flatnonzero(is_spent):
+            if not extraction.unusual[row]:
+                self._baseline_onsets_s.append(extraction.onset_s[row])
+            signal_s = preparation.grid.signal_s(np.array(self._baseline_onsets_s))
+            progress_s[row] = min(round(signal_s, 6), preparation.calibration.seconds)
+        return progress_s
 
     def _explain(self, rules: NDArray[np.intp], strengths: Texts) -> tuple[Texts, Texts]:
         """Give each window's deciding rule in words, and the strength of each condition."""
@@ -114,3 +136,16 @@ def _joined(mask: NDArray[np.bool_], names: Texts) -> Texts:
     for row in np.flatnonzero(mask.any(axis=1)):
         texts[row] = "; ".join(dict.fromkeys(names[row, mask[row]]))
     return texts
+
+
+def warn_of_needed_inputs(columns: Columns) -> list[Notice]:
+    """Name what is unknown in the first row that is marked for it."""
+    for mark, unknown in zip(columns["unfamiliar"], columns["unknown"], strict=True):
+        if mark and mark.endswith(LACKS_INPUTS):
+            message = (
+                f"The model cannot tell its states apart without what is unknown here "
+                f"({unknown or 'part of the baseline'}), so those answers are marked. Mend the "
+                "electrodes, or train on the channels that work (signal.channels)."
+            )
+            return [Notice(LACKS_INPUTS, message)]
+    return []

@@ -9,10 +9,31 @@ from numpy.typing import NDArray
 
 from wakeful.columns import Feature
 from wakeful.scoring.settings import Calibration
-from wakeful.scoring.time import TOLERANCE_S, Times, are_near
+from wakeful.scoring.time import TOLERANCE_S, Mask, Times, are_near
 
 Values = NDArray[np.float32]
 Rows = NDArray[np.intp]
+
+LEAST_BASELINE_SHARE = 0.5
+"""A recording that ends with less of the baseline than this gives none. It is set by judgement."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How windows lie in time."""
+
+    length_s: float = 0.0
+    step_s: float = 0.0
+    """It is infinite for trials, between which no time counts as lost."""
+
+    def elapsed_s(self, onsets_s: Times) -> Times:
+        """Give the time since the first window, without that of windows which are missing."""
+        steps_s = np.diff(onsets_s, prepend=onsets_s[:1])
+        return np.asarray(np.minimum(steps_s, max(self.length_s, self.step_s)).cumsum())
+
+    def signal_s(self, onsets_s: Times) -> float:
+        """Give the time that the windows cover."""
+        return float(self.elapsed_s(onsets_s)[-1]) + self.length_s if len(onsets_s) else 0.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +42,8 @@ class GoodWindows:
 
     onset_s: Times
     values: Values
+    unusual: Mask
+    """The windows that fail the model's window check. They enter no baseline."""
     state: NDArray[np.object_] | None = None
     """The labels, which only labelled calibration reads."""
 
@@ -30,7 +53,8 @@ class Baseline:
     """What one recording is measured against."""
 
     values: Values
-    """The features of the baseline's windows, which may come from other recordings."""
+    """The features of the baseline's windows, which may come from other recordings. There are
+    none if the signal is too little."""
     spent_s: Times
     """The onsets of the recording's own windows that share signal with it. They get no answer."""
 
@@ -41,21 +65,21 @@ class Calibrator:
     def __init__(
         self,
         calibration: Calibration,
-        length_s: float,
+        grid: Grid,
         baseline: Baseline | None,
         *,
         are_covariances: bool,
     ) -> None:
         self._calibration = calibration
-        self._length_s = length_s
+        self._grid = grid
         self._baseline = baseline
         self._subtract = _whiten if are_covariances else _subtract_mean
         self._so_far: GoodWindows | None = None
 
-    def push(self, onsets_s: Times, values: Values) -> tuple[NDArray[np.bool_], Values]:
+    def push(self, onsets_s: Times, values: Values, unusual: Mask) -> tuple[Mask, Values]:
         """Give which windows the baseline leaves, and their calibrated values."""
-        baseline = self._baseline or self._own_baseline(GoodWindows(onsets_s, values))
-        kept = ~np.isin(onsets_s, baseline.spent_s)
+        baseline = self._baseline or self._own_baseline(GoodWindows(onsets_s, values, unusual))
+        kept = ~np.isin(onsets_s, baseline.spent_s) & (len(baseline.values) > 0)
         if not kept.any():
             return kept, values[kept]
         # A window that the baseline leaves shows that the baseline is complete.
@@ -63,32 +87,35 @@ class Calibrator:
         return kept, self._subtract(values[kept], baseline.values)
 
     def _own_baseline(self, windows: GoodWindows) -> Baseline:
-        if self._so_far is not None:
-            onsets_s = np.concatenate([self._so_far.onset_s, windows.onset_s])
-            windows = GoodWindows(onsets_s, np.concatenate([self._so_far.values, windows.values]))
+        if (past := self._so_far) is not None:
+            usual = ~past.unusual
+            windows = GoodWindows(
+                np.concatenate([past.onset_s[usual], windows.onset_s]),
+                np.concatenate([past.values[usual], windows.values]),
+                np.concatenate([past.unusual[usual], windows.unusual]),
+            )
         self._so_far = windows
-        return find_baselines([windows], self._calibration, self._length_s)[0]
+        return find_baselines([windows], self._calibration, self._grid)[0]
 
 
 def find_baselines(
-    recordings: Sequence[GoodWindows], calibration: Calibration, length_s: float
+    recordings: Sequence[GoodWindows], calibration: Calibration, grid: Grid
 ) -> list[Baseline]:
     """Find the baseline that some recordings of one person share, and give it for each of them."""
     spent_s = [np.empty(0) for _ in recordings]
     if calibration.kind == "whole_recording":
-        parts = [each.values for each in recordings]
+        parts = [each.values[~each.unusual] for each in recordings]
     elif calibration.kind == "baseline":
-        # It counts from the first good window, so that a slow start does not leave it empty.
-        first = recordings[0]
-        elapsed_s = first.onset_s - first.onset_s[0]
-        parts = [first.values[elapsed_s + length_s <= calibration.seconds + TOLERANCE_S]]
-        spent_s[0] = first.onset_s[elapsed_s < calibration.seconds - TOLERANCE_S]
+        rows, spent_s[0] = _first_rows(recordings[0], calibration.seconds, grid)
+        parts = [recordings[0].values[rows]]
     else:
-        parts = [recordings[0].values[:0]]
-        for number, rows in _labelled_rows(recordings, calibration.seconds - length_s):
+        chosen = _labelled_rows(recordings, calibration.seconds, grid)
+        parts = [recordings[0].values[:0], *(recordings[at].values[rows] for at, rows in chosen)]
+        # Unusual windows move the baseline on, and those that it leaves are not scored either.
+        unchecked = [replace(each, unusual=np.zeros_like(each.unusual)) for each in recordings]
+        for number, rows in chosen + _labelled_rows(unchecked, calibration.seconds, grid):
             onsets_s = recordings[number].onset_s
-            parts.append(recordings[number].values[rows])
-            overlapping_s = onsets_s[are_near(onsets_s, onsets_s[rows], length_s)]
+            overlapping_s = onsets_s[are_near(onsets_s, onsets_s[rows], grid.length_s)]
             spent_s[number] = np.union1d(spent_s[number], overlapping_s)
     values = np.concatenate(parts)
     return [Baseline(values, own_s) for own_s in spent_s]
@@ -106,15 +133,31 @@ def calibrated_feature(feature: Feature, calibration: Calibration) -> Feature:
     return replace(feature, unit=f"{feature.unit} over {against}".strip())
 
 
-def _labelled_rows(recordings: Sequence[GoodWindows], span_s: float) -> list[tuple[int, Rows]]:
-    """For each state, the first recording with it, and its windows that begin within `span_s`."""
+def _first_rows(windows: GoodWindows, seconds: float, grid: Grid) -> tuple[Rows, Times]:
+    """Give the first `seconds` of usual windows, and the onsets of all windows until their end."""
+    usual = np.flatnonzero(~windows.unusual)
+    elapsed_s = grid.elapsed_s(windows.onset_s[usual])
+    rows = usual[elapsed_s + grid.length_s <= seconds + TOLERANCE_S]
+    later = usual[elapsed_s >= seconds - TOLERANCE_S]
+    if len(later):
+        return rows, windows.onset_s[: later[0]]
+    is_enough = grid.signal_s(windows.onset_s[rows]) >= LEAST_BASELINE_SHARE * seconds
+    return rows if is_enough else rows[:0], windows.onset_s
+
+
+def _labelled_rows(
+    recordings: Sequence[GoodWindows], seconds: float, grid: Grid
+) -> list[tuple[int, Rows]]:
+    """For each state, the first recording with it, and its first `seconds` of usual windows."""
     found: dict[str, tuple[int, Rows]] = {}
     for number, recording in enumerate(recordings):
-        labels = pd.Series(recording.state, dtype=object)
+        labels = pd.Series(recording.state, range(len(recording.onset_s)), object).where(
+            ~recording.unusual
+        )
         for state in labels.dropna().unique():
             rows = np.flatnonzero(labels == state)
-            elapsed_s = recording.onset_s[rows] - recording.onset_s[rows[0]]
-            found.setdefault(state, (number, rows[elapsed_s <= span_s + TOLERANCE_S]))
+            ends_s = grid.elapsed_s(recording.onset_s[rows]) + grid.length_s
+            found.setdefault(state, (number, rows[ends_s <= seconds + TOLERANCE_S]))
     # Each state gives equally many windows, so that the baseline lies between the states.
     count = min((len(rows) for _, rows in found.values()), default=0)
     return [(number, rows[:count]) for number, rows in found.values()]

@@ -44,6 +44,8 @@ class Predictor:
     """The same model on the EEG columns alone, for windows whose ECG or EOG is unknown."""
     smoothing_s: float = 0.0
     transitions: Transitions | None = None
+    dispensable: tuple[tuple[int, ...], ...] | None = None
+    """The sets of columns that it can do without. Release 0.2.0 and earlier did not find these."""
 
     @property
     def columns(self) -> list[str]:
@@ -79,6 +81,16 @@ class Predictor:
                 self._fill(prediction, rows, part, inputs[np.ix_(rows, part.columns)], explain)
         prediction.rule[np.isnan(prediction.values).any(axis=1)] = -1
         return prediction
+
+    def lacks_needed(self, inputs: NDArray[np.floating]) -> NDArray[np.bool_]:
+        """Tell for each row whether its unknown columns are more than it can do without."""
+        unknown = np.isnan(inputs)
+        if self.dispensable is None or not unknown.any():
+            return np.zeros(len(inputs), bool)
+        lacks = np.asarray(unknown.any(axis=1))
+        for columns in self.dispensable:
+            lacks &= np.delete(unknown, list(columns), axis=1).any(axis=1)
+        return lacks
 
     def _fill(
         self,

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError, suggest
-from wakeful.scoring.calibration import Baseline, Calibrator, Values, calibrated_feature
+from wakeful.scoring.calibration import Baseline, Calibrator, Grid, Values, calibrated_feature
 from wakeful.scoring.running_baseline import RunningBaseline
 from wakeful.scoring.settings import Calibration
-from wakeful.scoring.time import Times, TrailingMean
+from wakeful.scoring.time import Mask, SkippingFilter, Times, TrailingMean
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class Preparation:
     calibration: Calibration = field(default_factory=Calibration)
     are_covariances: bool = False
     context_s: tuple[float, ...] = ()
-    length_s: float = 0.0
-    """The length of a window."""
+    grid: Grid = field(default_factory=Grid)
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
@@ -50,31 +49,31 @@ class Preparer:
 
     def __init__(self, preparation: Preparation, baseline: Baseline | None = None) -> None:
         self.preparation = preparation
-        self._context = [TrailingMean(span_s) for span_s in preparation.context_s]
+        self._context = [SkippingFilter(TrailingMean(span_s)) for span_s in preparation.context_s]
         self._calibrator: Calibrator | RunningBaseline | None = None
         if baseline is not None:
             baseline = replace(baseline, values=self._select(baseline.values))
         if preparation.calibration.kind == "running":
             self._calibrator = RunningBaseline(
-                preparation.calibration.seconds, preparation.length_s
+                preparation.calibration.seconds, preparation.grid.length_s
             )
         elif preparation.calibration.kind != "none":
             self._calibrator = Calibrator(
                 preparation.calibration,
-                preparation.length_s,
+                preparation.grid,
                 baseline,
                 are_covariances=preparation.are_covariances,
             )
 
-    def push(self, onsets_s: Times, values: Values) -> tuple[NDArray[np.bool_], Values]:
+    def push(self, onsets_s: Times, values: Values, unusual: Mask) -> tuple[Mask, Values]:
         """Give which windows calibration leaves, and their values of `Preparation.features`."""
         kept = np.ones(len(onsets_s), bool)
         values = self._select(values)
         if self._calibrator and kept.any():
-            kept, values = self._calibrator.push(onsets_s, values)
+            kept, values = self._calibrator.push(onsets_s, values, unusual)
         if not kept.any():
             return kept, np.empty((0, len(self.preparation.features)), np.float32)
-        means = [mean.push(onsets_s[kept], values) for mean in self._context]
+        means = [mean.push(onsets_s[kept], values, unusual[kept]) for mean in self._context]
         return kept, np.hstack([values, *means], dtype=np.float32)
 
     def _select(self, values: Values) -> Values:

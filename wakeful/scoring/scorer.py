@@ -11,7 +11,7 @@ from wakeful.scoring.calibration import Values
 from wakeful.scoring.predictor import Floats, Prediction, Predictor
 from wakeful.scoring.preparation import Preparer, positions_of
 from wakeful.scoring.smoothing import MarkovFilter
-from wakeful.scoring.time import Times, TrailingMean
+from wakeful.scoring.time import Mask, SkippingFilter, Times, TrailingMean
 
 UNKNOWN_INPUTS = "unknown"
 CALIBRATING = ("baseline", "calibration")
@@ -57,15 +57,20 @@ class Scorer:
         self._ordered = ordered
         self._explain = explain
         self._positions = positions_of(predictor.columns, preparer.preparation.features)
-        self._smoother: TrailingMean | MarkovFilter = TrailingMean(predictor.smoothing_s)
+        self._smoother = SkippingFilter(TrailingMean(predictor.smoothing_s))
         if predictor.transitions:
-            self._smoother = MarkovFilter(predictor.transitions)
-        self._alertness_mean = TrailingMean(predictor.smoothing_s)
+            self._smoother = SkippingFilter(MarkovFilter(predictor.transitions))
+        self._alertness_mean = SkippingFilter(TrailingMean(predictor.smoothing_s))
         self._rule = alarm or AlarmRule((), 0, 0, 0)
         self._alarm = Alarm(self._rule)
 
     def push(
-        self, onsets_s: Times, values: Values, rejected: NDArray[np.object_] | None = None
+        self,
+        onsets_s: Times,
+        values: Values,
+        rejected: NDArray[np.object_] | None = None,
+        unusual: Mask | None = None,
+        marked: Mask | None = None,
     ) -> Columns:
         """Answer the next windows.
 
@@ -76,21 +81,29 @@ class Scorer:
             The feature set's columns. NaN is unknown.
         rejected : ndarray of shape (n_windows,), optional
             The fault of each window whose signal is bad, and None for the others.
+        unusual : ndarray of shape (n_windows,), optional
+            The windows that fail the model's window check. They are answered, but bear on no other
+            answer and not on the alarm.
+        marked : ndarray of shape (n_windows,), optional
+            Other windows that are not to bear on the alarm.
 
         Returns
         -------
         dict of str to ndarray of shape (n_windows,)
             ``state``, ``confidence``, ``alertness`` and ``p_STATE``, or a regressor's ``value``;
             the ``reason`` where there is no answer; the number of the deciding ``rule`` and its
-            conditions' ``strengths``; and whether the ``alarm`` is up at the window's end.
+            conditions' ``strengths``; whether the answer ``lacks_inputs`` that carry a state, or
+            is ``marked`` for any cause; and whether the ``alarm`` is up at the window's end.
         """
         answers = self._no_answers(len(onsets_s))
         reasons = answers["reason"]
+        if unusual is None:
+            unusual = np.zeros(len(onsets_s), bool)
         if rejected is not None:
             reasons[:] = rejected
         rows = np.flatnonzero(~reasons.astype(bool))
 
-        kept, inputs = self._preparer.push(onsets_s[rows], values[rows])
+        kept, inputs = self._preparer.push(onsets_s[rows], values[rows], unusual[rows])
         is_baseline = self._preparer.preparation.calibration.uses_start
         reasons[rows[~kept]] = "baseline" if is_baseline else "calibration"
         rows = rows[kept]
@@ -101,9 +114,13 @@ class Scorer:
         reasons[rows[~answered]] = UNKNOWN_INPUTS
         rows = rows[answered]
 
+        answers["lacks_inputs"][rows] = self._predictor.lacks_needed(inputs[answered])
+        skipped = unusual | answers["lacks_inputs"]
+        answers["marked"] = skipped if marked is None else skipped | marked
+
         if len(rows):
             prediction = Prediction._make(each[answered] for each in prediction)
-            for name, column in self._smoothed(onsets_s[rows], prediction).items():
+            for name, column in self._smoothed(onsets_s[rows], prediction, skipped[rows]).items():
                 answers[name][rows] = column
         answers["alarm"] = self._follow_alarm(onsets_s, answers)
         return answers
@@ -116,12 +133,13 @@ class Scorer:
             "state": np.full(count, None, object),
             **{name: np.full(count, np.nan) for name in numbers},
             "reason": np.full(count, None, object),
+            "lacks_inputs": np.zeros(count, bool),
             "rule": np.full(count, -1),
             "strengths": np.full(count, None, object),
         }
 
-    def _smoothed(self, onsets_s: Times, prediction: Prediction) -> Columns:
-        values = self._smoother.push(onsets_s, prediction.values)
+    def _smoothed(self, onsets_s: Times, prediction: Prediction, skipped: Mask) -> Columns:
+        values = self._smoother.push(onsets_s, prediction.values, skipped)
         columns: Columns = {"rule": prediction.rule, "strengths": prediction.strengths}
         if not self._states:
             return columns | {"value": values[:, 0]}
@@ -134,18 +152,21 @@ class Scorer:
         for state, share in zip(self._states, shares, strict=True):
             columns[f"p_{state}"] = share
         if self._ordered:
-            columns["alertness"] = self._alertness(onsets_s, prediction, shares).clip(0, 1)
+            columns["alertness"] = self._alertness(onsets_s, prediction, shares, skipped).clip(0, 1)
         return columns
 
-    def _alertness(self, onsets_s: Times, prediction: Prediction, shares: Floats) -> Floats:
+    def _alertness(
+        self, onsets_s: Times, prediction: Prediction, shares: Floats, skipped: Mask
+    ) -> Floats:
         # After a filter over states, alertness follows the filtered shares.
         if self._predictor.transitions or np.isnan(prediction.alertness).all():
             return np.linspace(1, 0, len(shares)) @ shares
-        return self._alertness_mean.push(onsets_s, prediction.alertness[:, None])[:, 0]
+        return self._alertness_mean.push(onsets_s, prediction.alertness[:, None], skipped)[:, 0]
 
     def _follow_alarm(self, onsets_s: Times, answers: Columns) -> NDArray[np.bool_]:
         if self._rule.threshold is None:
             calls = np.isin(answers["state"], self._rule.states)
         else:
             calls = self._rule.level(answers) > self._rule.threshold
-        return self._alarm.push(onsets_s, calls, ~answers["reason"].astype(bool))
+        counts = ~answers["reason"].astype(bool) & ~answers["marked"]
+        return self._alarm.push(onsets_s, calls, counts)

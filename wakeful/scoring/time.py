@@ -1,4 +1,7 @@
-"""Windows in time: which of them overlap, and the mean over the latest ones."""
+"""Windows in time: which of them overlap, and filters over the latest ones."""
+
+import copy
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +10,7 @@ TOLERANCE_S = 1e-6
 """Far more than the rounding of an onset, and far less than a sample."""
 
 Times = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 def are_near(onsets_s: Times, others_s: Times, span_s: float) -> NDArray[np.bool_]:
@@ -15,6 +19,26 @@ def are_near(onsets_s: Times, others_s: Times, span_s: float) -> NDArray[np.bool
     first = np.searchsorted(others_s, onsets_s - span_s)
     stop = np.searchsorted(others_s, onsets_s + span_s)
     return np.asarray(stop > first)
+
+
+class Filter(Protocol):
+    def push(self, onsets_s: Times, values: NDArray[np.floating]) -> NDArray[np.float64]: ...
+
+
+class SkippingFilter:
+    """Applies a filter over time so that unusual windows leave no trace in the others."""
+
+    def __init__(self, fresh: Filter) -> None:
+        self._of_all = fresh
+        self._of_usual = copy.deepcopy(fresh)
+
+    def push(
+        self, onsets_s: Times, values: NDArray[np.floating], unusual: Mask
+    ) -> NDArray[np.float64]:
+        filtered = self._of_all.push(onsets_s, values)
+        if not unusual.all():
+            filtered[~unusual] = self._of_usual.push(onsets_s[~unusual], values[~unusual])
+        return filtered
 
 
 class TrailingMean:

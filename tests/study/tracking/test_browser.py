@@ -44,6 +44,7 @@ def page(tab, served, tmp_path):
     tab.goto("about:blank")
     tab.goto(served[1])
     tab.get_by_text("2 matching runs").wait_for()
+    tab.locator(".ag-row [col-id*='Run Name']").nth(1).wait_for()
     yield tab
     for number, each in enumerate(tab.context.pages):
         each.screenshot(path=tmp_path / f"{number}.png")

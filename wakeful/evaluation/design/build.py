@@ -16,6 +16,7 @@ from wakeful.evaluation.experiment import Experiment
 from wakeful.evaluation.fitting.transitions import check_states_last, mark_next_states
 from wakeful.notices import Notice
 from wakeful.scoring.alarm import AlarmRule
+from wakeful.scoring.calibration import Grid
 
 # Both are set by judgement.
 MANY_FOLDS = 100
@@ -156,9 +157,9 @@ def _without_mostly_unknown(dataset: Dataset) -> tuple[Dataset, list[Notice]]:
 
 def prepare_for_training(dataset: Dataset, experiment: Experiment) -> Dataset:
     """Prepare columns that are selected already. No step draws on another person, or on a fold."""
-    length_s = float(dataset.windows["duration_s"].max())
+    grid = Grid(float(dataset.windows["duration_s"].max()), dataset.step_s)
     prepared = prepare(
-        dataset, preparation_of(experiment, dataset.features, dataset.features, length_s)
+        dataset, preparation_of(experiment, dataset.features, dataset.features, grid)
     )
     if experiment.smoothing == "hidden_markov":
         prepared = mark_next_states(prepared)

@@ -30,6 +30,7 @@ def balanced_sample(
     """
     quota, filled = largest_quota(counts, most), 0
     windows: list[pd.DataFrame] = []
+    measures: list[pd.DataFrame] = []
     for batch in batches:
         drawn = [np.empty(0, np.intp)]
         for subject, own in rows_by(batch.windows, "subject", batch.labelled()).items():
@@ -43,4 +44,12 @@ def balanced_sample(
         values[filled : filled + len(part.values)] = part.values
         filled += len(part.values)
         windows.append(part.windows)
-    return replace(part, windows=pd.concat(windows, ignore_index=True), values=values[:filled])
+        if part.measures is not None:
+            measures.append(part.measures)
+    return replace(
+        part,
+        windows=pd.concat(windows, ignore_index=True),
+        values=values[:filled],
+        measures=pd.concat(measures, ignore_index=True) if measures else None,
+        origin=None,
+    )

@@ -9,6 +9,7 @@ from wakeful.evaluation.answering import score_prepared
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold
 from wakeful.evaluation.scores.alarms import alert_levels, false_alarm_rate, traces_of
+from wakeful.features.quality.window_check import WindowCheck
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.predictor import Predictor
 
@@ -17,7 +18,12 @@ _INNER_FOLDS = 5
 
 
 def choose_threshold(
-    design: Design, fold: Fold, rule: AlarmRule, budget: float, fit: Callable[[Fold], Predictor]
+    design: Design,
+    fold: Fold,
+    rule: AlarmRule,
+    budget: float,
+    fit: Callable[[Fold], Predictor],
+    check: WindowCheck | None,
 ) -> float | None:
     """Find the lowest threshold that keeps the budget on a fold's training subjects.
 
@@ -38,9 +44,10 @@ def choose_threshold(
 
     traces = []
     for batch in design.batches():
+        checked = batch.checked(check)
         for held_out, predictor in models:
             rows = np.flatnonzero(batch.windows["subject"].isin(held_out))
-            traces += traces_of(score_prepared(predictor, batch, rows), rule)
+            traces += traces_of(score_prepared(predictor, checked, rows), rule)
     levels = np.unique(alert_levels(traces))
     if len(levels) == 0:
         return None

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import recall_score, root_mean_squared_error
 
-from wakeful.evaluation.dataset import Rows
+from wakeful.evaluation.dataset import Dataset, Rows
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold, validation_groups
 from wakeful.evaluation.fitting.alarm_threshold import choose_threshold
 from wakeful.evaluation.fitting.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.fitting.selection import Regions, selected_columns
 from wakeful.evaluation.fitting.transitions import count_transitions
+from wakeful.evaluation.fitting.withholding import find_dispensable
+from wakeful.features.quality.window_check import WindowCheck
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
 from wakeful.scoring.predictor import Predictor
@@ -29,6 +31,7 @@ class FoldOutput:
     tuned: dict[str, Any]
     controls: dict[str, Predictor] = field(default_factory=dict)
     alarm_threshold: float | None = None
+    window_check: WindowCheck | None = None
 
     @property
     def estimator(self) -> Any:
@@ -54,13 +57,19 @@ def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> F
     tuned = _tune(design, fold, regions, columns)
     fit = partial(_fit_predictor, design, regions, tuned, columns)
     predictor = fit(fold, runs)
+    predictor = replace(
+        predictor, dispensable=find_dispensable(predictor, design.dataset, fold.train)
+    )
+    check = _fit_window_check(design.dataset, np.union1d(fold.train, fold.eeg_only))
 
     is_scored = any(fold is each for each in design.folds)
     threshold = None
     if design.alarm and design.false_alarm_budget:
         holds_out_subjects = design.experiment.protocol.holds_out_subjects
         if fold is design.final or (is_scored and holds_out_subjects):
-            threshold = choose_threshold(design, fold, design.alarm, design.false_alarm_budget, fit)
+            threshold = choose_threshold(
+                design, fold, design.alarm, design.false_alarm_budget, fit, check
+            )
 
     controls = {}
     if is_scored:
@@ -68,8 +77,19 @@ def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> F
         estimators = {} if predictor.fallback is None else {EEG_ALONE: predictor.fallback}
         estimators |= fit_controls(design.dataset, fold.train, others if estimators else [])
         for name, estimator in estimators.items():
-            controls[name] = replace(predictor, estimator=estimator, fallback=None)
-    return FoldOutput(predictor, tuned, controls, threshold)
+            controls[name] = replace(
+                predictor, estimator=estimator, fallback=None, dispensable=None
+            )
+    return FoldOutput(predictor, tuned, controls, threshold, check)
+
+
+def _fit_window_check(dataset: Dataset, rows: Rows) -> WindowCheck | None:
+    if dataset.measures is None:
+        return None
+    states = np.zeros(len(rows), np.intp)
+    if dataset.states:
+        states = np.unique(dataset.labels(rows), return_inverse=True)[1]
+    return WindowCheck.fit(dataset.measures.iloc[rows], validation_groups(dataset, rows), states)
 
 
 def _fit_predictor(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wakeful.evaluation.answering import score_prepared
+from wakeful.evaluation.answering import as_in_use, score_prepared
 from wakeful.evaluation.dataset import Dataset, Rows, rows_by
 from wakeful.evaluation.design.build import Design
 from wakeful.evaluation.design.splits import Fold
@@ -40,18 +40,21 @@ def predict_held_out(design: Design, outputs: Sequence[FoldOutput]) -> Iterator[
             own = [by_subject[name] for name in subjects[number] if name in by_subject]
             if not own:
                 continue
-            rows, shown = _held_out_rows(design, fold, batch, np.sort(np.concatenate(own)))
+            theirs = np.sort(np.concatenate(own))
+            rows, shown = _held_out_rows(design, fold, batch, theirs)
             if len(shown) == 0:
                 continue
+            output = outputs[number]
+            people = as_in_use(batch.take(theirs), output.window_check)
+            rows, places = np.searchsorted(theirs, rows), np.searchsorted(theirs, shown)
             if number < len(design.folds):
-                output = outputs[number]
                 alarm = design.alarm and replace(design.alarm, threshold=output.alarm_threshold)
-                table = score_prepared(output.predictor, batch, rows, alarm)
-                tables.append(table.loc[shown].assign(fold=fold.name))
+                table = score_prepared(output.predictor, people, rows, alarm)
+                tables.append(table.loc[places].set_axis(shown).assign(fold=fold.name))
             for name, predictor in others[number].items():
-                inputs = batch.time_alone() if name.name == TIME_ALONE else batch
+                inputs = people.time_alone() if name.name == TIME_ALONE else people
                 answers = score_prepared(predictor, inputs, rows)
-                extra.setdefault(name, []).append(answers[predicted].loc[shown])
+                extra.setdefault(name, []).append(answers[predicted].loc[places].set_axis(shown))
         if tables:
             table = pd.concat(tables).sort_index()
             for name, parts in extra.items():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from wakeful.evaluation.design.build import Design
@@ -14,6 +14,7 @@ from wakeful.evaluation.fitting.selection import (
     open_regions,
     region_scores,
 )
+from wakeful.evaluation.fitting.withholding import find_dispensable
 
 Item = TypeVar("Item")
 RegionScores = list[dict[str, float]]
@@ -45,7 +46,20 @@ def train(design: Design, fan_out: FanOut, n_tasks: int = 1) -> ExperimentOutput
         runs[call[0]] += found
 
     fits = [(fit, own, runs[fit]) for fit, own in enumerate(regions)]
-    return ExperimentOutput(regions, scores, fan_out(fit_fold, fits, "fitting and scoring"))
+    outputs = fan_out(fit_fold, fits, "fitting and scoring")
+    outputs[-1] = _with_held_out_needs(design, outputs)
+    return ExperimentOutput(regions, scores, outputs)
+
+
+def _with_held_out_needs(design: Design, outputs: Sequence[FoldOutput]) -> FoldOutput:
+    """Let the final model do without only those inputs that the held-out scores do not need."""
+    final = outputs[-1]
+    held_out = []
+    for fold, output in zip(design.folds, outputs, strict=False):
+        if len(fold.test):
+            held_out.append((output.predictor, fold.test))
+    dispensable = find_dispensable(final.predictor, design.dataset, design.final.train, held_out)
+    return replace(final, predictor=replace(final.predictor, dispensable=dispensable))
 
 
 def _select_regions(

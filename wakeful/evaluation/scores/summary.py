@@ -250,7 +250,8 @@ def _warnings(
         yield Notice(
             "not scored",
             "Not scored, since no labelled window of theirs is held out and answered: "
-            f"{listed(unscored)}.",
+            f"{listed(unscored)}. Check their labels, and that they have enough good signal for "
+            "any calibration.",
         )
     if figures["unanswered"] >= MUCH_UNANSWERED:
         yield Notice(

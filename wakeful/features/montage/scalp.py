@@ -1,6 +1,8 @@
 """Scalp areas and hemispheres, from 10-10 channel names."""
 
+import math
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 from wakeful.features.recipe import Recipe
@@ -25,6 +27,8 @@ _ROWS = {
     "i": "occipital",
     "cb": "occipital",
 }
+_DEPTHS = dict(zip(_ROWS, (0, 1, 2, 3, 3, 4, 4, 5, 5, 6, 7, 8, 9, 9), strict=True))
+_FEWEST_FOR_NEIGHBOURS = 5
 # A bipolar pair or a pooled channel goes by its first electrode.
 _SITE = re.compile(rf"({'|'.join(_ROWS)})(z|[1-9]|10)(?:$|[-/])")
 
@@ -64,3 +68,20 @@ def places(recipe: Recipe, per: Literal["channel", "area"]) -> dict[str, list[in
     if per == "area":
         return areas(recipe)
     return {name: [row] for row, name in enumerate(recipe.names("eeg"))}
+
+
+def nearest_neighbours(names: Sequence[str]) -> list[tuple[int, int]]:
+    """Pair each 10-10 electrode with the two nearest, if there are five or more such electrodes.
+
+    It goes by their names alone, since loading positions would add a second to every command.
+    """
+    cells = {}
+    for index, name in enumerate(names):
+        if site := _SITE.match(name.casefold()):
+            side = cap_order(name)[1]
+            cells[index] = complex(_DEPTHS[site[1]], math.copysign(math.ceil(abs(side) / 2), side))
+    pairs = []
+    for index, cell in cells.items() if len(cells) >= _FEWEST_FOR_NEIGHBOURS else ():
+        apart = sorted((abs(cells[other] - cell), other) for other in cells if other != index)
+        pairs += [(index, other) for _, other in apart[:2]]
+    return pairs

@@ -1,16 +1,13 @@
-"""Telling when a recording is unlike a model's training recordings, with the likely cause."""
+"""Naming what is wrong with a recording's set-up: its unit, rate, filter, order or reference."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeful.arrays import known_median
 from wakeful.errors import listed
 from wakeful.features.montage.matching import usual_pass_band_hz
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.quality.excerpts import BANDS_AN_OCTAVE, Excerpt, Floats
+from wakeful.features.quality.excerpts import EXCERPT_S, Excerpt
 from wakeful.features.quality.profile import (
     Spread,
     TrainingProfile,
@@ -21,15 +18,16 @@ from wakeful.features.quality.profile import (
     gain_and_shape,
     likeness,
 )
+from wakeful.features.quality.summary import BANDS_AN_OCTAVE, Floats
 from wakeful.features.recipe import USABLE_SHARE_OF_RATE
 from wakeful.features.signal.aliasing import alias_frequencies
 from wakeful.features.signal.referencing import is_estimated
 from wakeful.notices import Notice
 
 BRIDGED = "bridged electrodes"
+OF_SPECTRUM = ("gain", "pass band", "spectrum")
 
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
-_RECENT_EXCERPTS = 3
 # In standard deviations. The spectrum's limit is the widest, since it has many bands.
 _BAND_LIMIT, _GAIN_LIMIT, _PATTERN_LIMIT = 4.5, 3.0, 3.5
 _WRONG_RATE_MISFIT = 1.7
@@ -49,42 +47,14 @@ class Diagnosis:
         self._recipe = montage.recipe
         self._rate_hz = min(montage.eeg_rates_hz)
         self._centres_hz = band_centres_hz(montage.recipe)
-        self._recent: deque[Excerpt] = deque(maxlen=_RECENT_EXCERPTS)
-        self._of_header = list(self._compare_pass_band())
-        self._may_be_rate = not self._of_header
+        self.of_header = list(self._compare_pass_band())
+        self._may_be_rate = not self.of_header
         self._is_reference_exact = False
-        self._told: set[str] = set()
-        self._untold: list[Notice] = []
-        self._causes = self._note(self._of_header)
+        self.has_passed = False
 
-    def mark(
-        self, ends_s: Floats, excerpts: Sequence[Excerpt], *, is_whole: bool
-    ) -> NDArray[np.object_]:
-        """Give each window's causes, by the latest excerpt that had ended.
-
-        In a whole recording, the first excerpt also speaks for the windows before its end.
-        """
-        marks = np.full(len(ends_s), self._causes, object)
-        for number, excerpt in enumerate(excerpts):
-            self._causes = self._note(self._compare(excerpt))
-            is_later = ends_s >= excerpt.end_s - 1e-6
-            marks[is_later | (is_whole and number == 0)] = self._causes
-        return marks
-
-    def new_warnings(self) -> list[Notice]:
-        """Give the warnings that have not been given yet. Each kind comes once."""
-        warnings, self._untold = self._untold, []
-        return warnings
-
-    def _note(self, findings: Sequence[Notice]) -> str | None:
-        by_kind = {each.kind: each for each in findings}
-        self._untold += [each for kind, each in by_kind.items() if kind not in self._told]
-        self._told.update(by_kind)
-        return "; ".join(kind for kind in by_kind if not self._is_put_right(kind)) or None
-
-    def _is_put_right(self, kind: str) -> bool:
+    def is_put_right(self, finding: Notice) -> bool:
         """Whether the answers hold all the same, so that no row is marked."""
-        return kind == "mains" or (kind == "reference" and self._is_reference_exact)
+        return finding.kind == "mains" or (finding.kind == "reference" and self._is_reference_exact)
 
     def _compare_pass_band(self) -> Iterator[Notice]:
         if self._profile is None:
@@ -106,34 +76,54 @@ class Diagnosis:
                 "signal.highpass_hz and signal.lowpass_hz set to the same band.",
             )
 
-    def _compare(self, excerpt: Excerpt) -> list[Notice]:
-        """Find what holds for this excerpt and the two before it, taken together."""
-        self._recent.append(excerpt)
-        spectrum = known_median(np.array([each.spectrum for each in self._recent]), axis=0)
-        spectrum[:, self._centres_hz > USABLE_SHARE_OF_RATE * self._rate_hz] = np.nan
-        known = np.diag(excerpt.covariance) > 0
-        covariance = known_median(np.array([each.covariance for each in self._recent]), axis=0)
-        covariance[~(known & known[:, None])] = np.nan
+    def compare(self, excerpt: Excerpt) -> list[Notice]:
+        """Find what the next excerpt shows, beside what the header does."""
+        # The estimate of an average reference is exact.
+        is_averaged = self._profile is not None and self._profile.was_averaged
+        self._is_reference_exact = (
+            excerpt.has_other_reference and is_averaged and is_estimated(self._montage)
+        )
+        findings = list(self._of_corrections(excerpt))
+        if self.has_passed:
+            return findings
+        of_pattern = self._of_pattern(excerpt, excerpt.covariance)
+        of_spectrum = []
+        is_whole = excerpt.signal_s >= EXCERPT_S
+        if self._profile and BRIDGED not in (each.kind for each in of_pattern):
+            # A short excerpt varies more. Another reference or order changes the spectrum too,
+            # and is then the cause to name.
+            leeway = np.sqrt(EXCERPT_S / excerpt.signal_s)
+            if of_pattern or not all(map(self.is_put_right, findings)):
+                leeway *= 1.5
+            is_usable = self._centres_hz <= USABLE_SHARE_OF_RATE * self._rate_hz
+            spectrum = np.where(is_usable, excerpt.spectrum, np.nan)
+            of_spectrum = self._of_spectrum(self._profile, spectrum, leeway, is_whole=is_whole)
+            # What goes wrong after a sound start is for the window check to find.
+            is_sound = is_whole and not (of_pattern or of_spectrum)
+            self.has_passed = is_sound and self._profile.window_check is not None
+        # The average keeps a fault for long after it has ended.
+        if (
+            of_pattern
+            and excerpt.newest is not None
+            and not self._of_pattern(excerpt, excerpt.newest)
+        ):
+            of_pattern = []
+        return [*findings, *of_pattern, *of_spectrum]
+
+    def _of_pattern(self, excerpt: Excerpt, covariance: Floats) -> list[Notice]:
+        known = np.diag(covariance) > 0
         if self._is_bridged(covariance[np.ix_(known, known)]):
             message = (
                 "Nearly all its electrodes carry the same signal. Either gel or sweat has bridged "
                 "them, or the reference electrode is loose. Check the cap."
             )
             return [Notice(BRIDGED, message)]
-        # The estimate of an average reference is exact.
-        is_averaged = self._profile is not None and self._profile.was_averaged
-        self._is_reference_exact = (
-            excerpt.has_other_reference and is_averaged and is_estimated(self._montage)
+        if self._profile is None or not known.any():
+            return []
+        findings = (
+            [] if excerpt.has_other_reference else self._of_reference(self._profile, covariance)
         )
-        findings = [*self._of_corrections(excerpt)]
-        if self._profile and known.any():
-            if not excerpt.has_other_reference:
-                findings += self._of_reference(self._profile, covariance)
-            findings += self._of_order(self._profile, covariance)
-            # Another reference or order changes the spectrum too, and is then the cause to name.
-            is_explained = any(not self._is_put_right(each.kind) for each in findings)
-            findings += self._of_spectrum(self._profile, spectrum, 1.5 if is_explained else 1.0)
-        return [*findings, *self._of_header]
+        return findings + self._of_order(self._profile, covariance)
 
     def _is_bridged(self, covariance: Floats) -> bool:
         if len(covariance) < 3 or np.median(correlations(covariance)) < _BRIDGED_CORRELATION:
@@ -192,12 +182,13 @@ class Diagnosis:
         message = (
             "Its channels correlate in another pattern than in training (likeness "
             f"{found:.2f}, against {np.tanh(profile.placement.mean):.2f}). Their names are "
-            "probably in another order than their signals. Check the montage and the cap's plug."
+            "probably in another order than their signals. Check the montage and the cap's plug, "
+            "and that the cap is on."
         )
         return [Notice("channel order", message)]
 
     def _of_spectrum(
-        self, profile: TrainingProfile, spectrum: Floats, leeway: float
+        self, profile: TrainingProfile, spectrum: Floats, leeway: float, *, is_whole: bool
     ) -> list[Notice]:
         gain, shape = gain_and_shape(spectrum, profile.spectrum_array, self._recipe)
         z = shape / profile.shape_sd
@@ -212,8 +203,8 @@ class Diagnosis:
                     "Check the rate, and correct the header."
                 )
                 return [Notice("sampling rate", message)]
-        # A rate that fitted the first excerpts is right, whatever the brain does later.
-        self._may_be_rate &= len(self._recent) < _RECENT_EXCERPTS
+        # A rate that fitted a whole excerpt is right, whatever the brain does later.
+        self._may_be_rate &= not is_whole
         findings = []
         if abs(gain) > leeway * _GAIN_LIMIT * profile.gain_sd:
             message = (

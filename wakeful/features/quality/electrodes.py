@@ -10,9 +10,9 @@ Samples = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
 # These limits are set by judgement, and checked by benchmarks/electrodes.py.
-_COMPARED_AT_HZ = 62.5
+COMPARED_AT_HZ = 62.5
 # Slow waves correlate by chance, so most of each sample is taken from the next.
-_WHITENING = 0.7
+WHITENING = 0.7
 # Blinks and rhythms can be as large as noise, but they show on several electrodes.
 _SHARED_CORRELATION = 0.5
 _FEWEST_FOR_NOISY = 3
@@ -36,7 +36,7 @@ def whitened_covariance(samples: Samples, rate_hz: float) -> Samples:
     ndarray of shape (n_windows, n_channels, n_channels)
         In µV², up to a common factor.
     """
-    group = max(1, min(round(rate_hz / _COMPARED_AT_HZ), samples.shape[2] // 4))
+    group = max(1, min(round(rate_hz / COMPARED_AT_HZ), samples.shape[2] // 4))
     whitened: Samples = _whitened(np.ascontiguousarray(samples), (0,) * group)
     return whitened @ whitened.mT
 
@@ -110,7 +110,7 @@ def _whitened(samples: Samples, group: tuple[int, ...]) -> Samples:
                 total += row[index * size + step]
             sums[index] = total
         for index in range(count):
-            whitened[index] = sums[index + 1] - np.float32(_WHITENING) * sums[index]
+            whitened[index] = sums[index + 1] - np.float32(WHITENING) * sums[index]
             mean += whitened[index]
         mean /= np.float32(count)
         for index in range(count):

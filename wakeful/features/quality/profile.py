@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from wakeful.arrays import known_median
-from wakeful.features.quality.excerpts import Excerpt, Floats, band_edges_hz
+from wakeful.arrays import known_median, rounded
+from wakeful.features.quality.excerpts import Excerpt
+from wakeful.features.quality.summary import Floats, band_edges_hz
+from wakeful.features.quality.window_check import WindowCheck
 from wakeful.features.recipe import Recipe
 
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
@@ -53,6 +55,8 @@ class TrainingProfile(BaseModel):
     """Whether the cohort's signals show several references, all of which were taken as recorded."""
     pass_band_hz: tuple[float | None, float | None]
     """The highest stated high-pass and the lowest stated low-pass."""
+    window_check: WindowCheck | None = None
+    """Release 0.2.0 and earlier had none."""
 
     @cached_property
     def spectrum_array(self) -> Floats:
@@ -111,7 +115,7 @@ class TrainingProfile(BaseModel):
             spectrum=[[None if np.isnan(v) else round(v, 3) for v in row] for row in spectrum],
             gain_sd=sd(np.array(gains), _USUAL_LOG_POWER_SD),
             shape_sd=[sd(band, _USUAL_LOG_POWER_SD) for band in np.array(shapes).T],
-            covariance=covariance.round(4).tolist(),
+            covariance=rounded(covariance, 4),
             likeness=spread(averaged=False),
             placement=spread(averaged=True),
             share_sd=sd(shares, _USUAL_SHARE_SD),

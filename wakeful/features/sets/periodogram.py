@@ -33,13 +33,20 @@ class Periodogram:
         low, high = (math.ceil(hz / self._bin_hz - 1e-9) for hz in band)
         return slice(low, high)
 
+    def coefficients(self, windows: Samples) -> NDArray[np.complex64]:
+        """Compute windows × channels × bins of Fourier coefficients, in µV."""
+        rows = np.ascontiguousarray(windows, np.float32).reshape(-1, len(self._taper))
+        spectra: NDArray[np.complex64] = fft.rfft(_tapered(rows, self._taper))
+        return spectra.reshape(*windows.shape[:2], spectra.shape[1])
+
+    def power_of(self, coefficients: NDArray[np.complex64]) -> NDArray[np.float32]:
+        rows = coefficients.reshape(-1, coefficients.shape[2])
+        power: NDArray[np.float32] = _squares(rows, len(self.frequencies_hz))
+        return power.reshape(*coefficients.shape[:2], power.shape[1])
+
     def power(self, windows: Samples) -> NDArray[np.float32]:
         """Compute windows × channels × bins of power, in µV²."""
-        rows = np.ascontiguousarray(windows, np.float32).reshape(-1, len(self._taper))
-        power: NDArray[np.float32] = _squares(
-            fft.rfft(_tapered(rows, self._taper)), len(self.frequencies_hz)
-        )
-        return power.reshape(*windows.shape[:2], -1)
+        return self.power_of(self.coefficients(windows))
 
     def in_bands(self, power: NDArray[np.float32], bands: Iterable[Band]) -> NDArray[np.float32]:
         """Sum over the last axis, which becomes one of bands."""

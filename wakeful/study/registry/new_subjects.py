@@ -116,5 +116,7 @@ def _windows(
     windows = labelling.windows(extraction.onset_s, extraction.rejected.tolist()).to_pandas()
     windows = windows.assign(subject=card.subject, recording=card.id)
     windows["state"] = windows["state"].where(windows["state"].isin(model.states))
+    if model.profile and model.profile.window_check and len(windows):
+        windows["unusual"] = model.profile.window_check.is_unusual(extraction.measures)
     good = windows["good_signal"].to_numpy()
     return windows[good], extraction.features["own"][good]

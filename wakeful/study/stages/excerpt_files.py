@@ -18,6 +18,7 @@ from wakeful.features.quality.profile import (
     common_share,
     has_mixed_references,
 )
+from wakeful.features.quality.window_check import WindowCheck
 from wakeful.features.recipe import Recipe
 from wakeful.spacing import thinned
 from wakeful.study.paths import Study
@@ -70,7 +71,9 @@ class ProfileMaker:
         self._is_mixed = has_channel or has_mixed_references(shares)
         self._read: dict[str, list[Excerpt]] = {}
 
-    def profile_of(self, recordings: Collection[str]) -> TrainingProfile | None:
+    def profile_of(
+        self, recordings: Collection[str], window_check: WindowCheck | None
+    ) -> TrainingProfile | None:
         names = sorted(recordings)
         chosen = [name for name in thinned(names, _MOST_RECORDINGS) if self._excerpts(name)]
         if not chosen:
@@ -82,7 +85,9 @@ class ProfileMaker:
             len({self._facts[name]["subject"] for name in chosen}),
             [(each["high_pass_hz"], each["low_pass_hz"]) for each in facts],
         )
-        return profile.model_copy(update={"has_mixed_references": self._is_mixed})
+        return profile.model_copy(
+            update={"has_mixed_references": self._is_mixed, "window_check": window_check}
+        )
 
     def _excerpts(self, name: str) -> list[Excerpt]:
         if name not in self._read:

@@ -23,6 +23,7 @@ from wakeful.study.stages.plan import FeaturePlan
 from wakeful.study.tables.parquet import read_facts, write_table
 
 WINDOWS = "cohort/windows"
+MEASURES = "cohort/measures"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Computed:
 
 
 def table_folder(study: Study, table: str) -> Path:
-    """`grid`, `quality`, `cohort/windows`, `cohort/stretches` or `sets/NAME`."""
+    """`grid`, `quality`, `cohort/windows`, `cohort/stretches`, `cohort/measures` or `sets/NAME`."""
     return study.features / table
 
 
@@ -121,7 +122,7 @@ def _signal_tables(
         [recipe.without_references(), settings.reading.model_dump(mode="json")],
         None if onsets_s is None else onsets_s.tolist(),
     )
-    keys = {"grid": shared, "quality": shared, EXCERPTS: shared} | {
+    keys = {"grid": shared, "quality": shared, EXCERPTS: shared, MEASURES: shared} | {
         f"sets/{name}": digest(shared, each.model_dump(mode="json"), each.causal or settings.seed)
         for name, each in settings.features.items()
     }
@@ -145,6 +146,7 @@ def _signal_tables(
         write_table(paths["grid"], pa.table(identity | grid), key=shared)
         write_table(paths["quality"], _quality_table(card, recipe, extraction), key=shared)
         write_excerpts(paths[EXCERPTS], extraction.excerpts, recipe, shared)
+        write_table(paths[MEASURES], pa.table(identity | extraction.measures), key=shared)
         for name, each in sets.items():
             names = [feature.name for feature in each.columns(recipe)]
             columns = dict(

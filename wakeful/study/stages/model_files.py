@@ -60,8 +60,11 @@ def write_models(
             stored_estimator=encode(predictor.estimator),
             stored_fallback=encode(predictor.fallback),
             transitions=predictor.transitions,
+            dispensable=predictor.dispensable,
             calibrates_across_recordings=bool(shares_baseline and n_recordings.max() > 1),
-            profile=profiles.profile_of(set(dataset.column("recording", fold.train))),
+            profile=profiles.profile_of(
+                set(dataset.column("recording", fold.train)), output.window_check
+            ),
             layouts=caps,
         )
 

@@ -1,10 +1,13 @@
 """Reading an experiment's windows and features from DuckDB, whole or a few subjects at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
@@ -20,6 +23,7 @@ from wakeful.scoring.preparation import select_features
 from wakeful.study.paths import Study
 from wakeful.study.stages import own_code
 from wakeful.study.stages.cohort import read_cohort, read_set
+from wakeful.study.stages.feature_files import MEASURES, table_path
 from wakeful.study.tables.store import open_store
 from wakeful.study.tables.store_writing import feature_table, quoted
 
@@ -54,6 +58,8 @@ class _FeatureTable:
     """The number of windows with good signal, by subject."""
     usable: dict[tuple[str, str], tuple[int, int]]
     equipment: pd.DataFrame
+    step_s: float
+    checks_windows: bool
 
     @classmethod
     def of(cls, study: Study, experiment: Experiment) -> "_FeatureTable":
@@ -97,6 +103,8 @@ class _FeatureTable:
             dict(n_windows),
             {(subject, state): (n_good, n_all) for subject, state, n_good, n_all in cells},
             recordings.filter(_EQUIPMENT.split()),
+            math.inf if cohort.trials else cohort.recipe.windows.step_s,
+            cohort.recipe.quality.warn_unfamiliar,
         )
 
     def batches(self) -> Iterator[Dataset]:
@@ -141,4 +149,16 @@ class _FeatureTable:
             other_signals=self.other_signals,
             usable=self.usable,
             equipment=self.equipment,
+            step_s=self.step_s,
+            measures=self._measures(windows) if self.checks_windows else None,
         )
+
+    def _measures(self, windows: pd.DataFrame) -> pd.DataFrame | None:
+        parts = []
+        for recording, indices in windows.groupby("recording", sort=False)["window_index"]:
+            path = table_path(self.study, MEASURES, str(recording))
+            if not path.exists():  # An audit trains on features that an earlier release made.
+                return None
+            table = pq.read_table(path).drop_columns(["recording", "subject", "window_index"])
+            parts.append(table.take(indices.to_numpy()))
+        return pa.concat_tables(parts).to_pandas() if parts else None

@@ -1,0 +1,186 @@
+"""One summary of each window's EEG, on which every comparison with training is built."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from wakeful.arrays import known_median
+from wakeful.features.montage.scalp import nearest_neighbours
+from wakeful.features.quality.electrodes import COMPARED_AT_HZ, WHITENING, Mask, Samples
+from wakeful.features.quality.faults import ALIAS, OTHER_REFERENCE, UNKNOWN, Quality, bad_channels
+from wakeful.features.recipe import Recipe
+from wakeful.features.sets.base import known_mean, log_energy
+from wakeful.spacing import evenly_spaced
+
+BANDS_AN_OCTAVE = 4
+
+# These were chosen with benchmarks/no_brain.py. The measures join quarter octaves into wider
+# bands, and leave out how alpha spreads over the head, since that changes as the eyes close.
+_POWER_EDGES = (0, 4, 8, 10, 12, 14, 16, 18, 20, 22, 24, 28)
+_PATTERN_BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "beta": (13, 32)}
+_WAVE_CHANNELS = 5
+_SHORTEST_REPEAT_S = 0.25
+_LEAST_OVERLAP = 0.2
+# A steady rhythm on one or two channels comes this near to repeating.
+_CHANCE_REPEAT = 0.9
+_MOST_ABSENT_SHARE = 0.25
+_ABSENT_FAULTS = ("missing", "marked", "flat", "not_finite")
+_MOST_CORRELATION = 0.999
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """The summaries of some windows. What draws on an unknown channel is NaN."""
+
+    spectrum: Samples
+    """Windows × EEG channels × quarter octaves, in log10 µV²/Hz."""
+    covariance: Samples
+    """Windows × EEG channels × EEG channels, below 32 Hz and with the slow waves damped."""
+    measures: dict[str, Samples]
+    """A few numbers for each window. Each name is a kind, and then any band."""
+    bad: Mask
+    """Windows × EEG channels."""
+    has_alias: Mask
+    has_other_reference: Mask
+
+
+def band_edges_hz(recipe: Recipe) -> Floats:
+    """Quarter octaves from 1 Hz, so that a wrong sampling rate shifts the spectrum along them."""
+    count = max(1, int(BANDS_AN_OCTAVE * np.log2(recipe.max_frequency_hz)))
+    return 2 ** (np.arange(count + 1) / BANDS_AN_OCTAVE)
+
+
+class Summariser:
+    """Summarises each window by itself, of a recording that was sampled at `rate_hz`."""
+
+    def __init__(self, recipe: Recipe, rate_hz: float) -> None:
+        from wakeful.features.sets.periodogram import Periodogram
+
+        self._recipe = recipe
+        self._edges_hz = band_edges_hz(recipe)
+        self._n_usable = np.count_nonzero(self._edges_hz[1:] <= rate_hz / 2)
+        self._periodogram = Periodogram(recipe, recipe.rate_hz / 2)
+        bin_hz = recipe.rate_hz / recipe.window_samples
+        centres_hz = self._periodogram.frequencies_hz[:, None]
+        upper = np.minimum(centres_hz + bin_hz / 2, self._edges_hz[1:])
+        overlap = (upper - np.maximum(centres_hz - bin_hz / 2, self._edges_hz[:-1])).clip(0)
+        self._weights = (overlap / bin_hz / np.diff(self._edges_hz)).astype(np.float32)
+        self._lag = max(1, min(round(recipe.rate_hz / COMPARED_AT_HZ), recipe.window_samples // 4))
+        self._whitening = _whitening_gain(centres_hz[:, 0] / recipe.rate_hz, self._lag)
+        self._neighbours = nearest_neighbours(recipe.names("eeg"))
+        self._wave_rows = evenly_spaced(len(recipe.names("eeg")), _WAVE_CHANNELS)
+
+    def summarise(self, samples: Samples, quality: Quality) -> Summaries:
+        """Take windows × recipe channels × samples, in µV."""
+        rows = self._recipe.rows("eeg")
+        eeg = samples[:, rows]
+        coefficients = self._periodogram.coefficients(eeg)
+        power = self._periodogram.power_of(coefficients) @ self._weights
+        covariances = self._band_covariances(coefficients)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            levels = self._levels(power)
+            patterns = self._patterns(covariances)
+            waves = self._waves(eeg[:, self._wave_rows])
+
+        # Part of a cap differs from the whole, though nothing is wrong with what it records.
+        absent = np.any([quality[name][:, rows] for name in _ABSENT_FAULTS], axis=0)
+        _forget(patterns, absent)
+        _forget(levels, quality[UNKNOWN][:, rows])
+        covariance = np.sum(list(covariances.values()), axis=0)
+        return Summaries(
+            spectrum=log_energy(power),
+            covariance=covariance,
+            measures=levels | patterns | waves,
+            bad=bad_channels(quality, self._recipe)[:, rows],
+            has_alias=quality[ALIAS].any(axis=1),
+            has_other_reference=quality[OTHER_REFERENCE].any(axis=1),
+        )
+
+    def _band_covariances(self, coefficients: NDArray[np.complex64]) -> dict[str, Samples]:
+        covariances = {}
+        for name, (low, high) in (_PATTERN_BANDS_HZ | {"alpha": (8, 13)}).items():
+            bins = self._periodogram.bins((low, min(high, self._periodogram.top_hz)))
+            # Real and imaginary parts side by side give the real part of the cross-spectrum.
+            parts = (coefficients[:, :, bins] * self._whitening[bins]).view(np.float32)
+            covariances[name] = parts @ parts.mT
+        return covariances
+
+    def _levels(self, power: Samples) -> dict[str, Samples]:
+        """Give the median channel's power in each band."""
+        levels = {}
+        for first, stop in pairwise(_POWER_EDGES):
+            if first < power.shape[2]:
+                level = known_median(log_energy(power[:, :, first:stop].mean(axis=2)), axis=1)
+                if min(stop, power.shape[2]) > self._n_usable:
+                    level[:] = np.nan
+                levels[f"power {self._edges_hz[first]:.0f}"] = level.astype(np.float32)
+        return levels
+
+    def _patterns(self, covariances: dict[str, Samples]) -> dict[str, Samples]:
+        """Tell for each band how the channels differ in size, and how they correlate."""
+        patterns: dict[str, Samples] = {}
+        n_channels = covariances["alpha"].shape[1]
+        first, second = np.triu_indices(n_channels, 1)
+        for band in _PATTERN_BANDS_HZ if n_channels > 1 else ():
+            variances = np.einsum("wii->wi", covariances[band])
+            scale = 1 / np.sqrt(variances)
+            correlation = covariances[band] * scale[:, :, None] * scale[:, None]
+            pairs = correlation[:, first, second]
+            patterns[f"sizes {band}"] = np.log10(_known_sd(np.log10(variances)) + 0.05)
+            patterns[f"correlation {band}"] = _fisher(known_mean(pairs))
+            if n_channels > 2:
+                patterns[f"pattern {band}"] = np.log10(_known_sd(_fisher(pairs)) + 0.01)
+            if self._neighbours:
+                own, near = np.transpose(self._neighbours)
+                patterns[f"neighbours {band}"] = known_mean(_fisher(correlation[:, own, near]))
+        return patterns
+
+    def _waves(self, eeg: Samples) -> dict[str, Samples]:
+        """Tell how far the signal consists of spikes, and how exactly it repeats."""
+        slopes = eeg[:, :, self._lag :] - eeg[:, :, : -self._lag]
+        squares = np.mean(slopes**2, axis=2)
+        spikiness = np.log10(squares / np.abs(slopes).mean(axis=2) ** 2 - 0.95)
+        scaled = np.nan_to_num(slopes / np.sqrt(squares)[:, :, None])
+        shortest = round(_SHORTEST_REPEAT_S * self._recipe.rate_hz)
+        return {
+            "spikes": known_median(spikiness, axis=1).astype(np.float32),
+            "repeats": _fisher(np.maximum(_best_repeat(scaled, shortest), _CHANCE_REPEAT)),
+        }
+
+
+def _whitening_gain(cycles: Floats, group: int) -> Samples:
+    """Give the gain of `whitened_covariance`'s filter, at frequencies in cycles a sample."""
+    summing = np.sinc(cycles * group) / np.sinc(cycles)
+    damping = 1 - WHITENING * np.exp(2j * np.pi * cycles * group)
+    return np.asarray(np.abs(summing * damping), np.float32)
+
+
+def _best_repeat(signal: Samples, shortest: int) -> Samples:
+    """Give each window's highest correlation with itself, `shortest` or more samples later."""
+    length = signal.shape[2]
+    lags = np.arange(max(1, min(shortest, length // 4)), length * (1 - _LEAST_OVERLAP), dtype=int)
+    padded = fft.next_fast_len(2 * length, real=True)
+    coefficients = fft.rfft(signal, padded)
+    products = fft.irfft((coefficients.real**2 + coefficients.imag**2).sum(axis=1), padded)
+    energy = (signal**2).sum(axis=1).cumsum(axis=1)
+    early, late = energy[:, length - 1 - lags], energy[:, -1:] - energy[:, lags - 1]
+    return np.asarray((products[:, lags] / np.sqrt(early * late)).max(axis=1, initial=0))
+
+
+def _fisher(correlation: Samples) -> Samples:
+    return np.asarray(np.arctanh(correlation.clip(-_MOST_CORRELATION, _MOST_CORRELATION)))
+
+
+def _known_sd(values: Samples) -> Samples:
+    return np.asarray(np.sqrt(known_mean((values - known_mean(values)[:, None]) ** 2)))
+
+
+def _forget(measures: dict[str, Samples], lacking: Mask) -> None:
+    """Make the measures unknown in the windows that lack many channels."""
+    for values in measures.values():
+        values[lacking.mean(axis=1) > _MOST_ABSENT_SHARE] = np.nan
