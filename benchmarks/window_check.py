@@ -75,7 +75,7 @@ def shares(study: Study) -> pd.Series:
     found[AFTER] = np.mean([after for _, after in means.values()])
     found |= {CLEAN: np.mean(clean), WORST: np.max(clean)}
     rows = pd.read_parquet(study.experiments / result.name / "predictions.parquet")
-    by_state = rows.groupby("state")["marked"].mean()
+    by_state = rows.groupby("state")["untrusted"].mean()
     states = ", ".join(f"{state} {by_state[state]:.1%}" for state in result.states)
     return pd.Series({k: f"{v:.0%}" for k, v in found.items()} | {"clean, by state": states})
 

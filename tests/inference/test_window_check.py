@@ -220,7 +220,7 @@ def test_on_real_people_left_out_it_marks_faults_and_spares_clean_signal(shared_
     manifest["path"] = [cohorts.EEGMAT.parent / each for each in manifest["path"]]
     manifest.to_csv(tmp_path / "some.csv", index=False)
     study = window_check.marked_study(tmp_path / "some.csv", tmp_path / "study")
-    assert run_query(study, "SELECT avg(marked::INT) FROM predictions").iloc[0, 0] <= 0.05
+    assert run_query(study, "SELECT avg(untrusted::INT) FROM predictions").iloc[0, 0] <= 0.05
     shares = []
     for number, path in enumerate(manifest.groupby("subject")["path"].first()[:3], 1):
         model = open_model(fold_folder(study, "linear", number) / "model.json")

@@ -57,7 +57,7 @@ class Dataset:
     def unusual(self) -> NDArray[np.bool_]:
         """The windows that fail a window check, once `checked` has applied one."""
         if "unusual" in self.windows:
-            return self.windows["unusual"].to_numpy(bool)
+            return np.asarray(self.windows["unusual"], bool)
         return np.zeros(len(self.windows), bool)
 
     def checked(self, check: WindowCheck | None) -> Self:

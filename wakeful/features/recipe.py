@@ -88,7 +88,7 @@ class QualitySettings(Settings):
     """With `repair`, an electrode is unrelated when it correlates this well with no other. It is
     checked on caps of eight or more. `null` turns this check off."""
     warn_unfamiliar: bool = True
-    """Have `predict` and `monitor` warn of a recording that is unlike those of training."""
+    """Mark the windows, and warn of the recordings, that are unlike those of training."""
     score_layouts: bool = True
     """With `repair`, also score each experiment without each scalp area, without ECG and EOG, and
     on common headbands."""

@@ -43,7 +43,7 @@ class TableModel:
         windows = self._windows(table)
         dataset = model.prepared(windows, values[windows["row"]])
         answers = score_prepared(model.predictor, dataset)
-        answers = answers[~answers["marked"]]
+        answers = answers[~answers["untrusted"]]
         answers = answers.rename(columns={"predicted_state": "state", "predicted_target": "value"})
         answers = answers.set_index("row").reindex(np.arange(len(table)))
         answers = answers[list(self.outputs)].set_axis(table.index)

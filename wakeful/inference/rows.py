@@ -54,7 +54,7 @@ class RowMaker:
         answers = self._scorer.push(
             extraction.onset_s, values, extraction.rejected, extraction.unusual, marks.astype(bool)
         )
-        del answers["marked"]
+        del answers["untrusted"]
         for row in np.flatnonzero(answers.pop("lacks_inputs")):
             marks[row] = "; ".join(filter(None, [marks[row], LACKS_INPUTS]))
         rule, conditions = self._explain(answers.pop("rule"), answers.pop("strengths"))

@@ -93,7 +93,7 @@ class Scorer:
             ``state``, ``confidence``, ``alertness`` and ``p_STATE``, or a regressor's ``value``;
             the ``reason`` where there is no answer; the number of the deciding ``rule`` and its
             conditions' ``strengths``; whether the answer ``lacks_inputs`` that carry a state, or
-            is ``marked`` for any cause; and whether the ``alarm`` is up at the window's end.
+            is ``untrusted`` for any cause; and whether the ``alarm`` is up at the window's end.
         """
         answers = self._no_answers(len(onsets_s))
         reasons = answers["reason"]
@@ -116,7 +116,7 @@ class Scorer:
 
         answers["lacks_inputs"][rows] = self._predictor.lacks_needed(inputs[answered])
         skipped = unusual | answers["lacks_inputs"]
-        answers["marked"] = skipped if marked is None else skipped | marked
+        answers["untrusted"] = skipped if marked is None else skipped | marked
 
         if len(rows):
             prediction = Prediction._make(each[answered] for each in prediction)
@@ -168,5 +168,5 @@ class Scorer:
             calls = np.isin(answers["state"], self._rule.states)
         else:
             calls = self._rule.level(answers) > self._rule.threshold
-        counts = ~answers["reason"].astype(bool) & ~answers["marked"]
+        counts = ~answers["reason"].astype(bool) & ~answers["untrusted"]
         return self._alarm.push(onsets_s, calls, counts)

@@ -117,7 +117,7 @@ def traces_of(
             recording=str(recording),
             rule=rule,
             ends_s=ends_s,
-            level=np.where(rows.get("marked", False), np.nan, rule.level(rows)),
+            level=np.where(rows.get("untrusted", False), np.nan, rule.level(rows)),
             raised=rows["alarm"].to_numpy(bool),
             is_alert=rows["state"].notna().to_numpy() & ~calls,
             episodes=episodes,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wakeful.arrays import known_median
 from wakeful.errors import listed
 from wakeful.features.montage.matching import usual_pass_band_hz
 from wakeful.features.montage.resolve import Montage
@@ -25,7 +26,6 @@ from wakeful.features.signal.referencing import is_estimated
 from wakeful.notices import Notice
 
 BRIDGED = "bridged electrodes"
-OF_SPECTRUM = ("gain", "pass band", "spectrum")
 
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
 # In standard deviations. The spectrum's limit is the widest, since it has many bands.
@@ -102,13 +102,18 @@ class Diagnosis:
             is_sound = is_whole and not (of_pattern or of_spectrum)
             self.has_passed = is_sound and self._profile.window_check is not None
         # The average keeps a fault for long after it has ended.
-        if (
-            of_pattern
-            and excerpt.newest is not None
-            and not self._of_pattern(excerpt, excerpt.newest)
-        ):
+        newest = excerpt.newest or excerpt
+        if of_spectrum and not self._departs_alike(newest, excerpt):
+            of_spectrum = []
+        if of_pattern and not self._of_pattern(excerpt, newest.covariance):
             of_pattern = []
         return [*findings, *of_pattern, *of_spectrum]
+
+    def _departs_alike(self, window: Excerpt, average: Excerpt) -> bool:
+        """Whether a window's spectrum lies over half as far from training, the same way."""
+        usual = self._profile.spectrum_array if self._profile else np.nan
+        own, whole = (known_median(each.spectrum - usual, axis=0) for each in (window, average))
+        return bool(np.nansum(own * whole) > np.nansum(whole**2) / 2)
 
     def _of_pattern(self, excerpt: Excerpt, covariance: Floats) -> list[Notice]:
         known = np.diag(covariance) > 0

@@ -27,8 +27,8 @@ class Excerpt:
     has_other_reference: bool = False
     signal_s: float = EXCERPT_S
     """How much signal it averages. A recording's first excerpts have less than the others."""
-    newest: Floats | None = None
-    """The `covariance` of its last window alone."""
+    newest: "Excerpt | None" = None
+    """Its last window alone."""
 
 
 class RecentWindows:
@@ -80,5 +80,5 @@ class RecentWindows:
             has_alias=bool(np.mean(aliases) >= 0.5),
             has_other_reference=bool(np.mean(references) >= 0.5),
             signal_s=min(len(spectra) * self._length_s, EXCERPT_S),
-            newest=covariances[-1].copy(),
+            newest=Excerpt(float(self._end_s), spectra[-1], covariances[-1]),
         )

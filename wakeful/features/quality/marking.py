@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.quality.diagnosis import OF_SPECTRUM, Diagnosis
+from wakeful.features.quality.diagnosis import Diagnosis
 from wakeful.features.quality.electrodes import Mask
 from wakeful.features.quality.excerpts import EXCERPT_S, Excerpt, RecentWindows
 from wakeful.features.quality.summary import Floats, Summaries
@@ -30,27 +30,23 @@ class Marker:
         self._told: set[str] = set()
         self._untold: list[Notice] = []
         self._tell(self._diagnosis.of_header)
+        self._causes = self._name_causes()
 
     def mark(
         self, onsets_s: Floats, summaries: Summaries, good: Mask
     ) -> tuple[Mask, NDArray[np.object_]]:
         """Tell which of the next windows fail the window check, and give each window's mark."""
         oddities = np.full(len(onsets_s), None, object)
-        has_passed = np.zeros(len(onsets_s), bool)
         if self._check:
             oddities[good] = self._check.oddities(summaries.measures)[good]
-            has_spectrum = np.isfinite(summaries.measures[self._check.names[0]])
-            has_passed = has_spectrum & ~oddities.astype(bool)
         marks = np.full(len(onsets_s), None, object)
         for row, onset_s in enumerate(onsets_s.tolist()):
             if good[row]:
                 self._recent.add(summaries, row, onset_s)
             if self._recent.new_s >= (EXCERPT_S if self._diagnosis.has_passed else _EVERY_S):
                 self._diagnose(self._recent.average())
-            # The average does not overrule a window whose own spectrum has passed the check.
-            causes = self._causes(of_spectrum=not has_passed[row])
-            marks[row] = causes or oddities[row]
-            self._follow(onset_s, None if causes else oddities[row])
+            marks[row] = self._causes or oddities[row]
+            self._follow(onset_s, None if self._causes else oddities[row])
         return oddities.astype(bool), marks
 
     def new_warnings(self, *, is_last: bool) -> list[Notice]:
@@ -62,17 +58,14 @@ class Marker:
 
     def _diagnose(self, excerpt: Excerpt) -> None:
         self._findings = self._diagnosis.compare(excerpt)
+        self._causes = self._name_causes()
         # A short excerpt can show that something is wrong, and mistake the cause.
         if excerpt.signal_s >= EXCERPT_S:
             self._tell(self._findings)
 
-    def _causes(self, *, of_spectrum: bool) -> str:
-        kinds = []
-        for finding in self._findings:
-            counts = of_spectrum or finding.kind not in OF_SPECTRUM
-            if counts and not self._diagnosis.is_put_right(finding):
-                kinds.append(finding.kind)
-        kinds += [finding.kind for finding in self._diagnosis.of_header]
+    def _name_causes(self) -> str:
+        findings = [*self._findings, *self._diagnosis.of_header]
+        kinds = [each.kind for each in findings if not self._diagnosis.is_put_right(each)]
         return "; ".join(dict.fromkeys(kinds))
 
     def _follow(self, onset_s: float, oddity: str | None) -> None:

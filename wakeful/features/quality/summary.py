@@ -1,5 +1,6 @@
 """One summary of each window's EEG, on which every comparison with training is built."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -24,6 +25,7 @@ _PATTERN_BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "beta": (13, 32)}
 _WAVE_CHANNELS = 5
 _SHORTEST_REPEAT_S = 0.25
 _LEAST_OVERLAP = 0.2
+_LAGS_A_SECOND = 200
 # A steady rhythm on one or two channels comes this near to repeating.
 _CHANCE_REPEAT = 0.9
 _MOST_ABSENT_SHARE = 0.25
@@ -97,8 +99,8 @@ class Summariser:
             covariance=covariance,
             measures=levels | patterns | waves,
             bad=bad_channels(quality, self._recipe)[:, rows],
-            has_alias=quality[ALIAS].any(axis=1),
-            has_other_reference=quality[OTHER_REFERENCE].any(axis=1),
+            has_alias=np.asarray(quality[ALIAS].any(axis=1)),
+            has_other_reference=np.asarray(quality[OTHER_REFERENCE].any(axis=1)),
         )
 
     def _band_covariances(self, coefficients: NDArray[np.complex64]) -> dict[str, Samples]:
@@ -146,10 +148,11 @@ class Summariser:
         squares = np.mean(slopes**2, axis=2)
         spikiness = np.log10(squares / np.abs(slopes).mean(axis=2) ** 2 - 0.95)
         scaled = np.nan_to_num(slopes / np.sqrt(squares)[:, :, None])
-        shortest = round(_SHORTEST_REPEAT_S * self._recipe.rate_hz)
         return {
             "spikes": known_median(spikiness, axis=1).astype(np.float32),
-            "repeats": _fisher(np.maximum(_best_repeat(scaled, shortest), _CHANCE_REPEAT)),
+            "repeats": _fisher(
+                np.maximum(_best_repeat(scaled, self._recipe.rate_hz), _CHANCE_REPEAT)
+            ),
         }
 
 
@@ -160,16 +163,20 @@ def _whitening_gain(cycles: Floats, group: int) -> Samples:
     return np.asarray(np.abs(summing * damping), np.float32)
 
 
-def _best_repeat(signal: Samples, shortest: int) -> Samples:
-    """Give each window's highest correlation with itself, `shortest` or more samples later."""
+def _best_repeat(signal: Samples, rate_hz: float) -> Samples:
+    """Give each window's highest correlation with itself at a later time."""
     length = signal.shape[2]
-    lags = np.arange(max(1, min(shortest, length // 4)), length * (1 - _LEAST_OVERLAP), dtype=int)
+    # After resampling, a buffer repeats after no whole number of samples.
+    parts = math.ceil(_LAGS_A_SECOND / rate_hz)
+    shortest = max(1, min(_SHORTEST_REPEAT_S * rate_hz, length // 4))
+    steps = np.arange(shortest * parts, length * (1 - _LEAST_OVERLAP) * parts, dtype=int)
     padded = fft.next_fast_len(2 * length, real=True)
     coefficients = fft.rfft(signal, padded)
-    products = fft.irfft((coefficients.real**2 + coefficients.imag**2).sum(axis=1), padded)
-    energy = (signal**2).sum(axis=1).cumsum(axis=1)
+    power = (coefficients.real**2 + coefficients.imag**2).sum(axis=1)
+    products = parts * fft.irfft(power, parts * padded)[:, steps]
+    energy, lags = (signal**2).sum(axis=1).cumsum(axis=1), steps // parts
     early, late = energy[:, length - 1 - lags], energy[:, -1:] - energy[:, lags - 1]
-    return np.asarray((products[:, lags] / np.sqrt(early * late)).max(axis=1, initial=0))
+    return np.asarray((products / np.sqrt(early * late)).max(axis=1, initial=0))
 
 
 def _fisher(correlation: Samples) -> Samples:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ _WORDS = {
 }
 _NO_CLEAR_CAUSE = "odd signal"
 
-Measures = Mapping[str, Samples] | pd.DataFrame
+Measures: TypeAlias = Mapping[str, Samples] | pd.DataFrame
 
 
 class WindowCheck(BaseModel):

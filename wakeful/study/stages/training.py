@@ -45,7 +45,7 @@ _PREDICTIONS = pa.schema(
         *((name, pa.float64()) for name in ("confidence", "target", "predicted_target")),
         ("rule", pa.int32()),
         ("alarm", pa.bool_()),
-        ("marked", pa.bool_()),
+        ("untrusted", pa.bool_()),
     ]
 )
 _loading = threading.Lock()

@@ -1,0 +1,76 @@
+"""Which inputs a model can do without."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.metrics import recall_score
+
+from benchmarks import cohorts
+from benchmarks.plain_run import fit_design
+from tests.evaluation.tables import experiment, make_dataset
+from wakeful.evaluation.design.build import make_design
+from wakeful.evaluation.fitting import withholding
+from wakeful.evaluation.fitting.withholding import _largest_sets, find_dispensable
+
+SCORECARD = {"kind": "tuned_rules", "max_conditions": 6}
+
+
+def without(design, predictor, rows, *channels):
+    inputs = design.dataset.array(rows, predictor.columns)
+    inputs[:, [name.endswith(channels) for name in predictor.columns]] = np.nan
+    return inputs
+
+
+def test_the_largest_harmless_sets_by_hand():
+    def harmless(candidates):
+        return [lost for lost in candidates if "a" not in lost and not {"b", "c"} <= lost]
+
+    assert _largest_sets("abcd", harmless) == [{"b", "d"}, {"c", "d"}]
+    assert _largest_sets("ab", lambda _: []) == [set()]
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    dataset = make_dataset(channels=("C3", "C4", "O1"), effect={"C3": 3})
+    design = make_design(dataset, experiment(model=SCORECARD), seed=0)
+    return design, fit_design(design).outcomes
+
+
+def test_only_the_channel_that_carries_the_state_is_needed(fitted):
+    design, outputs = fitted
+    for output in outputs:
+        predictor, rows = output.predictor, design.final.train
+        assert predictor.lacks_needed(without(design, predictor, rows, "C3")).all()
+        assert not predictor.lacks_needed(without(design, predictor, rows, "C4", "O1")).any()
+
+
+def test_the_held_out_scores_can_overrule_the_model_s_own(fitted, monkeypatch):
+    design, outputs = fitted
+    mirrored = make_dataset(channels=("C3", "C4", "O1"), effect={"C4": 3})
+    both = replace(design.dataset, values=np.maximum(design.dataset.values, mirrored.values))
+    on_c4 = fit_design(make_design(mirrored, experiment(model=SCORECARD), 0)).outcomes[-1].predictor
+    rows, on_c3 = design.final.train, outputs[-1].predictor
+    # This model is taken to use every column, as a black box is.
+    monkeypatch.setattr(withholding, "_used_columns", lambda model: set(model.columns))
+    for held_out, is_needed in (((), False), ([(on_c4, rows)], True)):
+        found = replace(on_c3, dispensable=find_dispensable(on_c3, both, rows, held_out))
+        assert found.lacks_needed(without(design, found, rows, "C4")).all() == is_needed
+
+
+def test_on_real_sleep_no_state_is_lost_with_a_lead_unless_the_rows_are_marked(shared_data):
+    model = {"kind": "fuzzy_rules", "sets": "tuned"}
+    protocol = {"kind": "grouped_kfold", "n_folds": 3}
+    design = make_design(cohorts.sleep_edf(), experiment(model=model, protocol=protocol), seed=0)
+    outputs, n_lost = fit_design(design).outcomes, 0
+    for fold, output in zip(design.folds, outputs, strict=False):
+        for lead in ("Fpz-Cz", "Pz-Oz"):
+            predictor = output.predictor
+            inputs = without(design, predictor, fold.test, lead)
+            values = predictor.predict(inputs).values
+            states = np.array(predictor.classes)[values.argmax(axis=1)]
+            recalls = recall_score(design.dataset.labels(fold.test), states, average=None)
+            if recalls.min() < 0.3 and not np.isnan(values).all():
+                n_lost += 1
+                assert predictor.lacks_needed(inputs).all()
+    assert n_lost > 0
