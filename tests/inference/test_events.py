@@ -10,7 +10,7 @@ def windows(onsets_s, states, reasons, **more):
 
 
 def annotations(table, path):
-    write_annotations(table, path)
+    write_annotations(table.assign(unfamiliar=None), path)
     found = mne.read_annotations(path)
     return list(zip(found.onset, found.duration, found.description, strict=True))
 

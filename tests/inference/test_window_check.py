@@ -17,10 +17,12 @@ from tests.inference.held_out import assert_fold_answers_as_scored
 from tests.studies import computed_study
 from wakeful.errors import WakefulError
 from wakeful.features.quality.window_check import WindowCheck
+from wakeful.inference.export.events import state_runs, without_marked_answers
 from wakeful.inference.files import predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.inference.pyfunc import TableModel
+from wakeful.inference.signal_alarm import signal_alarms as signal_alarms_of
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.tables.store import run_query
 
@@ -133,7 +135,7 @@ def test_a_fault_is_marked_while_it_lasts_alike_live_and_raises_the_signal_alarm
     events = follow(model, signal.recording(), [37, 411])
     assert_same_as_offline(events, found.table)
     (raised_s, _), (cleared_s, _) = signal_alarms(events)
-    assert 68 <= raised_s <= 78 and 108 <= cleared_s <= 120
+    assert 68 <= raised_s <= 78 and 108 <= cleared_s <= 126
 
 
 def test_marked_windows_neither_raise_nor_clear_the_alarm(study, newcomer):
@@ -228,3 +230,40 @@ def test_on_real_people_left_out_it_marks_faults_and_spares_clean_signal(shared_
             shares.append(window_check.during_and_after(model, Signal.read(path), change, number))
     during, after = np.mean(shares, axis=0)
     assert during >= 0.9 and after <= 0.1
+
+
+def test_marks_that_come_and_go_raise_the_signal_alarm_and_predict_lists_it(study, newcomer):
+    signal, model = newcomer, model_of(study, "linear")
+    for start_s in range(40, 140, 10):
+        signal = spoilt(signal, "chewing", start_s, start_s + 3)
+    found = predict_recording(model, signal.recording())
+    raised = signal_alarms(follow(model, signal.recording(), [500]))[0]
+    assert raised[0] < 80 and signal_alarms_of(found.table, model.alarm_rule)[0] == raised
+    assert "unusual signal" in [each.kind for each in found.warnings]
+
+
+def test_a_gain_that_changes_after_a_sound_start_is_marked_and_enters_no_baseline(study, newcomer):
+    louder = changed_between(newcomer, lambda eeg, *_: 3 * eeg, None, 60, 120)
+    marks = rows_of(model_of(study, "linear"), louder)["unfamiliar"]
+    assert marks.loc[72:114].notna().all() and marks.loc[128:].notna().mean() <= 0.05
+    louder = changed_between(newcomer, lambda eeg, *_: 3 * eeg, None, 0, 60)
+    rows = rows_of(model_of(study, "baseline"), louder)
+    assert rows["baseline_s"].loc[54] < 20 and rows["reason"].loc[100] == "baseline"
+
+
+@pytest.mark.parametrize("dead_from_s", [0, 7])
+def test_a_lead_that_is_dead_during_the_baseline_gathers_its_own(study, newcomer, dead_from_s):
+    signal, model = newcomer.changed([0], newcomer.samples[0]), model_of(study, "baseline")
+    signal.samples[0, dead_from_s * RATE_HZ : 64 * RATE_HZ] = 0
+    rows = rows_of(model, signal)
+    assert rows["state"].loc[:110].isna().all()
+    assert set(rows["state"].loc[126:144]) == {"alert"}
+    assert set(rows["state"].loc[170:]) == {"asleep"}
+    assert_same_as_offline(follow(model, signal.recording(), [333]), rows.reset_index(drop=True))
+
+
+def test_annotations_call_marked_rows_bad(study, newcomer):
+    rows = rows_of(model_of(study, "linear"), spoilt(newcomer, "the seat shakes", 60, 100))
+    runs = state_runs(without_marked_answers(rows.reset_index(drop=True)))
+    during = runs[(runs["onset_s"] < 80) & (runs["end_s"] > 80)]
+    assert during["reason"].tolist() == ["unfamiliar"] and during["state"].isna().all()

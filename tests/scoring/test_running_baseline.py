@@ -85,3 +85,11 @@ def test_a_recording_that_never_has_the_usual_state_is_named():
     dataset = Dataset(windows, np.empty((6, 0)), (), ("alert", "drowsy"), ordered=True)
     (warning,) = check_running_calibration(dataset)
     assert warning.message.startswith("Never labelled alert: c.")
+
+
+def test_unusual_windows_never_join_the_past():
+    values = person(20)
+    unusual = np.isin(np.arange(len(values)), range(35, 200))
+    values[unusual] = values[34]
+    kept, found = RunningBaseline(60, 5).push(2.0 * np.arange(len(values)), values, unusual)
+    assert kept[29:].all() and np.abs(found[-200:].mean(axis=0)).max() < 0.3

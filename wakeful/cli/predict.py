@@ -169,7 +169,8 @@ def _write(
 def _print_summary(
     file: str, model: "ModelFile", table: "pd.DataFrame", smaller_cap: str | None
 ) -> None:
-    from wakeful.inference.export.events import state_runs
+    from wakeful.inference.export.events import state_runs, without_marked_answers
+    from wakeful.inference.signal_alarm import signal_alarms
     from wakeful.progress import counted
 
     print(f"\n{file}: {counted(len(table), 'window')} of {model.recipe.windows.length_s:g} s")
@@ -180,6 +181,8 @@ def _print_summary(
         print(
             f"Do not trust {counted(marks.sum(), 'window')}: unlike the training data ({causes})."
         )
+    alarms = signal_alarms(table, model.alarm_rule)
+    table = without_marked_answers(table)
     runs = state_runs(table)
     runs["length_s"] = runs["end_s"] - runs["onset_s"]
     groups = [(state, "state", state) for state in model.states]
@@ -198,12 +201,16 @@ def _print_summary(
         low, median, high = table["value"].quantile([0.05, 0.5, 0.95])
         what = "Predicted reaction time (s)" if model.trials else "Predicted value"
         print(f"{what}: median {median:.3g}, with 90% between {low:.3g} and {high:.3g}.")
+    if alarms:
+        when = listed((f"{clock(time_s)} ({cause})" for time_s, cause in alarms), 8)
+        print(f"{counted(len(alarms), 'signal alarm')}, at {when}.")
     if model.alarm_rule.states:
         rises = table[table["alarm"] & ~table["alarm"].shift(fill_value=False)]
         times = map(clock, rises["onset_s"] + rises["duration_s"])
-        print(
-            f"{counted(len(rises), 'alarm')}, at {listed(times, 8)}." if len(rises) else "No alarm."
-        )
+        if len(rises):
+            print(f"{counted(len(rises), 'alarm')}, at {listed(times, 8)}.")
+        else:
+            print("No alarm where the signal could be trusted." if alarms else "No alarm.")
     calibration = model.experiment.calibration
     if table["reason"].isin(["baseline"]).any():
         text = (

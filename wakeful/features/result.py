@@ -41,7 +41,7 @@ class Extraction:
     measures: dict[str, NDArray[np.float32]]
     """What the window check goes by. They are NaN for a rejected window."""
     unusual: NDArray[np.bool_]
-    """When a model is in use, the windows that fail its window check."""
+    """When a model is in use, the windows that its checks keep out of baselines and context."""
     unfamiliar: NDArray[np.object_]
     """When a model is in use, how each window is unlike those of training, or None."""
     excerpts: list[Excerpt]

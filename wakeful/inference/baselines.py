@@ -21,11 +21,17 @@ from wakeful.inference.files import (
 )
 from wakeful.inference.model import ModelFile
 from wakeful.notices import Notice
+from wakeful.progress import counted
 from wakeful.recordings.corrections import Reader
 from wakeful.recordings.discovery.manifest import read_manifest
 from wakeful.recordings.formats.detection import detect_format
 from wakeful.recordings.labels import LabelSettings, label_windows, read_labels
-from wakeful.scoring.calibration import LEAST_BASELINE_SHARE, GoodWindows
+from wakeful.scoring.calibration import (
+    FEWEST_WINDOWS,
+    LEAST_BASELINE_SHARE,
+    GoodWindows,
+    find_baselines,
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +95,26 @@ def read_baseline(
             "calibration needs every state. Label them by those names, in the recording's "
             "annotations or through a manifest."
         )
+    if calibration.kind == "labelled":
+        found.warnings.extend(_check_labelled(model, found))
     return found
+
+
+def _check_labelled(model: ModelFile, found: BaselineRecordings) -> list[Notice]:
+    """Refuse or warn where a state has much less signal than the calibration asks for."""
+    calibration, grid = model.experiment.calibration, model.preparation.grid
+    n_each = len(find_baselines(found.windows, calibration, grid)[0].values) // len(model.states)
+    n_wanted = 1 + (calibration.seconds - grid.length_s) // grid.step_s
+    if n_each >= LEAST_BASELINE_SHARE * n_wanted:
+        return []
+    source = str(next(iter(found.files), "The baseline"))
+    has = (
+        f"has only {counted(n_each, 'good window')} of its rarest state, and calibration "
+        f"({calibration.describe()}) asks for {n_wanted:g}."
+    )
+    if n_each * len(model.states) < FEWEST_WINDOWS <= n_wanted:
+        raise WakefulError(f"{source}: it {has} Label a longer or cleaner part.")
+    return [Notice("baseline", f"It {has} The baseline is less steady for it.", source)]
 
 
 def _check_own_baseline(model: ModelFile) -> list[Notice]:

@@ -26,7 +26,7 @@ from wakeful.recordings.labels import read_events
 from wakeful.recordings.recording import Recording
 from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import Trials, find_trials
-from wakeful.scoring.calibration import Baseline, GoodWindows, find_baselines
+from wakeful.scoring.calibration import FEWEST_WINDOWS, Baseline, GoodWindows, find_baselines
 from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS, Columns
 
 _LATE_BASELINE = 1.5  # By judgement.
@@ -65,13 +65,18 @@ def predict_recording(
     extraction = features_of(model, recording, trials)
     good = good_windows(extraction)
     columns = RowMaker(model, baseline_from(model, calibration, good)).push(extraction)
-    if len(good.onset_s) and np.isin(columns["reason"][extraction.good], CALIBRATING).all():
+    n_usual = np.count_nonzero(~good.unusual)
+    is_own_average = model.experiment.calibration.kind == "whole_recording" and not calibration
+    is_too_little = is_own_average and n_usual < FEWEST_WINDOWS <= len(extraction.onset_s) / 2
+    is_used_up = np.isin(columns["reason"][extraction.good], CALIBRATING).all()
+    if len(good.onset_s) and (is_too_little or is_used_up):
+        needs = "needs more" if is_too_little or n_usual == 0 else "uses all of that"
         fix = "Score a longer or cleaner recording"
         if model.experiment.calibration.takes_baseline:
             fix += ", or give another of the same person as the baseline (--baseline FILE)"
         raise WakefulError(
             f"{recording.path}: it has {usable_signal(model, extraction)}, and calibration "
-            f"({model.experiment.calibration.describe()}) uses all of that. {fix}."
+            f"({model.experiment.calibration.describe()}) {needs}. {fix}."
         )
 
     warnings = [*warnings_of(extraction), *warn_of_needed_inputs(columns)]
@@ -84,7 +89,8 @@ def predict_recording(
     if n_unknown := np.count_nonzero(columns["reason"] == UNKNOWN_INPUTS):
         message = (
             f"{n_unknown:,} of its {len(extraction.onset_s):,} windows get no answer, since inputs "
-            "that the model needs are unknown. Train on the channels that it has (signal.channels)."
+            "that the model needs are unknown. Mend the electrodes, or train on the channels that "
+            "it has (signal.channels)."
         )
         warnings.append(Notice("unanswered", message))
     warnings += warn_of_smaller_cap(model, _mostly_bad(model, extraction), recording.channels)

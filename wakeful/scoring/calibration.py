@@ -16,6 +16,8 @@ Rows = NDArray[np.intp]
 
 LEAST_BASELINE_SHARE = 0.5
 """A recording that ends with less of the baseline than this gives none. It is set by judgement."""
+FEWEST_WINDOWS = 10
+"""Fewer than these are no baseline, where twice as many were to be had."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ class Calibrator:
         self._calibration = calibration
         self._grid = grid
         self._baseline = baseline
-        self._subtract = _whiten if are_covariances else _subtract_mean
+        self._are_covariances = are_covariances
+        self._means: _Means | None = None
         self._so_far: GoodWindows | None = None
 
     def push(self, onsets_s: Times, values: Values, unusual: Mask) -> tuple[Mask, Values]:
@@ -84,7 +87,12 @@ class Calibrator:
             return kept, values[kept]
         # A window that the baseline leaves shows that the baseline is complete.
         self._baseline = baseline
-        return kept, self._subtract(values[kept], baseline.values)
+        if self._are_covariances:
+            return kept, _whiten(values[kept], baseline.values)
+        if self._means is None:
+            is_own_start = self._calibration.kind == "baseline" and len(baseline.spent_s) > 0
+            self._means = _Means(baseline.values, may_go_on=is_own_start)
+        return kept, self._means.subtract_from(values[kept], unusual[kept])
 
     def _own_baseline(self, windows: GoodWindows) -> Baseline:
         if (past := self._so_far) is not None:
@@ -163,11 +171,33 @@ def _labelled_rows(
     return [(number, rows[:count]) for number, rows in found.values()]
 
 
-def _subtract_mean(values: Values, baseline: Values) -> Values:
-    n_known = np.count_nonzero(~np.isnan(baseline), axis=0)
-    with np.errstate(invalid="ignore"):
-        means = np.nansum(baseline, axis=0, dtype=np.float64) / n_known
-    return np.asarray(values - means, dtype=np.float32)
+class _Means:
+    """A baseline's mean of each column. One that is mostly unknown there has none.
+
+    With `may_go_on`, such a column gets its mean from the windows that follow, as when a loose lead
+    is fixed. It is unknown until then.
+    """
+
+    def __init__(self, baseline: Values, *, may_go_on: bool) -> None:
+        self._sums = np.nansum(baseline, axis=0, dtype=np.float64)
+        self._counts = np.count_nonzero(~np.isnan(baseline), axis=0)
+        is_lacking = self._counts < min(LEAST_BASELINE_SHARE * len(baseline), FEWEST_WINDOWS)
+        self._n_lacking = np.where(is_lacking, len(baseline) - self._counts, 0)
+        self._may_go_on = may_go_on
+
+    def subtract_from(self, values: Values, unusual: Mask) -> Values:
+        n_unknown = np.where(self._n_lacking > 0, len(values), 0)
+        for column in np.flatnonzero(self._n_lacking) if self._may_go_on else ():
+            usable = np.flatnonzero(~unusual & ~np.isnan(values[:, column]))
+            rows = usable[: self._n_lacking[column]]
+            self._sums[column] += values[rows, column].sum(dtype=np.float64)
+            self._counts[column] += len(rows)
+            self._n_lacking[column] -= len(rows)
+            if self._n_lacking[column] == 0:
+                n_unknown[column] = rows[-1] + 1
+        calibrated = (values - self._sums / np.maximum(self._counts, 1)).astype(np.float32)
+        calibrated[np.arange(len(values))[:, None] < n_unknown] = np.nan
+        return np.asarray(calibrated)
 
 
 def _whiten(values: Values, baseline: Values) -> Values:

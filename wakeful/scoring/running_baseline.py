@@ -47,8 +47,7 @@ class RunningBaseline:
     ) -> tuple[Mask, NDArray[np.float32]]:
         """Give which windows come after the start, and their calibrated values.
 
-        The `unusual` ones, which fail the model's window check, are no part of the start. Later
-        ones are judged as any other, as they were in training.
+        The `unusual` ones, which fail the model's window check, never join the past.
         """
         recent = self._recent.push(onsets_s, values)
         kept = np.zeros(len(values), bool)
@@ -62,7 +61,7 @@ class RunningBaseline:
                 calibrated[row] = values[row] - self._median
                 if self._departs(recent[row]):
                     self._departed_s = onset_s
-            elif unusual[row]:
+            if unusual[row]:
                 continue
             if onset_s - self._departed_s >= self._recent_s:
                 self._past.append(values[row].copy())

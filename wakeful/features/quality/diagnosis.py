@@ -1,6 +1,6 @@
 """Naming what is wrong with a recording's set-up: its unit, rate, filter, order or reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,11 +25,16 @@ from wakeful.features.signal.aliasing import alias_frequencies
 from wakeful.features.signal.referencing import is_estimated
 from wakeful.notices import Notice
 
-BRIDGED = "bridged electrodes"
+BRIDGED, GAIN, ORDER = "bridged electrodes", "gain", "channel order"
+OF_SHAPE = ("pass band", "spectrum")
+"""The kinds of finding that sleep, chewing or movement can imitate."""
 
 # The limits in this file are set by judgement, and checked by benchmarks/electrodes.py.
 # In standard deviations. The spectrum's limit is the widest, since it has many bands.
 _BAND_LIMIT, _GAIN_LIMIT, _PATTERN_LIMIT = 4.5, 3.0, 3.5
+_EXPLAINED_LEEWAY = 1.5
+# For the gain of a single window.
+_BEGINS_LEEWAY, _GOES_ON_LEEWAY = 1.3, 0.7
 _WRONG_RATE_MISFIT = 1.7
 _BRIDGED_CORRELATION = 0.95
 _ALWAYS_ALIKE = 0.75
@@ -50,7 +55,7 @@ class Diagnosis:
         self.of_header = list(self._compare_pass_band())
         self._may_be_rate = not self.of_header
         self._is_reference_exact = False
-        self.has_passed = False
+        self._kinds_before: list[str] = []
 
     def is_put_right(self, finding: Notice) -> bool:
         """Whether the answers hold all the same, so that no row is marked."""
@@ -77,37 +82,45 @@ class Diagnosis:
             )
 
     def compare(self, excerpt: Excerpt) -> list[Notice]:
-        """Find what the next excerpt shows, beside what the header does."""
+        """Find what is wrong in the next excerpt, and still is in its last window."""
+        newest = excerpt.newest or excerpt
+        of_pattern = self._of_pattern(excerpt, excerpt.covariance)
+        of_spectrum = []
+        is_whole = excerpt.signal_s >= EXCERPT_S
+        if self._profile and BRIDGED not in _kinds(of_pattern):
+            # A short excerpt varies more. Another reference or order changes the spectrum too,
+            # and is then the cause to name.
+            leeway = np.sqrt(EXCERPT_S / excerpt.signal_s)
+            if of_pattern or (excerpt.has_other_reference and not self._is_reference_exact):
+                leeway *= _EXPLAINED_LEEWAY
+            spectrum = self._usable(excerpt.spectrum)
+            of_spectrum = self._of_spectrum(self._profile, spectrum, leeway, is_whole=is_whole)
+
+        # The average is slow to follow a fault's start and end, so the last windows have a say.
+        if of_spectrum and not self._departs_alike(newest, excerpt):
+            of_spectrum = []
+        now = self._of_pattern(excerpt, newest.covariance)
+        if self._profile:
+            gain, _ = gain_and_shape(newest.spectrum, self._profile.spectrum_array, self._recipe)
+            now = now or _of_gain(self._profile, gain, _BEGINS_LEEWAY)
+            if not _of_gain(self._profile, gain, _GOES_ON_LEEWAY):
+                of_spectrum = [each for each in of_spectrum if each.kind != GAIN]
+        is_lasting = bool(set(_kinds(now)) & set(self._kinds_before))
+        self._kinds_before = _kinds(now)
+        found = [*(of_pattern if now else ()), *of_spectrum]
+        return found or (now if is_lasting else [])
+
+    def corrections(self, excerpt: Excerpt) -> list[Notice]:
+        """Tell of folded mains, and of another reference. Neither comes and goes."""
         # The estimate of an average reference is exact.
         is_averaged = self._profile is not None and self._profile.was_averaged
         self._is_reference_exact = (
             excerpt.has_other_reference and is_averaged and is_estimated(self._montage)
         )
-        findings = list(self._of_corrections(excerpt))
-        if self.has_passed:
-            return findings
-        of_pattern = self._of_pattern(excerpt, excerpt.covariance)
-        of_spectrum = []
-        is_whole = excerpt.signal_s >= EXCERPT_S
-        if self._profile and BRIDGED not in (each.kind for each in of_pattern):
-            # A short excerpt varies more. Another reference or order changes the spectrum too,
-            # and is then the cause to name.
-            leeway = np.sqrt(EXCERPT_S / excerpt.signal_s)
-            if of_pattern or not all(map(self.is_put_right, findings)):
-                leeway *= 1.5
-            is_usable = self._centres_hz <= USABLE_SHARE_OF_RATE * self._rate_hz
-            spectrum = np.where(is_usable, excerpt.spectrum, np.nan)
-            of_spectrum = self._of_spectrum(self._profile, spectrum, leeway, is_whole=is_whole)
-            # What goes wrong after a sound start is for the window check to find.
-            is_sound = is_whole and not (of_pattern or of_spectrum)
-            self.has_passed = is_sound and self._profile.window_check is not None
-        # The average keeps a fault for long after it has ended.
-        newest = excerpt.newest or excerpt
-        if of_spectrum and not self._departs_alike(newest, excerpt):
-            of_spectrum = []
-        if of_pattern and not self._of_pattern(excerpt, newest.covariance):
-            of_pattern = []
-        return [*findings, *of_pattern, *of_spectrum]
+        return list(self._of_corrections(excerpt))
+
+    def _usable(self, spectrum: Floats) -> Floats:
+        return np.where(self._centres_hz <= USABLE_SHARE_OF_RATE * self._rate_hz, spectrum, np.nan)
 
     def _departs_alike(self, window: Excerpt, average: Excerpt) -> bool:
         """Whether a window's spectrum lies over half as far from training, the same way."""
@@ -190,7 +203,7 @@ class Diagnosis:
             "probably in another order than their signals. Check the montage and the cap's plug, "
             "and that the cap is on."
         )
-        return [Notice("channel order", message)]
+        return [Notice(ORDER, message)]
 
     def _of_spectrum(
         self, profile: TrainingProfile, spectrum: Floats, leeway: float, *, is_whole: bool
@@ -205,18 +218,13 @@ class Diagnosis:
                 message = (
                     "Its spectrum is unlike those of training, but would fit if its stated "
                     f"sampling rate, {self._rate_hz:g} Hz, were {words} the true one. "
-                    "Check the rate, and correct the header."
+                    "Check the rate, and correct the header. If it is right, look for muscle "
+                    "activity or interference."
                 )
                 return [Notice("sampling rate", message)]
         # A rate that fitted a whole excerpt is right, whatever the brain does later.
         self._may_be_rate &= not is_whole
-        findings = []
-        if abs(gain) > leeway * _GAIN_LIMIT * profile.gain_sd:
-            message = (
-                f"Its EEG is {10 ** (gain / 2):.2g} times as large as in training. Check its unit "
-                f"and the amplifier's gain, and that it was not normalised, {_RETRAIN}."
-            )
-            findings.append(Notice("gain", message))
+        findings = _of_gain(profile, gain, leeway)
         z = np.where(self._centres_hz <= self._montage.top_hz, np.nan_to_num(z), 0)
         if abs(z[worst := int(np.abs(z).argmax())]) > leeway * _BAND_LIMIT:
             hz = self._centres_hz[worst]
@@ -252,6 +260,20 @@ _REFERENCE_FIX = (
     "Export it with the reference of the training recordings, or train with signal.reference: "
     "average, which suits any. Renaming channels does not re-reference them."
 )
+
+
+def _kinds(findings: Sequence[Notice]) -> list[str]:
+    return [each.kind for each in findings]
+
+
+def _of_gain(profile: TrainingProfile, gain: float, leeway: float) -> list[Notice]:
+    if not abs(gain) > leeway * _GAIN_LIMIT * profile.gain_sd:
+        return []
+    message = (
+        f"Its EEG is {10 ** (gain / 2):.2g} times as large as in training. Check its unit "
+        f"and the amplifier's gain, and that it was not normalised, {_RETRAIN}."
+    )
+    return [Notice(GAIN, message)]
 
 
 def _misfit(z: Floats) -> float:

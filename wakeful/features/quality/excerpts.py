@@ -28,7 +28,7 @@ class Excerpt:
     signal_s: float = EXCERPT_S
     """How much signal it averages. A recording's first excerpts have less than the others."""
     newest: "Excerpt | None" = None
-    """Its last window alone."""
+    """The latest window alone, with its covariance unscaled."""
 
 
 class RecentWindows:
@@ -45,6 +45,7 @@ class RecentWindows:
 
     def add(self, summaries: Summaries, index: int, onset_s: float) -> None:
         """Take one of the summarised windows, which come in time order."""
+        self._newest = summaries.spectrum[index], summaries.covariance[index]
         if onset_s < self._end_s - 1e-6:
             return
         self._recent.append((summaries, index))
@@ -73,6 +74,8 @@ class RecentWindows:
         sizes = np.maximum(variances.sum(axis=1, dtype=float), 1e-20) / max(1, (~lacking).sum())
         covariances = covariances / sizes[:, None, None]
         spectrum[lacking] = covariances[:, lacking] = covariances[:, :, lacking] = np.nan
+        own_spectrum, own_covariance = (each.astype(np.float64) for each in self._newest)
+        own_spectrum[lacking] = own_covariance[lacking] = own_covariance[:, lacking] = np.nan
         return Excerpt(
             end_s=float(self._end_s),
             spectrum=spectrum,
@@ -80,5 +83,5 @@ class RecentWindows:
             has_alias=bool(np.mean(aliases) >= 0.5),
             has_other_reference=bool(np.mean(references) >= 0.5),
             signal_s=min(len(spectra) * self._length_s, EXCERPT_S),
-            newest=Excerpt(float(self._end_s), spectra[-1], covariances[-1]),
+            newest=Excerpt(float(self._end_s), own_spectrum, own_covariance),
         )

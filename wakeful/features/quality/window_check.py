@@ -98,10 +98,10 @@ class WindowCheck(BaseModel):
             limit=round(float(max(limits)), 3),
         )
 
-    def is_unusual(self, measures: Measures) -> Mask:
-        """Judge each window by the measures that are known for it."""
+    def is_unusual(self, measures: Measures, ignoring: str = "") -> Mask:
+        """Judge each window by the measures that are known for it, but for one kind."""
         departures = self._departures(measures)
-        known = np.isfinite(departures)
+        known = np.isfinite(departures) & [name.split()[0] != ignoring for name in self.names]
         kinds = known @ (1 << np.arange(len(self.names)))
         distances = np.zeros(len(departures))
         for kind in np.unique(kinds[kinds > 0]):

@@ -11,6 +11,13 @@ from wakeful.scoring.scorer import CALIBRATING
 EDF_EQUIPMENT = "Wakeful-predictions"
 
 
+def without_marked_answers(table: pd.DataFrame) -> pd.DataFrame:
+    """Give a marked row a `reason` in place of its answer, for outputs that show one of the two."""
+    is_marked = table["unfamiliar"].notna() & table["reason"].isna()
+    answers = {name: table[name].mask(is_marked) for name in ("state", "value") if name in table}
+    return table.assign(**answers, reason=table["reason"].mask(is_marked, "unfamiliar"))
+
+
 def state_runs(table: pd.DataFrame) -> pd.DataFrame:
     """Give the runs of one `state` or `reason`, from `onset_s` to `end_s`, that never overlap.
 
@@ -43,7 +50,7 @@ def write_annotations(table: pd.DataFrame, path: Path) -> None:
 
     annotations = [
         edfio.EdfAnnotation(round(run.onset_s, 6), round(run.end_s - run.onset_s, 6), _text(run))
-        for _, run in state_runs(table).iterrows()
+        for _, run in state_runs(without_marked_answers(table)).iterrows()
     ]
     about = edfio.Recording(equipment_code=EDF_EQUIPMENT)
     with replacing(path) as partial:

@@ -10,19 +10,18 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.quality.marking import LASTING_S
 from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
 from wakeful.inference.files import baseline_from
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
 from wakeful.inference.rows import FEATURES, RowMaker, warn_of_needed_inputs
+from wakeful.inference.signal_alarm import SignalFaults
 from wakeful.inference.smaller_caps import warn_of_smaller_cap
 from wakeful.notices import Notice
 from wakeful.recordings.labels.settings import label_key
 from wakeful.scoring.alarm import Alarm, AlarmRule
 from wakeful.scoring.calibration import GoodWindows
-from wakeful.scoring.scorer import CALIBRATING
 
 FORMAT_VERSION = 1
 LOST_AFTER_S = 2.0
@@ -100,7 +99,7 @@ class Monitor:
         self._before_stall: Alarm | None = None
         self._signal_end_s = 0.0
         self._window_end_s = 0.0
-        self._sound_until_s = 0.0
+        self._faults = SignalFaults(self._rule)
         self._has_lacked_inputs = False
 
     def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
@@ -184,13 +183,8 @@ class Monitor:
 
     def _alarm_changes(self, window: Event) -> Iterator[Event]:
         self._window_end_s = end_s = window["onset_s"] + window["duration_s"]
-        fault = None if window["reason"] in CALIBRATING else window["reason"]
         was_raised = self._signal_alarm.raised
-        if not (fault or window["unfamiliar"]):
-            self._sound_until_s = end_s
-        # The alarm's own delay is part of the time that marks must last.
-        elif was_raised or end_s - self._sound_until_s > LASTING_S - self._rule.raise_after_s:
-            fault = fault or window["unfamiliar"]
+        fault = self._faults.push(window, is_raised=was_raised)
         if self._signal_alarm.push([end_s], [fault is not None])[0] != was_raised:
             yield _alarm_event("signal", end_s, fault)
         if window["alarm"] != self._is_alarmed:
