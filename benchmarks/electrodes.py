@@ -22,7 +22,7 @@ from benchmarks.damage import FAILING_CAPS, UNLIKE_TRAINING, Signal
 from benchmarks.measure import Row, show
 from wakeful.errors import WakefulError
 from wakeful.evaluation.result import Result
-from wakeful.features.quality.diagnosis import BRIDGED
+from wakeful.features.quality.diagnosis import BRIDGED, GAIN, OF_SHAPE, ORDER
 from wakeful.features.quality.marking import UNUSUAL
 from wakeful.features.quality.survey import find_bad_electrodes
 from wakeful.inference.files import ScoredRecording, predict_recording
@@ -97,16 +97,7 @@ def on_held_out_people(study: Study, result: Result) -> Iterator[Row]:
 
 def _cause(found: ScoredRecording) -> str:
     """The first warning's kind, of those that say that a recording is unlike training."""
-    kinds = (
-        BRIDGED,
-        UNUSUAL,
-        "reference",
-        "channel order",
-        "sampling rate",
-        "gain",
-        "pass band",
-        "spectrum",
-    )
+    kinds = (BRIDGED, UNUSUAL, "reference", "sampling rate", ORDER, GAIN, *OF_SHAPE)
     return next((each.kind for each in found.warnings if each.kind in kinds), "")
 
 
