@@ -39,6 +39,7 @@ nav:
       - how-to/compare-models.md
       - how-to/compare-your-own-model.md
       - how-to/retrain-nightly.md
+      - how-to/work-as-a-team.md
       - how-to/run-on-a-server.md
       - how-to/audit-a-result.md
       - how-to/withdraw-a-participant.md

@@ -19,10 +19,11 @@ from wakeful.study.ingest.sources import Arrivals
 from wakeful.study.params import Operations
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
-from wakeful.study.run_steps import looks_due, pending_run
+from wakeful.study.run_steps import check_backup, looks_due, pending_run
 from wakeful.study.runtime.run_lock import exclusive, recorded_run
 from wakeful.study.services.dvc import reproduce
 from wakeful.study.services.prefect_server import prefect_server
+from wakeful.study.sharing.exchange import honour_removals
 
 _RUN_MODULES = (
     "wakeful.flows.run",
@@ -59,6 +60,7 @@ def serving(
 def add(study: Study, arrivals: Arrivals) -> list[Decision]:
     with exclusive(study):
         params = load_params(study, tidy=True)
+        honour_removals(study)
         arrivals.announce(study)
         if not arrivals.entries:
             raise WakefulError(
@@ -68,7 +70,7 @@ def add(study: Study, arrivals: Arrivals) -> list[Decision]:
         with serving(study, "wakeful.flows.intake"):
             from wakeful.flows.intake import run_intake
 
-            return run_intake(study, params, arrivals.entries)
+            return run_intake(study, params, arrivals.entries, by_hand=True)
 
 
 def run(study: Study, extra_source: Path | None = None) -> bool:
@@ -84,9 +86,11 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
                 if pending().due:
                     run_study(study, pending())
         if not pending().due:
-            say("Everything is up to date.")
+            check_backup(study, pending())
         if pending().arrivals.unreachable:
             raise WakefulError(" ".join(pending().arrivals.unreachable))
+        if not pending().due:
+            say("Everything is up to date.")
     return pending().due
 
 

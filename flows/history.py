@@ -1,9 +1,11 @@
 """Reading and tidying the study's flow runs on the Prefect server."""
 
+from collections.abc import Callable
 from typing import Any
 
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
+from prefect.client.schemas.sorting import FlowRunSort, TaskRunSort
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
@@ -22,11 +24,23 @@ def close_abandoned_runs(study: Study) -> None:
     own = {"tags": {"all_": [study_tag(study)]}}
     message = "Its process ended without finishing."
     with get_client(sync_client=True) as client:
-        for task_run in client.read_task_runs(
+        for task_run in _every_page(
+            client.read_task_runs,
             flow_run_filter=FlowRunFilter.model_validate(own),
             task_run_filter=TaskRunFilter.model_validate(_OPEN),
+            sort=TaskRunSort.ID_DESC,
         ):
             client.set_task_run_state(task_run.id, Crashed(message=message), force=True)
-        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(own | _OPEN)):
+        flows = FlowRunFilter.model_validate(own | _OPEN)
+        for run in _every_page(
+            client.read_flow_runs, flow_run_filter=flows, sort=FlowRunSort.ID_DESC
+        ):
             if str(run.id) != flow_run.id:
                 client.set_flow_run_state(run.id, Crashed(message=message), force=True)
+
+
+def _every_page(read: Callable[..., list[Any]], **options: Any) -> list[Any]:
+    found: list[Any] = []
+    while page := read(offset=len(found), **options):
+        found += page
+    return found

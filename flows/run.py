@@ -21,7 +21,7 @@ def run_study(study: Study, due: run_steps.PendingRun) -> None:
 
     def run() -> None:
         if due.arrivals.entries:
-            run_intake(study, params, due.arrivals.entries)
+            run_intake(study, params, due.arrivals.entries, by_hand=False)
         run_steps.check_recordings(study)
         _test_champion(study, params)
         reproduce(study, partial(run_stage, study, params.operations))

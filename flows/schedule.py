@@ -2,12 +2,14 @@
 
 import asyncio
 import os
+import threading
 from datetime import timedelta
 from pathlib import Path
 from typing import cast
 from uuid import UUID
 from zoneinfo import available_timezones
 
+import psutil
 from prefect import flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
@@ -25,10 +27,11 @@ from wakeful.flows import commands
 from wakeful.flows.history import close_abandoned_runs, study_tag
 from wakeful.progress import say, warn
 from wakeful.study.paths import Study
-from wakeful.study.runtime.run_lock import BusyError, exclusive
-from wakeful.study.services.processes import PARENT_VARIABLE, exit_with_parent
+from wakeful.study.runtime.run_lock import BusyError, call_webhook, exclusive, report_killed_run
+from wakeful.study.services.prefect_server import has_server_ended
+from wakeful.study.services.processes import PARENT_VARIABLE, exit_with_parent, stop
 
-POLL_S = 2  # Chosen by judgement.
+POLL_S, WATCH_S = 2, 0.5  # Chosen by judgement.
 
 
 @flow(name="retrain", persist_result=False)
@@ -84,4 +87,23 @@ def serve(study: Study, schedule: Schedule, source: Path | None, *, now: bool) -
         say("Another run is under way, so the first tick may be skipped.")
     if now:
         run_deployment(deployment_id, timeout=0)
-    asyncio.run(runner.start())
+    is_over = threading.Event()
+    threading.Thread(target=_watch, args=(study, is_over), daemon=True).start()
+    try:
+        asyncio.run(runner.start())
+    finally:
+        is_over.set()
+
+
+def _watch(study: Study, is_over: threading.Event) -> None:
+    """Tell of runs that are killed, and end the schedule when its server has gone."""
+    while not has_server_ended(study):
+        report_killed_run(study)
+        if is_over.wait(WATCH_S):
+            return
+    message = "The schedule has stopped, since its Prefect server has gone; start it again."
+    warn(message)
+    stop(psutil.Process().children(recursive=True), patience_s=1)
+    call_webhook(study, message)
+    # Prefect's runner would go on asking for five minutes.
+    os._exit(1)

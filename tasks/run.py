@@ -6,13 +6,14 @@ from wakeful.study import run_steps
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
 from wakeful.study.registry import new_subjects, promotion
+from wakeful.study.sharing import exchange
 from wakeful.study.stages.results import read_results, score_rows
 from wakeful.tasks.common import plain_task
 
 score_new_subject = plain_task(new_subjects.score_new_subject)
 consider_challenger = plain_task(promotion.consider_challenger)
 commit_record = plain_task(run_steps.commit)
-push = plain_task(run_steps.push)
+push = plain_task(exchange.push)
 
 
 @plain_task

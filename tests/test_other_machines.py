@@ -19,6 +19,7 @@ from wakeful.study import installation
 from wakeful.study.creation import create_study
 from wakeful.study.ingest import removal
 from wakeful.study.ingest.purge import plan_purge, purge
+from wakeful.study.ingest.withdrawal import subject_hashes
 from wakeful.study.services import dvc
 from wakeful.study.services.prefect_settings import prefect_home
 
@@ -50,11 +51,11 @@ def test_remove_deletes_read_only_files_where_the_system_refuses_to(tmp_path, mo
 
     monkeypatch.setattr(os, "unlink", as_on_windows(os.unlink, 0))
     monkeypatch.setattr(os, "replace", as_on_windows(os.replace, 1))
-    plans = plan_purge(study, "sim02")
+    plans = plan_purge(study, subject_hashes("sim02"))
     removal.remove(study, removal.cards_to_remove(study, "sim02", None), "sim02")
     purge(study, plans)
     assert refused and not list(study.root.rglob("sim02*"))
-    assert plans[0].files and not plan_purge(study, "sim02")[0].files
+    assert plans[0].files and not plan_purge(study, subject_hashes("sim02"))[0].files
 
 
 def test_a_disk_without_links_gets_a_copy_that_follows_an_upgrade(tmp_path, monkeypatch):

@@ -4,11 +4,15 @@ import json
 import platform
 import re
 import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import psutil
 import pytest
 
 from tests.flows.background import ask, background, processes_in, wait_for
-from tests.studies import QUICK_RULES, call, new_study, wakeful
+from tests.studies import QUICK_RULES, SVM_ONLY, call, new_study, small_cohort, wakeful
+from wakeful.study.local_state import read_note
 from wakeful.study.registry.model_versions import read_history
 from wakeful.study.services.git import git
 
@@ -92,3 +96,30 @@ def test_new_subjects_become_a_compared_pushed_and_auditable_version(shared_data
         assert any("is sandybridge here" in change for change in found["processor_changes"])
     assert study.tracking_store.read_bytes() == untouched
     assert git(study.root, "status", "--porcelain") == ""
+
+
+def test_a_killed_run_is_told_of_and_a_dead_server_ends_the_schedule(tmp_path):
+    study, log, told = new_study(tmp_path / "study", experiments=SVM_ONLY), tmp_path / "log", []
+    small_cohort(study.inbox / "first", n_subjects=2, duration_s=60, n_channels=2)
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            told.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        webhook = {"WAKEFUL_WEBHOOK": f"http://127.0.0.1:{server.server_port}"}
+        with background(study.root, log, "wakeful", "schedule", "--every", "1h", **webhook) as own:
+            wait_for(lambda: read_note(study, "last-run").get("status") == "running", log)
+            server_pid = read_note(study, "server")["pid"]
+            for child in psutil.Process(own.pid).children():
+                if child.pid != server_pid:
+                    child.kill()
+            wait_for(lambda: told, log)
+            assert "was killed" in told[0] and "was killed" in log.read_text()
+            psutil.Process(server_pid).kill()
+            assert own.wait(30) == 1
+        server.shutdown()
+    assert "server has gone" in log.read_text() and "Traceback" not in log.read_text()

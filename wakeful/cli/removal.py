@@ -22,10 +22,14 @@ These still hold something of theirs:
 {stores}\
   - earlier models, in models/, DVC and MLflow's registry: they were trained on them. Their id and
     scores are in models/history.json and in earlier results.
+  - DVC's lists of earlier commits' files, in .dvc and on the remotes: their id, but no signal.
   - an MLflow server: their runs are only marked as deleted until its owner runs `mlflow gc`.
+  - a store that only MLFLOW_TRACKING_URI has named: set it again, and repeat this command.
+  - manifests in data/inbox and in .wakeful/mirrors: their row. Delete it, also at the source.
   - Prefect's history: {prefect} can hold their id in messages. Delete the folder.
   - git history: their id and scores, but no signal. Only rewriting history removes them.
-  - your originals, source folders, data/downloads, other clones, backups and exported models."""
+  - your originals, source folders, data/downloads, copies of the study and exported models.
+Other clones delete what they hold at their next `wakeful run`."""
 
 
 def remove(
@@ -41,7 +45,7 @@ def remove(
         bool,
         typer.Option(
             "--purge",
-            help="Also delete the subject's files from the DVC cache and every DVC remote, after "
+            help="Also delete the files from the DVC cache and every DVC remote, after "
             "listing them. This cannot be undone.",
         ),
     ] = False,
@@ -54,17 +58,22 @@ def remove(
       wakeful remove --recording 007_rest_1a2b3c4d
     """
     from wakeful.progress import counted
-    from wakeful.study.ingest import removal
-    from wakeful.study.ingest.purge import plan_purge
+    from wakeful.study.ingest import removal, withdrawal
+    from wakeful.study.ingest.raw_changes import apply_changes
+    from wakeful.study.registry.model_versions import warn_if_champion_had
     from wakeful.study.runtime.run_lock import exclusive
 
     if (subject is None) == (recording is None):
         raise WakefulError("Name either a subject or, with --recording, one recording.")
-    if purge and not subject:
-        raise WakefulError("--purge is for a subject who has withdrawn. Name one, or leave it out.")
     study = Study.find()
+    hashes = (
+        {withdrawal.recording_hash(recording)}
+        if recording
+        else withdrawal.subject_hashes(subject or "")
+    )
     with exclusive(study):
-        plans = plan_purge(study, subject) if subject and purge else []
+        plans = _planned(study, hashes) if purge else []
+        apply_changes(study)
         found = any(plan.files or plan.kept for plan in plans)
         cards = removal.cards_to_remove(study, subject, recording, is_in_history=found)
         what = counted(len(cards), "recording")
@@ -78,15 +87,39 @@ def remove(
             )
         elif purge and not yes:
             raise WakefulError("Nothing was deleted. To delete these files for good, add --yes.")
-        if removal.remove(study, cards, subject):
+        if recording:
+            withdrawal.note_dropped(study, [recording])
+            warn_if_champion_had(study, cards, "removed")
+        else:
+            withdrawal.note_withdrawal(study, subject or "", [card.content for card in cards])
+        if purge:
+            withdrawal.note_purge(study, hashes)
+        if removal.clear_removed(study):
             print(
                 f"Removed {what} from the data, the features and the tables, and deleted the "
                 "results."
             )
+        try:
+            if purge:
+                _purge(study)
+        finally:
+            if subject:
+                _erase_from_mlflow(study)
         if subject:
-            _withdraw_elsewhere(study, subject, plans)
+            _print_what_remains(study, subject, plans if purge else None)
         else:
             print("Run `wakeful run` to retrain without it.")
+
+
+def _planned(study: Study, hashes: set[str]) -> list["StorePurge"]:
+    from wakeful.progress import warn
+    from wakeful.study.ingest.purge import plan_purge
+
+    try:
+        return plan_purge(study, hashes)
+    except WakefulError as error:
+        warn(f"The files cannot be listed, so the purge would stay pending. {error}")
+        return []
 
 
 def _show(plans: list["StorePurge"]) -> None:
@@ -104,24 +137,40 @@ def _show(plans: list["StorePurge"]) -> None:
                 print(printable(f"  {path}  {name}"))
 
 
-def _withdraw_elsewhere(study: Study, subject: str, plans: list["StorePurge"]) -> None:
-    from wakeful.progress import counted, warn
-    from wakeful.study.ingest.purge import purge
+def _purge(study: Study) -> None:
     from wakeful.study.params_file import load_params
-    from wakeful.study.run_steps import record_removal
-    from wakeful.study.services.prefect_settings import prefect_home
+    from wakeful.study.sharing import exchange
+
+    params = load_params(study)
+    try:
+        exchange.check_branch(study, params)
+        if exchange.shares_commits(params):
+            exchange.pull(study)
+        exchange.honour_removals(study)
+        exchange.finish_purges(study, params)
+    except WakefulError as error:
+        raise WakefulError(
+            "The purge is pending: the DVC cache and remotes still hold the files. `wakeful "
+            f"status` shows that until a run has finished it. {error}"
+        ) from error
+
+
+def _erase_from_mlflow(study: Study) -> None:
+    from wakeful.progress import warn
+    from wakeful.study.params_file import load_params
     from wakeful.study.tracking.runs import track_study
 
-    stores = _NOT_PURGED.format(subject=shlex.quote(subject))
-    if plans:
-        record_removal(study, load_params(study))
-        purge(study, plans)
-        counts = [f"{counted(len(plan.files), 'file')} from {plan.name}" for plan in plans]
-        print(f"Deleted {', '.join(counts)}. Commits that had them can no longer be audited.")
-        is_any_kept = any(plan.kept for plan in plans)
-        stores = "  - the files listed above as staying.\n" if is_any_kept else ""
     try:
         track_study(study, load_params(study))
     except WakefulError as error:
         warn(f"MLflow keeps their runs until the next `wakeful run`. {error}")
+
+
+def _print_what_remains(study: Study, subject: str, plans: list["StorePurge"] | None) -> None:
+    from wakeful.study.services.prefect_settings import prefect_home
+
+    stores = _NOT_PURGED.format(subject=shlex.quote(subject))
+    if plans is not None:
+        is_any_kept = any(plan.kept for plan in plans)
+        stores = "  - the files listed above as staying.\n" if is_any_kept else ""
     print(printable(_WHAT_REMAINS.format(stores=stores, prefect=prefect_home(study))))

@@ -40,6 +40,8 @@ def status(json_output: JsonFlag = False) -> None:
         print("The results are up to date.")
     elif facts["up_to_date"] is not None:
         print("Run `wakeful run` for up-to-date results.")
+    if facts["purge_pending"]:
+        print("A purge is pending. Connect the remotes, and `wakeful run` finishes it.")
     for alias in ("champion", "challenger"):
         if facts[alias]:
             print(f"The {alias} is model version {facts[alias]}.")

@@ -26,6 +26,7 @@ class SignalSummary:
     """Each is of a channel's finite samples, unfiltered, or None if it is no voltage."""
     at_rails: tuple[float, ...]
     """The share of each channel's samples at the lowest or highest value that the file holds."""
+    channel_digests: tuple[str, ...]
     warnings: tuple[str, ...]
     """Clipped, flat and implausibly scaled EEG, in words."""
 
@@ -85,6 +86,7 @@ def summarise_signal(recording: Recording) -> SignalSummary:
         digest(content),
         tuple(tally.std_uv for tally in tallies),
         tuple(tally.n_at_rails / tally.channel.n_samples for tally in tallies),
+        tuple(tally.hash.hexdigest() for tally in tallies),
         tuple(_warnings([tally for tally in tallies if tally.channel.type == "eeg"])),
     )
 

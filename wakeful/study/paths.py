@@ -28,6 +28,7 @@ class Study:
     raw = _Place("data/raw")
     raw_pointer = _Place("data/raw.dvc")
     withdrawn = _Place("data/withdrawn.json")
+    used_remotes = _Place("data/remotes.json")
     features = _Place("data/features")
     feature_index = _Place("data/features/index.json")
     recordings_table = _Place("data/features/cohort/recordings.parquet")

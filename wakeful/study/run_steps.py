@@ -6,9 +6,8 @@ from pathlib import Path
 
 from wakeful.errors import TransientError, WakefulError
 from wakeful.files import digest, file_digest
-from wakeful.progress import say, warn
+from wakeful.progress import warn
 from wakeful.study.ingest.raw import NO_RECORDINGS, cohort_size, read_cards
-from wakeful.study.ingest.raw_changes import apply_changes
 from wakeful.study.ingest.sources import Arrivals, new_arrivals
 from wakeful.study.installation import link_package
 from wakeful.study.local_state import read_note, write_note
@@ -16,6 +15,7 @@ from wakeful.study.params import Params
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
+from wakeful.study.sharing import exchange
 from wakeful.study.stages.plan import write_plan
 
 
@@ -37,9 +37,7 @@ def looks_due(study: Study) -> bool:
 def pending_run(study: Study, extra_source: Path | None = None) -> PendingRun:
     params = load_params(study, tidy=True)
     write_note(study, "webhook", {"url": params.operations.webhook})
-    if params.operations.commit and params.operations.push:
-        params = _pull(study, params)
-    apply_changes(study)
+    params = take_from_colleagues(study, params)
     arrivals = new_arrivals(study, params, extra_source)
     arrivals.announce(study)
     if not arrivals.entries:
@@ -51,6 +49,26 @@ def pending_run(study: Study, extra_source: Path | None = None) -> PendingRun:
     return PendingRun(params, arrivals, due)
 
 
+def take_from_colleagues(study: Study, params: Params) -> Params:
+    """Pull, and delete what anyone has removed. Give the params as they then are."""
+    exchange.check_branch(study, params)
+    if exchange.shares_commits(params):
+        try:
+            exchange.pull(study)
+        except TransientError as error:
+            # The work goes on, and the push at its end fails.
+            warn(str(error))
+        params = load_params(study, tidy=True)
+    exchange.honour_removals(study)
+    return params
+
+
+def check_backup(study: Study, pending: PendingRun) -> None:
+    """With nothing to compute, still see that the remotes hold all they should, and no more."""
+    exchange.push(study, pending.params)
+    mark_finished(study, pending.params)
+
+
 def check_recordings(study: Study) -> None:
     if not read_cards(study.raw):
         raise WakefulError(NO_RECORDINGS)
@@ -60,27 +78,6 @@ def commit(study: Study, params: Params) -> str | None:
     if not params.operations.commit:
         return None
     return git.commit_record(study, f"Train on {cohort_size(read_cards(study.raw))}")
-
-
-def push(study: Study, params: Params) -> None:
-    """Push the data first, so that no pushed commit names data that the remote lacks."""
-    if params.operations.push:
-        if dvc.push(study):
-            say("Pushed the data and results to the DVC remote.")
-        if params.operations.commit and git.push(study):
-            say("Pushed the record to the git remote.")
-
-
-def record_removal(study: Study, params: Params) -> None:
-    """Commit and push which recordings are left, since a purge deletes the remote's older lists."""
-    if params.operations.commit:
-        changed = [study.relative(path) for path in (study.raw_pointer, study.withdrawn)]
-        git.commit_record(study, "Remove a subject who has withdrawn", changed)
-    if params.operations.push:
-        if study.raw_pointer.exists():
-            dvc.push(study, study.raw_pointer)
-        if params.operations.commit:
-            git.push(study)
 
 
 def mark_finished(study: Study, params: Params) -> None:
@@ -96,12 +93,3 @@ def _finished_stamp(study: Study, params: Params) -> str:
         [study.tracking_store.exists(), os.environ.get("MLFLOW_TRACKING_URI")],
         sorted(file_digest(path) for path in files if path.exists()),
     )
-
-
-def _pull(study: Study, params: Params) -> Params:
-    before = git.head(study)
-    try:
-        git.pull(study)
-    except TransientError as error:
-        warn(str(error))
-    return params if git.head(study) == before else load_params(study, tidy=True)

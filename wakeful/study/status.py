@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 from wakeful.errors import WakefulError
 from wakeful.study.ingest import quarantine
 from wakeful.study.ingest.raw import read_cards
+from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.paths import Study
 from wakeful.study.registry.model_versions import read_history
 from wakeful.study.runtime.run_lock import last_run
@@ -51,6 +52,7 @@ def study_status(study: Study) -> dict[str, Any]:
         "challenger": history.challenger,
         "windows": windows,
         "bad_electrodes": [asdict(each) for each in electrodes],
+        "purge_pending": read_withdrawn(study).is_purge_pending,
         "set_aside": quarantine.reasons(study),
         "warnings": list(dict.fromkeys(warnings)),
     }

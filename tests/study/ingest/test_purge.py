@@ -10,6 +10,7 @@ from tests.studies import SVM_ONLY, new_study, small_cohort, wakeful
 from wakeful.errors import WakefulError
 from wakeful.study.ingest import removal
 from wakeful.study.ingest.purge import plan_purge, purge
+from wakeful.study.ingest.withdrawal import subject_hashes
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, dvc_stores
 from wakeful.study.services.git import commit_record, git
@@ -121,7 +122,7 @@ def test_a_recording_that_another_study_has_too_stays_on_the_shared_remote(lab):
     plain_run.add(other, study.root.parent / "first" / "recordings.csv")
     push(other)
     (signal,) = md5s(*study.raw.glob("sim02*/*.edf"))
-    plans = plan_purge(study, "sim02")
+    plans = plan_purge(study, subject_hashes("sim02"))
     purge(study, plans)
     assert [signal in stored(store) for store in (cache, shared, backup)] == [False, True, False]
     assert any(path.endswith(signal[2:]) for plan in plans for path in plan.kept)
@@ -140,8 +141,8 @@ def test_a_fresh_clone_can_purge_and_a_purge_cut_short_can_be_repeated(lab, monk
 
     with monkeypatch.context() as patch, pytest.raises(WakefulError, match="Input/output"):
         patch.setattr(dvc_stores, "remove_file", failing)
-        purge(clone, plan_purge(clone, "sim02"))
-    purge(clone, plan_purge(clone, "sim02"))
+        purge(clone, plan_purge(clone, subject_hashes("sim02")))
+    purge(clone, plan_purge(clone, subject_hashes("sim02")))
     assert [stored(store) for store in remotes] == [each - theirs for each in before]
 
 
@@ -149,7 +150,7 @@ def test_a_remote_that_is_not_plugged_in_stops_the_purge(lab):
     study, (_, _, backup), _ = lab
     shutil.rmtree(backup)
     with pytest.raises(WakefulError, match=r"remote backup cannot be searched.*Connect it"):
-        plan_purge(study, "sim02")
+        plan_purge(study, subject_hashes("sim02"))
 
 
 def test_removing_twice_spares_the_results_made_in_between(lab):

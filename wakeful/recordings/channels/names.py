@@ -41,6 +41,9 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     ("emg", _words("chin|submental|menton|[lr]?legs?|[lr]at|tib|tibial|tibialis")),
     ("reference", re.compile(r"^(?:eeg )?(?:v?ref\w*|reref|gnd|cms|drl|[lr]m|[lr]pa|ear\w*)$")),
     ("reference", re.compile(r"mastoid|earlobe")),
+    # An amplifier's other inputs, which some exports name EEG as they do every channel.
+    ("misc", _words("gnd|grd|ground|cms|drl|cm|com|common ?(?:mode)?|bias|srb|iso")),
+    ("misc", _words("spare|auxiliary|auxil|unused|not used|nc|n/c|empty|free|reserved?|extra|ext")),
     (
         "misc",
         re.compile(
@@ -59,6 +62,13 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
 )
 # Fewer numbered channels are as likely to be other sensors. Chosen by judgement.
 _SMALLEST_NUMBERED_CAP = 8
+_SMALLEST_NAMED_CAP = 4
+# Beside electrodes that have their sites' names, an input with a number or a plain word is spare.
+_OTHER_INPUT = re.compile(
+    r"eeg[-_.: ]*(?:(?:x|in|ex)?[-_ ]?\d+"
+    r"|(?!left|right|front|centr|occip|pari|tempor)[a-z]{4,} ?\d*)"
+    rf"(?:[-_ ]{_REFERENCE})?"
+)
 
 
 def canonical_name(name: str) -> str:
@@ -113,6 +123,8 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
     lettered = is_lettered_cap(labels)
     series = Counter(_series(name) for name in folded)
     has_oximeter = any(map(_OXIMETER.search, folded))
+    n_sites = sum(bool(_DERIVATION.fullmatch(name)) for name in folded)
+    has_named_cap = n_sites >= max(_SMALLEST_NAMED_CAP, sum("eeg" in name for name in folded) / 2)
     types: list[ChannelType | None] = []
     for name in folded:
         is_counted = lettered and re.fullmatch(r"(?:eeg )?[a-i]\d+", name)
@@ -131,6 +143,8 @@ def types_by_name(labels: Sequence[str]) -> list[ChannelType | None]:
             types.append("eeg")
         elif re.fullmatch(r"(?:eeg )?(?:e|pg)[12](?:-\w+)?", name) and "e3" not in folded:
             types.append("eog")
+        elif has_named_cap and _OTHER_INPUT.fullmatch(name):
+            types.append("misc")
         else:
             types.append("eeg" if "eeg" in name else None)
     return types

@@ -45,6 +45,8 @@ class ManifestRow:
     """This file's own `ReadingSettings`."""
     origin: str = ""
     """Where the entry came from, such as "recordings.csv, line 3"."""
+    is_inferred: bool = False
+    """Whether its session was guessed from its name, and not given in a manifest."""
 
 
 def is_manifest(path: Path) -> bool:

@@ -171,7 +171,14 @@ def _infer_entries(
                 label_files += (file,)
         origin = path.relative_to(root).as_posix()
         found.entries.append(
-            ManifestRow(path, owner.subject, owner.session, label_files=label_files, origin=origin)
+            ManifestRow(
+                path,
+                owner.subject,
+                owner.session,
+                label_files=label_files,
+                origin=origin,
+                is_inferred=True,
+            )
         )
     for evidence, pairs in examples.items():
         found.notes.append(

@@ -5,6 +5,7 @@ names can be read in both ways, recordings are put together.
 """
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,10 @@ _FILING = (
 _CONDITION_FIRST = re.compile(rf"(?i)(?:(?:{_CONDITION})[-_ ]+){{1,3}}(\d{{2,3}}|[^\W\d_][^\W_]*)")
 # As in Band03fat and annaDrowsy.
 _CONDITION_LAST = re.compile(rf"(.*\d|.*[a-z](?=[A-Z]))(?i:{_VISIT})\d*")
+# Two digits may count visits or people, and more count people. A year counts neither.
+_WORDS_AND_NUMBER = re.compile(
+    r"(?:[^\W\d_]+[-_ .]+)+[^\W\d_]*(?P<number>(?!(?:19|20)\d\d)\d{2,5})(?![^\W_])"
+)
 _ONLY_A_VISIT = re.compile(rf"(?i)(?:(?:{_VISIT})[-_ \d]*){{1,4}}")
 _NOT_A_PERSON = re.compile(
     rf"(?i)(?:(?:{_VISIT}|{_FILING})[-_ \d]*){{1,6}}|(?:19|20)\d\d-?\d\d-?\d\d.*"
@@ -64,9 +69,10 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
         _by_pattern(_stem(path), below, top) or _by_place(_stem(path), below, top, forks)
         for path, below in zip(paths, folders, strict=True)
     ]
+    owners = _with_counted_people(owners, [_stem(path) for path in paths])
     spellings: dict[str, str] = {}
     for index, one in enumerate(owners):
-        spelling = spellings.setdefault(_identity(one.subject), one.subject)
+        spelling = spellings.setdefault(subject_identity(one.subject), one.subject)
         owners[index] = replace(one, subject=spelling)
     rivals = _perhaps_one_person({one.subject for one in owners if one.is_from_file_name})
     for index, one in enumerate(owners):
@@ -77,6 +83,36 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
                 "manifest, with a subject for each."
             )
             owners[index] = replace(one, doubt=doubt)
+    return owners
+
+
+def _with_counted_people(owners: list[Owner], stems: Sequence[str]) -> list[Owner]:
+    """Tell `clinic-night-017`, whose number counts people, from `anna-night-2`."""
+    matches = {}
+    for index, (owner, stem) in enumerate(zip(owners, stems, strict=True)):
+        match = _WORDS_AND_NUMBER.match(stem)
+        if match and owner.is_from_file_name and match["number"] not in owner.subject:
+            matches[index] = match
+    names_by_number = defaultdict(set)
+    for index, match in matches.items():
+        names_by_number[int(match["number"])].add(owners[index].subject)
+    # Where several names have the same number, it counts each one's visits.
+    if any(len(names) > 1 for names in names_by_number.values()):
+        return owners
+    owners = list(owners)
+    for index, match in matches.items():
+        name, owner = match[0], owners[index]
+        if len(match["number"]) > 2:
+            session = _session((), stems[index], name)
+            owners[index] = Owner(
+                name, session, "the number in the file names", is_from_file_name=True
+            )
+        elif len(names_by_number) > 1:
+            doubt = (
+                f"it may be of the person '{name}', or visit {match['number']} of the person "
+                f"'{owner.subject}'. List the files in a manifest, with a subject for each."
+            )
+            owners[index] = replace(owner, doubt=doubt)
     return owners
 
 
@@ -102,10 +138,13 @@ def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
-def _identity(subject: str) -> str:
-    """S1, s01 and Subject_001 are one person."""
-    match = re.fullmatch(r"(?i)(?:subject|subj|sub|s)[-_ ]?0*(\d+)", subject)
-    return f"s{match[1]}" if match else subject.casefold()
+def subject_identity(subject: str) -> str:
+    """Fold a name, so that S1, s01 and Subject_001 are one person, as are two spellings of é."""
+    name = unicodedata.normalize("NFKC", subject).strip().casefold()
+    match = re.fullmatch(r"([a-z]*)[-_ ]?0*(\d+)", name)
+    if match is None:
+        return name
+    return re.sub(r"^(?:subject|subj|sub)$", "s", match[1]) + match[2]
 
 
 def _session(folders: Sequence[str], stem: str, subject: str) -> str:

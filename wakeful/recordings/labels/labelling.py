@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from wakeful.errors import listed
 from wakeful.recordings.labels.intervals.around_events import events_of, label_around
+from wakeful.recordings.labels.intervals.marks import is_known_event
 from wakeful.recordings.labels.intervals.states import to_intervals
 from wakeful.recordings.labels.intervals.voting import vote
 from wakeful.recordings.labels.settings import AroundEvents, LabelSettings
@@ -128,6 +130,11 @@ def _to_labels(recording: Recording, source: LabelSource, settings: LabelSetting
     ignored = Counter(source.ignored)
     for rater in raters:
         warnings += _outside_warnings(rater.track.name, rater.intervals, end_s)
+        if unknown := [f"'{key}'" for key in rater.passed_over if not is_known_event(key)]:
+            warnings.append(
+                f"{rater.track.name}: passed over as events, since they have no state and lie "
+                f"between its epochs: {listed(unknown)}. If one ends a stage, map it to null."
+            )
         unmapped += rater.unmapped
         ignored.update(rater.track.ignored)
     result = vote([_within(rater.intervals, 0.0, end_s) for rater in raters])

@@ -11,7 +11,7 @@ from wakeful.recordings.labels import LabelSettings, check_label_file, read_labe
 from wakeful.recordings.labels.summary import suspect_line
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Recording
-from wakeful.recordings.signal_summary import summarise_signal
+from wakeful.recordings.signal_summary import SignalSummary, summarise_signal
 from wakeful.recordings.simulation.writing import is_simulated
 
 
@@ -22,6 +22,7 @@ class Examined:
     problem: str | None = None
     files: tuple[Path, ...] = ()
     content: str = ""
+    meaning: str = ""
     dead_channels: tuple[int, ...] = ()
     simulated: bool = False
     warnings: tuple[str, ...] = ()
@@ -43,6 +44,16 @@ def signature(entry: ManifestRow, reading: ReadingSettings) -> str:
         status = path.stat()
         files.append((path.name, status.st_size, status.st_mtime_ns))
     return digest(files, entry.subject, entry.session, entry.label, entry.reading, repr(reading))
+
+
+def meaning_of(recording: Recording, summary: SignalSummary) -> str:
+    """Hash what a file says of its samples: which channel is which, and what happened when."""
+    channels = [
+        (each.name, each.type, each.marked_bad, each.reference or "", own)
+        for each, own in zip(recording.channels, summary.channel_digests, strict=True)
+    ]
+    times = [(round(a.onset_s, 3), round(a.duration_s, 3), a.text) for a in recording.annotations]
+    return digest(sorted(channels), sorted(times), repr(recording.segments))
 
 
 def examine(
@@ -73,6 +84,7 @@ def examine(
         before,
         files=recording.files,
         content=summary.digest,
+        meaning=meaning_of(recording, summary),
         dead_channels=tuple(index for index, std in enumerate(summary.std_uv) if std == 0),
         simulated=is_simulated(entry.path),
         warnings=(*recording.warnings, *summary.warnings, *label_warnings),

@@ -5,20 +5,35 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from wakeful.files import file_digest, remove_tree, safe_name
+from wakeful.files import digest, file_digest, remove_tree, safe_name
 from wakeful.recordings.discovery.manifest import ManifestRow
-from wakeful.recordings.reading import ReadingSettings
+from wakeful.recordings.reading import ReadingSettings, open_recording
+from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.study.ingest import quarantine
-from wakeful.study.ingest.checks import Examined, signature
+from wakeful.study.ingest.checks import Examined, meaning_of, signature
+from wakeful.study.ingest.examined import note_examined
 from wakeful.study.ingest.peak_store import PeakStore
-from wakeful.study.ingest.raw import Card, cards_of, read_cards, same_subject
-from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure
-from wakeful.study.ingest.withdrawal import read_withdrawn
-from wakeful.study.local_state import read_note, write_note
+from wakeful.study.ingest.raw import (
+    FORMAT_VERSION,
+    Card,
+    cards_of,
+    origin_of,
+    read_cards,
+    same_subject,
+)
+from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure, note_new_card
+from wakeful.study.ingest.withdrawal import note_taken_again, read_withdrawn
 from wakeful.study.paths import Study
 
 Fate = Literal[
-    "taken", "updated", "already here", "set aside", "refused", "withdrawn", "still being copied"
+    "taken",
+    "updated",
+    "already here",
+    "set aside",
+    "refused",
+    "withdrawn",
+    "dropped earlier",
+    "still being copied",
 ]
 
 
@@ -31,45 +46,51 @@ class Decision:
     warnings: tuple[str, ...] = ()
     duplicate_of: str = ""
     """For a recording that another subject has already, that one's file and subject."""
+    replaced: Card | None = None
 
 
-def take_in(study: Study, offered: list[Examined], reading: ReadingSettings) -> list[Decision]:
+def take_in(
+    study: Study, offered: list[Examined], reading: ReadingSettings, *, by_hand: bool = True
+) -> list[Decision]:
+    """Decide on each recording. What comes `by_hand` overrules earlier corrections and removals."""
     apply_changes(study)
-    seen = read_note(study, "intake")
-    admission = _Admission(study, reading)
-    decisions = []
-    for examined in offered:
-        origin = str(examined.entry.path.resolve())
-        earlier = seen.get(origin, {}).get("recording", "")
-        decision = admission.decide(examined, earlier)
-        decisions.append(decision)
+    admission = _Admission(study, reading, by_hand=by_hand)
+    decisions = [admission.decide(examined) for examined in offered]
+    note_taken_again(study, (each.recording for each in decisions))
+    apply_changes(study)
+
+    finished = []
+    for examined, decision in zip(offered, decisions, strict=True):
+        entry = examined.entry
         if decision.fate == "still being copied":
             continue
-        if decision.reason:
+        finished.append(examined)
+        # A reason would keep the name of someone who has withdrawn.
+        if decision.reason and not admission.withdrawn.covers(entry.subject, examined.content):
+            keep_copy = decision.fate == "set aside"
             quarantine.set_aside(
-                study, decision.path, decision.reason, keep_copy=decision.fate == "set aside"
+                study, entry.path, decision.reason, keep_copy=keep_copy, subject=entry.subject
             )
         else:
-            for path in (decision.path, *examined.files):
+            for path in (entry.path, *examined.files):
                 quarantine.release(study, path)
-        seen[origin] = {"signature": examined.signature, "recording": decision.recording or earlier}
-    apply_changes(study)
-    write_note(study, "intake", seen)
+    note_examined(study, finished)
     return decisions
 
 
 class _Admission:
-    def __init__(self, study: Study, reading: ReadingSettings) -> None:
+    def __init__(self, study: Study, reading: ReadingSettings, *, by_hand: bool) -> None:
         self.study = study
         self.reading = reading
+        self.by_hand = by_hand
         self.cards = {card.id: card for card in read_cards(study.raw)}
+        self.withdrawn = read_withdrawn(study)
         self.peaks = PeakStore(study, reading)
         self.offered_now: set[str] = set()
 
-    def decide(self, examined: Examined, earlier_id: str) -> Decision:
-        """Decide on one recording. `earlier_id` is what its path was last taken in as."""
+    def decide(self, examined: Examined) -> Decision:
         entry, path = examined.entry, examined.entry.path
-        if read_withdrawn(self.study).covers(entry.subject, examined.content):
+        if self.withdrawn.covers(entry.subject, examined.content):
             if not path.exists():  # A manifest still names a file that was deleted for them.
                 return Decision(path, "withdrawn")
             return Decision(
@@ -82,16 +103,24 @@ class _Admission:
             if entry.origin and not path.exists():
                 reason += f" It is named in {entry.origin}."
             return Decision(path, "set aside", reason=reason)
+        if not self.by_hand:
+            if self.withdrawn.has_dropped(self._id_for(entry, examined.content)):
+                return Decision(path, "dropped earlier")
+            own = cards_of(entry.subject, self.cards.values())
+            outdated = {offer for card in own for _, offer in card.outdated}
+            if outdated and _offer_digest(self._card_for(examined, None)) in outdated:
+                return Decision(path, "already here")
         for card in self.cards.values():
             if card.content == examined.content:
-                return self._decide_on_known_signal(examined, card, earlier_id)
-        return self._decide_on_new_signal(examined, earlier_id)
+                return self._decide_on_known_signal(examined, card)
+        return self._decide_on_new_signal(examined)
 
-    def _decide_on_new_signal(self, examined: Examined, earlier_id: str) -> Decision:
+    def _decide_on_new_signal(self, examined: Examined) -> Decision:
         entry = examined.entry
-        replaced = self.cards.get(earlier_id)
-        if replaced and not same_subject(replaced.subject, entry.subject):
-            replaced = None
+        # An export under the same name is the same recording only if it is of the same visit.
+        place = origin_of(self.study, entry.path), entry.session
+        own = cards_of(entry.subject, self.cards.values())
+        replaced = next((card for card in own if (card.origin, card.session) == place), None)
         others = [card for card in self.cards.values() if card is not replaced]
         for card, shared_s in self.peaks.sharing(examined.peaks, others):
             if not same_subject(card.subject, entry.subject):
@@ -100,60 +129,132 @@ class _Admission:
             examined = replace(examined, warnings=(*examined.warnings, warning))
         return self._copy_in(examined, replaced)
 
-    def _decide_on_known_signal(self, examined: Examined, held: Card, earlier_id: str) -> Decision:
+    def _decide_on_known_signal(self, examined: Examined, held: Card) -> Decision:
         entry = examined.entry
         if not same_subject(held.subject, entry.subject):
             return _refuse_duplicate(entry, held, "the same signal")
-        if not _has_other_labels(examined, held):
-            self.offered_now.add(held.id)
-            return Decision(entry.path, "already here", held.id if held.id == earlier_id else "")
         if held.id in self.offered_now:
+            if not _has_other_labels(entry, held):
+                return Decision(entry.path, "already here")
             return Decision(
                 entry.path,
                 "refused",
                 reason=f"{entry.path}: it holds the same signal as {held.file}, with other "
                 "labels. The first was kept. Offer the recording once, with the right labels.",
             )
-        return self._copy_in(examined, held)
+        # What the offer leaves out stays as it is.
+        if entry.is_inferred or not entry.session:
+            entry = replace(entry, session=held.session)
+        has_changed = entry.session != held.session or _has_other_labels(entry, held)
+        if not (entry.label or entry.label_files):
+            entry = replace(
+                entry, label=held.label, label_files=tuple(held.label_paths(self.study))
+            )
+        if has_changed or self._means_otherwise(examined, held):
+            return self._copy_in(examined, held, entry)
+        if not held.origin:
+            self._add_origin(held, entry.path)
+        self.offered_now.add(held.id)
+        return Decision(entry.path, "already here")
 
-    def _copy_in(self, examined: Examined, replaced: Card | None) -> Decision:
-        entry = examined.entry
+    def _means_otherwise(self, examined: Examined, held: Card) -> bool:
+        """Tell whether the same samples come with other names, bad channels or annotations."""
+        is_same_file = all(file_digest(p) == held.checksums.get(p.name) for p in examined.files)
+        if is_same_file and examined.entry.reading in ({}, held.reading):
+            return False
+        recording = held.open(self.study, self.reading)
+        # A copy under another name that has lost its annotations corrects nothing.
+        if recording.annotations and examined.entry.path.name != held.file:
+            offered = open_recording(
+                examined.entry.path, self.reading.overridden(examined.entry.reading)
+            )
+            if not offered.annotations:
+                recording = replace(recording, annotations=())
+        return meaning_of(recording, summarise_signal(recording)) != examined.meaning
+
+    def _add_origin(self, held: Card, path: Path) -> None:
+        """Bring a card of format 1 up to date."""
+        update = {"origin": origin_of(self.study, path), "format_version": FORMAT_VERSION}
+        self.cards[held.id] = held.model_copy(update=update)
+        note_new_card(self.study, self.cards[held.id])
+
+    def _id_for(self, entry: ManifestRow, content: str) -> str:
+        words = [safe_name(word) for word in (self._spelling(entry), entry.session) if word]
+        return "_".join([*words, content[:8]])
+
+    def _spelling(self, entry: ManifestRow) -> str:
         own = cards_of(entry.subject, self.cards.values())
-        subject = own[0].subject if own else entry.subject
-        words = [safe_name(word) for word in (subject, entry.session) if word]
-        folder = arrivals(self.study) / "_".join([*words, examined.content[:8]])
-        labels = {f"labels/{at}/{path.name}": path for at, path in enumerate(entry.label_files, 1)}
-        sources = {path.name: path for path in examined.files} | labels
-        for name, source in sources.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, folder / name)
-        if signature(entry, self.reading) != examined.signature:
-            remove_tree(folder)
-            return Decision(entry.path, "still being copied")
+        return own[0].subject if own else entry.subject
+
+    def _card_for(
+        self, examined: Examined, replaced: Card | None, entry: ManifestRow | None = None
+    ) -> Card:
+        entry = entry or examined.entry
+        own = cards_of(entry.subject, self.cards.values())
         last_position = max((card.position for card in own), default=0)
-        card = Card(
-            id=folder.name,
-            subject=subject,
+        sources = _sources(examined, entry)
+        return Card(
+            id=self._id_for(entry, examined.content),
+            subject=self._spelling(entry),
             session=entry.session,
             position=replaced.position if replaced else last_position + 1,
             file=examined.files[0].name,
             label=entry.label,
-            label_files=tuple(labels),
+            label_files=tuple(name for name in sources if name.startswith("labels/")),
             reading=entry.reading,
             content=examined.content,
             dead_channels=examined.dead_channels,
             simulated=examined.simulated,
-            checksums={name: file_digest(folder / name) for name in sources},
+            checksums={name: file_digest(path) for name, path in sources.items()},
+            origin=origin_of(self.study, entry.path),
         )
+
+    def _copy_in(
+        self, examined: Examined, replaced: Card | None, entry: ManifestRow | None = None
+    ) -> Decision:
+        """Take a recording in, as `entry` describes it if that is not just as it was offered."""
+        path = examined.entry.path
+        card = self._card_for(examined, replaced, entry)
+        folder = arrivals(self.study) / card.id
+        for name, source in _sources(examined, entry or examined.entry).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, folder / name)
+        if signature(examined.entry, self.reading) != examined.signature:
+            remove_tree(folder)
+            return Decision(path, "still being copied")
         if replaced:
+            card.outdated = self._outdated(replaced, card)
             del self.cards[replaced.id]
             note_departure(self.study, replaced.id)
         card.save(folder)
         self.peaks.keep(card, examined.peaks)
         self.cards[card.id] = card
         self.offered_now.add(card.id)
+        warnings = examined.warnings
+        if card.subject.casefold() != examined.entry.subject.casefold():
+            warnings += (f"Its subject, {examined.entry.subject}, is taken to be {card.subject}.",)
         fate: Fate = "updated" if replaced else "taken"
-        return Decision(entry.path, fate, recording=card.id, warnings=examined.warnings)
+        return Decision(path, fate, card.id, warnings=warnings, replaced=replaced)
+
+    def _outdated(self, replaced: Card, card: Card) -> tuple[tuple[str, str], ...]:
+        """List what sources may still offer of a recording, and must not bring back."""
+        offers = {*replaced.outdated, (replaced.origin, _offer_digest(replaced))}
+        return tuple(
+            (origin, offer)
+            for origin, offer in sorted(offers)
+            # A source that has itself changed no longer holds the old one.
+            if offer != _offer_digest(card) and (self.by_hand or origin != card.origin)
+        )
+
+
+def _sources(examined: Examined, entry: ManifestRow) -> dict[str, Path]:
+    """Give the files to copy, by their names in the recording's folder."""
+    labels = {f"labels/{at}/{path.name}": path for at, path in enumerate(entry.label_files, 1)}
+    return {path.name: path for path in examined.files} | labels
+
+
+def _offer_digest(card: Card) -> str:
+    return digest(card.session, card.label, card.reading, sorted(card.checksums.values()))
 
 
 def _refuse_duplicate(entry: ManifestRow, held: Card, what: str) -> Decision:
@@ -169,14 +270,8 @@ def _refuse_duplicate(entry: ManifestRow, held: Card, what: str) -> Decision:
     )
 
 
-def _has_other_labels(examined: Examined, held: Card) -> bool:
+def _has_other_labels(entry: ManifestRow, held: Card) -> bool:
     """Tell whether the same signal comes with other labels. Coming with none changes nothing."""
-    entry = examined.entry
     offered = (entry.label or "").casefold(), [file_digest(path) for path in entry.label_files]
     stored = (held.label or "").casefold(), [held.checksums[name] for name in held.label_files]
-    if any(offered):
-        return offered != stored
-    # Annotations are labels too, and they lie in the files themselves.
-    if any(stored) or entry.path.name != held.file:
-        return False
-    return any(file_digest(path) != held.checksums.get(path.name) for path in examined.files)
+    return any(offered) and offered != stored

@@ -13,11 +13,12 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from wakeful.study.ingest.raw import CARD, same_subject
+from wakeful.study.ingest.raw import CARD, read_cards
+from wakeful.study.ingest.withdrawal import recording_hash, subject_hashes
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
 from wakeful.study.services.dvc_files import parse_yaml
-from wakeful.study.services.dvc_stores import LISTING, ObjectStore, open_stores
+from wakeful.study.services.dvc_stores import LISTING, ObjectStore, note_use, open_stores
 
 _SHARED_TABLES = ("recordings.parquet", "predictions.parquet")
 
@@ -42,10 +43,16 @@ class _Found:
     """The listings that name a file of theirs."""
 
 
-def plan_purge(study: Study, subject: str) -> list[StorePurge]:
-    """Find what `purge` would delete from each store. Every remote must answer."""
+def plan_purge(study: Study, hashes: set[str]) -> list[StorePurge]:
+    """Find what `purge` would delete from each store. Every remote must answer.
+
+    `hashes` name subjects and recordings, as in `Withdrawn.purged`.
+    """
+    staying = [
+        card for card in read_cards(study.raw) if not _is_named(card.id, card.subject, hashes)
+    ]
     with dvc.repository(study) as repo:
-        stores = open_stores(repo)
+        stores = open_stores(study, repo)
         cache = stores[0]
         stages = list(_recorded_stages(study))
         own: set[str] = set()
@@ -54,7 +61,7 @@ def plan_purge(study: Study, subject: str) -> list[StorePurge]:
         if cache.is_inside(study.root):
             own |= cache.hashes  # What was added or run, and never committed.
         own = {name for name in own if name.endswith(LISTING)}
-        found = _search(stores, own, subject)
+        found = _search(stores, own, hashes, {card.content for card in staying})
         for stage in (*stages, *map(parse_yaml, cache.run_records())):
             # The report draws each subject's windows.
             if any(each.get("md5") in found.listings for each in stage.get("deps", [])):
@@ -68,7 +75,7 @@ def purge(study: Study, plans: list[StorePurge]) -> None:
     """Delete the files, in such an order that `plan_purge` finds the rest if it is cut short."""
     by_name = {plan.name: plan for plan in plans}
     with dvc.repository(study) as repo:
-        cache, *remotes = open_stores(repo)
+        cache, *remotes = open_stores(study, repo)
         # DVC takes a listing on a remote as proof that all its files are there.
         for remote in remotes:
             for listing in by_name[remote.name].listings:
@@ -79,6 +86,8 @@ def purge(study: Study, plans: list[StorePurge]) -> None:
             for store in (*remotes, cache):
                 files = by_name[store.name].files
                 store.delete({key for key, name in files.items() if name.endswith(CARD) == is_card})
+        for remote in remotes:
+            note_use(study, remote.url, is_used=not remote.is_empty())
 
 
 def _recorded_stages(study: Study) -> Iterator[dict[str, Any]]:
@@ -89,7 +98,15 @@ def _recorded_stages(study: Study) -> Iterator[dict[str, Any]]:
         yield from document.get("stages", {"": document}).values()
 
 
-def _search(stores: list[ObjectStore], listings: set[str], subject: str) -> _Found:
+def _is_named(recording_id: str, subject: str, hashes: set[str]) -> bool:
+    return not hashes.isdisjoint({recording_hash(recording_id), *subject_hashes(subject)})
+
+
+def _search(
+    stores: list[ObjectStore], listings: set[str], hashes: set[str], staying: set[str]
+) -> _Found:
+    """`staying` has the signals that the study still holds for other subjects."""
+
     def holder(key: str) -> ObjectStore | None:
         return next((store for store in stores if key in store.hashes), None)
 
@@ -99,13 +116,15 @@ def _search(stores: list[ObjectStore], listings: set[str], subject: str) -> _Fou
                 for name, key in store.entries(listing):
                     yield listing, PurePosixPath(name), key
 
-    recordings, tables = set(), set()
+    cards, tables = [], set()
     named = {key: name.name for _, name, key in entries() if name.name in (CARD, *_SHARED_TABLES)}
     for key, name in named.items():
         if name == CARD and (store := holder(key)):
-            card = json.loads(store.read(key))
-            if same_subject(card.get("subject", ""), subject):
-                recordings.add(card["id"])
+            cards.append(json.loads(store.read(key)))
+    own = [card for card in cards if _is_named(card["id"], card.get("subject", ""), hashes)]
+    # A signal of theirs may first have been added under the wrong subject.
+    contents = {card.get("content") for card in own} - staying
+    recordings = {card["id"] for card in cards if card in own or card.get("content") in contents}
     for key, name in named.items():
         if name != CARD and (store := holder(key)):
             with store.open(key) as stream, pq.ParquetFile(stream) as table:

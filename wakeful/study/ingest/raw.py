@@ -1,6 +1,5 @@
 """`data/raw`: a folder for each recording, with its files and a metadata file (its card)."""
 
-import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,13 @@ from pydantic import BaseModel
 from wakeful.errors import WakefulError
 from wakeful.files import digest, file_digest, read_versioned, write_json
 from wakeful.progress import counted
+from wakeful.recordings.discovery.subjects import subject_identity
 from wakeful.recordings.reading import ReadingSettings, open_recording
 from wakeful.recordings.recording import Recording
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CARD = "recording.json"
 NO_RECORDINGS = (
     "The study has no recordings. Add some with `wakeful add PATH`, or put them in data/inbox; "
@@ -41,6 +41,27 @@ class Card(BaseModel):
     simulated: bool
     checksums: dict[str, str]
     """The SHA-256 of every file in the folder."""
+    origin: str = ""
+    """The file that it was copied from, as `origin_of` writes it. Format 1 did not say."""
+    outdated: tuple[tuple[str, str], ...] = ()
+    """The origin and `offer_digest` of what was corrected by hand, and a source may still hold."""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Everything that affects its tables, in the form that format 1 was hashed in."""
+        return self.model_dump(mode="json", exclude={"origin", "outdated"}) | {"format_version": 1}
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.facts)
+
+    @property
+    def signal_fingerprint(self) -> str:
+        """The part of `fingerprint` that features depend on, so that new labels spare them."""
+        files = {
+            name: each for name, each in self.checksums.items() if name not in self.label_files
+        }
+        return digest(self.id, self.subject, self.file, self.reading, files)
 
     def save(self, folder: Path) -> None:
         write_json(folder / CARD, self.model_dump(mode="json"))
@@ -52,17 +73,22 @@ class Card(BaseModel):
         return [study.raw / self.id / name for name in self.label_files]
 
 
-def subject_key(subject: str) -> str:
-    """Fold a name, so that `S01` and `s01` are one person, as are two encodings of an accent."""
-    return unicodedata.normalize("NFKC", subject).strip().casefold()
+def origin_of(study: Study, path: Path) -> str:
+    """Write where a file lies: from the study's folder if it is inside, as in every clone."""
+    path, root = path.parent.resolve() / path.name, study.root.resolve()
+    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
 
 
 def same_subject(one: str, other: str) -> bool:
-    return subject_key(one) == subject_key(other)
+    return subject_identity(one) == subject_identity(other)
 
 
 def read_cards(folder: Path) -> list[Card]:
     cards = [read_versioned(path, Card, FORMAT_VERSION) for path in folder.glob(f"*/{CARD}")]
+    # Earlier releases, and two clones at once, can have taken one person under two spellings.
+    spellings: dict[str, str] = {}
+    for card in sorted(cards, key=lambda card: card.subject):
+        card.subject = spellings.setdefault(subject_identity(card.subject), card.subject)
     return sorted(cards, key=lambda card: (card.subject, card.position, card.id))
 
 
@@ -77,7 +103,7 @@ def cohort_size(cards: list[Card]) -> str:
 
 
 def data_hash(cards: list[Card]) -> str:
-    return digest([card.model_dump(mode="json") for card in cards])
+    return digest([card.facts for card in cards])
 
 
 def verify(study: Study, cards: list[Card], *, allow_missing: bool = False) -> None:

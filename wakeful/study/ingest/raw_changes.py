@@ -8,10 +8,10 @@ import os
 import shutil
 from pathlib import Path
 
-from wakeful.files import file_digest, remove_tree, write_text
+from wakeful.files import file_digest, remove_file, remove_tree, write_text
 from wakeful.progress import warn
 from wakeful.study.ingest.peak_store import peaks_path
-from wakeful.study.ingest.raw import CARD, read_cards, verify
+from wakeful.study.ingest.raw import CARD, Card, read_cards, verify
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc
 
@@ -33,8 +33,22 @@ def note_departure(study: Study, recording_id: str) -> None:
     write_text(_departures(study) / recording_id, "")
 
 
+def note_new_card(study: Study, card: Card) -> None:
+    """Give a recording another card, with the same files."""
+    for name in card.checksums:
+        target = arrivals(study) / card.id / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        remove_file(target)
+        _link(str(study.raw / card.id / name), str(target))
+    card.save(arrivals(study) / card.id)
+
+
+def has_journal(study: Study) -> bool:
+    return _journal(study).exists()
+
+
 def needs_applying(study: Study) -> bool:
-    if _journal(study).exists():
+    if has_journal(study):
         return True
     if not study.raw_pointer.exists():
         return any(study.raw.glob("*"))

@@ -7,15 +7,17 @@ import pyarrow.parquet as pq
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import digest, file_digest, read_json, remove_file, remove_tree, write_json
-from wakeful.recordings.discovery.search import discover
 from wakeful.study.ingest import quarantine
-from wakeful.study.ingest.checks import related_files
-from wakeful.study.ingest.raw import Card, cards_of, read_cards, same_subject
+from wakeful.study.ingest.raw import Card, cards_of, read_cards
 from wakeful.study.ingest.raw_changes import apply_changes, note_departure
-from wakeful.study.ingest.withdrawal import note_withdrawal, read_withdrawn
+from wakeful.study.ingest.sources import clear_waiting_files, mirrors
+from wakeful.study.ingest.withdrawal import note_dropped, note_withdrawal, read_withdrawn
+from wakeful.study.local_state import forget_notes
 from wakeful.study.paths import Study
 from wakeful.study.tables.parquet import write_table
 from wakeful.study.tables.store import delete_store, refresh_store
+
+_NOTES_WITH_NAMES = ("verified", "headers", "outcomes", "store", "troubled")
 
 
 def cards_to_remove(
@@ -24,7 +26,7 @@ def cards_to_remove(
     cards = read_cards(study.raw)
     if recording is not None:
         chosen = [card for card in cards if card.id == recording]
-        if not chosen:
+        if not (chosen or is_in_history):
             hint = suggest(recording, [card.id for card in cards])
             raise WakefulError(f"The study has no recording '{recording}'. {hint}")
         return chosen
@@ -41,13 +43,37 @@ def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
 
     Return False if the study held nothing of theirs any more. The results made since then stay.
     """
-    for card in cards:
-        note_departure(study, card.id)
+    # The record comes first, so that the next run finishes a removal that is cut short.
     if withdrawing:
         note_withdrawal(study, withdrawing, [card.content for card in cards])
-        _clear_waiting_files(study, withdrawing)
+    else:
+        note_dropped(study, [card.id for card in cards])
+    return clear_removed(study)
+
+
+def removed_cards(study: Study) -> list[Card]:
+    """Find the recordings that the record says are out, and that are still here."""
+    withdrawn = read_withdrawn(study)
+    return [
+        card
+        for card in read_cards(study.raw)
+        if withdrawn.covers(card.subject, card.content) or withdrawn.has_dropped(card.id)
+    ]
+
+
+def clear_removed(study: Study) -> bool:
+    """Delete what this clone holds of all that is removed. Tell whether it had any results."""
     apply_changes(study)
+    for card in (cards := removed_cards(study)):
+        note_departure(study, card.id)
+    apply_changes(study)
+    clear_waiting_files(study, [study.inbox, *mirrors(study)])
+    quarantine.release_subjects(study, read_withdrawn(study).covers)
     staying = {card.id for card in read_cards(study.raw)}
+    for path in (study.local / "peaks").glob("*"):
+        if path.name.partition(".")[0] not in staying:
+            remove_file(path)
+    forget_notes(study, _NOTES_WITH_NAMES)
     leaving = [
         path
         for path in study.features.rglob("*.parquet")
@@ -60,23 +86,6 @@ def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
     remove_file(study.report)
     _clear_tables(study, staying, leaving)
     return True
-
-
-def _clear_waiting_files(study: Study, subject: str) -> None:
-    for folder in (study.inbox, *(study.local / "mirrors").glob("*/")):
-        entries = discover(folder).entries if folder.is_dir() else []
-        own = []
-        others: set[Path] = set()
-        for entry in entries:
-            if same_subject(entry.subject, subject):
-                own.append(entry)
-            else:
-                others.update(related_files(entry))
-        for entry in own:
-            quarantine.release(study, entry.path)
-            for path in set(related_files(entry)) - others:
-                if path.resolve().is_relative_to(folder.resolve()):
-                    remove_file(path)
 
 
 def _clear_tables(study: Study, staying: set[str], leaving: list[Path]) -> None:

@@ -1,21 +1,60 @@
-"""The subjects who withdrew, kept as hashes so that their files are never taken in again."""
+"""What was taken out of the study, kept as hashes so that no source and no clone brings it back."""
+
+import unicodedata
+from collections.abc import Iterable
 
 from pydantic import BaseModel
 
 from wakeful.files import digest, read_versioned, write_json
-from wakeful.study.ingest.raw import subject_key
+from wakeful.recordings.discovery.subjects import subject_identity
 from wakeful.study.paths import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Withdrawn(BaseModel):
     format_version: int = FORMAT_VERSION
-    subjects: list[str] = []
-    contents: list[str] = []
+    subjects: set[str] = set()
+    contents: set[str] = set()
+    """The signals of those subjects."""
+    files: set[str] = set()
+    """Their files on remote sources, which are not downloaded again."""
+    dropped: set[str] = set()
+    """Single recordings, which only `wakeful add` takes in again."""
+    purged: set[str] = set()
+    """The subjects and recordings whose files each clone deletes from DVC's cache and remotes."""
+    pending: set[str] = set()
+    """Those of `purged` that no clone has finished with."""
+
+    @property
+    def to_purge(self) -> set[str]:
+        """Those of `purged` that are still out. A user can take a subject off the list."""
+        return self.purged & (self.subjects | self.dropped)
+
+    @property
+    def is_purge_pending(self) -> bool:
+        return bool(self.pending & self.to_purge)
 
     def covers(self, subject: str, content: str = "") -> bool:
-        return digest(subject_key(subject)) in self.subjects or content in self.contents
+        return not self.subjects.isdisjoint(subject_hashes(subject)) or content in self.contents
+
+    def has_dropped(self, recording_id: str) -> bool:
+        return recording_hash(recording_id) in self.dropped
+
+    def save(self, study: Study) -> None:
+        if study.withdrawn.exists() or self != Withdrawn():
+            lists = {name: sorted(each) for name, each in self if name != "format_version"}
+            write_json(study.withdrawn, {"format_version": FORMAT_VERSION, **lists})
+
+
+def subject_hashes(subject: str) -> set[str]:
+    # Format 1 folded only the letter case.
+    spelling = unicodedata.normalize("NFKC", subject).strip().casefold()
+    return {digest(subject_identity(subject)), digest(spelling)}
+
+
+def recording_hash(recording_id: str) -> str:
+    return digest("recording", recording_id)
 
 
 def read_withdrawn(study: Study) -> Withdrawn:
@@ -24,10 +63,29 @@ def read_withdrawn(study: Study) -> Withdrawn:
     return read_versioned(study.withdrawn, Withdrawn, FORMAT_VERSION)
 
 
-def note_withdrawal(study: Study, subject: str, contents: list[str]) -> None:
-    before = read_withdrawn(study)
-    after = Withdrawn(
-        subjects=sorted({*before.subjects, digest(subject_key(subject))}),
-        contents=sorted({*before.contents, *contents}),
-    )
-    write_json(study.withdrawn, after.model_dump())
+def note_withdrawal(study: Study, subject: str, contents: Iterable[str]) -> None:
+    withdrawn = read_withdrawn(study)
+    withdrawn.subjects |= subject_hashes(subject)
+    withdrawn.contents.update(contents)
+    withdrawn.save(study)
+
+
+def note_dropped(study: Study, recording_ids: Iterable[str]) -> None:
+    withdrawn = read_withdrawn(study)
+    withdrawn.dropped.update(map(recording_hash, recording_ids))
+    withdrawn.save(study)
+
+
+def note_taken_again(study: Study, recording_ids: Iterable[str]) -> None:
+    withdrawn, hashes = read_withdrawn(study), set(map(recording_hash, recording_ids))
+    if hashes & withdrawn.dropped:
+        for each in (withdrawn.dropped, withdrawn.purged, withdrawn.pending):
+            each.difference_update(hashes)
+        withdrawn.save(study)
+
+
+def note_purge(study: Study, hashes: set[str]) -> None:
+    withdrawn = read_withdrawn(study)
+    withdrawn.purged |= hashes
+    withdrawn.pending |= hashes
+    withdrawn.save(study)

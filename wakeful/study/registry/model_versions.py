@@ -10,9 +10,10 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.scores.cohort import cohort_score
 from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.progress import warn
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc
@@ -167,3 +168,27 @@ def rule_changes(old: Version, new: Version) -> list[str]:
         elif was != now:
             lines.append(f"~ {outcome}: {now} (was: {was})")
     return lines
+
+
+def warn_if_champion_had(study: Study, cards: Sequence[Card], change: str) -> None:
+    """Say so where the champion was trained on recordings that have now had this `change`."""
+    history = read_history(study)
+    if history.champion is None:
+        return
+    champion = history.version(history.champion)
+    # Release 0.1.0 noted only the subjects.
+    files = [
+        card.file
+        for card in cards
+        if (
+            signal_hash(card) in champion.signals
+            if champion.signals
+            else card.subject in champion.subjects
+        )
+    ]
+    if files:
+        warn(
+            f"The champion, version {champion.number}, was trained on {listed(files)}, now "
+            f"{change}. It stays in use unless the next model is promoted; `wakeful promote` does "
+            "that by hand."
+        )

@@ -12,7 +12,8 @@ from wakeful.features.extraction import extract
 from wakeful.files import derive_seed
 from wakeful.inference.model import ModelFile
 from wakeful.progress import counted
-from wakeful.study.ingest.raw import Card, read_cards, subject_key
+from wakeful.recordings.discovery.subjects import subject_identity
+from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.params import Params
 from wakeful.study.paths import Study
 from wakeful.study.registry.model_lookup import load_trusted
@@ -42,11 +43,11 @@ def unseen_subjects(study: Study) -> list[list[Card]]:
         return []
     champion = history.version(history.champion)
     tested = {subject: each.data for subject, each in champion.newcomers.items()}
-    names, signals = set(map(subject_key, champion.subjects)), set(champion.signals)
+    names, signals = set(map(subject_identity, champion.subjects)), set(champion.signals)
     unseen = [
         cards
         for subject, cards in by_subject(read_cards(study.raw)).items()
-        if subject_key(subject) not in names and signals.isdisjoint(map(signal_hash, cards))
+        if subject_identity(subject) not in names and signals.isdisjoint(map(signal_hash, cards))
         if tested.get(subject) != subject_data(cards)
     ]
     if unseen:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psutil
 
+from wakeful.errors import WakefulError
 from wakeful.files import PARTIAL_SUFFIX, remove_file
 from wakeful.study.paths import Study
 from wakeful.study.services.dvc_files import parse_yaml
@@ -38,7 +39,13 @@ def recover(study: Study) -> None:
 def _is_torn(path: Path, key: str) -> bool:
     if not path.exists():
         return False
-    return not (path.read_bytes().endswith(b"\n") and parse_yaml(path).get(key))
+    content = path.read_bytes()
+    if b"<<<<<<< " in content:
+        raise WakefulError(
+            f"{path} holds the marks of a git conflict, so nothing was touched. Go back to before "
+            "the merge (`git reflog` shows where), and let `wakeful run` join the two clones."
+        )
+    return not (content.endswith(b"\n") and parse_yaml(path).get(key))
 
 
 def _release_dvc(study: Study) -> None:

@@ -14,6 +14,7 @@ from wakeful.progress import warn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
 from wakeful.study.runtime.recovery import recover
+from wakeful.study.services.git import check_not_merging
 from wakeful.study.services.git_ignore import unignore_record
 from wakeful.study.services.processes import bypass_proxy_for_loopback
 
@@ -48,6 +49,7 @@ def exclusive(study: Study) -> Iterator[None]:
             f"Another Wakeful run is under way in {study.root}. Wait for it to end, or stop it."
         ) from None
     try:
+        check_not_merging(study)
         if unfinished.exists():
             recover(study)
         unignore_record(study)
@@ -60,6 +62,7 @@ def exclusive(study: Study) -> Iterator[None]:
 
 @contextmanager
 def recorded_run(study: Study) -> Iterator[None]:
+    _report_if_killed(study)
     started = now()
     write_note(study, "last-run", {"status": "running", "started": started})
     outcome = {"status": "interrupted", "message": ""}
@@ -71,13 +74,32 @@ def recorded_run(study: Study) -> Iterator[None]:
         is_full = shutil.disk_usage(study.root).free < FULL_BELOW_BYTES
         message = DISK_FULL if is_full else explain(error) or repr(error)
         outcome = {"status": "failed", "message": message}
-        _call_webhook(study, message)
+        call_webhook(study, message)
         if is_full:
             raise WakefulError(message) from error
         raise
     finally:
         with suppress(OSError):  # A full disk must not hide its own message.
             write_note(study, "last-run", {**outcome, "started": started, "ended": now()})
+
+
+def report_killed_run(study: Study) -> None:
+    """Tell of a run that ended without a word, unless one is under way."""
+    if read_note(study, "last-run").get("status") == "running":
+        with suppress(Timeout), _lock(study).acquire(timeout=0):
+            _report_if_killed(study)
+
+
+def _report_if_killed(study: Study) -> None:
+    note = read_note(study, "last-run")
+    if note.get("status") == "running":
+        message = (
+            f"The run that started at {note['started']} was killed, perhaps for lack of memory. "
+            "The next one carries on; if it is killed too, lower operations.workers."
+        )
+        write_note(study, "last-run", note | {"status": "interrupted", "message": message})
+        warn(message)
+        call_webhook(study, message)
 
 
 def last_run(study: Study) -> dict[str, Any]:
@@ -88,7 +110,7 @@ def last_run(study: Study) -> dict[str, Any]:
     return note
 
 
-def _call_webhook(study: Study, message: str) -> None:
+def call_webhook(study: Study, message: str) -> None:
     import httpx
 
     # From the last params that could be read, since the fault may lie in params.yaml itself.

@@ -30,8 +30,7 @@ def repository(study: Study, *, remote: bool = False, config: Any = None) -> Ite
     except WakefulError:
         raise
     except Exception as error:
-        cause = f"{error}: {error.__cause__}" if error.__cause__ else str(error)
-        cause = " ".join(cause.split()).rstrip(".")
+        cause = cause_of(error)
         if remote:
             raise TransientError(
                 f"The DVC remote failed: {cause}. Check `dvc remote list` and the connection; "
@@ -39,6 +38,18 @@ def repository(study: Study, *, remote: bool = False, config: Any = None) -> Ite
             ) from error
         message = explain(error) or f"DVC failed: {cause}. `dvc status` may say more."
         raise WakefulError(message) from error
+
+
+def cause_of(error: BaseException) -> str:
+    """Give DVC's message on one line, without its colours. A missing plug-in is refused."""
+    text = f"{error}: {error.__cause__}" if error.__cause__ else str(error)
+    text = " ".join(re.sub(r"\x1b\[[\d;]*m", "", text).split()).rstrip(".")
+    if missing := re.search(r"requires '(dvc-\w+)' to be installed", text):
+        fix = f"Install it: pip install {missing[1]}"
+        if missing[1] == "dvc-s3":
+            fix = 'Install the extra `server`: in Wakeful\'s folder, pip install ".[server]"'
+        raise WakefulError(f"The DVC remote needs {missing[1]}. {fix}") from error
+    return text
 
 
 def add(study: Study, path: Path) -> None:
@@ -91,12 +102,12 @@ def pull_into(clone: Study, study: Study, targets: list[Path]) -> None:
         )
 
 
-def push(study: Study, target: Path | None = None) -> bool:
-    if not has_remote(study):
-        return False
-    with repository(study, remote=True) as repo:
-        repo.push(targets=[str(target)] if target else None)
-    return True
+def fetch_results(study: Study) -> None:
+    """Bring the results and models that the record names, so that they need not be made again."""
+    targets = [str(path) for path in (study.pipeline, *study.models.glob("*.dvc"))]
+    if has_remote(study) and study.lock.exists():
+        with suppress(WakefulError), repository(study, remote=True) as repo:
+            repo.pull(targets=targets, force=True, allow_missing=True)
 
 
 def reproduce(study: Study, run_stage: Callable[..., None]) -> None:

@@ -1,14 +1,20 @@
 """The files in the study's DVC cache and remotes, each known by its hash."""
 
 import json
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from wakeful.errors import WakefulError
-from wakeful.files import remove_file
+from pydantic import BaseModel
 
+from wakeful.errors import WakefulError
+from wakeful.files import digest, read_versioned, remove_file, write_json
+from wakeful.study.paths import Study
+from wakeful.study.services.dvc import cause_of
+
+FORMAT_VERSION = 1
 LISTING = ".dir"
 """The ending of the hash of a folder's listing."""
 
@@ -22,6 +28,21 @@ class ObjectStore:
     @cached_property
     def hashes(self) -> set[str]:
         return set(self._database.all())
+
+    @property
+    def url(self) -> str:
+        return str(self._database.fs.unstrip_protocol(self._database.path))
+
+    def is_empty(self) -> bool:
+        return next(iter(self._database.all()), None) is None
+
+    def lacks(self, keys: Collection[str]) -> set[str]:
+        return set(keys).difference(self._database.list_oids_exists(list(keys)))
+
+    def copy_from(self, other: "ObjectStore", keys: Collection[str]) -> None:
+        if keys:
+            paths = [other.path(key) for key in keys]
+            self._database.add(paths, other._database.fs, list(keys), hardlink=False)
 
     def is_inside(self, folder: Path) -> bool:
         return Path(self._database.path).resolve().is_relative_to(folder.resolve())
@@ -68,23 +89,62 @@ class ObjectStore:
             get_index(self._database).clear()  # DVC's memory of what it has pushed.
 
 
-def open_stores(repo: Any) -> list[ObjectStore]:
+def open_cache(repo: Any) -> ObjectStore:
+    return ObjectStore("the DVC cache", repo.cache.local, is_remote=False)
+
+
+def open_remote(study: Study, repo: Any, name: str) -> ObjectStore:
+    """Open a remote, and refuse one that has been pushed to and now holds nothing."""
+    store = ObjectStore(f"remote {name}", repo.cloud.get_remote(name).odb, is_remote=True)
+    if digest(store.url) in _read_used(study).remotes and store.is_empty():
+        raise WakefulError(
+            f"The DVC remote {name}, at {store.url.removeprefix('file://')}, has been pushed to "
+            "before and is now absent or empty. Mount its disk or share, and run again. If it is "
+            f"a new disk in place of the old, fill it with `dvc push --remote {name}` first."
+        )
+    return store
+
+
+def open_stores(study: Study, repo: Any) -> list[ObjectStore]:
     """Open the cache, then every remote."""
-    stores = [ObjectStore("the DVC cache", repo.cache.local, is_remote=False)]
+    stores = [open_cache(repo)]
     for name in repo.config["remote"]:
         try:
             remote = repo.cloud.get_remote(name)
             if remote.fs.version_aware:
                 raise ValueError("it keeps versions of files, which only its owner can delete")
-            store = ObjectStore(f"remote {name}", remote.odb, is_remote=True)
             # The folder of a disk that is not plugged in would pass for an empty remote.
-            is_folder = remote.fs.protocol == "local"
-            if not store.hashes and is_folder and not Path(remote.path).is_dir():
+            if remote.fs.protocol == "local" and not Path(remote.path).is_dir():
                 raise ValueError(f"there is no folder {remote.path}")
+            store = open_remote(study, repo, name)
+            store.hashes  # noqa: B018  (listed here, so that a fault names the remote)
+        except WakefulError:
+            raise
         except Exception as error:
             raise WakefulError(
-                f"The DVC remote {name} cannot be searched: {error}. Connect it, and try again. "
-                f"If it holds nothing of this study, take it out with `dvc remote remove {name}`."
+                f"The DVC remote {name} cannot be searched: {cause_of(error)}. Connect it, and try "
+                f"again. If it holds nothing of this study, take it out: dvc remote remove {name}"
             ) from error
         stores.append(store)
     return stores
+
+
+class UsedRemotes(BaseModel):
+    """It is in git, so that every clone can tell a backup that is gone from one that is new."""
+
+    format_version: int = FORMAT_VERSION
+    remotes: set[str] = set()
+    """A hash of the address of each DVC remote that has been pushed to."""
+
+
+def _read_used(study: Study) -> UsedRemotes:
+    if not study.used_remotes.exists():
+        return UsedRemotes()
+    return read_versioned(study.used_remotes, UsedRemotes, FORMAT_VERSION)
+
+
+def note_use(study: Study, url: str, *, is_used: bool) -> None:
+    before = _read_used(study).remotes
+    after = before | {digest(url)} if is_used else before - {digest(url)}
+    if after != before:
+        write_json(study.used_remotes, {"format_version": FORMAT_VERSION, "remotes": sorted(after)})

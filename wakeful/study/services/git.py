@@ -12,6 +12,13 @@ from wakeful.study.services.dvc_files import parse_yaml
 # Both were chosen by judgement.
 NETWORK_TIMEOUT_S = 300
 SIGNING_TIMEOUT_S = 60
+_UNDER_WAY = {
+    "MERGE_HEAD": "merge",
+    "rebase-merge": "rebase",
+    "rebase-apply": "rebase",
+    "CHERRY_PICK_HEAD": "cherry-pick",
+    "REVERT_HEAD": "revert",
+}
 RECORD = (
     ".dvc/.gitignore",
     ".dvc/config",
@@ -20,6 +27,7 @@ RECORD = (
     ".gitignore",
     "data/inbox/.gitkeep",
     "data/raw.dvc",
+    "data/remotes.json",
     "data/withdrawn.json",
     "dvc.lock",
     "dvc.yaml",
@@ -85,14 +93,19 @@ def commit_record(study: Study, message: str, only: Sequence[str] | None = None)
     staged = "diff", "--cached", "--name-only", "--no-renames", "--relative", "-z"
     if not (changed := _names(git(study.root, *staged, "--", *only))):
         return None
+    git(study.root, *commit_settings(study), "commit", "--quiet", "-m", message, "--", *changed)
+    return head(study)
+
+
+def commit_settings(study: Study) -> list[str]:
+    """Give the options with which git can commit, also where it has no user or key."""
     settings = []
     for key, fallback in (("user.name", "Wakeful"), ("user.email", "wakeful@localhost")):
         if not git(study.root, "config", key, check=False):
             settings += ["-c", f"{key}={fallback}"]
     if _signing_fails(study, settings):
         settings += ["-c", "commit.gpgSign=false"]
-    git(study.root, *settings, "commit", "--quiet", "--message", message, "--", *changed)
-    return head(study)
+    return settings
 
 
 def _names(printed: str) -> list[str]:
@@ -117,35 +130,75 @@ def _signing_fails(study: Study, settings: list[str]) -> bool:
     return False
 
 
-def every_version(study: Study, paths: Sequence[Path]) -> list[str]:
-    """Read each text that these files have had, on any branch, in a stash or an experiment."""
-    log = "log", "--all", "--reflog", "--full-history", "-m", "--root", "--no-show-signature"
+def every_version(study: Study, paths: Sequence[Path], commits: str = "") -> list[str]:
+    """Read each text that these files have had in some `commits`, or else anywhere."""
+    chosen = [commits] if commits else ["--all", "--reflog"]
+    log = "log", *chosen, "--full-history", "-m", "--root", "--no-show-signature"
     raw = "--format=", "--raw", "--no-abbrev"
     changes = git(study.root, *log, *raw, "--", *map(study.relative, paths)).splitlines()
     blobs = {line.split()[3] for line in changes if line.startswith(":")}
     return [git(study.root, "cat-file", "blob", blob) for blob in sorted(blobs) if blob.strip("0")]
 
 
+def is_ancestor(study: Study, commit: str, of: str) -> bool:
+    """Tell whether the history of `of` has `commit`."""
+    return git(study.root, "rev-list", "--count", f"{of}..{commit}", "--", check=False) == "0"
+
+
+def check_not_merging(study: Study) -> None:
+    """Refuse a study whose files may hold both sides of a conflict."""
+    folder = Path(git(study.root, "rev-parse", "--absolute-git-dir"))
+    under_way = [command for name, command in _UNDER_WAY.items() if (folder / name).exists()]
+    if under_way:
+        raise WakefulError(
+            f"git is in the middle of a {under_way[0]}, so nothing was touched. Undo it with `git "
+            f"{under_way[0]} --abort`, and then `wakeful run` joins your colleagues' recordings "
+            "to yours. Choosing one side of data/raw.dvc by hand would lose the other's."
+        )
+    if unmerged := git(study.root, "diff", "--name-only", "--diff-filter=U").splitlines():
+        raise WakefulError(
+            f"{unmerged[0]} has a conflict that is not resolved, so nothing was touched. Resolve "
+            "it, or undo it with `git reset --merge`."
+        )
+
+
+def branch(study: Study) -> str:
+    """Give the present branch, or nothing if HEAD is detached."""
+    return git(study.root, "symbolic-ref", "--short", "HEAD", check=False)
+
+
 def remote(study: Study) -> str | None:
-    branch = git(study.root, "symbolic-ref", "--short", "HEAD", check=False)
-    if not branch:
+    if not (name := branch(study)):
         return None
-    tracked = git(study.root, "config", f"branch.{branch}.remote", check=False)
+    tracked = git(study.root, "config", f"branch.{name}.remote", check=False)
     if tracked.strip("."):  # A dot means this very repository.
         return tracked
     return "origin" if "origin" in git(study.root, "remote").split() else None
 
 
-def pull(study: Study) -> None:
-    """Take colleagues' commits, where that needs no merge."""
-    if git(study.root, "rev-parse", "--abbrev-ref", "@{upstream}", check=False):
-        _online(study, "pull", "--quiet", "--ff-only", "--no-rebase")
+def fetch(study: Study) -> None:
+    if name := remote(study):
+        _online(study, "fetch", "--quiet", "--prune", "--", name)
+
+
+def upstream(study: Study) -> str:
+    """Give the commit that the remote's branch had when last fetched, or nothing."""
+    for name in ("@{upstream}", f"refs/remotes/{remote(study)}/{branch(study)}"):
+        if commit := git(study.root, "rev-parse", "--verify", "--quiet", name, check=False):
+            return commit
+    return ""
+
+
+def is_behind(study: Study) -> bool:
+    return bool(theirs := upstream(study)) and not is_ancestor(study, theirs, "HEAD")
 
 
 def push(study: Study) -> bool:
-    """Push, unless there is no remote or it is another working copy. Tell whether it did."""
+    """Push, unless there is nothing to, or the remote is a working copy. Tell whether it did."""
     name = remote(study)
     if name is None or (study.root / git(study.root, "remote", "get-url", name) / ".git").is_dir():
+        return False
+    if head(study) == upstream(study):
         return False
     _online(study, "push", "--quiet", "--set-upstream", "--", name, "HEAD")
     return True

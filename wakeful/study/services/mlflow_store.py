@@ -46,6 +46,16 @@ def _sqlite_uri(database: Path) -> str:
 @contextmanager
 def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
     """Open a client, and give it with the id of the study's MLflow experiment."""
+    remote = remote_uri(params)
+    with client_for(study, remote) as client:
+        # A server chooses where files go.
+        location = None if (remote or "").startswith("http") else study.artifacts.as_uri()
+        yield client, _experiment_id(client, params.name, location)
+
+
+@contextmanager
+def client_for(study: Study, remote: str | None) -> Iterator[Any]:
+    """Open a client for the store at `remote`, or else for the study's own."""
     # By default a server that is down holds a run up for minutes.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -55,7 +65,6 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
 
     for logger in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(logger).setLevel(logging.ERROR)
-    remote = remote_uri(params)
     uri = remote or local_uri(study)
     try:
         if not remote:
@@ -63,10 +72,7 @@ def tracking_client(study: Study, params: Params) -> Iterator[tuple[Any, str]]:
         # `set_tracking_uri` exports it, and it would then pass for the user's own setting.
         with _variables(MLFLOW_TRACKING_URI=uri):
             mlflow.set_tracking_uri(uri)
-            client = mlflow.MlflowClient()
-            # A server chooses where files go.
-            location = None if uri.startswith("http") else study.artifacts.as_uri()
-            yield client, _experiment_id(client, params.name, location)
+            yield mlflow.MlflowClient()
     except WakefulError:
         raise
     except Exception as error:

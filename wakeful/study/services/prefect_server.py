@@ -32,9 +32,10 @@ from wakeful.study.services.processes import (
     stop,
 )
 
-# The two timeouts were chosen by judgement.
+# The three timeouts were chosen by judgement.
 START_TIMEOUT_S = 300
 DRAIN_TIMEOUT_S = 20
+OUTAGE_S = 10
 FLUSH_S = 1  # Prefect rounds it down to whole seconds, and at 0 its server spins on a full core.
 UI_PORT = 4200
 LOG = "server.log"
@@ -83,6 +84,19 @@ def prefect_server(
         os.environ["PREFECT_API_URL"] = url
     meanwhile()
     yield url
+
+
+def has_server_ended(study: Study) -> bool:
+    """Tell whether the server in use is gone. One elsewhere gets a little time to come back."""
+    url, server = os.environ.get("PREFECT_API_URL", ""), read_note(study, "server")
+    if server.get("url") == url:
+        return not is_alive(server["pid"], server["started"])
+    deadline = time.monotonic() + OUTAGE_S
+    while url and _fault(url):
+        if time.monotonic() > deadline:
+            return True
+        time.sleep(1)
+    return False
 
 
 def _schedules_server(study: Study) -> str | None:

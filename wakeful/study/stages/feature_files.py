@@ -117,7 +117,7 @@ def _signal_tables(
     settings, onsets_s = plan.settings, labelling.onsets_s
     shared = digest(
         plan.code,
-        [card.id, card.subject, card.content, card.reading],
+        card.signal_fingerprint,
         [repr(recording.channels), repr(recording.segments)],
         [recipe.without_references(), settings.reading.model_dump(mode="json")],
         None if onsets_s is None else onsets_s.tolist(),

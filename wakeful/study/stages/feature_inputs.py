@@ -99,14 +99,14 @@ def gather_outcomes(
 
 def _outcome_keys(plan: FeaturePlan, cohort: CohortPlan, cards: list[Card]) -> dict[str, str]:
     shared = digest(plan.model_dump_json(), cohort.recipe.without_references())
-    return {card.id: digest(shared, card.model_dump_json()) for card in cards}
+    return {card.id: digest(shared, card.fingerprint) for card in cards}
 
 
 def _headers(study: Study, plan: FeaturePlan, cards: list[Card]) -> dict[str, RecordingInfo]:
     before, noted, headers = read_note(study, "headers"), {}, {}
     for card in cards:
         settings = plan.settings.reading.model_dump_json(), plan.settings.quality.repair
-        key = digest(plan.code, *settings, card.model_dump_json())
+        key = digest(plan.code, *settings, card.fingerprint)
         noted[key] = before.get(key) or _read_info(study, plan, card).model_dump_json()
         headers[card.id] = RecordingInfo.model_validate_json(noted[key])
     write_note(study, "headers", noted)

@@ -24,7 +24,7 @@ def erase_withdrawn(writer: RunWriter, history: History, withdrawn: Withdrawn) -
     """
     if not withdrawn.subjects:
         return
-    client, stamp = writer.client, digest(withdrawn.subjects)
+    client, stamp = writer.client, digest(sorted(withdrawn.subjects))
     if client.get_experiment(writer.experiment_id).tags.get(_DONE_TAG) == stamp:
         return
     runs = _runs_holding(writer, history, withdrawn)

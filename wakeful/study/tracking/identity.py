@@ -33,7 +33,7 @@ def claim_name(writer: RunWriter, name: str, *, is_shared: bool) -> dict[str, st
     owners = {each.tags.get(ID_TAG) for each in (experiment, *models)}
     if is_shared and (others := owners - {own, None}):
         raise _clash(name, f"put the line {others.pop()} in the file {ID_FILE}")
-    if is_shared and owners == {None} and _has_only_foreign_runs(writer):
+    if is_shared and owners == {None} and has_only_foreign_runs(writer):
         tag = f"the tag {ID_TAG} with the value {own}"
         raise _clash(name, f"give its experiment in MLflow {tag}")
     if owners != {own}:
@@ -43,7 +43,7 @@ def claim_name(writer: RunWriter, name: str, *, is_shared: bool) -> dict[str, st
     return {ID_TAG: own}
 
 
-def _has_only_foreign_runs(writer: RunWriter) -> bool:
+def has_only_foreign_runs(writer: RunWriter) -> bool:
     """Judge by the commits that the runs name, since release 0.1.0 left no identity."""
     commits = {run.data.tags.get("git_commit") for run in writer.runs("tags.result_hash != ''")}
     known = git(writer.study.root, "rev-list", "--all", check=False).split()

@@ -15,6 +15,7 @@ from wakeful.study.paths import Study
 from wakeful.study.registry.model_versions import read_history
 from wakeful.study.services.mlflow_store import remote_uri, tracking_client
 from wakeful.study.stages.results import experiment_names, read_results
+from wakeful.study.tracking.earlier_stores import erase_from_earlier
 from wakeful.study.tracking.erasure import erase_withdrawn
 from wakeful.study.tracking.identity import claim_name
 from wakeful.study.tracking.results import data_version, discard_unfinished, log_result
@@ -49,4 +50,6 @@ def track_study(study: Study, params: Params) -> str:
         rank_runs(writer, runs)
         save_views(writer, [result for result, _ in current], runs)
         mirror_versions(writer, params.name, history, withdrawn, identity)
+    with lock:
+        erase_from_earlier(study, params)
     return experiment_id

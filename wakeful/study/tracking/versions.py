@@ -41,6 +41,9 @@ def mirror_versions(
         registered[each.checksum] = entry
         if entry.tags.get("decision") != decisions[each.number]:
             client.set_model_version_tag(name, entry.version, "decision", decisions[each.number])
+        # A merge of two clones can give a version another number.
+        if entry.tags.get("study_version") != str(each.number):
+            client.set_model_version_tag(name, entry.version, "study_version", str(each.number))
         _log_newcomers(writer, entry, each, withdrawn)
     for alias, number in (("champion", history.champion), ("challenger", history.challenger)):
         if number:

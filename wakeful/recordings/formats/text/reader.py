@@ -27,6 +27,8 @@ from wakeful.recordings.formats.stored import (
 from wakeful.recordings.formats.text.structure import TextStructure, find_structure
 
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
+# By judgement. A counter that wraps at 4 has three equal steps in four, and a wave at most half.
+_COUNTING_SHARE, _FEWEST_STEPS = 0.7, 16
 _UNIX_ZERO = datetime(1970, 1, 1)
 _TIME = re.compile(r"(?i)(?:t|times?|time[_ ]?stamps?)(?:[_ ]*[(\[]?(ms|s|sec)[)\]]?)?")
 _UNUSED = re.compile(
@@ -62,6 +64,13 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     table = _read_columns(path, structure, len(names))
     for i in eeg:
         table[i] = _numbers(path, structure, table[i], names[i])
+    is_unnamed = not structure.names and structure.device != "OpenBCI text"
+    counters = [i for i in eeg if is_unnamed and _is_counter(table[i].to_numpy(float))]
+    for i in counters:
+        eeg.remove(i)
+        names[i] = f"counter {i:03}"
+    if not eeg:
+        raise WakefulError(f"{path}: its columns only count. Export the raw signal.")
     # Mind Monitor gives each event a row of its own, and a recorder that stops cuts a row short.
     has_value = table[eeg].notna().to_numpy()
     is_sample = has_value.any(axis=1)
@@ -85,7 +94,12 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     with np.errstate(over="ignore"):
         data: NDArray[np.float32] = table[kept].to_numpy(np.float32).T
     warnings = []
-    if not structure.names and structure.device != "OpenBCI text":
+    if counters:
+        warnings.append(
+            "It does not name its columns, so all were taken as EEG but those that count samples "
+            f"or time: column {', '.join(str(i + 1) for i in counters)}."
+        )
+    elif is_unnamed:
         warnings.append("It does not name its columns, so all were taken as EEG.")
     times = _Times() if time is None else _read_times(table[time], names[time])
     in_header = _RATE.search(structure.above)
@@ -112,7 +126,9 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
     channels = []
     for i in kept:
         unit = match[1] if (match := _UNIT.search(names[i])) else ""
-        if structure.device:
+        if i in counters:
+            unit = "-"
+        elif structure.device:
             is_voltage = kinds[i] in ("eog", "ecg", "emg", "reference") or i in eeg
             unit = "uV" if is_voltage else "-"
         channels.append(StoredChannel(names[i], unit, rate_hz, n_samples))
@@ -128,6 +144,17 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
         warnings=warnings,
         start_is_utc=times.start_is_utc,
     )
+
+
+def _is_counter(values: NDArray[np.float64]) -> bool:
+    """Whether a column moves in equal steps one way, though it may wrap, repeat or skip."""
+    steps = np.diff(values[np.isfinite(values)])
+    steps = steps[steps != 0]
+    if len(steps) < _FEWEST_STEPS:
+        return False
+    usual = np.sort(steps)[len(steps) // 2]
+    # Times are rounded, so their steps differ a little.
+    return bool(np.mean(np.abs(steps - usual) <= 0.35 * abs(usual)) >= _COUNTING_SHARE)
 
 
 def _default_names(structure: TextStructure) -> list[str]:

@@ -26,6 +26,8 @@ _EDGE = re.compile(r"(.+?)[-_ :/]+(start|begin|stop|end)|(start|begin|stop|end)[
 # Both were chosen by judgement: times this close are one, and quicker marks are stimuli.
 _SAME_TIME_S = 0.05
 _SHORTEST_EPOCH_S = 4.0
+_USUAL_EPOCHS_S = (30.0, 20.0, 15.0, 10.0, 5.0, 4.0)
+_FEWEST_FOR_A_GRID = 3
 
 
 def join_starts_and_stops(
@@ -85,6 +87,10 @@ def join_named_edges(track: Track, known: Collection[str]) -> Track:
     return replace(track, items=items, ignored=Counter(track.ignored) + ignored)
 
 
+def is_known_event(key: str) -> bool:
+    return bool(_EVENT.search(key))
+
+
 def find_events(
     items: Sequence[Annotation], settings: LabelSettings, exempt: Collection[str]
 ) -> set[str]:
@@ -92,12 +98,10 @@ def find_events(
     by_key = defaultdict(list)
     for item in items:
         by_key[item.text].append(item)
-    named = {key for key in settings.known_labels if settings.map.get(key, key)} & set(by_key)
-    named |= {key for key in by_key if settings.thresholds and label_number(key) is not None}
     is_sleep = any(map(_SLEEP.fullmatch, by_key))
-    stages = named | {key for key in by_key if is_sleep and _STAGE.fullmatch(key)}
+    stages = _stages(by_key, settings)
     others = set(by_key) - stages - set(exempt)
-    events = {key for key in others if _EVENT.search(key)}
+    events = {key for key in others if is_known_event(key)}
     numbers = {key for key in stages or others if label_number(key) is not None}
     is_scale = numbers >= stages and sum(len(by_key[key]) for key in numbers) * 2 > len(items)
     if is_scale:
@@ -120,7 +124,7 @@ def find_events(
         if not are_marks or (before < 0 and not item.duration_s):
             return False
         # Between stages that are given only where they change, an epoch starts every 30 or 20 s.
-        is_off_the_grid = abs((item.onset_s - onsets_s[0] + 5) % 10 - 5) > _SAME_TIME_S
+        is_off_the_grid = not _is_on_grid(item.onset_s - onsets_s[0], 10)
         # Words among the ratings of a scale are of another kind, too.
         is_apart = (is_sleep and is_off_the_grid) or (is_scale and label_number(item.text) is None)
         return bool(item.duration_s) or (is_apart and not may_end_one)
@@ -130,6 +134,39 @@ def find_events(
         if sum(during) * 2 > len(during):
             events.add(key)
     return events
+
+
+def events_off_the_grid(
+    items: Sequence[Annotation], settings: LabelSettings, exempt: Collection[str]
+) -> list[Annotation]:
+    """Find the rows without a state that lie between the epochs on which all stages begin."""
+    stages = _stages({item.text for item in items}, settings)
+    onsets_s = sorted({item.onset_s for item in items if item.text in stages})
+    if len(onsets_s) < _FEWEST_FOR_A_GRID:
+        return []
+    since_s = [onset_s - onsets_s[0] for onset_s in onsets_s]
+    epochs_s = [settings.epoch_s] if settings.epoch_s else _USUAL_EPOCHS_S
+    epoch_s = next((s for s in epochs_s if all(_is_on_grid(at, s) for at in since_s)), None)
+    if epoch_s is None:
+        return []
+    meant = {*stages, *exempt, *settings.map}
+    return [
+        item
+        for item in items
+        if item.text not in meant and not _is_on_grid(item.onset_s - onsets_s[0], epoch_s)
+    ]
+
+
+def _stages(keys: Collection[str], settings: LabelSettings) -> set[str]:
+    """Choose the labels that have a state, or that are plainly stages of sleep."""
+    named = {key for key in settings.known_labels if settings.map.get(key, key)} & set(keys)
+    named |= {key for key in keys if settings.thresholds and label_number(key) is not None}
+    is_sleep = any(map(_SLEEP.fullmatch, keys))
+    return named | {key for key in keys if is_sleep and _STAGE.fullmatch(key)}
+
+
+def _is_on_grid(time_s: float, epoch_s: float) -> bool:
+    return abs((time_s + epoch_s / 2) % epoch_s - epoch_s / 2) <= _SAME_TIME_S
 
 
 def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bool:

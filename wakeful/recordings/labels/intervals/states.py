@@ -4,7 +4,12 @@ from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from wakeful.recordings.labels.intervals.marks import extend_marks, find_events, join_named_edges
+from wakeful.recordings.labels.intervals.marks import (
+    events_off_the_grid,
+    extend_marks,
+    find_events,
+    join_named_edges,
+)
 from wakeful.recordings.labels.settings import LabelSettings, label_number
 from wakeful.recordings.labels.tables.cells import EMPTY
 from wakeful.recordings.labels.tracks import REJECTED, Interval, Track
@@ -23,6 +28,8 @@ class TrackStates:
     intervals: list[Interval]
     """They may overlap. One with neither state nor value is scored as 'no state'."""
     unmapped: Counter[str]
+    passed_over: Counter[str]
+    """The unknown words that were taken for events, since they lie between epochs."""
 
 
 def to_intervals(track: Track, settings: LabelSettings, end_s: float) -> TrackStates:
@@ -38,9 +45,14 @@ def to_intervals(track: Track, settings: LabelSettings, end_s: float) -> TrackSt
     items.sort(key=lambda item: item.onset_s)
     unscored = {key for key in keys.values() if key in EMPTY or NO_STATE.fullmatch(key)}
     items = [item for item in items if item.text not in settings.events]
+    off_grid = {
+        item for item in events_off_the_grid(items, settings, unscored) if not item.duration_s
+    }
+    passed_over = Counter(item.text for item in items if item in off_grid)
     events = find_events(items, settings, unscored)
     unmapped = Counter(i.text for i in items if i.text in events and i.text not in settings.map)
-    items = [item for item in items if item.text not in events]
+    unmapped.update({key: n for key, n in passed_over.items() if key not in events})
+    items = [item for item in items if item.text not in events and item not in off_grid]
     labels = {item.text for item in items}
     numbers = [n for n in map(label_number, labels) if n is not None]
     mostly_numbers = len(numbers) * 2 >= len(labels)
@@ -75,7 +87,7 @@ def to_intervals(track: Track, settings: LabelSettings, end_s: float) -> TrackSt
         extended, ends = extend_marks(intervals, marks, track, settings, end_s)
         spans += extended
         track = replace(track, timing=f"{track.timing}; {ends}")
-    return TrackStates(track, spans, unmapped)
+    return TrackStates(track, spans, unmapped, passed_over)
 
 
 def _meaning(

@@ -1,0 +1,115 @@
+"""Four kinds of file that were once misread without a word."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.features.made import recording
+from wakeful.recordings.channels.names import types_by_name
+from wakeful.recordings.discovery.subjects import find_owners
+from wakeful.recordings.labels import LabelSettings, read_labels
+from wakeful.recordings.reading import ReadingSettings, open_recording
+
+NIGHT = recording({"C3": np.zeros(6000)}, 10)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "settings"),
+    [
+        ("W", "N2", {"map": {"W": "alert", "N2": "asleep"}}),
+        ("Wach", "Schlaf", {"map": {"Wach": "alert", "Schlaf": "asleep"}}),
+        ("alert", "asleep", {"states": ["alert", "asleep"]}),
+    ],
+)
+@pytest.mark.parametrize("at_s", [100, 107.5])
+def test_an_unknown_word_between_epochs_ends_no_stage(tmp_path, first, second, settings, at_s):
+    rows = [(0, first), (at_s, "Blanket fetched"), (210, second), (333, "Décalé"), (450, first)]
+    (tmp_path / "log.csv").write_text(
+        "onset,label\n" + "".join(f"{a},{b}\n" for a, b in rows), "utf-8"
+    )
+    labels = read_labels(NIGHT, files=[tmp_path / "log.csv"], settings=LabelSettings(**settings))
+    spans = [(each.onset_s, each.end_s, each.state) for each in labels.intervals]
+    assert spans == [(0, 210, "alert"), (210, 450, "asleep"), (450, 600, "alert")]
+    (warning,) = labels.warnings
+    assert "blanket fetched" in warning and "décalé" in warning
+
+
+def test_an_unknown_word_on_the_grid_may_be_a_stage_and_ends_the_one_before(tmp_path):
+    (tmp_path / "log.csv").write_text("onset,label\n0,alert\n90,dozy\n210,asleep\n450,alert\n")
+    settings = LabelSettings(states=["alert", "asleep"])
+    assert (
+        read_labels(NIGHT, files=[tmp_path / "log.csv"], settings=settings).intervals[0].end_s == 90
+    )
+
+
+@pytest.mark.parametrize(
+    "counter",
+    [
+        np.arange(3000) % 256,
+        np.arange(3000) // 2 % 101,
+        np.arange(3000) % 4,
+        -np.arange(3000) % 128,
+        np.delete(np.arange(3300), np.s_[::11]) % 65536,
+        np.round(np.arange(3000) / 256, 3),
+    ],
+)
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_column_that_counts_is_no_eeg(tmp_path, counter, place):
+    eeg = np.random.default_rng(0).normal(0, 3, (3000, 2)).cumsum(axis=0).round()
+    np.savetxt(tmp_path / "a.csv", np.insert(eeg, place, counter, axis=1), "%g", ",")
+    found = open_recording(tmp_path / "a.csv", ReadingSettings(sampling_rate_hz=256, unit="uV"))
+    assert [each.type == "eeg" for each in found.channels] == [i != place for i in range(3)]
+    assert any(f"column {place + 1}" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "EEG Spare",
+        "EEG SPARE2-Ref",
+        "EEG Auxiliary 1",
+        "EEG-GND",
+        "EEG Ground",
+        "EEG CM",
+        "EEG Common Mode",
+        "EEG DRL-REF",
+        "EEG X1",
+        "EEG 27-REF",
+        "EEG Reserve",
+        "EEG Masse",
+    ],
+)
+def test_an_input_that_is_no_electrode_is_no_eeg(name):
+    cap = ["EEG Fp1", "EEG Fp2", "EEG C3", "EEG C4", "EEG SP1-REF"]
+    assert [kind == "eeg" for kind in types_by_name([*cap, name])] == [True] * 5 + [False]
+
+
+def test_numbered_or_plain_channels_are_eeg_where_there_are_no_others():
+    assert set(types_by_name(["EEG 001", "EEG 002", "EEG left", "EEG(sec)", "EEG"])) == {"eeg"}
+
+
+@pytest.mark.parametrize(
+    ("stems", "subjects"),
+    [
+        ("clinic-night-017 clinic-night-018", "clinic-night-017 clinic-night-018"),
+        ("clinic-night-017", "clinic-night-017"),
+        (
+            "lab_drive_104_pre lab_drive_104_post lab_drive_105_pre",
+            "lab_drive_104 lab_drive_104 lab_drive_105",
+        ),
+        ("anna-night-1 anna-night-2", "anna anna"),
+        ("anna-night-001 anna-night-002 ben-night-001", "anna anna ben"),
+        ("p12-night-017 p12-night-018", "p12 p12"),
+    ],
+)
+def test_a_number_counts_people_or_visits(stems, subjects):
+    owners = find_owners([Path("in", f"{stem}.edf") for stem in stems.split()], Path("in"))
+    assert [each.subject for each in owners] == subjects.split()
+    assert not any(each.doubt for each in owners)
+
+
+def test_names_that_read_in_two_ways_show_both():
+    paths = [Path("in/clinic-night-17.edf"), Path("in/clinic-night-18.edf")]
+    doubt = find_owners(paths, Path("in"))[0].doubt
+    assert "'clinic-night-17'" in doubt and "visit 17 of the person 'clinic'" in doubt

@@ -1,0 +1,1 @@
+"""Keeping clones, the git remote and the DVC remotes in step."""
