@@ -179,7 +179,7 @@ class _Means:
     """
 
     def __init__(self, baseline: Values, *, may_go_on: bool) -> None:
-        self._sums = np.nansum(baseline, axis=0, dtype=np.float64)
+        self._sums = np.asarray(np.nansum(baseline, axis=0, dtype=np.float64))
         self._counts = np.count_nonzero(~np.isnan(baseline), axis=0)
         is_lacking = self._counts < min(LEAST_BASELINE_SHARE * len(baseline), FEWEST_WINDOWS)
         self._n_lacking = np.where(is_lacking, len(baseline) - self._counts, 0)
