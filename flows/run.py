@@ -23,6 +23,7 @@ def run_study(study: Study, due: run_steps.PendingRun) -> None:
         if due.arrivals.entries:
             run_intake(study, params, due.arrivals.entries, by_hand=False)
         run_steps.check_recordings(study)
+        run_steps.warn_of_spellings(study)
         _test_champion(study, params)
         reproduce(study, partial(run_stage, study, params.operations))
         if decision := tasks.consider_challenger(study, params):

@@ -81,12 +81,14 @@ def test_a_column_that_counts_is_no_eeg(tmp_path, counter, place):
     ],
 )
 def test_an_input_that_is_no_electrode_is_no_eeg(name):
-    cap = ["EEG Fp1", "EEG Fp2", "EEG C3", "EEG C4", "EEG SP1-REF"]
-    assert [kind == "eeg" for kind in types_by_name([*cap, name])] == [True] * 5 + [False]
+    cap = ["EEG Fp1", "EEG Fp2", "EEG C3", "EEG C4", "EEG SP1-REF", "EEG O1-COM", "EEG Vertex"]
+    assert [kind == "eeg" for kind in types_by_name([*cap, name])] == [True] * 7 + [False]
 
 
 def test_numbered_or_plain_channels_are_eeg_where_there_are_no_others():
-    assert set(types_by_name(["EEG 001", "EEG 002", "EEG left", "EEG(sec)", "EEG"])) == {"eeg"}
+    assert set(
+        types_by_name(["EEG 001", "EEG 002", "EEG left", "EEG(sec)", "EEG", "EEG 1-GND"])
+    ) == {"eeg"}
 
 
 @pytest.mark.parametrize(
@@ -99,6 +101,11 @@ def test_numbered_or_plain_channels_are_eeg_where_there_are_no_others():
             "lab_drive_104 lab_drive_104 lab_drive_105",
         ),
         ("anna-night-1 anna-night-2", "anna anna"),
+        ("oslo-night-031 oslo-night-032", "oslo-night-031 oslo-night-032"),
+        ("clinic2-night-7 clinic2-night-8", "clinic2-night-7 clinic2-night-8"),
+        ("anna_session_001 anna_session_002 ben_session_003", "anna anna ben"),
+        ("anna_run_01 anna_run_02", "anna anna"),
+        ("anna_rest_0930 anna_drive_1415 ben_rest_1000", "anna anna ben"),
         ("anna-night-001 anna-night-002 ben-night-001", "anna anna ben"),
         ("p12-night-017 p12-night-018", "p12 p12"),
     ],
@@ -110,6 +117,6 @@ def test_a_number_counts_people_or_visits(stems, subjects):
 
 
 def test_names_that_read_in_two_ways_show_both():
-    paths = [Path("in/clinic-night-17.edf"), Path("in/clinic-night-18.edf")]
+    paths = [Path("in/oslo-night-17.edf"), Path("in/oslo-night-18.edf")]
     doubt = find_owners(paths, Path("in"))[0].doubt
-    assert "'clinic-night-17'" in doubt and "visit 17 of the person 'clinic'" in doubt
+    assert "'oslo-night-17'" in doubt and "visit 17 of the person 'oslo'" in doubt

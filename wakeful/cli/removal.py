@@ -17,11 +17,10 @@ _NOT_PURGED = """\
     delete them: wakeful remove {subject} --purge
 """
 _WHAT_REMAINS = """\
-Run `wakeful run` to retrain without them; that model replaces the champion whatever its score.
 These still hold something of theirs:
 {stores}\
   - earlier models, in models/, DVC and MLflow's registry: they were trained on them. Their id and
-    scores are in models/history.json and in earlier results.
+    scores are in models/history.json and in earlier results and feature indexes.
   - DVC's lists of earlier commits' files, in .dvc and on the remotes: their id, but no signal.
   - an MLflow server: their runs are only marked as deleted until its owner runs `mlflow gc`.
   - a store that only MLFLOW_TRACKING_URI has named: set it again, and repeat this command.
@@ -62,6 +61,7 @@ def remove(
     from wakeful.study.ingest.raw_changes import apply_changes
     from wakeful.study.registry.model_versions import warn_if_champion_had
     from wakeful.study.runtime.run_lock import exclusive
+    from wakeful.study.sharing.exchange import migrate
 
     if (subject is None) == (recording is None):
         raise WakefulError("Name either a subject or, with --recording, one recording.")
@@ -72,8 +72,9 @@ def remove(
         else withdrawal.subject_hashes(subject or "")
     )
     with exclusive(study):
-        plans = _planned(study, hashes) if purge else []
         apply_changes(study)
+        migrate(study)
+        plans = _planned(study, hashes) if purge else []
         found = any(plan.files or plan.kept for plan in plans)
         cards = removal.cards_to_remove(study, subject, recording, is_in_history=found)
         what = counted(len(cards), "recording")
@@ -88,27 +89,25 @@ def remove(
         elif purge and not yes:
             raise WakefulError("Nothing was deleted. To delete these files for good, add --yes.")
         if recording:
-            withdrawal.note_dropped(study, [recording])
             warn_if_champion_had(study, cards, "removed")
-        else:
-            withdrawal.note_withdrawal(study, subject or "", [card.content for card in cards])
         if purge:
+            withdrawal.note_dropped(study, ids=[recording] if recording else [])
             withdrawal.note_purge(study, hashes)
-        if removal.clear_removed(study):
+        if removal.remove(study, cards, subject):
             print(
                 f"Removed {what} from the data, the features and the tables, and deleted the "
                 "results."
             )
+        if not (subject or purge):
+            print("Run `wakeful run` to retrain without it.")
+            return
         try:
             if purge:
                 _purge(study)
         finally:
             if subject:
                 _erase_from_mlflow(study)
-        if subject:
             _print_what_remains(study, subject, plans if purge else None)
-        else:
-            print("Run `wakeful run` to retrain without it.")
 
 
 def _planned(study: Study, hashes: set[str]) -> list["StorePurge"]:
@@ -166,11 +165,18 @@ def _erase_from_mlflow(study: Study) -> None:
         warn(f"MLflow keeps their runs until the next `wakeful run`. {error}")
 
 
-def _print_what_remains(study: Study, subject: str, plans: list["StorePurge"] | None) -> None:
+def _print_what_remains(
+    study: Study, subject: str | None, plans: list["StorePurge"] | None
+) -> None:
     from wakeful.study.services.prefect_settings import prefect_home
 
-    stores = _NOT_PURGED.format(subject=shlex.quote(subject))
+    stores = _NOT_PURGED.format(subject=shlex.quote(subject or ""))
     if plans is not None:
         is_any_kept = any(plan.kept for plan in plans)
         stores = "  - the files listed above as staying.\n" if is_any_kept else ""
+    if subject:
+        print("Run `wakeful run` to retrain without them; that model replaces the champion.")
+    else:
+        print("Run `wakeful run` to retrain without it.")
+        stores += "  - MLflow's runs that were trained on it: their reports draw its windows.\n"
     print(printable(_WHAT_REMAINS.format(stores=stores, prefect=prefect_home(study))))

@@ -7,7 +7,7 @@ from pathlib import Path
 from wakeful.errors import TransientError, WakefulError
 from wakeful.files import digest, file_digest
 from wakeful.progress import warn
-from wakeful.study.ingest.raw import NO_RECORDINGS, cohort_size, read_cards
+from wakeful.study.ingest.raw import NO_RECORDINGS, cohort_size, joined_spellings, read_cards
 from wakeful.study.ingest.sources import Arrivals, new_arrivals
 from wakeful.study.installation import link_package
 from wakeful.study.local_state import read_note, write_note
@@ -72,6 +72,14 @@ def check_backup(study: Study, pending: PendingRun) -> None:
 def check_recordings(study: Study) -> None:
     if not read_cards(study.raw):
         raise WakefulError(NO_RECORDINGS)
+
+
+def warn_of_spellings(study: Study) -> None:
+    for names in joined_spellings(study):
+        warn(
+            f"{' and '.join(names)} count as one person. If they are two, drop one's recordings "
+            "with `wakeful remove --recording`, and add them under a name that differs more."
+        )
 
 
 def commit(study: Study, params: Params) -> str | None:

@@ -9,6 +9,7 @@ import pytest
 from tests.studies import SVM_ONLY, set_params, small_cohort, wakeful
 from tests.study.sharing.lab import add, clone, files_with, first_clone, held, night, write_edf
 from wakeful.errors import WakefulError
+from wakeful.files import digest
 from wakeful.study.ingest import removal
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.registry.model_versions import read_history, version_file
@@ -224,3 +225,38 @@ def test_two_people_train_and_both_end_with_every_subject_and_version(tmp_path):
         assert all(version_file(study, each).exists() for each in history.versions)
         assert json.loads(study.metrics.read_text())["linear_svm"]["n_subjects"] == 4
     assert git(a.root, "rev-parse", "HEAD") == git(b.root, "rev-parse", "HEAD")
+
+
+def test_two_inboxes_with_one_file_name_give_both_visits(lab):
+    a, b, _ = lab
+    for study, seed in ((a, 11), (b, 12)):
+        write_edf(study.inbox / "s01.edf", seed)
+    for study in (a, b, a, b):
+        night(study)
+    assert held(a) == held(b) and [each[0] for each in held(a)].count("s01") == 2
+
+
+def test_a_drop_outranks_a_colleague_s_new_session(lab):
+    a, b, files = lab
+    removal.remove(a, removal.cards_to_remove(a, "anna", None), None)
+    add(b, files, "1.edf,anna,two,calm")
+    for study in (a, b, a):
+        night(study)
+    assert held(a) == held(b) == [("ben", "", "calm")]
+
+
+def test_an_earlier_release_s_withdrawal_covers_its_spelling_and_is_not_pushed_back(lab, tmp_path):
+    a, _, files = lab
+    add(a, files, "3.edf,S1,,calm")
+    commit_record(a, "Not pushed")
+    a.withdrawn.write_text(json.dumps({"format_version": 1, "subjects": [digest("s1")]}))
+    night(a)
+    assert not files_with(signal_of(files / "3.edf"), tmp_path / "backup")
+    assert add(a, files, "4.edf,sub-01,,calm") == ["taken"]
+
+
+def test_a_purge_finds_their_file_in_the_inbox_under_another_name(lab):
+    a, _, files = lab
+    shutil.copy(files / "1.edf", a.inbox / "s09.edf")
+    wakeful(a, "remove", "anna", "--purge", "--yes")
+    assert not files_with(signal_of(files / "1.edf"), a.root)

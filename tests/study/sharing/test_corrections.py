@@ -90,7 +90,8 @@ def test_an_earlier_release_s_cards_get_their_origin_and_its_removals_hold(study
     (study.local / "examined.json").unlink()
     write_note(study, "intake", {each.origin: {"recording": each.id} for each in (kept, dropped)})
     night(study, source)
-    assert read_cards(study.raw) == [kept] and data_hash([kept]) == data_hash(read_cards(study.raw))
+    (migrated,) = read_cards(study.raw)
+    assert migrated.origin == kept.origin and data_hash([migrated]) == data_hash([kept])
 
 
 def test_a_source_that_gave_recordings_and_is_empty_fails(study, source, tmp_path):
@@ -101,3 +102,20 @@ def test_a_source_that_gave_recordings_and_is_empty_fails(study, source, tmp_pat
     shutil.rmtree(study.local)
     (fault,) = night(study, source)
     assert "gave 1 recording and now has none" in fault and "take it out of" in fault
+
+
+def test_a_source_brings_back_neither_wrong_names_nor_a_drop_under_its_old_session(
+    study, source, tmp_path
+):
+    write_manifest(source, "a.edf,s1,one,")
+    night(study, source)
+    write_edf(tmp_path / "a.edf", 1, names=("C4", "C3"))
+    add(study, tmp_path, "in/a.edf,s1,one,calm")
+    add(study, tmp_path, "a.edf,s1,two,calm")
+    before = read_cards(study.raw)
+    shutil.rmtree(study.local)
+    night(study, source)
+    assert read_cards(study.raw) == before
+    removal.remove(study, before, None)
+    night(study, source)
+    assert held(study) == []

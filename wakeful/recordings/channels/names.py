@@ -42,8 +42,13 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     ("reference", re.compile(r"^(?:eeg )?(?:v?ref\w*|reref|gnd|cms|drl|[lr]m|[lr]pa|ear\w*)$")),
     ("reference", re.compile(r"mastoid|earlobe")),
     # An amplifier's other inputs, which some exports name EEG as they do every channel.
-    ("misc", _words("gnd|grd|ground|cms|drl|cm|com|common ?(?:mode)?|bias|srb|iso")),
-    ("misc", _words("spare|auxiliary|auxil|unused|not used|nc|n/c|empty|free|reserved?|extra|ext")),
+    (
+        "misc",
+        re.compile(
+            r"^(?:eeg)?[-_.: ]*(?:gnd|grd|ground|cms|drl|cm|com|common ?(?:mode)?|bias|srb|iso"
+            r"|spare|aux[a-z]*|unused|not used|n/?c|empty|free|res|reserved?|extra|ext)(?![a-z])"
+        ),
+    ),
     (
         "misc",
         re.compile(
@@ -62,11 +67,12 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
 )
 # Fewer numbered channels are as likely to be other sensors. Chosen by judgement.
 _SMALLEST_NUMBERED_CAP = 8
-_SMALLEST_NAMED_CAP = 4
+_SMALLEST_NAMED_CAP = 2
 # Beside electrodes that have their sites' names, an input with a number or a plain word is spare.
 _OTHER_INPUT = re.compile(
     r"eeg[-_.: ]*(?:(?:x|in|ex)?[-_ ]?\d+"
-    r"|(?!left|right|front|centr|occip|pari|tempor)[a-z]{4,} ?\d*)"
+    r"|(?!left|right|f[ro]{2}[ne]|centr|occip|pari|tempor|vert|inion|nasi|sphen|zygo)"
+    r"[a-z]{4,} ?\d*)"
     rf"(?:[-_ ]{_REFERENCE})?"
 )
 

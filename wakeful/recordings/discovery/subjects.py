@@ -35,10 +35,15 @@ _FILING = (
 _CONDITION_FIRST = re.compile(rf"(?i)(?:(?:{_CONDITION})[-_ ]+){{1,3}}(\d{{2,3}}|[^\W\d_][^\W_]*)")
 # As in Band03fat and annaDrowsy.
 _CONDITION_LAST = re.compile(rf"(.*\d|.*[a-z](?=[A-Z]))(?i:{_VISIT})\d*")
-# Two digits may count visits or people, and more count people. A year counts neither.
+# Four digits are a year or a time of day, unless they are padded. A date counts nothing either.
 _WORDS_AND_NUMBER = re.compile(
-    r"(?:[^\W\d_]+[-_ .]+)+[^\W\d_]*(?P<number>(?!(?:19|20)\d\d)\d{2,5})(?![^\W_])"
+    r"[^\W\d_][^\W_]*[-_ .]+(?:[^\W\d_]+[-_ .]*)+"
+    r"(?P<number>00\d+|\d{1,3}|\d{5})(?![^\W_]|[-.]\d\d[-.]\d)"
 )
+_PLACE = re.compile(
+    r"(?i)[ck]lini[ck]|lab\d*$|hospital|^(?:ward|site|study|cent(?:re|er)|cohort|project)\d*$"
+)
+_MOST_FIRST_VISIT = 9  # By judgement.
 _ONLY_A_VISIT = re.compile(rf"(?i)(?:(?:{_VISIT})[-_ \d]*){{1,4}}")
 _NOT_A_PERSON = re.compile(
     rf"(?i)(?:(?:{_VISIT}|{_FILING})[-_ \d]*){{1,6}}|(?:19|20)\d\d-?\d\d-?\d\d.*"
@@ -89,25 +94,27 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
 def _with_counted_people(owners: list[Owner], stems: Sequence[str]) -> list[Owner]:
     """Tell `clinic-night-017`, whose number counts people, from `anna-night-2`."""
     matches = {}
+    numbers = defaultdict(set)
     for index, (owner, stem) in enumerate(zip(owners, stems, strict=True)):
         match = _WORDS_AND_NUMBER.match(stem)
-        if match and owner.is_from_file_name and match["number"] not in owner.subject:
+        if not (match and owner.is_from_file_name) or owner.subject == match["number"]:
+            continue
+        if len(owner.subject) < len(match[0]):
             matches[index] = match
-    names_by_number = defaultdict(set)
-    for index, match in matches.items():
-        names_by_number[int(match["number"])].add(owners[index].subject)
-    # Where several names have the same number, it counts each one's visits.
-    if any(len(names) > 1 for names in names_by_number.values()):
-        return owners
+            numbers[owner.subject].add(int(match["number"]))
     owners = list(owners)
     for index, match in matches.items():
         name, owner = match[0], owners[index]
-        if len(match["number"]) > 2:
+        is_place = bool(_PLACE.search(owner.subject))
+        # One person's visits begin near 1, and a code such as p12 is a person already.
+        may_count_people = min(numbers[owner.subject]) > _MOST_FIRST_VISIT and not re.search(
+            r"\d", owner.subject
+        )
+        if is_place or (may_count_people and len(match["number"]) > 2):
             session = _session((), stems[index], name)
-            owners[index] = Owner(
-                name, session, "the number in the file names", is_from_file_name=True
-            )
-        elif len(names_by_number) > 1:
+            evidence = "the number in the file names"
+            owners[index] = Owner(name, session, evidence, is_from_file_name=True)
+        elif may_count_people and len(numbers[owner.subject]) > 1:
             doubt = (
                 f"it may be of the person '{name}', or visit {match['number']} of the person "
                 f"'{owner.subject}'. List the files in a manifest, with a subject for each."

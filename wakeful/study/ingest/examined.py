@@ -8,8 +8,8 @@ from pathlib import Path
 
 from wakeful.files import digest, remove_file
 from wakeful.study.ingest.checks import Examined
-from wakeful.study.ingest.raw import read_cards
-from wakeful.study.ingest.raw_changes import apply_changes
+from wakeful.study.ingest.raw import origin_of, read_cards, with_origin
+from wakeful.study.ingest.raw_changes import apply_changes, note_new_card
 from wakeful.study.ingest.withdrawal import note_dropped, read_withdrawn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
@@ -43,9 +43,31 @@ def _removals(study: Study) -> str:
 
 
 def migrate_note(study: Study) -> None:
-    """Put into the record what release 0.2.0 and earlier kept only in a note: what was dropped."""
-    if earlier := read_note(study, "intake"):
-        apply_changes(study)
-        taken = {each.get("recording") for each in earlier.values()} - {"", None}
-        note_dropped(study, taken - {card.id for card in read_cards(study.raw)})
-        remove_file(study.local / "intake.json")
+    """Put into the record what release 0.2.0 and earlier kept only in a note.
+
+    That is where each recording came from, which offers were dealt with, and what was dropped.
+    """
+    if not (earlier := read_note(study, "intake")):
+        return
+    apply_changes(study)
+    cards = read_cards(study.raw)
+    signals = {each.get("recording", "")[-8:] for each in earlier.values()} - {""}
+    gone = signals - {card.id[-8:] for card in cards}
+    ids = [each["recording"] for each in earlier.values() if each.get("recording", "")[-8:] in gone]
+    note_dropped(study, ids=ids)
+    for card in cards:
+        # An id ends in the hash of its signal.
+        own = {
+            Path(at): each
+            for at, each in earlier.items()
+            if each.get("recording", "")[-8:] == card.id[-8:]
+        }
+        if own and not card.origin:
+            path = next((at for at in own if at.name == card.file), next(iter(own)))
+            migrated = with_origin(study, card, path)
+            migrated.outdated = tuple(
+                (origin_of(study, at), own[at].get("signature", "")) for at in own
+            )
+            note_new_card(study, migrated)
+    apply_changes(study)
+    remove_file(study.local / "intake.json")

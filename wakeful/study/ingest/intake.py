@@ -14,12 +14,13 @@ from wakeful.study.ingest.checks import Examined, meaning_of, signature
 from wakeful.study.ingest.examined import note_examined
 from wakeful.study.ingest.peak_store import PeakStore
 from wakeful.study.ingest.raw import (
-    FORMAT_VERSION,
     Card,
     cards_of,
     origin_of,
+    place_of,
     read_cards,
     same_subject,
+    with_origin,
 )
 from wakeful.study.ingest.raw_changes import apply_changes, arrivals, note_departure, note_new_card
 from wakeful.study.ingest.withdrawal import note_taken_again, read_withdrawn
@@ -56,7 +57,8 @@ def take_in(
     apply_changes(study)
     admission = _Admission(study, reading, by_hand=by_hand)
     decisions = [admission.decide(examined) for examined in offered]
-    note_taken_again(study, (each.recording for each in decisions))
+    taken = {each.recording for each in decisions}
+    note_taken_again(study, [card for card in admission.cards.values() if card.id in taken])
     apply_changes(study)
 
     finished = []
@@ -104,23 +106,41 @@ class _Admission:
                 reason += f" It is named in {entry.origin}."
             return Decision(path, "set aside", reason=reason)
         if not self.by_hand:
-            if self.withdrawn.has_dropped(self._id_for(entry, examined.content)):
+            if self.withdrawn.has_dropped(
+                self._id_for(entry, examined.content), entry.subject, examined.content
+            ):
                 return Decision(path, "dropped earlier")
-            own = cards_of(entry.subject, self.cards.values())
-            outdated = {offer for card in own for _, offer in card.outdated}
-            if outdated and _offer_digest(self._card_for(examined, None)) in outdated:
-                return Decision(path, "already here")
+            if self._is_outdated(examined):
+                warning = "It was corrected by hand, which stays. `wakeful add` would undo that."
+                return Decision(path, "already here", warnings=(warning,))
         for card in self.cards.values():
             if card.content == examined.content:
                 return self._decide_on_known_signal(examined, card)
         return self._decide_on_new_signal(examined)
 
+    def _is_outdated(self, examined: Examined) -> bool:
+        own = cards_of(examined.entry.subject, self.cards.values())
+        outdated = {offer for card in own for _, offer in card.outdated}
+        if not outdated:
+            return False
+        offered = self._card_for(examined, None)
+        if any(_offer_digest(card) == _offer_digest(offered) for card in own):
+            return False
+        hashes = {examined.signature, _offer_digest(offered)}
+        if not (offered.label or offered.label_files):
+            hashes.add(_files_digest(offered))
+        return not outdated.isdisjoint(hashes)
+
     def _decide_on_new_signal(self, examined: Examined) -> Decision:
         entry = examined.entry
         # An export under the same name is the same recording only if it is of the same visit.
-        place = origin_of(self.study, entry.path), entry.session
+        origin = origin_of(self.study, entry.path)
         own = cards_of(entry.subject, self.cards.values())
-        replaced = next((card for card in own if (card.origin, card.session) == place), None)
+        alike = [card for card in own if (card.origin, card.session) == (origin, entry.session)]
+        # From another clone or machine, that name can be another file, unless the EEG is the same.
+        earlier = [card for card in alike if card.taken_on == place_of(self.study, origin)]
+        earlier += [card for card, _ in self.peaks.sharing(examined.peaks, alike)]
+        replaced = next(iter(earlier), None)
         others = [card for card in self.cards.values() if card is not replaced]
         for card, shared_s in self.peaks.sharing(examined.peaks, others):
             if not same_subject(card.subject, entry.subject):
@@ -153,7 +173,8 @@ class _Admission:
         if has_changed or self._means_otherwise(examined, held):
             return self._copy_in(examined, held, entry)
         if not held.origin:
-            self._add_origin(held, entry.path)
+            self.cards[held.id] = with_origin(self.study, held, entry.path)
+            note_new_card(self.study, self.cards[held.id])
         self.offered_now.add(held.id)
         return Decision(entry.path, "already here")
 
@@ -172,12 +193,6 @@ class _Admission:
                 recording = replace(recording, annotations=())
         return meaning_of(recording, summarise_signal(recording)) != examined.meaning
 
-    def _add_origin(self, held: Card, path: Path) -> None:
-        """Bring a card of format 1 up to date."""
-        update = {"origin": origin_of(self.study, path), "format_version": FORMAT_VERSION}
-        self.cards[held.id] = held.model_copy(update=update)
-        note_new_card(self.study, self.cards[held.id])
-
     def _id_for(self, entry: ManifestRow, content: str) -> str:
         words = [safe_name(word) for word in (self._spelling(entry), entry.session) if word]
         return "_".join([*words, content[:8]])
@@ -192,7 +207,7 @@ class _Admission:
         entry = entry or examined.entry
         own = cards_of(entry.subject, self.cards.values())
         last_position = max((card.position for card in own), default=0)
-        sources = _sources(examined, entry)
+        sources, origin = _sources(examined, entry), origin_of(self.study, entry.path)
         return Card(
             id=self._id_for(entry, examined.content),
             subject=self._spelling(entry),
@@ -206,7 +221,8 @@ class _Admission:
             dead_channels=examined.dead_channels,
             simulated=examined.simulated,
             checksums={name: file_digest(path) for name, path in sources.items()},
-            origin=origin_of(self.study, entry.path),
+            origin=origin,
+            taken_on=place_of(self.study, origin),
         )
 
     def _copy_in(
@@ -238,12 +254,14 @@ class _Admission:
 
     def _outdated(self, replaced: Card, card: Card) -> tuple[tuple[str, str], ...]:
         """List what sources may still offer of a recording, and must not bring back."""
-        offers = {*replaced.outdated, (replaced.origin, _offer_digest(replaced))}
+        hashes = _offer_digest(replaced), _files_digest(replaced)
+        offers = {*replaced.outdated, *((replaced.origin, each) for each in hashes)}
+        current = _offer_digest(card), _files_digest(card)
         return tuple(
             (origin, offer)
             for origin, offer in sorted(offers)
             # A source that has itself changed no longer holds the old one.
-            if offer != _offer_digest(card) and (self.by_hand or origin != card.origin)
+            if offer not in current and (self.by_hand or origin != card.origin)
         )
 
 
@@ -251,6 +269,11 @@ def _sources(examined: Examined, entry: ManifestRow) -> dict[str, Path]:
     """Give the files to copy, by their names in the recording's folder."""
     labels = {f"labels/{at}/{path.name}": path for at, path in enumerate(entry.label_files, 1)}
     return {path.name: path for path in examined.files} | labels
+
+
+def _files_digest(card: Card) -> str:
+    files = [each for name, each in card.checksums.items() if name not in card.label_files]
+    return digest(card.reading, sorted(files))
 
 
 def _offer_digest(card: Card) -> str:

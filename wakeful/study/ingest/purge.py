@@ -13,12 +13,20 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from wakeful.study.ingest.raw import CARD, read_cards
-from wakeful.study.ingest.withdrawal import recording_hash, subject_hashes
+from wakeful.files import digest, file_digest, remove_file
+from wakeful.study.ingest.raw import CARD, origin_of, read_cards
+from wakeful.study.ingest.sources import mirrors
+from wakeful.study.ingest.withdrawal import read_withdrawn, recording_hash, subject_hashes
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
 from wakeful.study.services.dvc_files import parse_yaml
-from wakeful.study.services.dvc_stores import LISTING, ObjectStore, note_use, open_stores
+from wakeful.study.services.dvc_stores import (
+    LISTING,
+    ObjectStore,
+    note_use,
+    open_cache,
+    open_stores,
+)
 
 _SHARED_TABLES = ("recordings.parquet", "predictions.parquet")
 
@@ -33,6 +41,8 @@ class StorePurge:
     listings: set[str]
     kept: dict[str, str]
     """The name in the study, by the path in the store, of files that something else needs too."""
+    is_empty: bool = False
+    """Whether the store holds nothing at all."""
 
 
 @dataclass
@@ -43,7 +53,7 @@ class _Found:
     """The listings that name a file of theirs."""
 
 
-def plan_purge(study: Study, hashes: set[str]) -> list[StorePurge]:
+def plan_purge(study: Study, hashes: set[str], *, only_cache: bool = False) -> list[StorePurge]:
     """Find what `purge` would delete from each store. Every remote must answer.
 
     `hashes` name subjects and recordings, as in `Withdrawn.purged`.
@@ -52,7 +62,7 @@ def plan_purge(study: Study, hashes: set[str]) -> list[StorePurge]:
         card for card in read_cards(study.raw) if not _is_named(card.id, card.subject, hashes)
     ]
     with dvc.repository(study) as repo:
-        stores = open_stores(study, repo)
+        stores = [open_cache(repo)] if only_cache else open_stores(study, repo)
         cache = stores[0]
         stages = list(_recorded_stages(study))
         own: set[str] = set()
@@ -74,8 +84,9 @@ def plan_purge(study: Study, hashes: set[str]) -> list[StorePurge]:
 def purge(study: Study, plans: list[StorePurge]) -> None:
     """Delete the files, in such an order that `plan_purge` finds the rest if it is cut short."""
     by_name = {plan.name: plan for plan in plans}
+    _delete_copies(study, plans)
     with dvc.repository(study) as repo:
-        cache, *remotes = open_stores(study, repo)
+        cache, *remotes = open_stores(study, repo) if len(plans) > 1 else [open_cache(repo)]
         # DVC takes a listing on a remote as proof that all its files are there.
         for remote in remotes:
             for listing in by_name[remote.name].listings:
@@ -88,6 +99,19 @@ def purge(study: Study, plans: list[StorePurge]) -> None:
                 store.delete({key for key, name in files.items() if name.endswith(CARD) == is_card})
         for remote in remotes:
             note_use(study, remote.url, is_used=not remote.is_empty())
+
+
+def _delete_copies(study: Study, plans: list[StorePurge]) -> None:
+    """Delete the same bytes from the inbox and its like, whatever they are called there."""
+    keys = {key for plan in plans for key, name in plan.files.items() if "/labels/" not in name}
+    withdrawn = read_withdrawn(study)
+    for folder in (study.inbox, study.quarantine, *mirrors(study)) if keys else ():
+        for path in [each for each in folder.rglob("*") if each.is_file()]:
+            if path.stat().st_size and file_digest(path, "md5") in keys:
+                remove_file(path)
+                if folder not in (study.inbox, study.quarantine):
+                    withdrawn.files.add(digest(origin_of(study, path)))
+    withdrawn.save(study)
 
 
 def _recorded_stages(study: Study) -> Iterator[dict[str, Any]]:
@@ -152,4 +176,5 @@ def _in_store(store: ObjectStore, found: _Found, own: set[str]) -> StorePurge:
         files={key: name for key, name in present.items() if key not in needed},
         listings=found.listings & store.hashes if store.is_remote else set(),
         kept={store.path(key): present[key] for key in sorted(needed)},
+        is_empty=store.is_remote and not store.hashes,
     )

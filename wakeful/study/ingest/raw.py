@@ -1,5 +1,7 @@
 """`data/raw`: a folder for each recording, with its files and a metadata file (its card)."""
 
+import platform
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from wakeful.errors import WakefulError
-from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.files import digest, file_digest, read_json, read_versioned, write_json
 from wakeful.progress import counted
 from wakeful.recordings.discovery.subjects import subject_identity
 from wakeful.recordings.reading import ReadingSettings, open_recording
@@ -43,13 +45,17 @@ class Card(BaseModel):
     """The SHA-256 of every file in the folder."""
     origin: str = ""
     """The file that it was copied from, as `origin_of` writes it. Format 1 did not say."""
+    taken_on: str = ""
+    """A hash of the machine or clone on which `origin` means that file, as `place_of` gives it."""
     outdated: tuple[tuple[str, str], ...] = ()
-    """The origin and `offer_digest` of what was corrected by hand, and a source may still hold."""
+    """The origin and a hash of what was corrected by hand, and a source may still hold."""
 
     @property
     def facts(self) -> dict[str, Any]:
         """Everything that affects its tables, in the form that format 1 was hashed in."""
-        return self.model_dump(mode="json", exclude={"origin", "outdated"}) | {"format_version": 1}
+        return self.model_dump(mode="json", exclude={"origin", "taken_on", "outdated"}) | {
+            "format_version": 1
+        }
 
     @property
     def fingerprint(self) -> str:
@@ -79,6 +85,21 @@ def origin_of(study: Study, path: Path) -> str:
     return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
 
 
+def place_of(study: Study, origin: str) -> str:
+    """Hash where an origin holds. Each clone has its own inbox, and each machine its own disks."""
+    if origin.startswith(f"{study.local.name}/"):
+        return ""  # A copy of a remote source, which is the same for all.
+    root = "" if Path(origin).is_absolute() else str(study.root.resolve())
+    return digest(platform.node(), root)[:12]
+
+
+def with_origin(study: Study, card: Card, path: Path) -> Card:
+    """Bring a card of format 1 up to date."""
+    origin = origin_of(study, path)
+    update = {"origin": origin, "taken_on": place_of(study, origin)}
+    return card.model_copy(update=update | {"format_version": FORMAT_VERSION})
+
+
 def same_subject(one: str, other: str) -> bool:
     return subject_identity(one) == subject_identity(other)
 
@@ -90,6 +111,15 @@ def read_cards(folder: Path) -> list[Card]:
     for card in sorted(cards, key=lambda card: card.subject):
         card.subject = spellings.setdefault(subject_identity(card.subject), card.subject)
     return sorted(cards, key=lambda card: (card.subject, card.position, card.id))
+
+
+def joined_spellings(study: Study) -> list[list[str]]:
+    """Give each group of subjects' names that `read_cards` takes for one person."""
+    groups = defaultdict(set)
+    for path in study.raw.glob(f"*/{CARD}"):
+        subject = read_json(path)["subject"]
+        groups[subject_identity(subject)].add(subject)
+    return [sorted(names) for names in groups.values() if len(names) > 1]
 
 
 def cards_of(subject: str, cards: Iterable[Card]) -> list[Card]:

@@ -47,7 +47,7 @@ def remove(study: Study, cards: list[Card], withdrawing: str | None) -> bool:
     if withdrawing:
         note_withdrawal(study, withdrawing, [card.content for card in cards])
     else:
-        note_dropped(study, [card.id for card in cards])
+        note_dropped(study, cards)
     return clear_removed(study)
 
 
@@ -57,7 +57,8 @@ def removed_cards(study: Study) -> list[Card]:
     return [
         card
         for card in read_cards(study.raw)
-        if withdrawn.covers(card.subject, card.content) or withdrawn.has_dropped(card.id)
+        if withdrawn.covers(card.subject, card.content)
+        or withdrawn.has_dropped(card.id, card.subject, card.content)
     ]
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from wakeful.files import digest, read_versioned, write_json
 from wakeful.recordings.discovery.subjects import subject_identity
+from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
 
 FORMAT_VERSION = 2
@@ -38,8 +39,8 @@ class Withdrawn(BaseModel):
     def covers(self, subject: str, content: str = "") -> bool:
         return not self.subjects.isdisjoint(subject_hashes(subject)) or content in self.contents
 
-    def has_dropped(self, recording_id: str) -> bool:
-        return recording_hash(recording_id) in self.dropped
+    def has_dropped(self, recording_id: str, subject: str, content: str) -> bool:
+        return not self.dropped.isdisjoint(_recording_hashes(recording_id, subject, content))
 
     def save(self, study: Study) -> None:
         if study.withdrawn.exists() or self != Withdrawn():
@@ -48,9 +49,9 @@ class Withdrawn(BaseModel):
 
 
 def subject_hashes(subject: str) -> set[str]:
-    # Format 1 folded only the letter case.
+    # Format 1 folded only the letter case, and its hashes must cover no other spelling.
     spelling = unicodedata.normalize("NFKC", subject).strip().casefold()
-    return {digest(subject_identity(subject)), digest(spelling)}
+    return {digest("person", subject_identity(subject)), digest(spelling)}
 
 
 def recording_hash(recording_id: str) -> str:
@@ -70,14 +71,23 @@ def note_withdrawal(study: Study, subject: str, contents: Iterable[str]) -> None
     withdrawn.save(study)
 
 
-def note_dropped(study: Study, recording_ids: Iterable[str]) -> None:
+def _recording_hashes(recording_id: str, subject: str, content: str) -> set[str]:
+    # A source may offer the same signal under another session, and so with another id.
+    return {recording_hash(recording_id), digest("signal", subject_identity(subject), content)}
+
+
+def _hashes_of(cards: Iterable[Card]) -> set[str]:
+    return set().union(*(_recording_hashes(each.id, each.subject, each.content) for each in cards))
+
+
+def note_dropped(study: Study, cards: Iterable[Card] = (), ids: Iterable[str] = ()) -> None:
     withdrawn = read_withdrawn(study)
-    withdrawn.dropped.update(map(recording_hash, recording_ids))
+    withdrawn.dropped.update(_hashes_of(cards), map(recording_hash, ids))
     withdrawn.save(study)
 
 
-def note_taken_again(study: Study, recording_ids: Iterable[str]) -> None:
-    withdrawn, hashes = read_withdrawn(study), set(map(recording_hash, recording_ids))
+def note_taken_again(study: Study, cards: Iterable[Card]) -> None:
+    withdrawn, hashes = read_withdrawn(study), _hashes_of(cards)
     if hashes & withdrawn.dropped:
         for each in (withdrawn.dropped, withdrawn.purged, withdrawn.pending):
             each.difference_update(hashes)

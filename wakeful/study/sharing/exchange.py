@@ -1,18 +1,22 @@
 """Pulling before a run and pushing after it, with every withdrawal honoured in between."""
 
+from functools import partial
+
 from wakeful.errors import TransientError, WakefulError
 from wakeful.files import digest
-from wakeful.progress import counted, say
+from wakeful.progress import counted, say, warn
 from wakeful.study.ingest.examined import migrate_note
 from wakeful.study.ingest.purge import plan_purge, purge
+from wakeful.study.ingest.raw import read_cards
 from wakeful.study.ingest.raw_changes import apply_changes, has_journal
 from wakeful.study.ingest.removal import clear_removed, removed_cards
 from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.params import Params
+from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
-from wakeful.study.services.dvc_push import push_data
+from wakeful.study.services.dvc_push import note_earlier_pushes, push_data
 from wakeful.study.sharing.merge import merge_upstream
 
 
@@ -36,7 +40,7 @@ def pull(study: Study) -> None:
     if not git.is_behind(study):
         return
     # Before the merge, after which a recording that a colleague corrected would look dropped.
-    migrate_note(study)
+    migrate(study)
     git.commit_record(study, "Record this clone's changes")
     merge_upstream(study)
     apply_changes(study)
@@ -44,17 +48,27 @@ def pull(study: Study) -> None:
     say("Took your colleagues' commits.")
 
 
+def migrate(study: Study) -> None:
+    """Put into the record what earlier releases kept elsewhere, or not at all."""
+    is_earlier = any(card.format_version == 1 for card in read_cards(study.raw))
+    if is_earlier and not study.used_remotes.exists() and load_params(study).operations.push:
+        note_earlier_pushes(study)
+    migrate_note(study)
+
+
 def honour_removals(study: Study) -> None:
     """Delete from this clone's folders what any clone has taken out of the study."""
     apply_changes(study)
-    migrate_note(study)
+    migrate(study)
     withdrawn = read_withdrawn(study)
     stamp = digest(sorted(withdrawn.subjects | withdrawn.purged))
     is_new = (
         bool(withdrawn.subjects | withdrawn.purged)
         and read_note(study, "cleared").get("stamp") != stamp
     )
-    if is_new or removed_cards(study):
+    if cards := removed_cards(study):
+        say(f"Taking out {counted(len(cards), 'recording')}, as data/withdrawn.json says.")
+    if is_new or cards:
         clear_removed(study)
         write_note(study, "cleared", {"stamp": stamp})
 
@@ -64,34 +78,52 @@ def push(study: Study, params: Params) -> None:
     _check_pulled(study, params)
     finish_purges(study, params)
     if params.operations.push:
-        if push_data(study):
+        if push_data(study, partial(_withdrawn_files, study)):
             say("Pushed the data and results to the DVC remote.")
         if _push_record(study, params, "Note the remote that holds the data"):
             say("Pushed the record to the git remote.")
 
 
-def finish_purges(study: Study, params: Params) -> bool:
-    """Delete what is purged from the cache and the remotes. The clone must have just pulled."""
+def finish_purges(study: Study, params: Params) -> None:
+    """Delete what is purged from the cache and, while it is pending, from the remotes.
+
+    The clone must have just pulled.
+    """
     withdrawn = read_withdrawn(study)
     # A merge can bring commits, and with them files, that an earlier purge did not know of.
     merges = git.git(study.root, "rev-list", "--merges", "--max-count=1", "HEAD")
-    stamp = digest(sorted(withdrawn.purged), merges)
-    is_done = not withdrawn.is_purge_pending and read_note(study, "purged").get("stamp") == stamp
-    if is_done or not withdrawn.to_purge:
-        return False
-    plans = plan_purge(study, withdrawn.to_purge)
-    # The remotes' older lists of recordings go, so the one that stays must be there first.
-    if params.operations.push:
-        push_data(study, only_raw=True)
-    _push_record(study, params, "Take recordings out of the study")
+    stamp = digest(sorted(withdrawn.to_purge), merges)
+    is_pending = withdrawn.is_purge_pending
+    if not withdrawn.to_purge or (
+        not is_pending and read_note(study, "purged").get("stamp") == stamp
+    ):
+        return
+    plans = plan_purge(study, withdrawn.to_purge, only_cache=not is_pending)
+    if is_pending:
+        # The remotes' older lists of recordings go, so the one that stays must be there first.
+        if params.operations.push:
+            push_data(study, only_raw=True)
+        _push_record(study, params, "Take recordings out of the study")
     purge(study, plans)
-    withdrawn.pending.clear()
-    withdrawn.save(study)
-    _push_record(study, params, "Finish a purge")
+    if is_pending:
+        withdrawn = read_withdrawn(study)
+        withdrawn.pending.clear()
+        withdrawn.save(study)
+        _push_record(study, params, "Finish a purge")
     write_note(study, "purged", {"stamp": stamp})
     if counts := [f"{counted(len(p.files), 'file')} from {p.name}" for p in plans if p.files]:
         say(f"Deleted {', '.join(counts)}. Commits that had them can no longer be audited.")
-    return True
+    for plan in plans:
+        if plan.is_empty:
+            warn(f"The DVC {plan.name} is empty. If it is not mounted, mount it and purge again.")
+
+
+def _withdrawn_files(study: Study) -> set[str]:
+    """Find the withdrawn subjects' files in the cache. Earlier releases did not note a purge."""
+    withdrawn = read_withdrawn(study)
+    if not (hashes := withdrawn.subjects | withdrawn.to_purge):
+        return set()
+    return set(plan_purge(study, hashes, only_cache=True)[0].files)
 
 
 def _check_pulled(study: Study, params: Params) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from wakeful.errors import WakefulError
 from wakeful.files import remove_file, write_text
+from wakeful.progress import warn
 from wakeful.recordings.discovery.subjects import subject_identity
 from wakeful.study.ingest.raw import CARD
 from wakeful.study.ingest.withdrawal import read_withdrawn
@@ -42,13 +43,21 @@ def merge_recordings(merged: Study, sides: Sides) -> None:
         alike = {name: each for name, each in ours.items() if theirs.get(name) == each}
         changed: dict[str, _Change] = {}
         for name, folder in (*ours.items(), *theirs.items()):
-            if name in alike or folder == base.get(name) or withdrawn.has_dropped(name):
+            if name in alike or folder == base.get(name):
                 continue
             card = _card(stores, folder[f"{name}/{CARD}"])
-            if withdrawn.covers(card["subject"], card["content"]):
+            if withdrawn.covers(card["subject"], card["content"]) or withdrawn.has_dropped(
+                name, card["subject"], card["content"]
+            ):
                 continue
             before = base.get(name, {}).get(f"{name}/{CARD}")
             is_correction = not before or _claims(_card(stores, before)) != _claims(card)
+            if before and not (name in ours and name in theirs):  # The other side has replaced it.
+                if is_correction and name in ours:
+                    raise _conflict(card)
+                if is_correction:
+                    warn(f"A colleague corrected {card['file']}, which you replaced. Yours stays.")
+                continue
             change = _Change(card, folder, is_correction)
             changed[card["content"]] = _joined(changed.get(card["content"], change), change)
         folders = [*alike.values(), *(each.folder for each in changed.values())]
@@ -60,12 +69,16 @@ def _joined(ours: _Change, theirs: _Change) -> _Change:
     if not theirs.is_correction:
         return ours
     if ours.is_correction and _claims(ours.card) != _claims(theirs.card):
-        raise WakefulError(
-            f"You and a colleague have each added or corrected {ours.card['file']}, with another "
-            "subject, session, labels or header, so the two clones were not joined. Drop it with "
-            f"`wakeful remove --recording {ours.card['id']}`, run again, and add the right one."
-        )
+        raise _conflict(ours.card)
     return theirs
+
+
+def _conflict(card: dict[str, Any]) -> WakefulError:
+    return WakefulError(
+        f"You and a colleague have each added or corrected {card['file']} in another way, so the "
+        f"two clones were not joined. Drop it with `wakeful remove --recording {card['id']}`, run "
+        "again, and add the right one."
+    )
 
 
 def _claims(card: dict[str, Any]) -> list[Any]:

@@ -27,8 +27,8 @@ from wakeful.recordings.formats.stored import (
 from wakeful.recordings.formats.text.structure import TextStructure, find_structure
 
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
-# By judgement. A counter that wraps at 4 has three equal steps in four, and a wave at most half.
-_COUNTING_SHARE, _FEWEST_STEPS = 0.7, 16
+# By judgement. A counter that wraps at 3 has two equal steps in three, and a wave at most half.
+_COUNTING_SHARE, _FEWEST_STEPS = 0.62, 16
 _UNIX_ZERO = datetime(1970, 1, 1)
 _TIME = re.compile(r"(?i)(?:t|times?|time[_ ]?stamps?)(?:[_ ]*[(\[]?(ms|s|sec)[)\]]?)?")
 _UNUSED = re.compile(

@@ -23,11 +23,11 @@ _EVENT = re.compile(
     r"|(?:limb|leg) movement|^position|^(?:supine|prone|upright)$|cardia"
 )
 _EDGE = re.compile(r"(.+?)[-_ :/]+(start|begin|stop|end)|(start|begin|stop|end)[-_ :/]+(.+)")
-# Both were chosen by judgement: times this close are one, and quicker marks are stimuli.
+# All were chosen by judgement: times this close are one, and quicker marks are stimuli.
 _SAME_TIME_S = 0.05
 _SHORTEST_EPOCH_S = 4.0
-_USUAL_EPOCHS_S = (30.0, 20.0, 15.0, 10.0, 5.0, 4.0)
-_FEWEST_FOR_A_GRID = 3
+_USUAL_EPOCHS_S = (30.0, 20.0, 10.0)
+_ON_GRID_S = 0.25
 
 
 def join_starts_and_stops(
@@ -142,7 +142,8 @@ def events_off_the_grid(
     """Find the rows without a state that lie between the epochs on which all stages begin."""
     stages = _stages({item.text for item in items}, settings)
     onsets_s = sorted({item.onset_s for item in items if item.text in stages})
-    if len(onsets_s) < _FEWEST_FOR_A_GRID:
+    # Sleep is always scored in epochs. Other stages need a third to show a grid.
+    if len(onsets_s) < (2 if any(map(_SLEEP.fullmatch, stages)) else 3):
         return []
     since_s = [onset_s - onsets_s[0] for onset_s in onsets_s]
     epochs_s = [settings.epoch_s] if settings.epoch_s else _USUAL_EPOCHS_S
@@ -166,7 +167,7 @@ def _stages(keys: Collection[str], settings: LabelSettings) -> set[str]:
 
 
 def _is_on_grid(time_s: float, epoch_s: float) -> bool:
-    return abs((time_s + epoch_s / 2) % epoch_s - epoch_s / 2) <= _SAME_TIME_S
+    return abs((time_s + epoch_s / 2) % epoch_s - epoch_s / 2) <= _ON_GRID_S
 
 
 def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bool:
