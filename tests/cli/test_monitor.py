@@ -67,7 +67,7 @@ def test_the_view_shows_the_baseline_the_rule_and_the_alarms(trained):
             console.print(view.render())
         screens.append(screen.get())
     assert "[red]cap" in screens[0] and "not a safety or medical device" in screens[0]
-    assert "recording the baseline, 4 of 20 s" in screens[3]
+    assert "recording the baseline, 9 of 20 s" in screens[3]
     assert any("ALERTNESS: drowsy" in each and "THEN drowsy" in each for each in screens)
     # The last state must not stay on show while nothing is known.
     assert "SIGNAL: lost" in screens[-1] and "confidence" not in screens[-1]
@@ -80,6 +80,7 @@ def test_the_view_shows_the_baseline_the_rule_and_the_alarms(trained):
         ("rules", ["--stream", "cap"], "for a live stream"),
         ("rules", ["--rename", "P3"], "no pair"),
         ("rules", ["--unit", "amps"], "no voltage"),
+        ("rules", ["--out", "session.edf"], "JSON lines, and no recording"),
     ],
 )
 def test_mistakes_are_refused(trained, name, options, message):

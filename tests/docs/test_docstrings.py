@@ -10,6 +10,7 @@ import wakeful
 import wakeful.models
 from tests.studies import computed_study
 from wakeful.inference.api import Model
+from wakeful.inference.streaming import Stream
 from wakeful.study.api import StudyView
 
 PROMISED = [
@@ -17,7 +18,7 @@ PROMISED = [
 ]
 OWN_METHODS = [
     method
-    for owner in (*PROMISED, Model, StudyView)
+    for owner in (*PROMISED, Model, Stream, StudyView)
     if inspect.isclass(owner)
     for name, method in inspect.getmembers(owner, inspect.isfunction)
     if not name.startswith("_") and method.__module__.startswith("wakeful")

@@ -295,5 +295,5 @@ def test_a_stage_s_message_is_shown_once(copy):
     )
     done = wakeful(copy, "run", check=False)
     assert done.returncode == 1
-    assert done.stderr.startswith("Error: Experiment odd: subject sim01 has no usable window")
+    assert done.stderr.startswith("Error: Experiment odd: no usable window")
     assert len(done.stderr.splitlines()) == 1

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
     from wakeful.inference.live.monitor import Event
 
+_SIGNAL_SUFFIXES = (".edf", ".bdf", ".xdf", ".fif", ".set", ".vhdr", ".eeg", ".cnt", ".gdf")
 _HISTORY = 60
 _LOG_LINES = 5
 _BAR_WIDTH = 20
@@ -84,8 +85,9 @@ def monitor(
     from wakeful.inference.export.destinations import check_destination
     from wakeful.inference.files import open_source
     from wakeful.inference.live.lsl import LiveStream, Overrides
-    from wakeful.inference.live.monitor import Monitor, chosen_alarm, require_causal, time_of
+    from wakeful.inference.live.monitor import Monitor, chosen_alarm, time_of
     from wakeful.inference.live.replay import Replay
+    from wakeful.inference.streaming import require_causal
     from wakeful.progress import warn
 
     if replay and (stream or network or channels or channel_type):
@@ -104,6 +106,10 @@ def monitor(
     if out:
         inputs = [model_path, *calibration.files, *(recording.files if recording else ())]
         check_destination(out, inputs)
+    if out and out.suffix.lower() in _SIGNAL_SUFFIXES:
+        raise WakefulError(
+            f"{out}: --out writes JSON lines, and no recording. Name it {out.stem}.jsonl."
+        )
     if not alarm.states and alarm.threshold is None:
         option = "--alarm-on STATE" if model.states else "--alarm-above VALUE"
         warn(f"Nothing that this model predicts raises an alarm. Choose what does with {option}.")

@@ -1,7 +1,7 @@
 """The model object that `wakeful.load_model` returns."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from wakeful.inference.baselines import read_baseline
 from wakeful.inference.files import open_source, predict_recording
 from wakeful.inference.loading import SIMULATED, describe, with_renames
 from wakeful.inference.model import ModelFile
+from wakeful.inference.streaming import Stream, require_causal
 
 
 class Model:
@@ -101,6 +102,36 @@ class Model:
         for notice in (*calibration.warnings, *reading_warnings, *scored.warnings):
             warnings.warn(str(notice), stacklevel=2)
         return scored.table
+
+    def stream(
+        self, channel_names: Sequence[str], rate_hz: float, *, baseline: Any = None
+    ) -> Stream:
+        """Follow a signal as it arrives, as `wakeful monitor` does.
+
+        Parameters
+        ----------
+        channel_names : sequence of str
+            A name for each row of the samples. Channels that the model does not use may be there.
+        rate_hz : float
+            The sampling rate.
+        baseline : path, mne.io.Raw, or a list of either, optional
+            As in `predict`. By default a calibrated model takes the start of the signal.
+
+        Returns
+        -------
+        Stream
+            Its ``push(samples)`` takes channels × samples in µV. Joined, the tables that it
+            returns are the rows of `predict`, however the signal is divided.
+        """
+        model = self._file
+        require_causal(model)
+        calibration = read_baseline(model, model.reader(), baseline)
+        stream = Stream(model, channel_names, rate_hz, calibration.windows)
+        if model.simulated:
+            warnings.warn(SIMULATED, stacklevel=2)
+        for notice in calibration.warnings:
+            warnings.warn(str(notice), stacklevel=2)
+        return stream
 
     def __repr__(self) -> str:
         return f"<Model {describe(self._file)}>"

@@ -94,9 +94,12 @@ def predict_recording(
         )
         warnings.append(Notice("unanswered", message))
     warnings += warn_of_smaller_cap(model, _mostly_bad(model, extraction), recording.channels)
+    return ScoredRecording(as_table(columns), [each.about(recording.path) for each in warnings])
+
+
+def as_table(columns: Columns) -> pd.DataFrame:
     texts = {name: "string" for name, values in columns.items() if values.dtype == object}
-    table = pd.DataFrame(columns).astype(texts)
-    return ScoredRecording(table, [each.about(recording.path) for each in warnings])
+    return pd.DataFrame(columns).astype(texts)
 
 
 def trials_of(model: ModelFile, recording: Recording, events: Sequence[Path]) -> Trials:

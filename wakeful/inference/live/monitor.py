@@ -10,18 +10,14 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
 from wakeful.features.montage.resolve import Montage
-from wakeful.features.result import Extraction
-from wakeful.features.stream import FeatureStream
-from wakeful.inference.files import baseline_from
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
-from wakeful.inference.rows import FEATURES, RowMaker, warn_of_needed_inputs
 from wakeful.inference.signal_alarm import SignalFaults
-from wakeful.inference.smaller_caps import warn_of_smaller_cap
-from wakeful.notices import Notice
+from wakeful.inference.streaming import RowStream
 from wakeful.recordings.labels.settings import label_key
 from wakeful.scoring.alarm import Alarm, AlarmRule
 from wakeful.scoring.calibration import GoodWindows
+from wakeful.scoring.scorer import Columns
 
 FORMAT_VERSION = 1
 LOST_AFTER_S = 2.0
@@ -59,19 +55,6 @@ def chosen_alarm(model: ModelFile, states: Sequence[str], above: float | None) -
     return AlarmRule.of(settings, model.states, model.recipe.windows.step_s, above)
 
 
-def require_causal(model: ModelFile) -> None:
-    if not model.feature_set.causal:
-        cause = f"its features ({model.feature_set.kind}) are fitted to the whole recording"
-    elif model.experiment.calibration.kind == "whole_recording":
-        cause = "it is calibrated on the average of the whole recording"
-    else:
-        return
-    raise WakefulError(
-        f"Model {model.name} cannot follow a stream: {cause}, so it needs the future. Score the "
-        "finished file with `wakeful predict`, or choose another model."
-    )
-
-
 class Monitor:
     """Turns chunks into events. Its memory does not grow with time.
 
@@ -85,12 +68,10 @@ class Monitor:
         alarm: AlarmRule | None = None,
         calibration: Sequence[GoodWindows] = (),
     ) -> None:
-        require_causal(model)
         self._model = model
         self._montage = montage
         self._rule = alarm or model.alarm_rule
-        self._stream = FeatureStream(montage, {FEATURES: model.feature_set}, diagnose=True)
-        self._rows = RowMaker(model, baseline_from(model, calibration), self._rule)
+        self._stream = RowStream(model, montage, self._rule, calibration)
         self._baseline_s = 0.0
         if model.experiment.calibration.uses_start and not calibration:
             self._baseline_s = model.experiment.calibration.seconds
@@ -100,7 +81,6 @@ class Monitor:
         self._signal_end_s = 0.0
         self._window_end_s = 0.0
         self._faults = SignalFaults(self._rule)
-        self._has_lacked_inputs = False
 
     def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
         yield {
@@ -115,12 +95,7 @@ class Monitor:
             "alarm_threshold": self._rule.threshold if self._model.states else None,
             "notice": NOTICE,
         }
-        montage = self._montage
-        if montage.recipe.quality.repair:
-            working = [each.row for each in montage.sources if not each.channel.marked_bad]
-            absent = [name for row, name in enumerate(montage.names) if row not in working]
-            yield from self._warnings(warn_of_smaller_cap(self._model, absent, montage.channels))
-        yield from self._warnings(self._stream.header_warnings)
+        yield from self._warnings()
         for chunk in chunks:
             yield from self.feed(chunk)
         yield from self._windows(self._stream.finish())
@@ -158,22 +133,16 @@ class Monitor:
         if self._signal_end_s - self._window_end_s > grid.length_s + grid.step_s + LOST_AFTER_S:
             yield from self._signal_fails(self._signal_end_s, "dropouts")
 
-    def _windows(self, extraction: Extraction) -> Iterator[Event]:
-        if len(extraction.onset_s) == 0:
-            return
-        columns = self._rows.push(extraction)
+    def _windows(self, columns: Columns) -> Iterator[Event]:
         for row in zip(*(values.tolist() for values in columns.values()), strict=True):
             window = {name: _or_none(cell) for name, cell in zip(columns, row, strict=True)}
             yield {"event": "window", **window}
             yield from self._alarm_changes(window)
-        yield from self._warnings(extraction.warnings)
-        if not self._has_lacked_inputs and (warnings := warn_of_needed_inputs(columns)):
-            self._has_lacked_inputs = True
-            yield from self._warnings(warnings)
+        yield from self._warnings()
 
-    def _warnings(self, warnings: Iterable[Notice]) -> Iterator[Event]:
+    def _warnings(self) -> Iterator[Event]:
         time_s = round(self._window_end_s, 6)
-        for each in warnings:
+        for each in self._stream.new_warnings():
             yield {
                 "event": "warning",
                 "time_s": time_s,
