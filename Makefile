@@ -34,9 +34,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/uv pip install --quiet --python $(VENV) --no-deps --reinstall --target $(SHIPPED) .
-	cd $(SHIPPED) && for platform in $(PLATFORMS); do \
-		../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache/$$platform \
-			--platform $$platform wakeful || exit 1; done
+	cd $(SHIPPED) && printf '%s\n' $(PLATFORMS) | xargs -P 3 -I {} \
+		../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache/{} \
+			--platform {} wakeful
 	cd $(SHIPPED) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 docs: install

@@ -22,3 +22,12 @@ def require(present, reason):
 def shared_data():
     require(SHARED_DATA.is_dir(), "the real recordings in ../shared/data are absent")
     return SHARED_DATA
+
+
+def pytest_collection_modifyitems(items):
+    """Start long tests that stand alone first, so that no worker is left with one at the end."""
+
+    def is_long_and_alone(item):
+        return bool(item.get_closest_marker("slow")) and not item.get_closest_marker("xdist_group")
+
+    items.sort(key=is_long_and_alone, reverse=True)

@@ -162,6 +162,7 @@ def test_a_missing_plug_in_is_named_without_colours(lab):
     assert dvc.cause_of(Exception("see <\x1b[36mhere\x1b[39m>.")) == "see <here>"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_any_sequence_of_changes_gives_what_a_plain_model_says(tmp_path, seed):
     """Each clone changes only recordings that it owns, so that no two changes conflict."""
