@@ -57,3 +57,5 @@ check-arm64 check-exfat: check-%: install
 lock: install
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
 		--all-extras pyproject.toml --output-file requirements.lock
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
+		--group monitor --constraint requirements.lock --output-file requirements-monitor.lock

@@ -36,6 +36,7 @@ nav:
       - how-to/use-a-headband.md
       - how-to/score-a-recording.md
       - how-to/monitor-a-stream.md
+      - how-to/install-on-a-laptop.md
       - how-to/compare-models.md
       - how-to/compare-your-own-model.md
       - how-to/retrain-nightly.md

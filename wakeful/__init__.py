@@ -16,7 +16,7 @@ set_defaults()
 
 
 def __getattr__(name: str) -> Any:
-    # On first use, since these bring in pandas, SciPy and DuckDB.
+    # On first use, since these bring in pandas and SciPy.
     if name in __all__:
         return getattr(import_module("wakeful.study.api"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -29,6 +29,9 @@ from wakeful.cli import (
     versions,
 )
 from wakeful.errors import explain, printable
+from wakeful.full_install import require_full_install
+
+_IN_THE_SMALL_INSTALL = ("inspect", "monitor", "predict")
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -70,6 +73,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def wakeful(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
@@ -81,6 +85,8 @@ def wakeful(
       wakeful demo first-look
       wakeful init study && cd study && wakeful add ../recordings.csv && wakeful run
     """
+    if context.invoked_subcommand not in _IN_THE_SMALL_INSTALL:
+        require_full_install(f"`wakeful {context.invoked_subcommand}`")
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """The `predict` command."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -124,6 +125,10 @@ def _check_formats(outputs: Sequence[Path], n_files: int) -> None:
         if path.suffix.lower() not in _FORMATS:
             raise WakefulError(
                 f"{path}: its extension names no format. End it in one of {', '.join(_FORMATS)}."
+            )
+        if path.suffix.lower() == ".parquet" and find_spec("pyarrow") is None:
+            raise WakefulError(
+                f"{path}: this format needs pyarrow. Write .csv, or run: pip install pyarrow"
             )
         if n_files > 1 and path.suffix.lower() not in _TABLES:
             raise WakefulError(

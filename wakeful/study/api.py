@@ -1,4 +1,7 @@
-"""`wakeful.open_study` and `wakeful.load_model`: the Python API for reading a study."""
+"""`wakeful.open_study` and `wakeful.load_model`: the Python API for reading a study.
+
+DuckDB is imported only for a query, since `load_model` has to work in an install without it.
+"""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -7,12 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from wakeful.errors import WakefulError, suggest
+from wakeful.full_install import require_full_install
 from wakeful.inference.api import Model
 from wakeful.study.paths import Study
 from wakeful.study.registry.model_lookup import CHAMPION, find_model, load_trusted, named_model
 from wakeful.study.stages.results import read_results
-from wakeful.study.tables.store import run_query
-from wakeful.study.tables.store_writing import quoted
 
 
 class StudyView:
@@ -32,6 +34,8 @@ class StudyView:
     @property
     def tables(self) -> list[str]:
         """The names of the study's DuckDB tables."""
+        from wakeful.study.tables.store import run_query
+
         return list(run_query(self._study, None)["table"])
 
     def table(self, name: str) -> pd.DataFrame:
@@ -47,6 +51,8 @@ class StudyView:
         pandas.DataFrame
             Its rows, in no promised order.
         """
+        from wakeful.study.tables.store_writing import quoted
+
         if name not in (known := self.tables):
             raise WakefulError(f"The study has no table '{name}'. {suggest(name, known)}")
         return self.sql(f"FROM {quoted(name)}")
@@ -64,6 +70,8 @@ class StudyView:
         pandas.DataFrame
             The rows that it selects.
         """
+        from wakeful.study.tables.store import run_query
+
         return run_query(self._study, query)
 
     def metrics(self) -> pd.DataFrame:
@@ -153,7 +161,7 @@ def open_study(folder: str | PathLike[str] = ".") -> StudyView:
     Raises
     ------
     WakefulError
-        If the folder is in no study.
+        If the folder is in no study, or only what scoring needs is installed.
 
     Examples
     --------
@@ -166,6 +174,7 @@ def open_study(folder: str | PathLike[str] = ".") -> StudyView:
     >>> list(study.sql("SELECT subject, count(*) AS n FROM windows GROUP BY subject"))
     ['subject', 'n']
     """
+    require_full_install("wakeful.open_study")
     if not Path(folder).is_dir():
         raise WakefulError(f"{folder}: there is no such folder. Give the path of a study.")
     return StudyView(Study.find(Path(folder)))

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from wakeful.errors import WakefulError, listed
 from wakeful.evaluation.scores.cohort import cohort_score
 from wakeful.files import digest, file_digest, read_versioned, write_json
+from wakeful.full_install import require_full_install
 from wakeful.progress import warn
 from wakeful.study.ingest.raw import Card
 from wakeful.study.paths import Study
@@ -130,6 +131,7 @@ def version_file(study: Study, version: Version) -> Path:
     """Give the version's model file, fetching it if this clone lacks it."""
     path = version_path(study, version.number)
     if not path.exists():
+        require_full_install(f"{path}: it is missing, and fetching it")
         dvc.restore(study, path.with_name(f"{path.name}.dvc"))
     if file_digest(path) != version.checksum:
         raise WakefulError(
