@@ -61,7 +61,7 @@ def add(study: Study, arrivals: Arrivals) -> list[Decision]:
     with exclusive(study):
         params = load_params(study, tidy=True)
         honour_removals(study)
-        arrivals.announce(study)
+        arrivals.announce(study, by_hand=True)
         if not arrivals.entries:
             raise WakefulError(
                 "No recording was found to add. Give a manifest, a recording or a folder that "

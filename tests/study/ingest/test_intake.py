@@ -1,6 +1,7 @@
 import shutil
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +14,7 @@ from wakeful.recordings.reading import ReadingSettings
 from wakeful.study.ingest import quarantine, raw_changes, removal
 from wakeful.study.ingest.checks import examine
 from wakeful.study.ingest.raw import read_cards, verify
-from wakeful.study.ingest.sources import new_arrivals
+from wakeful.study.ingest.sources import Arrivals, new_arrivals
 from wakeful.study.params_file import load_params
 from wakeful.study.services import dvc
 
@@ -94,6 +95,39 @@ def test_unreadable_files_are_set_aside_until_mended(study, offer, tmp_path):
     shutil.copy(tmp_path / "b.edf", tmp_path / "bad.edf")
     assert fates(offer("bad.edf,s1,")) == ["taken"]
     assert len(quarantine.reasons(study)) == 1
+
+
+def search(study, folder=None):
+    """The names in quarantine after a folder is added by hand, or else after a run's search."""
+    found = Arrivals() if folder else new_arrivals(study, load_params(study))
+    if folder:
+        found.add(study, str(folder), study.root)
+    found.announce(study, by_hand=bool(folder))
+    return sorted(Path(reason.split(": ")[0]).name for reason in quarantine.reasons(study))
+
+
+def test_a_file_without_a_subject_is_released_only_by_the_search_that_found_it(study, tmp_path):
+    by_hand, waiting = tmp_path / "disk" / "s07.eeg", study.inbox / "s08.eeg"
+    by_hand.parent.mkdir()
+    for path in (by_hand, waiting):
+        path.write_bytes(b"a signal without its header")
+    assert search(study, by_hand.parent) == ["s07.eeg"]
+    assert search(study) == ["s07.eeg", "s08.eeg"]
+    waiting.unlink()
+    assert search(study, by_hand.parent) == ["s07.eeg", "s08.eeg"]
+    assert search(study) == ["s07.eeg"]
+    by_hand.with_suffix(".vhdr").write_text("Brain Vision Data Exchange Header File Version 1.0")
+    assert search(study, by_hand.parent) == []
+
+
+def test_a_newer_release_s_quarantine_is_refused_and_kept(study):
+    (study.inbox / "s08.eeg").write_bytes(b"a signal without its header")
+    search(study)
+    (about,) = study.quarantine.glob("*/.about.json")
+    about.write_text('{"format_version": 2, "subject": ""}')
+    with pytest.raises(WakefulError, match=r"about.json: it has format version 2.*Upgrade"):
+        search(study)
+    assert '"format_version": 2' in about.read_text()
 
 
 def test_a_changed_raw_byte_is_refused(study, offer):

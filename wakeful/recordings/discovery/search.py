@@ -153,7 +153,7 @@ def _infer_entries(
         if subject:
             owner = replace(owner, subject=subject, session=owner.session or path.stem)
         elif owner.doubt and not names_of[owner.subject]:
-            found.problems.append((path, f"{path.name}: {owner.doubt}"))
+            found.problems.append((path, owner.doubt))
             continue
         elif len(names_of[owner.subject]) > 1:
             found.problems.append((path, "its subject cannot be told. Add it to the manifest."))

@@ -2,10 +2,11 @@
 
 import re
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, check_format_version
 from wakeful.files import digest, read_json, remove_tree, write_json, write_text
 from wakeful.study.paths import Study
 
@@ -14,12 +15,18 @@ REASON = "reason.txt"
 _ABOUT = ".about.json"
 
 
-def set_aside(study: Study, path: Path, reason: str, *, keep_copy: bool, subject: str = "") -> None:
-    """Note why a file was not taken. The original stays where it is."""
+def set_aside(
+    study: Study, path: Path, reason: str, *, keep_copy: bool, subject: str = "", search: str = ""
+) -> None:
+    """Note why a file was not taken. The original stays where it is.
+
+    `search` is a hash of the paths that were added by hand, and is empty for a run's own search.
+    """
     release(study, path)
     folder = _folder(study, path)
     write_text(folder / REASON, reason + "\n")
-    write_json(folder / _ABOUT, {"format_version": FORMAT_VERSION, "subject": subject})
+    about = {"format_version": FORMAT_VERSION, "subject": subject, "search": search}
+    write_json(folder / _ABOUT, about)
     if keep_copy and path.is_file() and path.name not in (REASON, _ABOUT):
         shutil.copyfile(path, folder / path.name)
 
@@ -28,11 +35,11 @@ def release(study: Study, path: Path) -> None:
     remove_tree(_folder(study, path))
 
 
-def release_mended(study: Study, troubled: Collection[Path]) -> None:
-    """Release what never got as far as having a subject, unless it is among the `troubled`."""
-    kept = {_folder(study, path) for path in troubled}
-    for folder in set(study.quarantine.glob("*/")) - kept:
-        if _subject(folder) == "":
+def release_searched(study: Study, search: str) -> None:
+    """Release what this search set aside last time, before it got as far as having a subject."""
+    for folder in study.quarantine.glob("*/"):
+        about = _about(folder)
+        if about.get("subject") == "" and about.get("search", "") == search:
             remove_tree(folder)
 
 
@@ -46,7 +53,8 @@ def release_subjects(study: Study, is_theirs: Callable[[str], bool]) -> None:
             (folder / REASON).read_text("utf-8", "replace") if (folder / REASON).exists() else ""
         )
         words = re.findall(r"[^\W_]+(?:-[^\W_]+)?", reason) + re.findall(r"[^\W\d_]+\d+", reason)
-        names = [_subject(folder), *(word for word in words if not word.isdigit())]
+        subject = str(_about(folder).get("subject", ""))
+        names = [subject, *(word for word in words if not word.isdigit())]
         if any(name and is_theirs(name) for name in names):
             remove_tree(folder)
 
@@ -58,11 +66,14 @@ def reasons(study: Study) -> list[str]:
     ]
 
 
-def _subject(folder: Path) -> str | None:
+def _about(folder: Path) -> dict[str, Any]:
+    """Read the note on a file. It is empty if it is damaged, or if its release wrote none."""
     try:
-        return str(read_json(folder / _ABOUT).get("subject", ""))
+        about = read_json(folder / _ABOUT)
     except WakefulError:
-        return None
+        return {}
+    check_format_version(folder / _ABOUT, about.get("format_version"), FORMAT_VERSION)
+    return about
 
 
 def _folder(study: Study, path: Path) -> Path:

@@ -29,6 +29,7 @@ class Arrivals:
     problems: list[tuple[Path, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unreachable: list[str] = field(default_factory=list)
+    searched: list[Path] = field(default_factory=list)
 
     def add(self, study: Study, source: str, base: Path, subject: str | None = None) -> Path:
         """Add what a source holds, and give where it lies."""
@@ -37,17 +38,22 @@ class Arrivals:
         else:
             path = base / Path(source).expanduser()
         found = discover(path, subject=subject)
+        self.searched.append(path.resolve())
         self.entries += found.entries
         self.problems += found.problems
         self.notes += found.notes
         return path
 
-    def announce(self, study: Study) -> None:
+    def announce(self, study: Study, *, by_hand: bool = False) -> None:
+        """Tell what the search found. Its problems replace those that it found last time."""
+        search = digest(sorted(map(str, self.searched))) if by_hand else ""
+        quarantine.release_searched(study, search)
         for note in dict.fromkeys(self.notes):
             say(note)
         for path, problem in self.problems:
-            quarantine.set_aside(study, path, problem, keep_copy=False)
-            warn(f"set aside: {problem}")
+            reason = f"{path}: {problem}"
+            quarantine.set_aside(study, path, reason, keep_copy=False, search=search)
+            warn(f"set aside: {reason}")
 
 
 def new_arrivals(study: Study, params: Params, extra_source: Path | None = None) -> Arrivals:
@@ -66,7 +72,6 @@ def new_arrivals(study: Study, params: Params, extra_source: Path | None = None)
                 _check_unused(study, source, path)
         except WakefulError as error:
             offer.unreachable.append(f"operations.sources: {error}")
-    quarantine.release_mended(study, [path for path, _ in offer.problems])
 
     examined = read_examined(study)
     fresh = []
