@@ -44,6 +44,20 @@ def test_an_unknown_word_on_the_grid_may_be_a_stage_and_ends_the_one_before(tmp_
 
 
 @pytest.mark.parametrize(
+    ("rows", "end_s"),
+    [
+        ("0,W 30,N1 60.2,cough 90,N2", 90),
+        ("0,W 33,N1 40.2,cough 95,N2", 95),
+        ("0,W 30.1,N1 60.2,doze 90.05,N2", 60.2),
+    ],
+)
+def test_a_word_just_off_the_grid_is_a_stage_only_if_the_stages_wobble_too(tmp_path, rows, end_s):
+    (tmp_path / "log.csv").write_text("\n".join(["onset,label", *rows.split()]))
+    labels = read_labels(NIGHT, files=[tmp_path / "log.csv"], settings=LabelSettings())
+    assert labels.intervals[1].end_s == pytest.approx(end_s)
+
+
+@pytest.mark.parametrize(
     "counter",
     [
         np.arange(3000) % 256,

@@ -113,6 +113,9 @@ def find_events(
     epoch_s = _regular_step_s(rows)
     are_marks = _are_marks(by_key, stages)
     ends_s = list(accumulate((r.onset_s + (r.duration_s or epoch_s or 0) for r in rows), max))
+    # A word may miss the grid by more than a moment only where the stages do so too.
+    wobble_s = max(_off_grid_s(onset_s - onsets_s[0], 10) for onset_s in onsets_s)
+    slack_s = _ON_GRID_S if _SAME_TIME_S < wobble_s <= _ON_GRID_S else _SAME_TIME_S
 
     def is_during_a_stage(item: Annotation, may_end_one: bool) -> bool:
         before = bisect_right(onsets_s, item.onset_s + _SAME_TIME_S) - 1
@@ -124,7 +127,7 @@ def find_events(
         if not are_marks or (before < 0 and not item.duration_s):
             return False
         # Between stages that are given only where they change, an epoch starts every 30 or 20 s.
-        is_off_the_grid = not _is_on_grid(item.onset_s - onsets_s[0], 10)
+        is_off_the_grid = _off_grid_s(item.onset_s - onsets_s[0], 10) > slack_s
         # Words among the ratings of a scale are of another kind, too.
         is_apart = (is_sleep and is_off_the_grid) or (is_scale and label_number(item.text) is None)
         return bool(item.duration_s) or (is_apart and not may_end_one)
@@ -167,7 +170,11 @@ def _stages(keys: Collection[str], settings: LabelSettings) -> set[str]:
 
 
 def _is_on_grid(time_s: float, epoch_s: float) -> bool:
-    return abs((time_s + epoch_s / 2) % epoch_s - epoch_s / 2) <= _ON_GRID_S
+    return _off_grid_s(time_s, epoch_s) <= _ON_GRID_S
+
+
+def _off_grid_s(time_s: float, epoch_s: float) -> float:
+    return abs((time_s + epoch_s / 2) % epoch_s - epoch_s / 2)
 
 
 def _are_marks(by_key: dict[str, list[Annotation]], keys: Collection[str]) -> bool:
