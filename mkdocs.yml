@@ -74,6 +74,7 @@ nav:
       - reference/formats.md
       - reference/features.md
       - reference/predictions.md
+      - reference/streams.md
       - reference/scores.md
       - reference/report.md
       - reference/files.md

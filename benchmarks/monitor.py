@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,10 @@ from benchmarks import plain_run
 from benchmarks.cohorts import study_of
 from benchmarks.measure import Row, show
 from wakeful.inference.files import predict_recording
-from wakeful.inference.live.monitor import Chunk, Monitor
+from wakeful.inference.live.chunk import Chunk
+from wakeful.inference.live.monitor import Monitor
 from wakeful.inference.live.replay import Replay
+from wakeful.inference.live.session import Session
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import ModelFile
 from wakeful.recordings.reading import open_recording
@@ -82,12 +85,13 @@ def _looped(recording: Recording, duration_s: float) -> Recording:
 
 def _window_costs_ms(model: ModelFile, recording: Recording) -> list[float]:
     """This thread's processor time for all the chunks of each answered window, up to its JSON."""
-    monitor = Monitor(model, model.montage_for(recording.channels, "stream"))
+    monitor = Monitor(model, "stream")
     gc.freeze()  # As the command does, once its libraries are loaded.
     size, channels = round(CHUNK_S * RATE_HZ), range(len(recording.channels))
     costs_ms, states, spent_s = [], [], 0.0
     for start in range(0, TIMED_S * RATE_HZ, size):
-        chunk = Chunk(start / RATE_HZ, recording.read(channels, 0, start, start + size))
+        samples = recording.read(channels, 0, start, start + size)
+        chunk = Chunk(start / RATE_HZ, samples, RATE_HZ, recording.channels)
         before = time.thread_time()
         events = list(monitor.feed(chunk))
         json.dumps(events)
@@ -103,11 +107,10 @@ def _window_costs_ms(model: ModelFile, recording: Recording) -> list[float]:
 
 
 def _memory_mb(model: ModelFile, recording: Recording) -> tuple[float, float]:
-    montage = model.montage_for(recording.channels, "stream")
-    replay, process = Replay(recording, montage, speed=0), psutil.Process()
-    monitor = Monitor(model, montage)
+    replay, process = Replay(recording, RATE_HZ, speed=0), psutil.Process()
+    session = Session(replay, Monitor(model, "stream"))
     peaks, early_s = [0, 0], recording.segments[0].duration_s / 10
-    for event in monitor.follow(replay.chunks()):
+    for event in chain.from_iterable(session.follow()):
         if event["event"] == "window":
             is_late = event["onset_s"] > early_s
             peaks[is_late] = max(peaks[is_late], process.memory_info().rss)

@@ -15,7 +15,8 @@ import wakeful
 from tests.inference.trained import LOGISTIC
 from tests.studies import computed_study, small_cohort
 from wakeful.cli import app
-from wakeful.inference.live.lsl import Overrides, stream_channels
+from wakeful.inference.live.channels import Overrides, stream_channels
+from wakeful.inference.live.inlet import Description
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.recordings.corrections import Header
@@ -109,9 +110,9 @@ def test_predict_sets_and_clears_a_correction(folder, path, tmp_path):
     ("header", "expected"), [((200.0, "V"), (100, 1)), ((250.0, "mV"), (250, 1000))]
 )
 def test_a_stream_is_corrected_only_if_it_has_that_header(path, header, expected):
-    description = (header[0], ["Cz"], ["eeg"], [header[1]])
+    description = Description("s", "EEG", header[0], ["Cz"], ["eeg"], [header[1]], [1.0])
     overrides = Overrides(reader=open_model(path).reader())
-    (channel,), scales, told = stream_channels("s", description, overrides)
+    (channel,), scales, told = stream_channels(description, overrides)
     assert (channel.sampling_rate_hz, scales.item(), len(told)) == (*expected, 2)
 
 
@@ -128,12 +129,11 @@ def test_an_earlier_model_still_corrects_files_and_says_that_it_cannot_know(fold
 
 
 def test_a_sound_stream_in_volts_is_told_from_a_wrong_one_by_its_size(path):
-    description = (250.0, ["Cz"], ["eeg"], ["volts"])
+    description = Description("s", "EEG", 250.0, ["Cz"], ["eeg"], ["volts"], [1.0])
     overrides = Overrides(reader=open_model(path).reader())
     microvolts = np.random.default_rng(0).normal(0, 20, (1, 250))
     scales = [
-        stream_channels("s", description, overrides, microvolts * gain)[1].item()
-        for gain in (1e-6, 1)
+        stream_channels(description, overrides, microvolts * gain)[1].item() for gain in (1e-6, 1)
     ]
     assert scales == [1e6, 1]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inference.following import assert_same_as_offline, follow, monitor_of
+from tests.inference.following import assert_same_as_offline, follow
 from tests.inference.trained import (
     BASELINE,
     BASELINE_S,
@@ -224,4 +224,4 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
     grid = table_of(model, recording)
     assert len(grid) == 118 and grid[["value", "rule"]].notna().all(axis=None)
     with pytest.raises(WakefulError, match=r"occipital_spectrum.*needs the future"):
-        monitor_of(model, recording)
+        follow(model, recording)

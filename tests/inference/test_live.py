@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.inference.following import assert_same_as_offline, follow, monitor_of
+from tests.inference.following import assert_same_as_offline, chunks_of, events_of, follow
 from tests.inference.trained import GROUP, pieces_of, table_of
 from wakeful.errors import WakefulError
-from wakeful.inference.live.monitor import Chunk, chosen_alarm
+from wakeful.inference.live.chunk import Chunk
+from wakeful.inference.live.monitor import Monitor, chosen_alarm
 from wakeful.inference.live.replay import Replay
 
 pytestmark = GROUP
@@ -64,8 +67,7 @@ def test_a_dropout_is_reported_and_the_grid_starts_anew(trained):
 
 
 def test_silence_raises_the_alarm_once_though_no_sample_comes(trained):
-    model = trained.model("rules")
-    monitor = monitor_of(model, pieces_of(trained.file, (0, 1)))
+    monitor = Monitor(trained.model("rules"), "made")
     assert not list(monitor.feed(Chunk(1.9)))
     assert alarms(monitor.feed(Chunk(2.1)), "signal") == [(2, "lost")]
     assert not list(monitor.feed(Chunk(60)))
@@ -74,10 +76,9 @@ def test_silence_raises_the_alarm_once_though_no_sample_comes(trained):
 @pytest.mark.parametrize(("stall_s", "expected"), [(6, []), (12, [(10, "lost"), (10, None)])])
 def test_samples_that_come_late_are_not_lost(trained, stall_s, expected):
     model, whole = trained.model("rules"), pieces_of(trained.file, (0, 30))
-    samples = whole.read(range(len(whole.channels)), 0, 0, 3000)
+    first, *rest = chunks_of(whole, [800])
     waiting = [Chunk(8 + waited, may_be_late=True) for waited in range(stall_s)]
-    chunks = [Chunk(0, samples[:, :800]), *waiting, Chunk(8, samples[:, 800:])]
-    events = list(monitor_of(model, whole).follow(chunks))
+    events = events_of(Monitor(model, "made"), [first, *waiting, *rest])
     assert alarms(events, "signal") == expected
     assert [e["time_s"] for e in events if e["event"] in ("stall", "dropout")] == [8]
     assert_same_as_offline(events, table_of(model, whole))
@@ -112,7 +113,53 @@ def test_a_paced_replay_waits_out_a_gap_in_silence(trained, monkeypatch):
     waits = []
     monkeypatch.setattr("wakeful.inference.live.replay.time.sleep", waits.append)
     recording = pieces_of(trained.file, (0, 1), (4, 6))
-    replay = Replay(recording, trained.model("rules").montage_for(recording.channels, ""), speed=2)
+    replay = Replay(recording, 100.0, speed=2)
     silent = [chunk.time_s for chunk in replay.chunks() if chunk.samples_uv is None]
     assert silent == list(np.arange(1.25, 4, 0.25))
     assert 1 < waits[-1] <= 3
+
+
+def windows(events):
+    return [each for each in events if each["event"] == "window"]
+
+
+@pytest.mark.parametrize(("every", "reason"), [(10, None), (4, "not_finite")])
+def test_lost_samples_are_bridged_and_counted_up_to_a_fifth(trained, every, reason):
+    chunks = list(chunks_of(pieces_of(trained.file, (0, 60)), [2]))
+    for chunk in chunks[5::every]:
+        chunk.samples_uv[:] = np.nan
+    events = events_of(Monitor(trained.model("rules"), "made"), chunks)
+    assert {each["reason"] for each in windows(events)} == {reason}
+    assert windows(events)[-1]["lost_share"] == pytest.approx(1 / every, abs=0.002)
+    assert [each["cause"] for each in events if each["event"] == "warning"].count("loss") == 1
+
+
+def test_a_dropout_counts_as_lost_for_half_a_minute(trained):
+    events = follow(trained.model("rules"), pieces_of(trained.file, (0, 40), (43, 80)))
+    shares = {each["onset_s"]: each["lost_share"] for each in windows(events)}
+    assert [shares[30], shares[43], shares[71]] == [0, 0.1, 0]
+
+
+def test_mistimed_signal_is_marked_and_raises_the_signal_alarm_alone(trained):
+    chunks = [replace(c, is_mistimed=True) for c in chunks_of(pieces_of(trained.file, (0, 120)))]
+    events = events_of(Monitor(trained.model("rules"), "made"), chunks)
+    assert {each["unfamiliar"] for each in windows(events)} == {"timing"}
+    assert [(e["alarm"], e["cause"]) for e in events if "cause" in e] == [("signal", "timing")]
+
+
+def test_after_a_restart_the_answers_are_those_of_a_recording_that_begins_there(trained):
+    model = trained.model("in_time")
+    chunks = chunks_of(pieces_of(trained.file, (0, 120)))
+    chunks = [replace(chunk, restarts_baseline=chunk.time_s == 41) for chunk in chunks]
+    events = events_of(Monitor(model, "made"), chunks)
+    at = events.index({"event": "baseline", "time_s": 41, "baseline_s": 20})
+    assert windows(events[:at])[-1]["state"]
+    assert_same_as_offline(events[at:], table_of(model, pieces_of(trained.file, (41, 120))))
+
+
+def test_without_a_model_each_electrode_is_judged(trained):
+    recording = pieces_of(trained.file, (0, 30), flat_s=(10, 30), flat="P3")
+    found = windows(events_of(Monitor(None, "made"), chunks_of(recording)))
+    good = {each.name: "good" for each in recording.channels if each.type == "eeg"}
+    assert [each["onset_s"] for each in found] == list(range(26))
+    assert found[0]["electrodes"] == good and found[-1]["electrodes"] == good | {"P3": "flat"}

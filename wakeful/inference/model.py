@@ -10,10 +10,9 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import BaseModel, model_validator
 
 from wakeful.columns import Feature
-from wakeful.errors import WakefulError
 from wakeful.evaluation.answering import preparation_of, prepare
 from wakeful.evaluation.dataset import Dataset
 from wakeful.evaluation.experiment import Experiment
@@ -103,17 +102,7 @@ class ModelFile(BaseModel):
 
     def reader(self, chosen: Mapping[str, Any] | None = None) -> Reader:
         """Give what opens recordings for it. `chosen` has the user's own `reading` settings."""
-        chosen = {
-            key: None if value == "header" else value for key, value in (chosen or {}).items()
-        }
-        try:
-            self.reading.overridden(chosen)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise WakefulError(
-                f"reading.{fault['loc'][0]}: {fault['msg']}; got {fault['input']!r}."
-            ) from None
-        return Reader(self.reading, self.wrong_headers, chosen)
+        return Reader.of(self.reading, self.wrong_headers, chosen or {})
 
     @cached_property
     def estimator(self) -> Any:

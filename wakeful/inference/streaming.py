@@ -2,14 +2,13 @@
 
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from wakeful.errors import WakefulError
-from wakeful.features.montage.resolve import Montage
+from wakeful.features.montage.resolve import MissingChannelsError, Montage
 from wakeful.features.result import Extraction
 from wakeful.features.stream import FeatureStream
 from wakeful.inference.files import as_table, baseline_from
@@ -18,8 +17,7 @@ from wakeful.inference.rows import FEATURES, RowMaker, warn_of_needed_inputs
 from wakeful.inference.smaller_caps import warn_of_smaller_cap
 from wakeful.notices import Notice
 from wakeful.recordings.assembly import assemble
-from wakeful.recordings.formats.stored import Stored, StoredChannel
-from wakeful.recordings.recording import Segment
+from wakeful.recordings.formats.stored import StoredChannel, stored_stream
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.calibration import GoodWindows
 from wakeful.scoring.scorer import Columns
@@ -65,9 +63,16 @@ class RowStream:
             self._warnings += warn_of_smaller_cap(model, absent, montage.channels)
         self._warnings += self._features.header_warnings
 
-    def push(self, samples_uv: ArrayLike) -> Columns:
-        """Take channels × samples, and give the rows of the windows that they complete."""
-        return self._rows_of(self._features.push(samples_uv))
+    def push(self, samples_uv: ArrayLike, mark: str | None = None) -> Columns:
+        """Take channels × samples, and give the rows of the windows that they complete.
+
+        A `mark` says why those rows are not to be trusted, whatever their signal looks like.
+        """
+        extraction = self._features.push(samples_uv)
+        if mark:
+            extraction.unfamiliar[:] = mark
+            extraction.unusual[:] = True
+        return self._rows_of(extraction)
 
     def finish(self, next_start_s: float = 0.0) -> Columns:
         """End the segment. Samples that are pushed afterwards begin at `next_start_s`."""
@@ -100,16 +105,13 @@ class Stream:
     ) -> None:
         if isinstance(channel_names, str) or len(channel_names) == 0:
             raise WakefulError("channel_names: give a list with a name for each row of samples.")
-        channels = [StoredChannel(str(name), "uV", rate_hz, 1) for name in channel_names]
-        header = Stored(
-            "stream",
-            [Path(_SOURCE)],
-            channels,
-            [Segment(0.0, 0.0)],
-            lambda indices, start, stop: np.zeros((len(indices), stop - start)),
-        )
-        recording = assemble(header, None, model.reading.channel_types)
-        montage = model.montage_for(recording.channels, _SOURCE)
+        stored = [StoredChannel(str(name), "uV", rate_hz, 1) for name in channel_names]
+        header = stored_stream(_SOURCE, stored, np.zeros((len(stored), 1)))
+        channels = assemble(header, None, model.reading.channel_types).channels
+        try:
+            montage = model.montage_for(channels, _SOURCE)
+        except MissingChannelsError as error:
+            raise WakefulError(f"{error.cause} Give the model's names in channel_names.") from None
         self._rows = RowStream(model, montage, calibration=calibration)
         self._no_rows: pd.DataFrame | None = None
 

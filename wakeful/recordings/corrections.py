@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import ValidationError
 
 from wakeful.errors import WakefulError
 from wakeful.notices import Notice
@@ -19,7 +21,7 @@ _FLAGS = {UNIT: "--force-unit", RATE: "--rate"}
 # Rates that are measured from time stamps differ a little from file to file.
 _RATE_TOLERANCE = 0.01
 # EEG has a standard deviation of about 5 to 100 µV, and a wrong unit is a thousand times off.
-_POSSIBLE_EEG_UV = (0.3, 3000.0)
+POSSIBLE_EEG_UV = (0.3, 3000.0)
 
 Read = Callable[[ReadingSettings], Recording]
 Origin = Literal["file", "raw", "stream"]
@@ -58,6 +60,24 @@ class Reader:
     """The headers of the files that it corrected, or None if the model did not keep them."""
     chosen: Mapping[str, Any] = field(default_factory=dict)
     """The user's own settings. They hold whatever the header says, and None clears one."""
+
+    @classmethod
+    def of(
+        cls,
+        settings: ReadingSettings,
+        wrong_headers: Sequence[Header] | None,
+        chosen: Mapping[str, Any],
+    ) -> Self:
+        """Check the user's own settings, among which `header` stands for None."""
+        chosen = {key: None if value == "header" else value for key, value in chosen.items()}
+        try:
+            settings.overridden(chosen)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise WakefulError(
+                f"reading.{fault['loc'][0]}: {fault['msg']}; got {fault['input']!r}."
+            ) from None
+        return cls(settings, wrong_headers, chosen)
 
     @property
     def undecided(self) -> list[str]:
@@ -159,4 +179,4 @@ def _has_possible_size(read: Read, settings: ReadingSettings, unit: str) -> bool
     counts = [segment.n_samples(rate_hz) for segment in recording.segments]
     longest = counts.index(max(counts))
     size_uv = usual_amplitude(partial(recording.read, rows, longest), max(counts), rate_hz)
-    return size_uv == 0 or _POSSIBLE_EEG_UV[0] < size_uv < _POSSIBLE_EEG_UV[1]
+    return size_uv == 0 or POSSIBLE_EEG_UV[0] < size_uv < POSSIBLE_EEG_UV[1]

@@ -22,8 +22,8 @@ def renamed(channels: Sequence[Channel], rename: Mapping[str, str], source: str)
     for channel in result:
         if (other := seen.setdefault(channel.name.casefold(), channel)) is not channel:
             raise WakefulError(
-                f"{source}: signal.rename gives both '{other.original_name}' and "
-                f"'{channel.original_name}' the name {channel.name}. Rename one of them otherwise."
+                f"{source}: signal.rename or --rename gives both '{other.original_name}' "
+                f"and '{channel.original_name}' the name {channel.name}. Rename one otherwise."
             )
     return result
 

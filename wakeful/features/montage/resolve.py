@@ -17,6 +17,12 @@ from wakeful.recordings.channels.names import is_lettered_cap
 from wakeful.recordings.recording import Channel
 
 
+class MissingChannelsError(WakefulError):
+    """Its `cause` lacks the fix, which for a stream is another than for a file."""
+
+    cause: str
+
+
 @dataclass(frozen=True)
 class Source:
     """A channel of a recording, and the row of the signal that it fills."""
@@ -102,12 +108,16 @@ def resolve_montage(
     missing, why = _missing(recipe, sets, indices, lent)
     missing += [each for each, index in electrodes.items() if index is None]
     if missing:
-        raise WakefulError(
+        cause = (
             f"{name}: it lacks {listed(dict.fromkeys(missing), 20)}, {why}. "
-            f"It has {listed(channel.name for channel in channels)}. If one of those is the same "
-            "electrode against the same reference, give it that name in the file or under "
-            "signal.rename. Renaming does not re-reference."
+            f"It has {listed(channel.name for channel in channels)}."
         )
+        error = MissingChannelsError(
+            f"{cause} If one of those is the same electrode against the same reference, give it "
+            "that name in the file or under signal.rename. Renaming does not re-reference."
+        )
+        error.cause = cause
+        raise error
 
     rows = list(recipe.channels)
     for index in (*electrodes.values(), *neighbours):

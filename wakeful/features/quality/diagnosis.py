@@ -218,7 +218,7 @@ class Diagnosis:
                 message = (
                     "Its spectrum is unlike those of training, but would fit if its stated "
                     f"sampling rate, {self._rate_hz:g} Hz, were {words} the true one. "
-                    "Check the rate, and correct the header. If it is right, look for muscle "
+                    "Give the true rate with --rate. If it is right, look for muscle "
                     "activity or interference."
                 )
                 return [Notice("sampling rate", message)]
@@ -233,7 +233,7 @@ class Diagnosis:
             )
             if z[worst] < 0:
                 message = f"{found}. It was probably filtered, unless its sampling rate is wrong. "
-                message += f"Export it unfiltered, {_RETRAIN}."
+                message += f"Record or export it unfiltered, {_RETRAIN}."
                 findings.append(Notice("pass band", message))
             else:
                 likely = (
@@ -257,8 +257,8 @@ class Diagnosis:
 
 
 _REFERENCE_FIX = (
-    "Export it with the reference of the training recordings, or train with signal.reference: "
-    "average, which suits any. Renaming channels does not re-reference them."
+    "Record or export it with the reference of the training recordings, or train with "
+    "signal.reference: average, which suits any. Renaming channels does not re-reference them."
 )
 
 

@@ -1,7 +1,7 @@
 """A recording's bad electrodes over time, with no model or study."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from wakeful.errors import WakefulError
 from wakeful.features.cohort import plan_cohort
 from wakeful.features.extraction import extract
-from wakeful.features.recipe import QualitySettings, SignalSettings, WindowSettings
-from wakeful.recordings.recording import Recording
+from wakeful.features.recipe import QualitySettings, Recipe, SignalSettings, WindowSettings
+from wakeful.recordings.recording import Channel, Recording
 
 _WINDOW_S = 5.0
 STRIP_STEPS = 30
@@ -66,17 +66,22 @@ def find_bad_electrodes(
 ) -> BadElectrodes:
     """Judge each EEG channel in consecutive windows of 5 s. Without EEG, the result is empty."""
     try:
-        recipe = plan_cohort(
-            {recording.path.name: recording.channels},
-            signal=SignalSettings(),
-            windows=WindowSettings(length_s=_WINDOW_S, step_s=_WINDOW_S),
-            quality=quality or QualitySettings(),
-            feature_sets=(),
-        ).recipe
+        quality = quality or QualitySettings()
+        recipe = survey_recipe(recording.path.name, recording.channels, quality, _WINDOW_S)
     except WakefulError:
         return BadElectrodes(np.empty(0), _WINDOW_S, [], np.empty((0, 0), object))
     found = extract(recording, recipe, {})
     return BadElectrodes(found.onset_s, _WINDOW_S, recipe.names("eeg"), found.faults)
+
+
+def survey_recipe(
+    name: str, channels: Sequence[Channel], quality: QualitySettings, step_s: float
+) -> Recipe:
+    """Give a recipe that takes every EEG channel, to judge them without a study."""
+    windows = WindowSettings(length_s=_WINDOW_S, step_s=step_s)
+    return plan_cohort(
+        {name: channels}, signal=SignalSettings(), windows=windows, quality=quality, feature_sets=()
+    ).recipe
 
 
 def strip(bad_counts: Mapping[int, int], n_windows: int) -> str:

@@ -22,7 +22,7 @@ from wakeful.recordings.recording import Recording
 _BLOCK_VALUES = 1 << 20
 _BATCH_VALUES = 1 << 20
 # A window that is more bridge than this counts as not finite. It is set by judgement.
-_MOST_LOST_SHARE = 0.2
+MOST_LOST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -206,7 +206,7 @@ class _RateGroup:
         spans = (slice(at, at + self._checker.length) for at in self._lost.starts(offsets_s))
         lost = np.array([np.count_nonzero(self._lost.samples[0, span]) for span in spans])[:, None]
         found[DROPOUT] = (lost > 0) & self._judged
-        too_much = (lost > _MOST_LOST_SHARE * self._checker.length) & self._judged
+        too_much = (lost > MOST_LOST_SHARE * self._checker.length) & self._judged
         found["not_finite"] |= too_much & ~found["flat"] & ~found["clipped"]
         for name, values in found.items():
             quality[name][:, self._rows] = values

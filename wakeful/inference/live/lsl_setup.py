@@ -3,12 +3,15 @@
 import atexit
 import os
 import re
+import socket
 import sys
 import tempfile
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from wakeful.errors import WakefulError
 from wakeful.text import read_text
@@ -70,6 +73,22 @@ def loopback_config(own: str = "") -> str:
         f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
         for section, values in sections.items()
     )
+
+
+def keep_servers_on_loopback() -> bool:
+    """Tie this process's open ports to the loopback device, and tell whether the system can.
+
+    liblsl has no setting for it: its outlets listen on every interface.
+    """
+    if sys.platform == "linux":
+        try:
+            for each in psutil.Process().net_connections():
+                if each.laddr and each.laddr.ip == "0.0.0.0":
+                    with socket.socket(fileno=os.dup(each.fd)) as own:
+                        own.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"lo")
+        except (OSError, psutil.Error):
+            return False
+    return sys.platform == "linux"
 
 
 def _own_config() -> str:

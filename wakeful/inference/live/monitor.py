@@ -1,41 +1,29 @@
 """Predictions and alarms on a live stream."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError, suggest
-from wakeful.features.montage.resolve import Montage
+from wakeful.features.recipe import QualitySettings, WindowSettings
+from wakeful.inference.live.chunk import LOST_AFTER_S, TIMING, Chunk, Event, warning_event
+from wakeful.inference.live.electrodes import STEP_S, ElectrodeCheck
+from wakeful.inference.live.loss import LossMeter
 from wakeful.inference.loading import NOTICE, describe
 from wakeful.inference.model import ModelFile
 from wakeful.inference.signal_alarm import SignalFaults
-from wakeful.inference.streaming import RowStream
+from wakeful.inference.streaming import RowStream, require_causal
 from wakeful.recordings.labels.settings import label_key
 from wakeful.scoring.alarm import Alarm, AlarmRule
 from wakeful.scoring.calibration import GoodWindows
 from wakeful.scoring.scorer import Columns
 
 FORMAT_VERSION = 1
-LOST_AFTER_S = 2.0
 STALL_LIMIT_S = 10.0
 """How long samples are awaited from a sender that is still connected, before they count as lost."""
-
-Event = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Chunk:
-    time_s: float
-    """The time of its first sample or, when it has none, up to which nothing has come."""
-    samples_uv: NDArray[np.float64] | None = None
-    """Channels × samples."""
-    after_gap: bool = False
-    may_be_late: bool = False
-    """Nothing has come, but the sender is connected, and LSL delivers what it holds back."""
 
 
 def chosen_alarm(model: ModelFile, states: Sequence[str], above: float | None) -> AlarmRule:
@@ -58,23 +46,36 @@ def chosen_alarm(model: ModelFile, states: Sequence[str], above: float | None) -
 class Monitor:
     """Turns chunks into events. Its memory does not grow with time.
 
+    Without a model it only judges the electrodes, and with one it does so if `checks_electrodes`.
     `calibration` has the recordings to take the baseline from, and by default it takes its own.
     """
 
     def __init__(
         self,
-        model: ModelFile,
-        montage: Montage,
+        model: ModelFile | None,
+        name: str,
         alarm: AlarmRule | None = None,
         calibration: Sequence[GoodWindows] = (),
+        *,
+        checks_electrodes: bool = False,
     ) -> None:
         self._model = model
-        self._montage = montage
-        self._rule = alarm or model.alarm_rule
-        self._stream = RowStream(model, montage, self._rule, calibration)
+        self._name = name
+        self._calibration = calibration
+        self._checks_electrodes = checks_electrodes
+        self._rule = AlarmRule((), 0, 0, STEP_S)
+        self._grid, self._quality = WindowSettings(step_s=STEP_S), QualitySettings()
         self._baseline_s = 0.0
-        if model.experiment.calibration.uses_start and not calibration:
-            self._baseline_s = model.experiment.calibration.seconds
+        if model:
+            require_causal(model)
+            self._rule = alarm or model.alarm_rule
+            self._grid, self._quality = model.recipe.windows, model.recipe.quality
+            if model.experiment.calibration.uses_start:
+                self._baseline_s = model.experiment.calibration.seconds
+        self._stream: RowStream | None = None
+        self._electrodes: ElectrodeCheck | None = None
+        self._loss = LossMeter(self._quality)
+        self._rate_hz = 0.0
         self._is_alarmed = False
         self._signal_alarm = Alarm(self._rule)
         self._before_stall: Alarm | None = None
@@ -82,28 +83,43 @@ class Monitor:
         self._window_end_s = 0.0
         self._faults = SignalFaults(self._rule)
 
-    def follow(self, chunks: Iterable[Chunk]) -> Iterator[Event]:
-        yield {
+    @property
+    def can_restart(self) -> bool:
+        """Whether the model can take a baseline from the stream itself."""
+        return self._baseline_s > 0
+
+    def start(self) -> Event:
+        model = self._model
+        states = list(model.states) if model else []
+        return {
             "event": "start",
             "format_version": FORMAT_VERSION,
-            "model": describe(self._model),
-            "simulated": self._model.simulated,
-            "states": list(self._model.states),
-            "baseline_s": self._baseline_s,
+            "model": describe(model) if model else None,
+            "simulated": bool(model and model.simulated),
+            "states": states,
+            "baseline_s": 0.0 if self._calibration else self._baseline_s,
             "alarm_on": list(self._rule.states),
-            "alarm_above": None if self._model.states else self._rule.threshold,
-            "alarm_threshold": self._rule.threshold if self._model.states else None,
+            "alarm_above": None if states else self._rule.threshold,
+            "alarm_threshold": self._rule.threshold if states else None,
             "notice": NOTICE,
         }
-        yield from self._warnings()
-        for chunk in chunks:
-            yield from self.feed(chunk)
-        yield from self._windows(self._stream.finish())
+
+    def finish(self, next_start_s: float = 0.0) -> Iterator[Event]:
+        """End the segment, and give any window for which resampling still awaited samples."""
+        checked = self._electrodes.finish(next_start_s) if self._electrodes else []
+        rows = _rows(self._stream.finish(next_start_s)) if self._stream else checked
+        yield from self._windows(rows)
 
     def feed(self, chunk: Chunk) -> Iterator[Event]:
+        for notice in chunk.warnings:
+            yield warning_event(notice, self._signal_end_s)
+        for marker in chunk.markers:
+            yield {"event": "marker", "time_s": round(marker.onset_s, 6), "text": marker.text}
+        if chunk.samples_uv is not None and not self._rate_hz:
+            self._open(chunk)
         missing_s = chunk.time_s - self._signal_end_s
         if chunk.after_gap:
-            yield from self._windows(self._stream.finish(chunk.time_s))
+            yield from self.finish(chunk.time_s)
         if chunk.may_be_late and missing_s >= LOST_AFTER_S and self._before_stall is None:
             self._before_stall = self._signal_alarm
             yield {"event": "stall", "time_s": round(self._signal_end_s, 6)}
@@ -125,38 +141,63 @@ class Monitor:
             self._signal_alarm = self._before_stall
         self._before_stall = None
 
-        rate_hz = self._montage.sources[0].channel.sampling_rate_hz
-        self._signal_end_s = chunk.time_s + chunk.samples_uv.shape[1] / rate_hz
-        yield from self._windows(self._stream.push(chunk.samples_uv))
+        if chunk.restarts_baseline and self.can_restart:
+            yield from self.finish(chunk.time_s)
+            self._calibration, self._window_end_s = (), chunk.time_s
+            self._open(chunk)
+            yield from self.finish(chunk.time_s)
+            time_s = round(chunk.time_s, 6)
+            yield {"event": "baseline", "time_s": time_s, "baseline_s": self._baseline_s}
+
+        self._signal_end_s = chunk.end_s
+        for notice in self._loss.push(chunk):
+            yield warning_event(notice, chunk.end_s)
+        rows = self._electrodes.push(chunk.samples_uv) if self._electrodes else []
+        if self._stream:
+            rows = _rows(self._stream.push(chunk.samples_uv, TIMING if chunk.is_mistimed else None))
+        yield from self._windows(rows)
         # Short dropouts in quick succession leave no whole window, and so none to reject.
-        grid = self._model.recipe.windows
-        if self._signal_end_s - self._window_end_s > grid.length_s + grid.step_s + LOST_AFTER_S:
+        longest_s = self._grid.length_s + self._grid.step_s + LOST_AFTER_S
+        if self._signal_end_s - self._window_end_s > longest_s:
             yield from self._signal_fails(self._signal_end_s, "dropouts")
 
-    def _windows(self, columns: Columns) -> Iterator[Event]:
-        for row in zip(*(values.tolist() for values in columns.values()), strict=True):
-            window = {name: _or_none(cell) for name, cell in zip(columns, row, strict=True)}
-            yield {"event": "window", **window}
-            yield from self._alarm_changes(window)
-        yield from self._warnings()
+    def _open(self, first: Chunk) -> None:
+        """Begin with the first samples, since only they show a stream's rate."""
+        self._rate_hz = first.rate_hz
+        check = partial(ElectrodeCheck, self._name, first.channels, first.rate_hz, self._quality)
+        if self._model is None:
+            self._electrodes = check()
+            return
+        montage = self._model.montage_for(first.channels, self._name)
+        self._stream = RowStream(self._model, montage, self._rule, self._calibration)
+        if self._checks_electrodes:
+            # A model can use channels that are not known as EEG by their names.
+            with suppress(WakefulError):
+                self._electrodes = check()
 
-    def _warnings(self) -> Iterator[Event]:
-        time_s = round(self._window_end_s, 6)
-        for each in self._stream.new_warnings():
+    def _windows(self, rows: list[Event]) -> Iterator[Event]:
+        for row in rows:
+            self._window_end_s = row["onset_s"] + row["duration_s"]
+            changes = list(self._alarm_changes(row))
+            if self._electrodes:
+                row.setdefault("electrodes", self._electrodes.latest)
             yield {
-                "event": "warning",
-                "time_s": time_s,
-                "cause": each.kind,
-                "message": each.message,
+                "event": "window",
+                **row,
+                "signal_alarm": self._signal_alarm.raised,
+                "rate_hz": self._rate_hz,
+                "lost_share": round(self._loss.share, 4),
             }
+            yield from changes
+        for notice in self._stream.new_warnings() if self._stream else ():
+            yield warning_event(notice, self._window_end_s)
 
     def _alarm_changes(self, window: Event) -> Iterator[Event]:
-        self._window_end_s = end_s = window["onset_s"] + window["duration_s"]
-        was_raised = self._signal_alarm.raised
-        fault = self._faults.push(window, is_raised=was_raised)
+        end_s, was_raised = self._window_end_s, self._signal_alarm.raised
+        fault = self._faults.push(window, is_raised=was_raised) if self._model else None
         if self._signal_alarm.push([end_s], [fault is not None])[0] != was_raised:
             yield _alarm_event("signal", end_s, fault)
-        if window["alarm"] != self._is_alarmed:
+        if self._model and window["alarm"] != self._is_alarmed:
             self._is_alarmed = window["alarm"]
             if self._model.states:
                 # With a threshold, the alarm's state need not be the likeliest of all.
@@ -182,14 +223,11 @@ def _alarm_event(name: str, time_s: float, cause: str | None) -> Event:
     }
 
 
-def time_of(event: Event) -> float:
-    """The moment that an event is about, in seconds from the first sample."""
-    return float(event.get("onset_s") or event.get("time_s") or 0)
-
-
-def event_stamps(lsl_time_s: float | None, epoch_s: float) -> Event:
-    clock_time = datetime.fromtimestamp(epoch_s, UTC).isoformat(timespec="milliseconds")
-    return {"lsl_time_s": lsl_time_s and round(lsl_time_s, 6), "clock_time": clock_time}
+def _rows(columns: Columns) -> list[Event]:
+    rows = []
+    for cells in zip(*(values.tolist() for values in columns.values()), strict=True):
+        rows.append(dict(zip(columns, map(_or_none, cells), strict=True)))
+    return rows
 
 
 def _or_none(cell: Any) -> Any:

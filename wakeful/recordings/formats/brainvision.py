@@ -24,7 +24,8 @@ from wakeful.recordings.formats.stored import (
 from wakeful.text import MAX_TEXT_BYTES, decode_field, read_text
 
 _DTYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
-_NEW_SEGMENT = "New Segment"
+NEW_SEGMENT = "New Segment"
+MARKER_TIME = "%Y%m%d%H%M%S%f"
 _FILTER_ROW = re.compile(
     r"(?P<number>\d{1,4})\s(?:.{0,80}\d ?[^\s\d]{0,2}V\s)?\s*"
     r"(?P<high>[\d.]+|DC|Off)\s+(?P<low>[\d.]+|Off)\s"
@@ -39,6 +40,15 @@ class _Samples(NamedTuple):
     limits: tuple[int, int] | None = None
     """The lowest and highest number that the file can hold."""
     is_cut_short: bool = False
+
+
+class _Marker(NamedTuple):
+    at: int
+    length: int
+    """Both count samples."""
+    text: str
+    starts_segment: bool
+    when: datetime | None
 
 
 def read_brainvision(path: Path) -> Stored:
@@ -67,7 +77,7 @@ def read_brainvision(path: Path) -> Stored:
     if marker_file is None and common.get("markerfile"):
         warnings.append(f"{path.stem}.vmrk is missing, so markers and pauses are lost.")
     markers = _markers(marker_file) if marker_file else []
-    starts = {at: when for at, _, text, when in markers if text.startswith(_NEW_SEGMENT)}
+    starts = {each.at: each.when for each in markers if each.starts_segment}
     start = starts.get(0)
     timeline = Timeline(
         rate_hz,
@@ -100,9 +110,9 @@ def read_brainvision(path: Path) -> Stored:
         segments=timeline.segments,
         read=samples.read,
         annotations=[
-            timeline.annotation(at, length, text)
-            for at, length, text, _ in markers
-            if at or not text.startswith(_NEW_SEGMENT)
+            timeline.annotation(each.at, each.length, each.text)
+            for each in markers
+            if each.at or not each.starts_segment
         ],
         start=start,
         warnings=warnings,
@@ -188,8 +198,7 @@ def _text_samples(
     return _Samples(data.shape[1], lambda channels, start, stop: data[list(channels), start:stop])
 
 
-def _markers(path: Path) -> list[tuple[int, int, str, datetime | None]]:
-    """List each marker's sample, length, text and, where a segment begins, clock time."""
+def _markers(path: Path) -> list[_Marker]:
     markers = []
     for key, entry in _sections(path).get("marker infos", {}).items():
         kind, text, position, size, _, stamp, *_ = _fields(entry, 6)
@@ -197,7 +206,8 @@ def _markers(path: Path) -> list[tuple[int, int, str, datetime | None]]:
             raise damaged(path, f"its marker {key} has no valid position")
         when = None
         with suppress(ValueError):
-            when = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
+            when = datetime.strptime(stamp, MARKER_TIME)
         length = int(size) if int(size or 0) > 1 else 0
-        markers.append((max(int(position) - 1, 0), length, f"{kind}/{text}".strip("/"), when))
+        at, text = max(int(position) - 1, 0), f"{kind}/{text}".strip("/")
+        markers.append(_Marker(at, length, text, kind.startswith(NEW_SEGMENT), when))
     return markers

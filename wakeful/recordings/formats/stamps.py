@@ -1,8 +1,9 @@
-"""The rate and the gaps of a recording that has a time stamp for each sample."""
+"""The rate and the gaps of a file or stream that has a time stamp for each sample."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +20,34 @@ from wakeful.recordings.recording import Annotation
 
 SLOWEST_HZ = 10
 """Stamps that give a lower rate are no seconds, or no EEG. Chosen by judgement."""
-_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
+USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 # The limits below were chosen by judgement.
-_RATE_TOLERANCE = 0.01
+RATE_TOLERANCE = 0.01
+CATCH_UP_S = 2.0
 _LARGEST_SILENT_DRIFT_S = 1.0
 _LONGEST_DROP_OUT_S = 0.25
-_SHORTEST_GAP_S = 0.03
-_CATCH_UP_S = 2.0
+_SHORTEST_GAP_S = 0.01
+_FEWEST_BURSTS = 8
+_ROUGH_STEP = 0.1
+# Steps that differ by a smaller share were computed from a rate, and not read from a clock.
+_SAME_STEP = 1e-3
+
+
+class Gaps(NamedTuple):
+    firsts: NDArray[np.intp]
+    """The first sample after each gap."""
+    lengths_s: NDArray[np.float64]
+
+
+class Timing(NamedTuple):
+    """What time stamps show."""
+
+    rate_hz: float
+    gaps: Gaps
+    signal_s: float
+    """Their span, less the gaps."""
+    error_s: float
+    """How far off `signal_s` can be."""
 
 
 class StampedTimeline:
@@ -49,30 +71,24 @@ class StampedTimeline:
             raise WakefulError(f"{path}: its time stamps are missing or invalid. Export it again.")
         self._zero_s = float(stamps_s[0])
         stamps_s = stamps_s - self._zero_s
-        if np.diff(stamps_s).min() < -_CATCH_UP_S or stamps_s.max() > MAX_DURATION_S:
+        if np.diff(stamps_s).min() < -CATCH_UP_S or stamps_s.max() > MAX_DURATION_S:
             raise WakefulError(
                 f"{path}: its time stamps jump back, or span over {MAX_DURATION_S // 86_400} days. "
                 "Split it into one file for each recording."
             )
         self.decisions: list[str] = []
         self.warnings: list[str] = []
-        step_s = usual_step_s(stamps_s)
-        if step_s <= 0 or stamps_s[-1] <= 0:
+        if usual_step_s(stamps_s) <= 0 or stamps_s[-1] <= 0:
             raise needs_rate(path)
         expected_hz = rate_hz or device_hz
-        if expected_hz and abs(expected_hz * step_s - 1) < 0.1:
-            step_s = 1 / expected_hz
-        firsts, gaps_s = _gaps(stamps_s, step_s)
-        signal_s = max(float(stamps_s[-1] - gaps_s.sum()), step_s)
-        error_s = _timing_error_s(stamps_s, firsts)
-        measured_hz = _plainest_rate(len(stamps_s) - 1, signal_s, error_s, expected_hz)
+        measured_hz, (firsts, gaps_s), signal_s, _ = measure_timing(stamps_s, expected_hz)
         self.rate_hz = rate_hz or measured_hz
         check_rate(path, self.rate_hz)
         if rate_hz is None and measured_hz != device_hz:
             self.decisions.append(f"Its time stamps give a rate of {measured_hz:g} Hz.")
         if expected_hz and stamps_s[-1] > 10:
             drift_s = abs(measured_hz / self.rate_hz - 1) * signal_s
-            is_far = abs(measured_hz / expected_hz - 1) > _RATE_TOLERANCE
+            is_far = abs(measured_hz / expected_hz - 1) > RATE_TOLERANCE
             if is_far or drift_s > _LARGEST_SILENT_DRIFT_S:
                 effect = f"a label file would drift by {drift_s:.1f} s"
                 if rate_hz is None:
@@ -120,31 +136,104 @@ def usual_step_s(stamps_s: NDArray[np.float64]) -> float:
     return float(np.median(stamps_s[lag:] - stamps_s[:-lag])) / lag
 
 
-def _gaps(
-    stamps_s: NDArray[np.float64], step_s: float
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """Find the first sample after each gap, and the time that is missing there."""
+def measure_timing(stamps_s: NDArray[np.float64], expected_hz: float | None) -> Timing:
+    """Measure the rate and the gaps of stamps whose usual step is above zero."""
+    step_s = _likely_step_s(stamps_s, expected_hz)
+    gaps = find_gaps(stamps_s, step_s)
+    signal_s = max(float(stamps_s[-1] - stamps_s[0] - gaps.lengths_s.sum()), step_s)
+    error_s = _timing_error_s(stamps_s, gaps.firsts)
+    rate_hz = _plainest_rate(len(stamps_s) - 1, signal_s, error_s, expected_hz)
+    return Timing(rate_hz, gaps, signal_s, error_s)
+
+
+def _likely_step_s(stamps_s: NDArray[np.float64], expected_hz: float | None) -> float:
+    """Estimate the time between samples. It is the expected one, if the stamps allow that."""
+    step_s, error = burst_step_s(stamps_s)
+    if error > _ROUGH_STEP:
+        step_s, error = usual_step_s(stamps_s), _ROUGH_STEP
+    if expected_hz and abs(expected_hz * step_s - 1) < error:
+        return 1 / expected_hz
+    return step_s
+
+
+def burst_step_s(stamps_s: NDArray[np.float64]) -> tuple[float, float]:
+    """Measure the time between samples from one burst to the next, and its relative error.
+
+    Lost packets lengthen every long span, but few of these.
+    """
+    ends = _burst_ends(stamps_s, usual_step_s(stamps_s))
+    steps_s = np.diff(stamps_s[ends]) / np.diff(ends)
+    if len(steps_s) < _FEWEST_BURSTS or (step_s := float(np.median(steps_s))) <= 0:
+        return math.nan, math.inf
+    # Three standard errors of a median.
+    error_s = 6 * float(np.median(np.abs(steps_s - step_s))) / math.sqrt(len(steps_s))
+    return step_s, max(error_s / step_s, _SAME_STEP)
+
+
+def _burst_ends(stamps_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp]:
+    """Find the samples whose stamps were read from a clock.
+
+    The others share the stamp of their burst, or were counted back from it at the stated rate.
+    """
+    steps_s = np.diff(stamps_s)
+    is_end = np.abs(steps_s) > step_s / 4
+    usual_s = float(np.median(steps_s))
+    if usual_s > step_s / 4:
+        multiples = steps_s / usual_s
+        is_off_grid = np.abs(multiples - np.rint(multiples)) > _SAME_STEP * np.abs(multiples)
+        if is_off_grid.sum() > 2:
+            is_end &= is_off_grid
+    return np.flatnonzero(is_end)
+
+
+def find_gaps(stamps_s: NDArray[np.float64], step_s: float, *, is_whole: bool = True) -> Gaps:
+    """Find where samples are missing.
+
+    Unless the stamps are whole, the last gaps may still be made up for by those that come next.
+    """
     steps_s = np.diff(stamps_s)
     is_long = steps_s > 1.75 * step_s
-    # Where each sample has its true time, even one lost sample shows.
-    if is_long.mean() < 0.1 and steps_s.min() > step_s / 4 and steps_s[~is_long].std() < step_s / 8:
-        return np.flatnonzero(is_long) + 1, steps_s[is_long] - steps_s[~is_long].mean()
-    # Steps as long as those between bursts are no gaps, whatever follows them.
-    least_s = max(_SHORTEST_GAP_S, 2.5 * step_s)
-    if np.mean(steps_s < step_s / 4) > 0.25:
-        least_s = max(least_s, 1.5 * float(np.median(steps_s[steps_s > step_s / 4])))
+    if _are_exact(steps_s, is_long, step_s):
+        return Gaps(np.flatnonzero(is_long) + 1, steps_s[is_long] - steps_s[~is_long].mean())
     delays_s = stamps_s - np.arange(len(stamps_s)) * step_s
-    reach = min(max(round(_CATCH_UP_S / step_s), 1), len(stamps_s))
+    reach = min(max(round(CATCH_UP_S / step_s), 1), len(stamps_s))
+    shortest_s = max(
+        _SHORTEST_GAP_S, 1.5 * _jitter_s(delays_s, _burst_ends(stamps_s, step_s), reach)
+    )
+    # Steps as long as those between bursts are no gaps, whatever follows them.
+    least_s = max(shortest_s, 2.5 * step_s)
+    if np.mean(steps_s < step_s / 4) > 0.25 and steps_s.max() > step_s / 4:
+        least_s = max(least_s, 1.5 * float(np.median(steps_s[steps_s > step_s / 4])))
     firsts, gaps_s = [0], []
     for first in (np.flatnonzero(steps_s > least_s) + 1).tolist():
         before_s = delays_s[max(first - reach, firsts[-1]) : first]
         after_s = delays_s[first : first + reach]
         gap_s = min(steps_s[first - 1] - step_s, after_s.min() - before_s.min())
-        # Near the end, nothing shows whether a late burst would have been made up for.
-        if gap_s > (_SHORTEST_GAP_S if len(after_s) == reach else _LONGEST_DROP_OUT_S):
+        # Near a file's end, nothing shows whether a late burst would have been made up for.
+        is_unsure = is_whole and len(after_s) < reach and gap_s <= _LONGEST_DROP_OUT_S
+        if gap_s > shortest_s and not is_unsure:
             firsts.append(first)
             gaps_s.append(gap_s)
-    return np.array(firsts[1:], np.intp), np.array(gaps_s)
+    return Gaps(np.array(firsts[1:], np.intp), np.array(gaps_s))
+
+
+def _are_exact(steps_s: NDArray[np.float64], is_long: NDArray[np.bool_], step_s: float) -> bool:
+    """Tell whether each sample has its true time, so that even one lost sample shows."""
+    if is_long.mean() >= 0.25 or steps_s.min() <= step_s / 4:
+        return False
+    scatter_s = steps_s[~is_long].std()
+    if not is_long.any() or scatter_s >= step_s / 8:
+        return bool(scatter_s < step_s / 8)
+    multiples = steps_s[is_long] / steps_s[~is_long].mean()
+    off_grid = np.median(np.abs(multiples - np.rint(multiples)))
+    return bool(off_grid <= max(3 * scatter_s / step_s, _SAME_STEP))
+
+
+def _jitter_s(delays_s: NDArray[np.float64], ends: NDArray[np.intp], reach: int) -> float:
+    """Measure how late stamps often are, by how much later ones make up. A loss never is."""
+    probes = ends[:: 1 + len(ends) // 200].tolist()
+    made_up_s = [delays_s[at] - delays_s[at : at + reach].min() for at in probes]
+    return float(np.quantile(made_up_s or [0.0], 0.9))
 
 
 def _timing_error_s(stamps_s: NDArray[np.float64], firsts: NDArray[np.intp]) -> float:
@@ -164,9 +253,9 @@ def _plainest_rate(
     measured_hz = n_steps / signal_s
     if expected_hz and abs(n_steps / expected_hz - signal_s) <= error_s:
         return expected_hz
-    tolerance = min(error_s / signal_s, _RATE_TOLERANCE)
+    tolerance = min(error_s / signal_s, RATE_TOLERANCE)
     rounded_hz = [round(measured_hz, digits) for digits in range(6)]
-    for rate_hz in (*_USUAL_RATES_HZ, *rounded_hz):
+    for rate_hz in (*USUAL_RATES_HZ, *rounded_hz):
         if math.isclose(rate_hz, measured_hz, rel_tol=tolerance):
             return float(rate_hz)
     return measured_hz

@@ -77,6 +77,27 @@ class Stored:
     epochs: list[Annotation] = field(default_factory=list)
 
 
+def stored_stream(name: str, channels: list[StoredChannel], first: NDArray[np.float64]) -> Stored:
+    """Describe a stream as a file that holds its `first` samples, as channels × samples."""
+    check_rate(Path(name), channels[0].rate_hz)
+    return Stored(
+        "stream",
+        [Path(name)],
+        channels,
+        [Segment(0.0, first.shape[1] / channels[0].rate_hz)],
+        lambda indices, start, stop: first[list(indices), start:stop],
+    )
+
+
+def scaling_factor(text: str) -> float:
+    """Read the number of units in one count of an LSL or XDF channel. By default it is 1."""
+    try:
+        factor = float(text.replace(",", "."))
+    except ValueError:
+        return 1.0
+    return factor if factor and np.isfinite(factor) else 1.0
+
+
 class Timeline:
     """The true time of each sample, in a file that stores its segments end to end."""
 

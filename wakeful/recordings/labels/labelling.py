@@ -22,6 +22,7 @@ from wakeful.recordings.labels.tracks import (
     Track,
     end_of,
 )
+from wakeful.recordings.labels.vocabulary import MARKERS_RECORDED
 from wakeful.recordings.recording import Annotation, Recording
 
 
@@ -86,7 +87,7 @@ def _around_events(
         sources = [file_source(path, recording, reading) for path in files]
     else:
         sources = [each for each in own_sources(recording, reading) if events_of(each, settings)]
-    if not sources:
+    if not sources and all(each.text != MARKERS_RECORDED for each in recording.annotations):
         return Labels(warnings=("It has neither a label file nor events, so it has no marks.",))
     tracks = [track for source in sources for track in source.tracks]
     labels = label_around(events_of(LabelSource(tracks), settings), around, end_of(recording))

@@ -7,8 +7,10 @@ from wakeful.recordings.labels.settings import label_key
 _BOOKKEEPING = re.compile(
     r"(?:edge |bad )?boundary|impedance|marker/impedance|new segment.*|syncstatus/.*|bad_.*"
     r"|(?:segment: )?rec(?:ord|ording)? (?:start|end|stop).*|(?:start|end)(?: of)? recording"
-    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|/muse/.*"
+    r"|lights? ?(?:on|off|out)|\[total time\].*|a1\+a2 o(?:n|ff)|/muse/.*|wakeful/.*"
 )
+MARKERS_RECORDED = "Wakeful/markers recorded"
+"""The monitor notes this in a recording, so that one without marks is known to have had none."""
 ARTEFACT = re.compile(r"mt|movement(?:[ _]time)?|art[ei]facts?|art|bad(?:[ _].*)?")
 NO_STATE = re.compile(
     rf"(?:sleep[-_ ])?(?:stage[ _])?(?:{ARTEFACT.pattern}|\?+|-[12]|uns|unscored|not scored"

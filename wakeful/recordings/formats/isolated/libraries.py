@@ -15,7 +15,7 @@ import numpy as np
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.formats.fif import raw_marks, raw_start, unit_of
-from wakeful.recordings.formats.stored import ANONYMOUS_DATE
+from wakeful.recordings.formats.stored import ANONYMOUS_DATE, scaling_factor
 
 Opened = tuple[dict[str, Any], Callable[[int, int], Any]]
 
@@ -143,7 +143,8 @@ def open_xdf(path: str, choice: str) -> Opened:
             if one is not signal
         ],
     }
-    return description, lambda start, stop: data[start:stop].T
+    factors = np.array([scaling_factor(_text(one, "scaling_factor")) for one in channels])
+    return description, lambda start, stop: (data[start:stop] * factors).T
 
 
 def _element(node: dict[str, Any] | None, name: str) -> Any:
