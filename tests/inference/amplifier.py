@@ -18,6 +18,10 @@ class Amplifier:
     burst: int = 50
     stamps: str = "each"
     jitter_s: float = 0.0
+    tick_s: float = 0.0
+    """A burst waits for the next tick, as for a Bluetooth slot or a coarse timer."""
+    stall: tuple[float, float] = (0.0, 0.0)
+    """The bursts of this time are all sent and stamped at its end."""
     lost: float = 0.0
     step: tuple[float, float] = (0.0, 0.0)
     """When its clock steps, and by how much."""
@@ -55,6 +59,10 @@ class Amplifier:
             times_s = self.start_s + numbers / self.rate_hz + random.uniform(0, self.jitter_s)
             if (start and random.random() < self.lost) or self.pause[0] <= time_s < self.pause[1]:
                 continue
+            if self.tick_s:
+                times_s += -times_s[-1] % self.tick_s
+            if self.stall[0] <= time_s < self.stall[1]:
+                times_s += self.start_s + self.stall[1] - times_s[-1]
             clock_s = times_s + self.step[1] * (time_s >= self.step[0])
             stamps = {
                 "each": clock_s,

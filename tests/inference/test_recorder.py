@@ -104,6 +104,13 @@ def test_a_press_in_a_dropout_labels_no_signal_after_it(trained, tmp_path):
     assert read_labels(open_recording(tmp_path / "a.vhdr"), settings=AROUND).marks_s == (70,)
 
 
+def test_a_press_while_samples_are_late_keeps_its_time(trained, tmp_path):
+    chunks = list(chunks_of(pieces_of(trained.file, (0, 40))))
+    chunks.insert(40, Chunk(29.0, may_be_late=True, markers=(Annotation(24.0, 0, "press"),)))
+    record(tmp_path / "a.vhdr", None, chunks)
+    assert read_labels(open_recording(tmp_path / "a.vhdr"), settings=AROUND).marks_s == (24,)
+
+
 def test_a_type_that_only_the_stream_knew_is_kept(trained, tmp_path):
     chunk = next(chunks_of(pieces_of(trained.file, (0, 1))))
     odd = replace(chunk.channels[-1], name="AUX 1", original_name="AUX 1", type="ecg")

@@ -47,6 +47,10 @@ def misplaced(chunks):
         ({"jitter_s": 0.3}, []),
         ({"jitter_s": 0.3, "burst": 8}, []),
         ({"jitter_s": 0.3, "burst": 250, "stamps": "shared"}, []),
+        ({"stamps": "shared", "burst": 4, "tick_s": 0.0075}, []),
+        ({"stamps": "counted back", "burst": 8, "tick_s": 0.0156}, []),
+        ({"stamps": "counted back", "stall": (24, 33)}, []),
+        ({"stamps": "shared", "burst": 8, "tick_s": 0.0156, "stated_hz": 640}, ["sampling rate"]),
         ({"pause": (20, 25)}, []),
         ({"step": (20, 5)}, []),
         ({"step": (20, -5)}, []),
@@ -116,6 +120,13 @@ def test_a_file_with_the_same_stamps_is_placed_alike(options, tmp_path):
     assert np.nanmax(np.abs(placed - np.arange(18_000))) == 0
 
 
+@pytest.mark.parametrize(("burst", "tick_s"), [(4, 0.0075), (8, 0.0156)])
+def test_a_file_stamped_on_a_coarse_tick_has_its_true_rate_and_no_gap(burst, tick_s, tmp_path):
+    packets = Amplifier(burst=burst, tick_s=tick_s, stamps="shared").packets
+    stamped = StampedTimeline(tmp_path, np.hstack([each.stamps for each in packets]), None)
+    assert (stamped.rate_hz, stamped.n_samples, stamped.warnings) == (500, 20_000, [])
+
+
 @pytest.mark.parametrize("stamps", ["each", "unix"])
 @pytest.mark.parametrize("rate_hz", [500, 130, 1000])
 def test_a_second_signal_is_aligned_by_its_stamps(rate_hz, stamps):
@@ -161,3 +172,5 @@ def test_a_button_that_is_sampled_gives_one_marker_for_each_press():
     button.packets = [Packet(np.array([[0.0, 1, 1, 0, 1, 2]]), START_S + np.arange(6.0), START_S)]
     found = [(round(each.onset_s), each.text) for each in MarkerStream(button).poll(eeg)]
     assert found == [(1, "1"), (4, "1"), (5, "2")]
+    button.packets = [Packet(np.array([["0", "1", "0.0"]]), START_S + np.arange(3.0), START_S)]
+    assert [each.text for each in MarkerStream(button).poll(eeg)] == ["1"]

@@ -29,7 +29,8 @@ def test_mistakes_are_refused(trained):
     names = [each.name for each in signal.channels]
     with pytest.raises(WakefulError, match="one for each channel"):
         model.stream(names, signal.rate_hz).push(signal.samples.T)
-    with pytest.raises(WakefulError, match="rate"):
-        model.stream(names, 0)
+    for rate in (0, "100", float("nan")):
+        with pytest.raises(WakefulError, match="rate_hz: give"):
+            model.stream(names, rate)
     with pytest.raises(WakefulError, match="needs the future"):
         wakeful.load_model(trained.path("whole")).stream(names, signal.rate_hz)

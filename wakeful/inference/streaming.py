@@ -17,7 +17,7 @@ from wakeful.inference.rows import FEATURES, RowMaker, warn_of_needed_inputs
 from wakeful.inference.smaller_caps import warn_of_smaller_cap
 from wakeful.notices import Notice
 from wakeful.recordings.assembly import assemble
-from wakeful.recordings.formats.stored import StoredChannel, stored_stream
+from wakeful.recordings.formats.stored import MAX_RATE_HZ, StoredChannel, stored_stream
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.calibration import GoodWindows
 from wakeful.scoring.scorer import Columns
@@ -105,6 +105,10 @@ class Stream:
     ) -> None:
         if isinstance(channel_names, str) or len(channel_names) == 0:
             raise WakefulError("channel_names: give a list with a name for each row of samples.")
+        if not (isinstance(rate_hz, int | float | np.number) and 0 < rate_hz <= MAX_RATE_HZ):
+            raise WakefulError(
+                f"rate_hz: give the sampling rate as a number up to {MAX_RATE_HZ}; got {rate_hz!r}."
+            )
         stored = [StoredChannel(str(name), "uV", rate_hz, 1) for name in channel_names]
         header = stored_stream(_SOURCE, stored, np.zeros((len(stored), 1)))
         channels = assemble(header, None, model.reading.channel_types).channels

@@ -17,6 +17,7 @@ from wakeful.recordings.formats.stored import scaling_factor
 _SEARCH_S = 1.0
 _CONNECT_S = 5.0
 _MOST_SAMPLES = 8192
+_MOST_MISSES = 2
 
 
 class Description(NamedTuple):
@@ -92,9 +93,15 @@ def _choose(
 
 
 class Inlet:
-    """One stream. While it is silent, a thread looks for it, so that no other stream waits."""
+    """One stream. While it is silent, a thread looks for it, so that no other stream waits.
 
-    def __init__(self, lsl: Any, info: Any, tell: Callable[[Notice], None]) -> None:
+    Only if it `is_eeg` does its return with other channels end the monitor.
+    """
+
+    def __init__(
+        self, lsl: Any, info: Any, tell: Callable[[Notice], None], *, is_eeg: bool = False
+    ) -> None:
+        self._is_eeg = is_eeg
         self._lsl = lsl
         self._tell = tell
         self._info = info
@@ -107,13 +114,14 @@ class Inlet:
         self.has_more = False
         self._heard_s = lsl.local_clock()
         self._correction_s = 0.0
-        self._namesakes: set[str] = set()
+        self._refused: set[str] = set()
+        self._n_misses = 0
         self._searcher = ThreadPoolExecutor(1)
         self._search: Future[tuple[Any, Any] | None] | None = None
 
     @property
     def is_connected(self) -> bool:
-        return self._inlet is not None
+        return self._inlet is not None and self._n_misses < _MOST_MISSES
 
     @property
     def silence_s(self) -> float:
@@ -129,28 +137,39 @@ class Inlet:
     def pull(self) -> Packet | None:
         """Give what has come, without waiting."""
         stamps: Sequence[float] = ()
+        has_gone = False
         if self._inlet is not None:
             try:
                 samples, stamps = self._inlet.pull_chunk(0.0, _MOST_SAMPLES)
-            except RuntimeError:  # The sender has gone.
-                self._inlet = None
-                self._tell(
-                    Notice("gone", f"Stream '{self._info.name}' has gone. It is looked for.")
-                )
+            except RuntimeError:
+                has_gone = True
             except UnicodeDecodeError:
                 samples, stamps = [["unreadable marker"]], [self._lsl.local_clock()]
+        if has_gone:
+            self._tell_of_going()
+            self._replace(None)
         self.has_more = len(stamps) == _MOST_SAMPLES
         if len(stamps):
-            self._heard_s = self._lsl.local_clock()
+            self._heard_s, self._n_misses = self._lsl.local_clock(), 0
             # liblsl fills the same memory at the next pull.
             return Packet(np.array(samples).T, np.array(stamps), self._heard_s)
         if self._search and self._search.done():
-            self._info, self._inlet = self._search.result() or (self._info, self._inlet)
+            if found := self._search.result():
+                self._info, self._n_misses = found[0], 0
+                self._replace(found[1])
             self._search = None
-        is_overdue = self.description.rate_hz and self.silence_s >= LOST_AFTER_S
-        if self._search is None and (self._inlet is None or is_overdue):
+        if self._search is None and (self._inlet is None or self.silence_s >= LOST_AFTER_S):
             self._search = self._searcher.submit(self._find_again)
         return None
+
+    def _replace(self, inlet: Any) -> None:
+        """Let the thread delete the old inlet, since Python drops a Ctrl-C that comes meanwhile."""
+        old, self._inlet = [self._inlet], inlet
+        self._searcher.submit(old.clear)
+
+    def _tell_of_going(self) -> None:
+        if self.is_connected:
+            self._tell(Notice("gone", f"Stream '{self._info.name}' has gone. It is looked for."))
 
     def _connect(self, info: Any) -> tuple[Any, Description]:
         inlet = self._lsl.StreamInlet(info, recover=False)
@@ -182,35 +201,48 @@ class Inlet:
 
     def _find_again(self) -> tuple[Any, Any] | None:
         """Connect only to the same source: a namesake may be on another person's head."""
-        own = self._info
-        for info in self._lsl.resolve_streams(_SEARCH_S):
+        own, seen = self._info, self._lsl.resolve_streams(_SEARCH_S)
+        # Silence is usual for markers, so only its answer shows that the sender is alive.
+        if self._inlet is not None and not self.description.rate_hz:
+            if any(info.uid == own.uid for info in seen):
+                self._n_misses = 0
+                return None
+            if self._n_misses + 1 == _MOST_MISSES:
+                self._tell_of_going()
+            self._n_misses += 1
+        for info in seen:
             is_new = self._inlet is None or info.uid != own.uid
-            if not is_new or (info.name, info.stype) != (own.name, own.stype):
+            is_alike = (info.name, info.stype) == (own.name, own.stype)
+            if not (is_new and is_alike) or info.uid in self._refused:
                 continue
             if (info.source_id, info.hostname) != (own.source_id, own.hostname):
-                self._tell_of_namesake(info)
+                self._refuse(
+                    info,
+                    "namesake",
+                    f"Another stream called '{info.name}' is there, with the id '{info.source_id}' "
+                    f"where this one had '{own.source_id}', or from another computer. It may be "
+                    "another person's, so it is not taken. If it is the same, start the monitor "
+                    "again.",
+                )
                 continue
             try:
                 inlet, description = self._connect(info)
             except (RuntimeError, TimeoutError):
                 continue
-            if description != self.description:
-                raise WakefulError(
-                    f"Stream '{own.name}': it came back with other channels or another rate. "
-                    "Start the monitor again."
-                )
-            return info, inlet
+            if description == self.description:
+                return info, inlet
+            message = (
+                f"Stream '{own.name}': it came back with other channels or another rate. To take "
+                "it, start the monitor again."
+            )
+            if self._is_eeg:
+                raise WakefulError(message)
+            self._refuse(info, "changed", message)
         return None
 
-    def _tell_of_namesake(self, info: Any) -> None:
-        if info.uid not in self._namesakes:
-            self._namesakes.add(info.uid)
-            message = (
-                f"Another stream called '{info.name}' is there, with the id '{info.source_id}' "
-                f"where this one had '{self._info.source_id}', or from another computer. It may be "
-                "another person's, so it is not taken. If it is the same, start the monitor again."
-            )
-            self._tell(Notice("namesake", message))
+    def _refuse(self, info: Any, kind: str, message: str) -> None:
+        self._refused.add(info.uid)
+        self._tell(Notice(kind, message))
 
 
 def _listed(streams: Sequence[Any]) -> str:

@@ -40,7 +40,7 @@ class LiveStream:
         # The EEG is opened last, so that no other stream lacks its start.
         self._markers = MarkerStream(Inlet(self._lsl, marker_info, tell)) if marker_info else None
         others = [Inlet(self._lsl, info, tell) for info in signals[1:]]
-        self._inlet = Inlet(self._lsl, signals[0], tell)
+        self._inlet = Inlet(self._lsl, signals[0], tell, is_eeg=True)
         self.name = self._inlet.description.name
         self._eeg = StreamSignal(self._inlet.description, overrides, gap_s, tell)
         self._others = [OtherSignal(inlet, overrides, gap_s, tell) for inlet in others]

@@ -4,6 +4,7 @@ import numpy as np
 
 from wakeful.inference.live.inlet import Inlet, Packet
 from wakeful.inference.live.stream_signal import StreamSignal
+from wakeful.recordings.labels.settings import label_key
 from wakeful.recordings.recording import Annotation
 
 # By judgement: a stamp that lies further from the signal is on another clock.
@@ -44,4 +45,4 @@ class MarkerStream:
         text = value.strip() if isinstance(value, str) else f"{value:.15g}"
         is_held = self.inlet.description.rate_hz > 0 and text == self._last
         self._last = text
-        return "" if is_held or value == 0 else text
+        return "" if is_held or label_key(text) == "0" else text

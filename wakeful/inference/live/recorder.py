@@ -1,11 +1,12 @@
 """Saving a stream as a BrainVision recording, whose files only grow and so survive a kill."""
 
+import sys
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from wakeful.errors import WakefulError, printable
-from wakeful.inference.live.chunk import LOST_AFTER_S, Chunk, Event, Source
+from wakeful.inference.live.chunk import Chunk, Event, Source
 from wakeful.recordings.channels.names import types_by_name
 from wakeful.recordings.formats.brainvision import MARKER_TIME, NEW_SEGMENT
 from wakeful.recordings.labels.vocabulary import MARKERS_RECORDED
@@ -77,7 +78,7 @@ class Recorder:
                 self._waiting.append(
                     (event["time_s"], "Wakeful", f"{event['alarm']} alarm {change}")
                 )
-        self._write_waiting(max(self.duration_s, chunk.time_s - LOST_AFTER_S))
+        self._write_waiting(self.duration_s)
 
     def close(self) -> None:
         """Finish the files, or delete them if no sample came."""
@@ -126,7 +127,7 @@ class Recorder:
 
     def _sample_at(self, time_s: float) -> int:
         """Find the sample of that time. In a gap it is the next, so that no label comes early."""
-        stop = self._n_samples
+        stop = sys.maxsize
         for onset_s, first in reversed(self._segments):
             if onset_s <= time_s:
                 return min(first + round((time_s - onset_s) * self._rate_hz), stop)

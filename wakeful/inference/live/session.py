@@ -20,7 +20,7 @@ class Session:
         self._source = source
         self._monitor = monitor
         self._recorder = recorder
-        self._has_been_late = False
+        self._is_late = False
 
     def follow(self, wants_restart: Callable[[], bool] = bool) -> Iterator[list[Event]]:
         """Give the events of each chunk, which are often none, several times a second."""
@@ -47,11 +47,12 @@ class Session:
                 lag_s = max(time.time() - self._source.moment(end_s).epoch_s, 0.0)
                 event["lag_s"] = round(lag_s, 3)
                 # The first windows wait for the rate to be measured.
-                if lag_s > LATE_S and end_s > MEASURE_FOR_S[1] and not self._has_been_late:
-                    self._has_been_late = True
+                was_late, self._is_late = self._is_late, lag_s > LATE_S and end_s > MEASURE_FOR_S[1]
+                if self._is_late and not was_late:
                     message = (
-                        f"The answers come {lag_s:.0f} s late. Either this computer is too busy, "
-                        "or the sender is slower than its time stamps. Close other programs."
+                        f"The answers come {lag_s:.0f} s late. The signal was held up on its way, "
+                        "or this computer is too busy. If it lasts, check the link and close other "
+                        "programs."
                     )
                     events.append(warning_event(Notice("lag", message), end_s))
             moment = self._source.moment(event.get("onset_s") or event.get("time_s") or 0.0)

@@ -13,7 +13,8 @@ from wakeful.recordings.formats.stamps import (
     CATCH_UP_S,
     RATE_TOLERANCE,
     USUAL_RATES_HZ,
-    burst_step_s,
+    bursts_keep_rate,
+    exact_step_s,
     find_gaps,
     measure_timing,
     usual_step_s,
@@ -25,7 +26,8 @@ MEASURE_FOR_S = (2.0, 10.0)
 _HISTORY_S = 10.0
 _SHORTEST_WAIT_S = 0.3
 _WAIT_FOR_EACH_S = 10.0
-_DRIFT_OVER_S, _DRIFT_SPAN_S = 20, 5
+_DRIFT_OVER_S = 30
+_JITTER_S = 0.18
 _MOST_DRIFT = 0.02
 # One a second, for longer than the longest window.
 _MOST_ANCHORS = 1000
@@ -41,24 +43,25 @@ def measure_rate(times_s: Stamps, stated_hz: float, *, is_last: bool) -> float |
     is_last = is_last or span_s >= MEASURE_FOR_S[1]
     if span_s < 0.9 * MEASURE_FOR_S[0] and not is_last:
         return None
-    step_s, error = burst_step_s(times_s)
-    is_rough = error > RATE_TOLERANCE
-    if is_rough:
-        timing = measure_timing(times_s, stated_hz)
+    counted_hz = (len(times_s) - 1) / span_s
+    if abs(counted_hz / stated_hz - 1) <= RATE_TOLERANCE or bursts_keep_rate(times_s, stated_hz):
+        return stated_hz
+    step_s, error = exact_step_s(times_s), 0.0
+    is_exact = step_s is not None
+    if step_s is None:
+        if not is_last:
+            return None
+        timing = measure_timing(times_s, None)
         lost_s = np.bincount(*timing.gaps, minlength=len(times_s)).cumsum()
         # A line through all the stamps evens out their jitter.
         step_s = float(np.polyfit(np.arange(len(times_s)), times_s - times_s[0] - lost_s, 1)[0])
         error = timing.error_s / timing.signal_s / 2
-        if abs(span_s * stated_hz / (len(times_s) - 1) - 1) <= RATE_TOLERANCE:
-            return stated_hz
-        if not is_last:
-            return None
     nearest_hz = min(USUAL_RATES_HZ, key=lambda hz: abs(hz * step_s - 1))
     for rate_hz in (stated_hz, nearest_hz):
         if abs(rate_hz * step_s - 1) <= max(RATE_TOLERANCE, error):
             return float(rate_hz)
     # Rough stamps cannot tell an odd low rate from lost samples, which then show as `drift`.
-    if is_rough and stated_hz * step_s > 1:
+    if not is_exact and stated_hz * step_s > 1:
         return stated_hz
     return round(1 / step_s, 1)
 
@@ -94,13 +97,17 @@ class StreamTimeline:
     @property
     def drift(self) -> float:
         """The share by which the stamps have lately outrun the samples, or 0 if it is small."""
-        recent = np.array(list(self._anchors)[-_DRIFT_OVER_S - 1 : -1])
-        if len(recent) <= _DRIFT_SPAN_S + 1:
+        count = min(len(self._anchors) - 1, _DRIFT_OVER_S) // 3
+        if count < 3:
             return 0.0
-        # Medians, so that one step of the stamps is no drift.
-        spans = recent[_DRIFT_SPAN_S:] - recent[:-_DRIFT_SPAN_S]
-        share = 1 - float(np.median(spans[:, 0] * self.rate_hz * self._step_s / spans[:, 1]))
-        return share if abs(share) > _MOST_DRIFT else 0.0
+        times_s, stamps_s = np.transpose(list(self._anchors)[-3 * count - 1 : -1])
+        delays_s = stamps_s - times_s * self.rate_hz * self._step_s
+        # A drift shows from each third to the next, and a single step of the stamps only once.
+        shares = np.diff(delays_s.reshape(3, count).min(axis=1)) / count
+        least = max(_MOST_DRIFT, _JITTER_S / count)
+        if (shares > least).all() or (shares < -least).all():
+            return float(1 - 1 / (1 + max(shares.mean(), -0.9)))
+        return 0.0
 
     def stamp_at(self, time_s: float) -> float:
         """Give the stamp at that count of samples, from one nearby, since the two drift apart."""
@@ -135,7 +142,7 @@ class StreamTimeline:
             if first < n_placed:
                 continue
             wait_s = np.clip(_WAIT_FOR_EACH_S * gap_s, _SHORTEST_WAIT_S, CATCH_UP_S)
-            if (len(times_s) - first) * self._step_s < wait_s and not is_last:
+            if times_s[-1] - times_s[first] < wait_s and not is_last:
                 stop = first
                 break
             gaps_s[int(first)] = float(gap_s)
@@ -159,13 +166,14 @@ class StreamTimeline:
         return piece
 
     def _add_anchors(self, times_s: Stamps) -> None:
-        """Keep for each second the sample whose stamp is least late."""
+        """Keep for each second the stamp that is least late."""
         size = max(round(self.rate_hz), 1)
+        counted_s = np.arange(len(times_s)) * self._step_s
+        # A backlog's stamps are all late, and only the samples after it show by how much.
+        times_s = counted_s + np.minimum.accumulate((times_s - counted_s)[::-1])[::-1]
         for start in range(0, len(times_s), size):
-            part_s = times_s[start : start + size]
-            best = int(np.argmin(part_s - np.arange(len(part_s)) * self._step_s))
             first_s = self.end_s + start / self.rate_hz
-            anchor = (first_s + best / self.rate_hz, float(part_s[best]))
+            anchor = (first_s, float(times_s[start]))
             if first_s >= self._second_s + 1 - 1e-6:
                 self._second_s = first_s
                 self._anchors.append(anchor)

@@ -26,7 +26,8 @@ RATE_TOLERANCE = 0.01
 CATCH_UP_S = 2.0
 _LARGEST_SILENT_DRIFT_S = 1.0
 _LONGEST_DROP_OUT_S = 0.25
-_SHORTEST_GAP_S = 0.01
+# An error in the step passes for small gaps, so those count only where the step is known.
+_SHORTEST_GAP_S, _SHORTEST_GAP_AT_GUESS_S = 0.01, 0.03
 _FEWEST_BURSTS = 8
 _ROUGH_STEP = 0.1
 # Steps that differ by a smaller share were computed from a rate, and not read from a clock.
@@ -138,36 +139,41 @@ def usual_step_s(stamps_s: NDArray[np.float64]) -> float:
 
 def measure_timing(stamps_s: NDArray[np.float64], expected_hz: float | None) -> Timing:
     """Measure the rate and the gaps of stamps whose usual step is above zero."""
-    step_s = _likely_step_s(stamps_s, expected_hz)
-    gaps = find_gaps(stamps_s, step_s)
+    step_s, is_guess = usual_step_s(stamps_s), True
+    if expected_hz:
+        is_guess = not bursts_keep_rate(stamps_s, expected_hz)
+        if not is_guess or abs(expected_hz * step_s - 1) < _ROUGH_STEP:
+            step_s = 1 / expected_hz
+    gaps = find_gaps(stamps_s, step_s, is_guess=is_guess)
     signal_s = max(float(stamps_s[-1] - stamps_s[0] - gaps.lengths_s.sum()), step_s)
     error_s = _timing_error_s(stamps_s, gaps.firsts)
     rate_hz = _plainest_rate(len(stamps_s) - 1, signal_s, error_s, expected_hz)
     return Timing(rate_hz, gaps, signal_s, error_s)
 
 
-def _likely_step_s(stamps_s: NDArray[np.float64], expected_hz: float | None) -> float:
-    """Estimate the time between samples. It is the expected one, if the stamps allow that."""
-    step_s, error = burst_step_s(stamps_s)
-    if error > _ROUGH_STEP:
-        step_s, error = usual_step_s(stamps_s), _ROUGH_STEP
-    if expected_hz and abs(expected_hz * step_s - 1) < error:
-        return 1 / expected_hz
-    return step_s
+def bursts_keep_rate(stamps_s: NDArray[np.float64], rate_hz: float) -> bool:
+    """Tell whether the usual time from one burst to the next is that of this rate.
 
-
-def burst_step_s(stamps_s: NDArray[np.float64]) -> tuple[float, float]:
-    """Measure the time between samples from one burst to the next, and its relative error.
-
-    Lost packets lengthen every long span, but few of these.
+    Lost packets lengthen every long span, but few of these. Rounded or skewed stamps bias them,
+    so they can confirm a rate, and cannot measure one.
     """
     ends = _burst_ends(stamps_s, usual_step_s(stamps_s))
-    steps_s = np.diff(stamps_s[ends]) / np.diff(ends)
-    if len(steps_s) < _FEWEST_BURSTS or (step_s := float(np.median(steps_s))) <= 0:
-        return math.nan, math.inf
+    steps = np.diff(stamps_s[ends]) / np.diff(ends) * rate_hz
+    if len(steps) < _FEWEST_BURSTS:
+        return False
     # Three standard errors of a median.
-    error_s = 6 * float(np.median(np.abs(steps_s - step_s))) / math.sqrt(len(steps_s))
-    return step_s, max(error_s / step_s, _SAME_STEP)
+    error = 6 * np.median(np.abs(steps - np.median(steps))) / math.sqrt(len(steps))
+    return bool(error < _ROUGH_STEP / 2 and abs(np.median(steps) - 1) <= max(error, _SAME_STEP))
+
+
+def exact_step_s(stamps_s: NDArray[np.float64]) -> float | None:
+    """Give the time between samples, if each has its true time and not that of its burst."""
+    steps_s = np.diff(stamps_s)
+    usual_s = float(np.median(steps_s))
+    is_long = steps_s > 1.75 * usual_s
+    if usual_s > 0 and _are_exact(steps_s, is_long, usual_s):
+        return float(steps_s[~is_long].mean())
+    return None
 
 
 def _burst_ends(stamps_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp]:
@@ -186,20 +192,24 @@ def _burst_ends(stamps_s: NDArray[np.float64], step_s: float) -> NDArray[np.intp
     return np.flatnonzero(is_end)
 
 
-def find_gaps(stamps_s: NDArray[np.float64], step_s: float, *, is_whole: bool = True) -> Gaps:
-    """Find where samples are missing.
+def find_gaps(
+    stamps_s: NDArray[np.float64], step_s: float, *, is_guess: bool = False, is_whole: bool = True
+) -> Gaps:
+    """Find where samples are missing. `is_guess` says that `step_s` may be some percent off.
 
     Unless the stamps are whole, the last gaps may still be made up for by those that come next.
     """
     steps_s = np.diff(stamps_s)
     is_long = steps_s > 1.75 * step_s
     if _are_exact(steps_s, is_long, step_s):
-        return Gaps(np.flatnonzero(is_long) + 1, steps_s[is_long] - steps_s[~is_long].mean())
+        own_step_s = steps_s[~is_long].mean()
+        # Stamps on a timer's tick look exact, but their long steps only make up for short ones.
+        if is_guess or own_step_s > (1 - RATE_TOLERANCE) * step_s:
+            return Gaps(np.flatnonzero(is_long) + 1, steps_s[is_long] - own_step_s)
     delays_s = stamps_s - np.arange(len(stamps_s)) * step_s
     reach = min(max(round(CATCH_UP_S / step_s), 1), len(stamps_s))
-    shortest_s = max(
-        _SHORTEST_GAP_S, 1.5 * _jitter_s(delays_s, _burst_ends(stamps_s, step_s), reach)
-    )
+    jitter_s = _jitter_s(delays_s, _burst_ends(stamps_s, step_s), reach)
+    shortest_s = max(_SHORTEST_GAP_AT_GUESS_S if is_guess else _SHORTEST_GAP_S, 1.5 * jitter_s)
     # Steps as long as those between bursts are no gaps, whatever follows them.
     least_s = max(shortest_s, 2.5 * step_s)
     if np.mean(steps_s < step_s / 4) > 0.25 and steps_s.max() > step_s / 4:
@@ -207,7 +217,11 @@ def find_gaps(stamps_s: NDArray[np.float64], step_s: float, *, is_whole: bool = 
     firsts, gaps_s = [0], []
     for first in (np.flatnonzero(steps_s > least_s) + 1).tolist():
         before_s = delays_s[max(first - reach, firsts[-1]) : first]
-        after_s = delays_s[first : first + reach]
+        stop = first + reach
+        # After a stall, all that was held back comes at once.
+        while stop < len(stamps_s) and stamps_s[stop] - stamps_s[stop - reach] < CATCH_UP_S / 2:
+            stop += reach
+        after_s = delays_s[first:stop]
         gap_s = min(steps_s[first - 1] - step_s, after_s.min() - before_s.min())
         # Near a file's end, nothing shows whether a late burst would have been made up for.
         is_unsure = is_whole and len(after_s) < reach and gap_s <= _LONGEST_DROP_OUT_S
@@ -233,7 +247,9 @@ def _jitter_s(delays_s: NDArray[np.float64], ends: NDArray[np.intp], reach: int)
     """Measure how late stamps often are, by how much later ones make up. A loss never is."""
     probes = ends[:: 1 + len(ends) // 200].tolist()
     made_up_s = [delays_s[at] - delays_s[at : at + reach].min() for at in probes]
-    return float(np.quantile(made_up_s or [0.0], 0.9))
+    # More than this is a stall.
+    usual_s = [each for each in made_up_s if each < CATCH_UP_S / 2]
+    return float(np.quantile(usual_s or [0.0], 0.9))
 
 
 def _timing_error_s(stamps_s: NDArray[np.float64], firsts: NDArray[np.intp]) -> float:
