@@ -21,7 +21,7 @@ from wakeful.inference.model import ModelFile
 from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.stages.training import Job, write_results
 
-TARGET = 20
+TARGET = 25
 EDGES_HZ = [0.5, 4, 8, 13, 30, 100]
 DEAD = ("C3", "O2")
 

@@ -9,7 +9,7 @@ from wakeful.flows.fan_out import fan_out, run_as_flow, task_runner
 from wakeful.study.params import Operations
 from wakeful.study.paths import Study
 from wakeful.study.stages.training import Job, write_results
-from wakeful.tasks.training import work_on_fold
+from wakeful.tasks.training import score_caps, work_on_fold
 
 # A task costs 35 ms on threads and up to 0.2 s on Dask, so a fold's work is split only while there
 # are too few tasks to keep the workers busy.
@@ -35,7 +35,10 @@ def run_training(study: Study, name: str, operations: Operations) -> None:
             task = work_on_fold.with_options(name=_TASK_NAMES[work.__name__])
             return fan_out(task, [(job, work, *call) for call in calls], f"{name}: {description}")
 
-        write_results(job, training.train(job.design(), as_tasks, n_tasks))
+        def on_smaller_caps(works: Sequence[Callable[[], Any]]) -> list[Any]:
+            return fan_out(score_caps, [(work,) for work in works], f"{name}: trying smaller caps")
+
+        write_results(job, training.train(job.design(), as_tasks, n_tasks), on_smaller_caps)
 
     try:
         run_as_flow(study, train, task_runner(operations), name)

@@ -162,3 +162,15 @@ def test_an_exported_model_scores_elsewhere_without_the_platform(trained, tmp_pa
     assert "trained on simulated data" in done.stderr
     expected = table_of(trained.model("rules"), trained.file)
     assert list(pd.read_csv(tmp_path / "x.csv")["state"]) == list(expected["state"])
+
+
+def test_files_that_are_scored_together_get_the_rows_that_each_gets_alone(trained, predict):
+    files = [trained.cohort / "sim02.edf", trained.file]
+    predict(*files, "--out", "both.parquet")
+    both = pd.read_parquet("both.parquet")
+    assert list(both["file"].unique()) == list(map(str, files))
+    for file in files:
+        alone = table_of(trained.model("rules_in_time"), file)["p_drowsy"]
+        assert both["p_drowsy"][both["file"] == str(file)].tolist() == pytest.approx(
+            alone.tolist(), nan_ok=True
+        )

@@ -1,6 +1,8 @@
 """The `predict` command."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -79,6 +81,7 @@ def predict(
     from wakeful.inference.loading import describe
     from wakeful.inference.smaller_caps import SMALLER_CAP
     from wakeful.progress import warn
+    from wakeful.threads import n_cores
 
     files = list(dict.fromkeys(files))
     reader = model.reader(chosen_reading(unit, force_unit, rate))
@@ -93,14 +96,23 @@ def predict(
     for path in outputs:
         check_destination(path, inputs)
 
+    score = partial(
+        predict_recording,
+        model,
+        calibration=calibration.windows,
+        events=event_files if trials or events else None,
+    )
+    pool = ThreadPoolExecutor(n_cores())
+    try:
+        results = list(pool.map(score, [recording for recording, _ in opened]))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
     tables = {}
     smaller_caps = {}
     warnings = list(calibration.warnings)
-    for recording, reading_warnings in opened:
+    for (recording, reading_warnings), scored in zip(opened, results, strict=True):
         file = str(recording.path)
-        scored = predict_recording(
-            model, recording, calibration.windows, event_files if trials or events else None
-        )
         tables[file] = scored.table
         for notice in (*reading_warnings, *scored.warnings):
             if notice.kind == SMALLER_CAP:

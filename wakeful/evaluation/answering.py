@@ -116,14 +116,18 @@ def score_prepared(
     onsets_s = dataset.windows["onset_s"].to_numpy()
     unusual, parts = dataset.unusual, []
     recordings = list(rows_by(dataset.windows, "recording", rows).values())
-    for own in recordings or [np.empty(0, np.intp)]:
+    recordings = recordings or [np.empty(0, np.intp)]
+    for own in recordings:
         scorer = Scorer(Preparer(as_they_are), predictor, dataset.states, alarm)
         answers = scorer.push(onsets_s[own], dataset.values[own], unusual=unusual[own])
         del answers["strengths"], answers["lacks_inputs"]
         if not predictor.has_rules:
             del answers["rule"]
-        parts.append(pd.DataFrame(answers, index=own))
-    table = pd.concat(parts).sort_index().rename(columns=_PREDICTED)
+        parts.append(answers)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    table = (
+        pd.DataFrame(columns, np.concatenate(recordings)).sort_index().rename(columns=_PREDICTED)
+    )
     windows = dataset.windows.iloc[table.index].set_axis(table.index)
     return pd.concat([windows, table], axis=1)
 

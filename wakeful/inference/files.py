@@ -28,6 +28,7 @@ from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import Trials, find_trials
 from wakeful.scoring.calibration import FEWEST_WINDOWS, Baseline, GoodWindows, find_baselines
 from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS, Columns
+from wakeful.threads import one_thread
 
 _LATE_BASELINE = 1.5  # By judgement.
 
@@ -50,6 +51,7 @@ def open_source(reader: Reader, source: Any) -> tuple[Recording, list[Notice]]:
     return recording, [each.about(recording.path) for each in warnings]
 
 
+@one_thread()
 def predict_recording(
     model: ModelFile,
     recording: Recording,
@@ -110,6 +112,7 @@ def trials_of(model: ModelFile, recording: Recording, events: Sequence[Path]) ->
     return find_trials(read_events(recording, events), model.trials, str(recording.path))
 
 
+@one_thread()
 def features_of(model: ModelFile, recording: Recording, trials: Trials | None = None) -> Extraction:
     """Extract the model's features, on the grid or from the window before each trial."""
     length_s = model.recipe.windows.length_s

@@ -21,6 +21,7 @@ from wakeful.recordings.formats.stored import MAX_RATE_HZ, StoredChannel, stored
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.scoring.calibration import GoodWindows
 from wakeful.scoring.scorer import Columns
+from wakeful.threads import one_thread
 
 _SOURCE = "The stream"
 
@@ -63,6 +64,7 @@ class RowStream:
             self._warnings += warn_of_smaller_cap(model, absent, montage.channels)
         self._warnings += self._features.header_warnings
 
+    @one_thread()
     def push(self, samples_uv: ArrayLike, mark: str | None = None) -> Columns:
         """Take channels × samples, and give the rows of the windows that they complete.
 

@@ -1,6 +1,5 @@
 """What `params.yaml` may hold."""
 
-import os
 import re
 from typing import Annotated, Any, Self
 
@@ -15,6 +14,7 @@ from wakeful.recordings.reading import ReadingSettings
 from wakeful.recordings.trials import TrialSettings
 from wakeful.scoring.settings import AlarmSettings
 from wakeful.settings import Settings, as_list
+from wakeful.threads import n_cores
 
 FORMAT_VERSION = 1
 
@@ -71,11 +71,7 @@ class Operations(Settings):
 
     @property
     def n_workers(self) -> int:
-        if self.workers:
-            return self.workers
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return self.workers or n_cores()
 
     @model_validator(mode="after")
     def _check_addresses(self) -> Self:

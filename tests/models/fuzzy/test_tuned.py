@@ -291,3 +291,25 @@ def test_on_real_sleep_every_rule_holds_on_other_people(shared_data):
         assert np.mean(y[degrees.min(axis=1) >= 0.5] == rule.outcome) > 1.3 * np.mean(
             y == rule.outcome
         )
+
+
+def test_a_feature_s_last_digit_seldom_changes_the_sample():
+    n_same = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        subjects, labels = np.repeat(np.arange(20), 100), rng.integers(2, size=2000)
+        X = rng.normal(1, 0.2, (2000, 40)) + rng.normal(0, 0.3, (20, 40))[subjects]
+        changed = X * (1 + 1e-7 * rng.choice([-1, 1], X.shape))
+        one, other = (
+            Sample.draw(each, labels, subjects, np.random.default_rng(0)) for each in (X, changed)
+        )
+        n_same += one.checksum() == other.checksum()
+    assert n_same >= 9
+
+
+def test_one_person_s_windows_keep_their_fine_levels():
+    X = np.random.default_rng(0).normal(0, 1, (2000, 2))
+    labels = np.arange(2000) % 2
+    sample = Sample.draw(X, labels, np.zeros(2000, np.intp), np.random.default_rng(0))
+    error = np.abs(sample.origins + sample.steps * sample.levels - X[sample.rows])
+    assert np.quantile(error / sample.steps, 0.99) <= 0.5

@@ -12,6 +12,7 @@ from wakeful.features.quality.excerpts import EXCERPT_S, Excerpt
 from wakeful.features.quality.profile import (
     Spread,
     TrainingProfile,
+    among,
     band_centres_hz,
     bandwidth_hz,
     common_share,
@@ -130,7 +131,7 @@ class Diagnosis:
 
     def _of_pattern(self, excerpt: Excerpt, covariance: Floats) -> list[Notice]:
         known = np.diag(covariance) > 0
-        if self._is_bridged(covariance[np.ix_(known, known)]):
+        if self._is_bridged(among(covariance, known)):
             message = (
                 "Nearly all its electrodes carry the same signal. Either gel or sweat has bridged "
                 "them, or the reference electrode is loose. Check the cap."
@@ -138,10 +139,14 @@ class Diagnosis:
             return [Notice(BRIDGED, message)]
         if self._profile is None or not known.any():
             return []
-        findings = (
-            [] if excerpt.has_other_reference else self._of_reference(self._profile, covariance)
-        )
-        return findings + self._of_order(self._profile, covariance)
+        usual = np.where(np.isnan(covariance), np.nan, self._profile.covariance_array)
+        if (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS:
+            return []
+        averaged = likeness(covariance, usual, averaged=True)
+        findings = []
+        if self._montage.referencing.is_as_recorded and not excerpt.has_other_reference:
+            findings = _of_reference(self._profile, covariance, usual, averaged)
+        return findings + _of_order(self._profile, usual, averaged)
 
     def _is_bridged(self, covariance: Floats) -> bool:
         if len(covariance) < 3 or np.median(correlations(covariance)) < _BRIDGED_CORRELATION:
@@ -171,39 +176,6 @@ class Diagnosis:
                 message += " Theirs was estimated from its channels, which restores most answers."
             message += f" {_REFERENCE_FIX}"
         yield Notice("reference", message)
-
-    def _of_reference(self, profile: TrainingProfile, covariance: Floats) -> list[Notice]:
-        usual = np.where(np.isnan(covariance), np.nan, profile.covariance)
-        if (
-            not self._montage.referencing.is_as_recorded
-            or (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS
-        ):
-            return []
-        as_recorded, averaged = (likeness(covariance, usual, averaged=a) for a in (False, True))
-        is_unlike = as_recorded < min(_lowest(profile.likeness, usual), averaged - 0.15)
-        if (
-            is_unlike
-            or abs(common_share(covariance) - common_share(usual)) > _BAND_LIMIT * profile.share_sd
-        ):
-            message = (
-                "What its channels have in common suggests another reference than in training."
-            )
-            return [Notice("reference", f"{message} {_REFERENCE_FIX}")]
-        return []
-
-    def _of_order(self, profile: TrainingProfile, covariance: Floats) -> list[Notice]:
-        usual = np.where(np.isnan(covariance), np.nan, profile.covariance)
-        found = likeness(covariance, usual, averaged=True)
-        is_unlike = found < _lowest(profile.placement, usual)
-        if (np.diag(usual) > 0).sum() < _FEWEST_CHANNELS or not is_unlike:
-            return []
-        message = (
-            "Its channels correlate in another pattern than in training (likeness "
-            f"{found:.2f}, against {np.tanh(profile.placement.mean):.2f}). Their names are "
-            "probably in another order than their signals. Check the montage and the cap's plug, "
-            "and that the cap is on."
-        )
-        return [Notice(ORDER, message)]
 
     def _of_spectrum(
         self, profile: TrainingProfile, spectrum: Floats, leeway: float, *, is_whole: bool
@@ -264,6 +236,31 @@ _REFERENCE_FIX = (
 
 def _kinds(findings: Sequence[Notice]) -> list[str]:
     return [each.kind for each in findings]
+
+
+def _of_reference(
+    profile: TrainingProfile, covariance: Floats, usual: Floats, averaged: float
+) -> list[Notice]:
+    """`averaged` is the likeness to `usual` under an average reference, which hides any other."""
+    as_recorded = likeness(covariance, usual, averaged=False)
+    is_unlike = as_recorded < min(_lowest(profile.likeness, usual), averaged - 0.15)
+    share_gap = abs(common_share(covariance) - common_share(usual))
+    if not (is_unlike or share_gap > _BAND_LIMIT * profile.share_sd):
+        return []
+    message = "What its channels have in common suggests another reference than in training."
+    return [Notice("reference", f"{message} {_REFERENCE_FIX}")]
+
+
+def _of_order(profile: TrainingProfile, usual: Floats, averaged: float) -> list[Notice]:
+    if not averaged < _lowest(profile.placement, usual):
+        return []
+    message = (
+        "Its channels correlate in another pattern than in training (likeness "
+        f"{averaged:.2f}, against {np.tanh(profile.placement.mean):.2f}). Their names are "
+        "probably in another order than their signals. Check the montage and the cap's plug, "
+        "and that the cap is on."
+    )
+    return [Notice(ORDER, message)]
 
 
 def _of_gain(profile: TrainingProfile, gain: float, leeway: float) -> list[Notice]:

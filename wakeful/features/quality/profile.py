@@ -1,10 +1,11 @@
 """A small summary of the training recordings, and how far an excerpt of signal lies from it."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from wakeful.arrays import known_median, rounded
@@ -172,7 +173,19 @@ def common_share(covariance: Floats) -> float:
     known = np.diag(covariance) > 0
     if known.sum() < 2:
         return np.nan
-    return float(covariance[np.ix_(known, known)].mean() / np.diag(covariance)[known].mean())
+    covariance = among(covariance, known)
+    return float(covariance.sum() / len(covariance) / covariance.trace())
+
+
+def among(covariance: Floats, known: NDArray[np.bool_]) -> Floats:
+    """Keep the rows and columns of the `known` channels. A whole cap needs no copy."""
+    return covariance if known.all() else covariance[known][:, known]
+
+
+@lru_cache(maxsize=32)
+def _pairs(n_channels: int) -> NDArray[np.intp]:
+    """Give the places of a matrix's upper triangle, which take longer to find than to use."""
+    return np.flatnonzero(np.triu(np.ones((n_channels, n_channels)), 1))
 
 
 def correlations(covariance: Floats, *, averaged: bool = False) -> Floats:
@@ -180,8 +193,8 @@ def correlations(covariance: Floats, *, averaged: bool = False) -> Floats:
     if averaged:
         means = covariance.mean(axis=0)
         covariance = covariance - means - means[:, None] + means.mean()
-    sizes = np.sqrt(np.maximum(np.diag(covariance), 1e-12))
-    return np.asarray((covariance / sizes / sizes[:, None])[np.triu_indices(len(sizes), 1)])
+    scales = np.maximum(covariance.diagonal(), 1e-12) ** -0.5
+    return np.asarray((covariance * scales * scales[:, None]).take(_pairs(len(scales))))
 
 
 def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
@@ -189,6 +202,7 @@ def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
     known = (np.diag(covariance) > 0) & (np.diag(usual) > 0)
     if known.sum() < 4:
         return np.nan
-    both = [correlations(c[np.ix_(known, known)], averaged=averaged) for c in (covariance, usual)]
+    own, other = (correlations(among(c, known), averaged=averaged) for c in (covariance, usual))
+    own, other = own - own.mean(), other - other.mean()
     with np.errstate(invalid="ignore", divide="ignore"):
-        return float(np.asarray(np.corrcoef(both))[0, 1])
+        return float(own @ other / np.sqrt((own @ own) * (other @ other)))

@@ -1,5 +1,7 @@
 """Blinks and heartbeats, counted within one window."""
 
+from statistics import median
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
@@ -35,13 +37,13 @@ def heart_rates(signals: Values, rate_hz: float) -> Values:
     # The QRS complex is the sharpest bend of an ECG, whatever its size and direction.
     narrow, wide = (gaussian_filter1d(signals, s * rate_hz, axis=-1) for s in (0.008, 0.02))
     envelopes = gaussian_filter1d(np.abs(narrow - wide), 0.025 * rate_hz, axis=-1)
-    rates = np.full(len(signals), np.nan)
+    rates, levels = np.full(len(signals), np.nan), np.percentile(envelopes, 25, axis=-1)
     for window in np.flatnonzero(~np.isnan(envelopes[:, 0])):
         envelope = envelopes[window]
         peaks = find_peaks(envelope, distance=max(1, 60 * rate_hz / _FASTEST_BPM))[0]
         if len(peaks) > 1:
             # The second tallest sets the bar, so that one artefact does not hide every beat.
             beats = peaks[envelope[peaks] >= 0.55 * np.sort(envelope[peaks])[-2]]
-            if np.median(envelope[beats]) > _BEAT_CONTRAST * np.percentile(envelope, 25):
-                rates[window] = 60 * rate_hz / np.median(np.diff(beats))
+            if median(envelope[beats]) > _BEAT_CONTRAST * levels[window]:
+                rates[window] = 60 * rate_hz / median(np.diff(beats))
     return rates

@@ -44,6 +44,7 @@ class Referencer:
         self._eeg = montage.recipe.rows("eeg")
         self._names = montage.names[self._eeg]
         self._profile = montage.profile if self._plan.may_estimate else None
+        self._has_header = any(channel.reference for channel in montage.eeg)
         self._candidates = np.array([name.endswith("z") for name in self._names])
         if self._profile:
             self._candidates &= np.diag(self._profile.covariance_array) > _ORDINARY_VARIANCE
@@ -121,8 +122,7 @@ class Referencer:
             row = self._names.index(self._plan.shared)
             return row if is_zero[row] and good.any() else None
         is_full_cap = good.sum() >= max(_FEWEST_CHANNELS, _FULL_CAP_SHARE * len(good))
-        has_header = any(channel.reference for channel in self._montage.eeg)
-        if has_header or not is_full_cap or not (is_zero & self._candidates).any():
+        if self._has_header or not is_full_cap or not (is_zero & self._candidates).any():
             return None
         apart = distances(self._names)[:, good]
         has_patch = (apart <= NEIGHBOUR_M).sum(axis=1) >= _PATCH_ELECTRODES - 1

@@ -31,7 +31,8 @@ class Ramp(NamedTuple):
         return np.asarray((X[:, self.column] - self.start) / (self.end - self.start))
 
     def degree(self, X: Floats) -> Floats:
-        return np.clip(self.position(X), 0, 1)
+        position = self.position(X)
+        return position.clip(0, 1, out=position)
 
     def opposite(self) -> "Ramp":
         return Ramp(self.column, self.end, self.start)

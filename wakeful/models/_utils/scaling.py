@@ -1,5 +1,7 @@
 """Scaling columns. A scaling is an array of two rows: the origins, then the units."""
 
+from typing import Any
+
 import numpy as np
 
 from wakeful.models._utils.base import Floats, Mask
@@ -25,8 +27,13 @@ def _scaling(X: Floats, origin: Floats, unit: Floats) -> Floats:
 
 def varies(X: Floats) -> Mask:
     """Tell whether each column varies by more than rounding."""
-    varying: Mask = np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0) + 1e-150
+    varying: Mask = np.ptp(X, axis=0) > least_spread(np.abs(X).max(axis=0))
     return varying
+
+
+def least_spread(size: Any) -> Any:
+    """Give the spread that rounding alone can cause among values of this size."""
+    return 1e-12 * size + 1e-150
 
 
 def scaled(X: Floats, scaling: Floats) -> Floats:

@@ -49,8 +49,7 @@ class Sample:
         steps = (high + overhang - origins) / TOP_LEVEL
         # Clipped first, so that an artefact does not count as a person's offset.
         levels = np.clip((values - origins) / steps, 0, TOP_LEVEL)
-        whole_levels = np.rint(levels).astype(np.uint16)
-        return cls(whole_levels, rows, subjects[rows], origins, steps)
+        return cls(_rounded(levels, subjects[rows]), rows, subjects[rows], origins, steps)
 
     def checksum(self) -> int:
         """Give a number that tells one training set from another."""
@@ -60,8 +59,8 @@ class Sample:
         """Give the levels at each state's `places` new offsets, as columns × states × windows."""
         at = np.arange(len(places))[:, None], places
         moved = with_new_offsets(self.levels[at].astype(float), self.subjects[at], rng)
-        levels = np.rint(moved.clip(0, TOP_LEVEL)).transpose(2, 0, 1)
-        return np.ascontiguousarray(levels, dtype=np.uint16)
+        levels = np.rint(moved.clip(0, TOP_LEVEL, out=moved), out=moved).astype(np.uint16)
+        return np.ascontiguousarray(levels.transpose(2, 0, 1))
 
 
 def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator) -> Floats:
@@ -85,14 +84,37 @@ def with_new_offsets(values: Floats, subjects: Indices, rng: np.random.Generator
     ndarray of shape (n_states, n_windows, n_columns)
         The moved windows. With one person they stay as they are.
     """
+    person, offsets, replaced = _offsets(values, subjects)
+    mixes = rng.normal(0, replaced / np.sqrt(len(offsets)), (*subjects.shape, len(offsets)))
+    states, windows = np.indices(person.shape)
+    mixes[states, windows, person] += np.sqrt(1 - replaced**2) - 1
+    moved: Floats = mixes @ offsets
+    moved += values
+    return moved
+
+
+def _offsets(values: Floats, subjects: Indices) -> tuple[Indices, Floats, float]:
+    """Give each window's person, people × columns of offsets, and the part that is replaced."""
     people, person = np.unique(subjects, return_inverse=True)
     person = person.reshape(subjects.shape)
-    residuals = values - values.mean(axis=1, keepdims=True)
-    offsets = np.array([residuals[person == each].mean(axis=0) for each in range(len(people))])
-    replaced = min(1.0, _REDRAWN_FACTOR * np.sqrt(values.shape[2] / len(people)))
-    mixes = rng.normal(0, replaced / np.sqrt(len(people)), (*subjects.shape, len(people)))
-    moved: Floats = values + (np.sqrt(1 - replaced**2) - 1) * offsets[person] + mixes @ offsets
-    return moved
+    means = values.mean(axis=1)
+    offsets = np.empty((len(people), values.shape[2]))
+    for each in range(len(people)):
+        is_own = person == each
+        counts = is_own.sum(axis=1)
+        offsets[each] = (values[is_own].sum(axis=0) - counts @ means) / counts.sum()
+    return person, offsets, min(1.0, _REDRAWN_FACTOR * np.sqrt(values.shape[2] / len(people)))
+
+
+def _rounded(levels: Floats, subjects: Indices) -> NDArray[np.uint16]:
+    """Round each column as coarsely as the new offsets will move it.
+
+    One window on another level sends the search another way. On coarse levels a feature's last
+    digit, which differs between processors, seldom moves any, and the offsets hide the rounding.
+    """
+    _, offsets, replaced = _offsets(levels, subjects)
+    widths = np.maximum(np.rint(replaced * offsets.std(axis=0)), 1)
+    return np.minimum(widths * np.rint(levels / widths), TOP_LEVEL).astype(np.uint16)
 
 
 def _balanced_rows(labels: Indices, subjects: Indices, rng: np.random.Generator) -> Indices:

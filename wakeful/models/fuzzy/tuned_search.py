@@ -147,7 +147,9 @@ class TunedSearch:
 
 def _misleading(levels: NDArray[np.uint16]) -> Mask:
     n_bins = TOP_LEVEL // LEVELS_A_BIN + 1
-    counts = np.apply_along_axis(np.bincount, 2, levels // LEVELS_A_BIN, minlength=n_bins)
+    n_rows = levels.shape[0] * levels.shape[1]
+    bins = levels.reshape(n_rows, -1) // LEVELS_A_BIN + n_bins * np.arange(n_rows)[:, None]
+    counts = np.bincount(bins.ravel(), minlength=n_rows * n_bins).reshape(*levels.shape[:2], n_bins)
     beyond = np.stack([counts[..., ::-1], counts], axis=1).cumsum(axis=3)[..., ::-1]
     beyond = beyond.reshape(2 * len(levels), -1, n_bins).swapaxes(0, 1)
     return np.ascontiguousarray(beyond < beyond.mean(axis=0))

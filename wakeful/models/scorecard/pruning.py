@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
 
 from wakeful.models._utils.base import Floats, Indices, Mask
 from wakeful.models._utils.ramps import Premise, strengths
@@ -61,7 +62,8 @@ def prune(
             ridge = goal.ridge(len(np.unique(rows)) - 1) * variances[rows] * (rows > 0)
             weights, hessian = fit_weights(fired[rows], states, ridge, goal, weights)
             budget = max(size, int(lengths[rows].sum() * KEPT_A_ROUND))
-            kept, weights = _drop_rules(weights, hessian, lengths[rows], budget, goal)
+            inverse = np.linalg.inv(hessian)
+            kept = _drop_rules(weights, inverse, lengths[rows], budget, goal.window_share, n_states)
             if kept.all():
                 break
             rows, states, weights = rows[kept], states[kept], weights[kept]
@@ -71,27 +73,37 @@ def prune(
     return cards[::-1]
 
 
+@njit(nogil=True, cache=True, error_model="numpy")
 def _drop_rules(
-    weights: AnyFloats, hessian: AnyFloats, lengths: Indices, budget: int, goal: Objective
-) -> tuple[Mask, AnyFloats]:
+    weights: Floats, inverse: Floats, lengths: Indices, budget: int, share: float, n_states: int
+) -> Mask:
     """Remove, one by one, the rule whose loss the others can best make up for.
 
-    This is Hassibi and Stork's optimal brain surgeon. It ends within `budget` conditions, once
-    every condition left earns at least half a window's worth of loss.
+    This is Hassibi and Stork's optimal brain surgeon. It changes the weights and the inverse
+    Hessian in place, and marks the rules that are kept. It ends within `budget` conditions, once
+    every condition left earns at least half of `share`, a window's worth of loss.
     """
-    inverse, kept = np.linalg.inv(hessian), np.ones(len(weights), dtype=bool)
-    while (rules := np.flatnonzero(kept & (lengths > 0))).size:
-        worth = weights[rules] ** 2 / (2 * inverse[rules, rules] * lengths[rules])
-        if len(goal.targets) > 2:
+    kept = np.ones(len(weights), np.bool_)
+    while True:
+        least, least_worth, n_rules, n_conditions = 0, np.inf, 0, 0
+        for rule in range(len(weights)):
+            if not kept[rule] or lengths[rule] == 0:
+                continue
+            n_rules += 1
+            n_conditions += lengths[rule]
+            worth = weights[rule] ** 2 / (2 * inverse[rule, rule] * lengths[rule])
             # "Not (A and B)" is no rule, so a pair must speak for its state.
-            worth[(lengths[rules] > 1) & (weights[rules] < 0)] = -np.inf
-        within_budget = lengths[rules].sum() <= budget
-        least_worth = goal.window_share / 2 if len(rules) > 1 else 0.0
-        if within_budget and worth.min() >= least_worth:
-            break
-        least = rules[worth.argmin()]
-        shift = inverse[:, least] / inverse[least, least]
-        weights = weights - shift * weights[least]
-        inverse = inverse - np.outer(shift, inverse[least])
+            if n_states > 2 and lengths[rule] > 1 and weights[rule] < 0:
+                worth = -np.inf
+            if n_rules == 1 or worth < least_worth:
+                least, least_worth = rule, worth
+        needed = share / 2 if n_rules > 1 else 0.0
+        if n_rules == 0 or (n_conditions <= budget and least_worth >= needed):
+            return kept
         kept[least] = False
-    return kept, weights
+        for row in range(len(weights)):
+            if kept[row]:
+                shift = inverse[row, least] / inverse[least, least]
+                weights[row] -= shift * weights[least]
+                for column in range(len(weights)):
+                    inverse[row, column] -= shift * inverse[least, column]

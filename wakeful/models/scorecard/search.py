@@ -8,7 +8,7 @@ import numpy as np
 from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.labels import standard_error, window_shares
 from wakeful.models._utils.ramps import Premise, Ramp, strengths
-from wakeful.models._utils.scaling import varies
+from wakeful.models._utils.scaling import least_spread
 from wakeful.models.scorecard.fitting import AnyFloats, Objective, fit_dense, tune_ramps
 from wakeful.models.scorecard.points import Scorecard
 from wakeful.models.scorecard.pruning import KEPT_A_ROUND, prune
@@ -79,7 +79,9 @@ def search(
 def _candidate_ramps(X: Floats, *, halves: bool) -> list[Ramp]:
     """Offer a ramp over each column's whole range, and with `halves` one over each half."""
     ramps = []
-    for column, (low, middle, high) in enumerate(np.percentile(X, _RAMP_PERCENTILES, axis=0).T):
+    # NumPy sorts faster than it selects.
+    percentiles = np.percentile(np.sort(X, axis=0), _RAMP_PERCENTILES, axis=0)
+    for column, (low, middle, high) in enumerate(percentiles.T.tolist()):
         if not _apart(low, high):
             low, high = X[:, column].min(), X[:, column].max()
         spans = [(low, high)]
@@ -92,7 +94,7 @@ def _candidate_ramps(X: Floats, *, halves: bool) -> list[Ramp]:
 
 
 def _apart(start: float, end: float) -> bool:
-    return bool(varies(np.array([start, end])))
+    return bool(abs(end - start) > least_spread(max(abs(start), abs(end))))
 
 
 def _standardised(premises: list[Premise], X: Floats, goal: Objective) -> AnyFloats:

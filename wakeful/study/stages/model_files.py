@@ -19,11 +19,11 @@ from wakeful.study.stages.cohort import read_cohort, read_set
 from wakeful.study.stages.excerpt_files import ProfileMaker
 from wakeful.study.stages.plan import experiment_plan
 from wakeful.study.stages.results import fold_folder
-from wakeful.study.stages.smaller_caps import score_smaller_caps
+from wakeful.study.stages.smaller_caps import RunAll, score_smaller_caps
 
 
 def write_models(
-    study: Study, design: Design, result: Result, outputs: Sequence[FoldOutput]
+    study: Study, design: Design, result: Result, outputs: Sequence[FoldOutput], run_all: RunAll
 ) -> None:
     """Write the final model and each fold's. `outputs` are those of `Design.fits`."""
     plan, cohort = experiment_plan(study, result.name), read_cohort(study)
@@ -75,7 +75,7 @@ def write_models(
             for fold, output in zip(result.folds, outputs, strict=False)
             for subject in fold.subjects
         }
-        caps = score_smaller_caps(study, final, predictors)
+        caps = score_smaller_caps(study, final, predictors, run_all)
         final = final.model_copy(update={"layouts": caps})
     _save(final, study.experiments / result.name)
     if why := getattr(final.estimator, "unstorable_", ""):

@@ -4,7 +4,8 @@ Features must be computed again for every cap, so a sample of people and windows
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from wakeful.features.extraction import cut_at
 from wakeful.features.montage.resolve import resolve_montage
 from wakeful.features.quality.faults import rejections
 from wakeful.features.quality.repair import Repairer
+from wakeful.files import digest
 from wakeful.inference.model import ModelFile
 from wakeful.inference.smaller_caps import CapScore, smaller_caps
 from wakeful.scoring.predictor import Predictor
@@ -26,6 +28,7 @@ from wakeful.spacing import evenly_spaced, thinned
 from wakeful.study.ingest.raw import Card, read_cards
 from wakeful.study.paths import Study
 from wakeful.study.stages.feature_files import WINDOWS, table_path
+from wakeful.study.tables.parquet import read_facts
 
 # These sizes are set by judgement, to keep this to a few seconds.
 _MOST_SUBJECTS = 24
@@ -34,10 +37,21 @@ _FEWEST_RUNS, _LONGEST_RUN = 3, 40
 _MARKOV_RUN = 20
 _RUNNING_START = 10
 _LEAST_ANSWERED = 0.5
+_MOST_KEPT = 512
+
+RunAll = Callable[[Sequence[Callable[[], pd.DataFrame]]], list[pd.DataFrame]]
+"""Calls each function, perhaps at the same time, and gives their values in order."""
+
+# Experiments with one feature set mostly draw the same sample, so a run computes it once.
+_computed: dict[str, NDArray[np.float32]] = {}
+
+
+def in_turn(works: Sequence[Callable[[], pd.DataFrame]]) -> list[pd.DataFrame]:
+    return [work() for work in works]
 
 
 def score_smaller_caps(
-    study: Study, model: ModelFile, predictors: Mapping[str, Predictor]
+    study: Study, model: ModelFile, predictors: Mapping[str, Predictor], run_all: RunAll
 ) -> tuple[CapScore, ...]:
     """Estimate the score on each cap. `predictors` has, by subject, a model fitted without them."""
     quality = model.recipe.quality
@@ -51,11 +65,11 @@ def score_smaller_caps(
     if not cards:
         return ()
 
-    predictions = []
+    kept = list(caps.values())
+    works = []
     for subject in thinned(sorted(cards), _MOST_SUBJECTS):
-        prepared = _on_caps(study, model, cards[subject], list(caps.values()))
-        predictions.append(score_prepared(predictors[subject], prepared).assign(subject=subject))
-    whole = pd.concat(predictions, ignore_index=True)
+        works.append(partial(_predict, study, model, predictors[subject], cards[subject], kept))
+    whole = pd.concat(run_all(works), ignore_index=True)
     measured = [_score(whole[whole["cap"] == at], model.states) for at in range(len(caps))]
 
     on_full_cap = measured[0][0]
@@ -72,9 +86,20 @@ def score_smaller_caps(
     return tuple(scores)
 
 
+def _predict(
+    study: Study,
+    model: ModelFile,
+    predictor: Predictor,
+    cards: Mapping[str, Card],
+    kept: Sequence[Sequence[str]],
+) -> pd.DataFrame:
+    predictions = score_prepared(predictor, _on_caps(study, model, cards, kept))
+    return predictions.assign(subject=next(iter(cards.values())).subject)
+
+
 def _score(predictions: pd.DataFrame, states: Sequence[str]) -> tuple[float | None, float]:
     answered = predictions[metrics.predicted_column(states)].notna()
-    subjects = metrics.subject_scores(predictions, states)
+    subjects = metrics.subject_scores(predictions, states, recall_only=True)
     if not subjects or answered.mean() < _LEAST_ANSWERED:
         return None, float((~answered).mean()) if len(answered) else 1.0
     score = cohort_score(subjects, states).score
@@ -92,8 +117,15 @@ def _on_caps(
     values = np.full((len(kept), len(windows), len(model.columns)), np.nan, np.float32)
     for name, rows in rows_by(windows, "recording").items():
         onsets_s = windows["onset_s"].to_numpy()[rows]
-        for at, found in _features(study, model, cards[name], onsets_s, kept):
-            values[:, rows[at]] = found
+        # This key covers the signal, the recipe, the feature set and their code.
+        key = read_facts(table_path(study, f"sets/{model.experiment.features}", name))["key"]
+        key = digest(key, onsets_s.tolist(), kept)
+        if (found := _computed.get(key)) is None:
+            found = _features(study, model, cards[name], onsets_s, kept)
+            if len(_computed) >= _MOST_KEPT:
+                _computed.clear()
+            _computed[key] = found
+        values[:, rows] = found
     copies = [
         windows.assign(cap=at, subject=str(at), recording=f"{at} " + windows["recording"])
         for at in range(len(kept))
@@ -131,8 +163,8 @@ def _features(
     card: Card,
     onsets_s: NDArray[np.float64],
     kept: Sequence[Sequence[str]],
-) -> Iterator[tuple[Rows, NDArray[np.float32]]]:
-    """Give places in `onsets_s`, with their caps × windows × columns. A rejected window is NaN."""
+) -> NDArray[np.float32]:
+    """Give caps × windows × columns. A rejected window is NaN."""
     recipe, recording = model.recipe, card.open(study, model.reading)
     montage = resolve_montage(recipe, [model.feature_set], recording.channels, card.id)
     repairer, calculate = Repairer(montage), model.feature_set.calculator(recipe)
@@ -141,12 +173,14 @@ def _features(
     # Reference electrodes outside the recipe always stay, and spare ones stay on the full cap.
     removed[0, n_own:] = False
     removed[:, [row for row in montage.reference_electrodes if row >= n_own]] = False
+    values = np.full((len(kept), len(onsets_s), len(model.columns)), np.nan, np.float32)
     for rows, windows in cut_at(recording, montage, onsets_s, repaired=False):
         samples = np.tile(windows.samples, (len(kept), 1, 1))
         quality = {name: np.tile(each, (len(kept), 1)) for name, each in windows.quality.items()}
         quality["missing"] = removed.repeat(len(rows), axis=0)
         repairer.apply(samples, quality)
-        values = np.asarray(calculate(samples[:, :n_own]), np.float32)
+        found = np.asarray(calculate(samples[:, :n_own]), np.float32)
         own_quality = {name: each[:, :n_own] for name, each in quality.items()}
-        values[rejections(own_quality, recipe).astype(bool)] = np.nan
-        yield rows, values.reshape(len(kept), len(rows), -1)
+        found[rejections(own_quality, recipe).astype(bool)] = np.nan
+        values[:, rows] = found.reshape(len(kept), len(rows), -1)
+    return values

@@ -30,6 +30,7 @@ from wakeful.study.paths import Study
 from wakeful.study.stages.cohort import read_cohort, read_marks, read_set
 from wakeful.study.stages.model_files import write_models
 from wakeful.study.stages.plan import experiment_plan, experiment_plan_path
+from wakeful.study.stages.smaller_caps import RunAll, in_turn
 from wakeful.study.stages.training_data import load_design
 from wakeful.study.tables.parquet import table_writer
 
@@ -87,7 +88,7 @@ def _load_design(job: Job) -> Design:
     return replace(design, alarm=alarm, false_alarm_budget=budget)
 
 
-def write_results(job: Job, output: ExperimentOutput) -> Result:
+def write_results(job: Job, output: ExperimentOutput, run_all: RunAll = in_turn) -> Result:
     study, design = Study(Path(job.root)), job.design()
     plan, cohort = experiment_plan(study, job.name), read_cohort(study)
     folder = study.experiments / job.name
@@ -117,7 +118,7 @@ def write_results(job: Job, output: ExperimentOutput) -> Result:
     add_alarm_scores(result, traces, plan.alarm.false_alarms_per_hour)
     result.metrics["simulated"] = cohort.simulated
     add_held_out_figures(design, output.outcomes)
-    write_models(study, design, result, output.outcomes)
+    write_models(study, design, result, output.outcomes, run_all)
     result.save(folder / "result.json")
     # Kept apart from the results, whose bytes must not depend on when they were computed.
     timings = read_note(study, "timings")
