@@ -114,7 +114,7 @@ def _rounded(levels: Floats, subjects: Indices) -> NDArray[np.uint16]:
     """
     _, offsets, replaced = _offsets(levels, subjects)
     widths = np.maximum(np.rint(replaced * offsets.std(axis=0)), 1)
-    return np.minimum(widths * np.rint(levels / widths), TOP_LEVEL).astype(np.uint16)
+    return np.asarray(np.minimum(widths * np.rint(levels / widths), TOP_LEVEL), np.uint16)
 
 
 def _balanced_rows(labels: Indices, subjects: Indices, rng: np.random.Generator) -> Indices:
