@@ -174,3 +174,17 @@ def test_files_that_are_scored_together_get_the_rows_that_each_gets_alone(traine
         assert both["p_drowsy"][both["file"] == str(file)].tolist() == pytest.approx(
             alone.tolist(), nan_ok=True
         )
+
+
+def test_a_new_process_scores_without_the_slowest_parts_of_scipy(trained, tmp_path):
+    script = (
+        "import sys\n"
+        "from wakeful.cli import app\n"
+        "app(sys.argv[1:], standalone_mode=False)\n"
+        "print({'scipy.stats', 'scipy.signal', 'scipy.optimize'} & set(sys.modules))\n"
+        "import scipy\n"
+        "print(scipy.stats.mode([1, 2, 2]).mode)"
+    )
+    arguments = ["predict", trained.file, "--model", trained.path("rules_in_time")]
+    printed = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
+    assert printed.splitlines()[-2:] == ["set()", "2"]

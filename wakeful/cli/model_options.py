@@ -1,9 +1,11 @@
 """The options of the commands that apply a model, and loading the model they name."""
 
 import gc
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -47,6 +49,7 @@ def chosen_model(
 ) -> tuple[Path, "ModelFile"]:
     names = pairs("--rename", rename)
     with _uncollected():
+        _import_sklearn()
         from wakeful.inference.loading import SIMULATED, with_renames
         from wakeful.progress import warn
         from wakeful.study.registry.model_lookup import find_model, load_trusted
@@ -66,6 +69,22 @@ def chosen_reading(unit: str | None, force_unit: str | None, rate: str | None) -
         raise WakefulError(f"unit: '{unit}' is no voltage. Choose from: V, mV, uV, nV.")
     given = {"unit": unit, "force_unit": force_unit, "sampling_rate_hz": rate}
     return {key: text for key, text in given.items() if text}
+
+
+def _import_sklearn() -> None:
+    """Keep it from importing `scipy.stats`, which takes a quarter of a short `predict`.
+
+    Its base classes only name that package, and SciPy imports it by itself on first use. If a
+    later version takes something from it here, the usual import follows.
+    """
+    if "scipy.stats" in sys.modules:
+        return
+    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
+    try:
+        with suppress(ImportError, AttributeError):
+            import sklearn.base  # noqa: F401
+    finally:
+        del sys.modules["scipy.stats"]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft
 
 from wakeful.features.recipe import Recipe
 from wakeful.features.sets.base import Samples
@@ -25,7 +25,7 @@ class Periodogram:
         self.top_hz = top_hz
         self._bin_hz = recipe.rate_hz / length
         self.frequencies_hz = np.arange(self.bins((0, top_hz)).stop) * self._bin_hz
-        taper = signal.get_window(("tukey", _TAPERED_SHARE), length)
+        taper = _tukey(length)
         self._taper = (taper * math.sqrt(2 / (length * np.sum(taper**2)))).astype(np.float32)
 
     def bins(self, band: Band) -> slice:
@@ -53,6 +53,14 @@ class Periodogram:
         edges = np.array([(bins.start, bins.stop) for bins in map(self.bins, bands)], np.intp)
         sums: NDArray[np.float32] = _sums(power, edges.reshape(-1, 2))
         return sums
+
+
+def _tukey(length: int) -> NDArray[np.float64]:
+    """Make a periodic Tukey window, which is flat between two halves of a cosine."""
+    position = np.arange(length) / length
+    from_edge = np.minimum(position, 1 - position)
+    rise = np.minimum(from_edge / (_TAPERED_SHARE / 2), 1)
+    return np.asarray((1 - np.cos(np.pi * rise)) / 2)
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})

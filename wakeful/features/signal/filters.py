@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy import signal
 
 from wakeful.features.recipe import Recipe
 from wakeful.features.signal.resampling import HALF_WIDTH_PERIODS, Resampler
+from wakeful.features.signal.sections import filter_sections, settled_state
 
 MAINS_HZ = (50.0, 60.0)
 # Ten volts: no EEG, and small enough that its square is safe in single precision.
@@ -14,7 +14,6 @@ LIMIT_UV = 1e7
 
 _HEAD_S = 2.0
 _LEAD_IN_S = 6.0
-_NOTCH_QUALITY = 25.0
 _TILE = 64
 
 Signal = NDArray[np.float32]
@@ -71,22 +70,9 @@ class Conditioner:
         samples = np.ascontiguousarray(self._resampler.push(samples), np.float32)
         if len(self._sections) and samples.shape[1]:
             if self._state is None:
-                self._state = signal.sosfilt_zi(self._sections)[:, :, None] * samples[:, 0]
+                self._state = settled_state(self._sections)[:, :, None] * samples[:, 0]
             _run_sections(samples, self._sections, self._state)
         return samples[:, lead_in:]
-
-
-def filter_sections(recipe: Recipe) -> NDArray[np.float64]:
-    """The recipe's filters as second-order sections, at the recipe's rate."""
-    rate_hz = recipe.rate_hz
-    sections = [np.empty((0, 6))]
-    if recipe.highpass_hz:
-        sections.append(signal.butter(2, recipe.highpass_hz, "highpass", fs=rate_hz, output="sos"))
-    if recipe.lowpass_hz:
-        sections.append(signal.butter(6, recipe.lowpass_hz, "lowpass", fs=rate_hz, output="sos"))
-    for hz in recipe.notch_hz:
-        sections.append(np.concatenate(signal.iirnotch(hz, _NOTCH_QUALITY, fs=rate_hz))[None])
-    return np.concatenate(sections)
 
 
 def _padding_before(head: Signal, count: int, rate_hz: float) -> Signal:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from wakeful.models._utils.base import Floats, Indices, Mask, numbered
@@ -82,6 +81,8 @@ def calibration_factor(
     points: Floats, labels: Indices, shares: NDArray[np.floating]
 ) -> tuple[float, Floats]:
     """Find the best factor on states × windows of points, and each window's loss with it."""
+    from scipy.optimize import minimize_scalar  # Applying a model is spared this slow import.
+
     # One window's worth of doubt keeps the factor finite when every window is right.
     doubt = 1 / (len(labels) + 1)
     targets = ((1 - doubt) * np.eye(len(points))[:, labels] + doubt / len(points)) * shares

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from wakeful.models._utils.base import Floats, Indices
 from wakeful.models._utils.ramps import Ramp
@@ -77,6 +76,8 @@ def fit_dense(
 
     The first row of `basis` is ones. L-BFGS needs no Hessian, so the basis can be large.
     """
+    from scipy.optimize import minimize  # Applying a model is spared this slow import.
+
     shape = (len(goal.targets), len(basis))
     # Two states split one weight between them, which would halve its penalty.
     ridge = np.full(len(basis), goal.ridge(len(basis) - 1) * (2 if shape[0] == 2 else 1))
