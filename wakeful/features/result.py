@@ -14,7 +14,7 @@ from wakeful.features.quality.excerpts import Excerpt, RecentWindows
 from wakeful.features.quality.faults import Quality, blank_quality, first_faults, rejections
 from wakeful.features.quality.marking import Marker
 from wakeful.features.quality.summary import Summariser
-from wakeful.features.sets.base import Calculator, FeatureSet
+from wakeful.features.sets.base import Calculator, FeatureSet, SpectralCalculator
 from wakeful.features.signal.windows import Windows
 from wakeful.notices import Notice
 
@@ -97,10 +97,13 @@ class ExtractionBuilder:
             rejected[rows] = rejections(windows.quality, recipe)
             for name, values in windows.quality.items():
                 quality[name][rows] = values
-            for name, calculate in self._calculators.items():
-                features[name][rows] = calculate(windows.samples)
             good = ~rejected[rows].astype(bool)
-            summaries = self._summariser.summarise(windows.samples, windows.quality)
+            summaries, power = self._summariser.summarise(windows.samples, windows.quality)
+            for name, calculate in self._calculators.items():
+                if isinstance(calculate, SpectralCalculator):
+                    features[name][rows] = calculate.with_power(windows.samples, power)
+                else:
+                    features[name][rows] = calculate(windows.samples)
             for name, values in summaries.measures.items():
                 measures[name][rows[good]] = values[good]
             if self._marker:

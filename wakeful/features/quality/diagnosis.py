@@ -84,32 +84,37 @@ class Diagnosis:
 
     def compare(self, excerpt: Excerpt) -> list[Notice]:
         """Find what is wrong in the next excerpt, and still is in its last window."""
-        newest = excerpt.newest or excerpt
-        of_pattern = self._of_pattern(excerpt, excerpt.covariance)
-        of_spectrum = []
-        is_whole = excerpt.signal_s >= EXCERPT_S
-        if self._profile and BRIDGED not in _kinds(of_pattern):
-            # A short excerpt varies more. Another reference or order changes the spectrum too,
-            # and is then the cause to name.
-            leeway = np.sqrt(EXCERPT_S / excerpt.signal_s)
-            if of_pattern or (excerpt.has_other_reference and not self._is_reference_exact):
-                leeway *= _EXPLAINED_LEEWAY
-            spectrum = self._usable(excerpt.spectrum)
-            of_spectrum = self._of_spectrum(self._profile, spectrum, leeway, is_whole=is_whole)
-
         # The average is slow to follow a fault's start and end, so the last windows have a say.
-        if of_spectrum and not self._departs_alike(newest, excerpt):
-            of_spectrum = []
+        newest = excerpt.newest or excerpt
         now = self._of_pattern(excerpt, newest.covariance)
+        gain = np.nan
         if self._profile:
             gain, _ = gain_and_shape(newest.spectrum, self._profile.spectrum_array, self._recipe)
             now = now or _of_gain(self._profile, gain, _BEGINS_LEEWAY)
-            if not _of_gain(self._profile, gain, _GOES_ON_LEEWAY):
-                of_spectrum = [each for each in of_spectrum if each.kind != GAIN]
         is_lasting = bool(set(_kinds(now)) & set(self._kinds_before))
         self._kinds_before = _kinds(now)
+        if not now and not self._of_average_spectrum(excerpt, []):
+            return []
+
+        of_pattern = self._of_pattern(excerpt, excerpt.covariance)
+        of_spectrum = self._of_average_spectrum(excerpt, of_pattern)
+        if of_spectrum and not self._departs_alike(newest, excerpt):
+            of_spectrum = []
+        if self._profile and not _of_gain(self._profile, gain, _GOES_ON_LEEWAY):
+            of_spectrum = [each for each in of_spectrum if each.kind != GAIN]
         found = [*(of_pattern if now else ()), *of_spectrum]
         return found or (now if is_lasting else [])
+
+    def _of_average_spectrum(self, excerpt: Excerpt, of_pattern: list[Notice]) -> list[Notice]:
+        if self._profile is None or BRIDGED in _kinds(of_pattern):
+            return []
+        # A short excerpt varies more. Another reference or order changes the spectrum too, and is
+        # then the cause to name.
+        leeway = np.sqrt(EXCERPT_S / excerpt.signal_s)
+        if of_pattern or (excerpt.has_other_reference and not self._is_reference_exact):
+            leeway *= _EXPLAINED_LEEWAY
+        spectrum, is_whole = self._usable(excerpt.spectrum), excerpt.signal_s >= EXCERPT_S
+        return self._of_spectrum(self._profile, spectrum, leeway, is_whole=is_whole)
 
     def corrections(self, excerpt: Excerpt) -> list[Notice]:
         """Tell of folded mains, and of another reference. Neither comes and goes."""
@@ -149,7 +154,9 @@ class Diagnosis:
         return findings + _of_order(self._profile, usual, averaged)
 
     def _is_bridged(self, covariance: Floats) -> bool:
-        if len(covariance) < 3 or np.median(correlations(covariance)) < _BRIDGED_CORRELATION:
+        if len(covariance) < 3:
+            return False
+        if known_median(correlations(covariance, averaged=False)) < _BRIDGED_CORRELATION:
             return False
         return self._profile is None or self._profile.share_range[1] < 0.9
 

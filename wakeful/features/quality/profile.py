@@ -1,10 +1,11 @@
 """A small summary of the training recordings, and how far an excerpt of signal lies from it."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
@@ -179,22 +180,25 @@ def common_share(covariance: Floats) -> float:
 
 def among(covariance: Floats, known: NDArray[np.bool_]) -> Floats:
     """Keep the rows and columns of the `known` channels. A whole cap needs no copy."""
-    return covariance if known.all() else covariance[known][:, known]
+    return covariance if known.all() else covariance[np.ix_(known, known)]
 
 
-@lru_cache(maxsize=32)
-def _pairs(n_channels: int) -> NDArray[np.intp]:
-    """Give the places of a matrix's upper triangle, which take longer to find than to use."""
-    return np.flatnonzero(np.triu(np.ones((n_channels, n_channels)), 1))
-
-
-def correlations(covariance: Floats, *, averaged: bool = False) -> Floats:
+@njit(nogil=True, cache=True, error_model="numpy")
+def correlations(covariance: Floats, averaged: bool) -> Floats:
     """Give the correlation of each pair of channels, as recorded or against their average."""
+    count = len(covariance)
+    shifts = np.zeros(count)
     if averaged:
-        means = covariance.mean(axis=0)
-        covariance = covariance - means - means[:, None] + means.mean()
-    scales = np.maximum(covariance.diagonal(), 1e-12) ** -0.5
-    return np.asarray((covariance * scales * scales[:, None]).take(_pairs(len(scales))))
+        means = covariance.sum(axis=1) / count
+        shifts = means - means.mean() / 2
+    scales = 1 / np.sqrt(np.maximum(np.diag(covariance) - 2 * shifts, 1e-12))
+    pairs, at = np.empty(count * (count - 1) // 2), 0
+    for first in range(count):
+        for second in range(first + 1, count):
+            shared = covariance[first, second] - shifts[first] - shifts[second]
+            pairs[at] = shared * scales[first] * scales[second]
+            at += 1
+    return pairs
 
 
 def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
@@ -202,7 +206,7 @@ def likeness(covariance: Floats, usual: Floats, *, averaged: bool) -> float:
     known = (np.diag(covariance) > 0) & (np.diag(usual) > 0)
     if known.sum() < 4:
         return np.nan
-    own, other = (correlations(among(c, known), averaged=averaged) for c in (covariance, usual))
+    own, other = (correlations(among(c, known), averaged) for c in (covariance, usual))
     own, other = own - own.mean(), other - other.mean()
     with np.errstate(invalid="ignore", divide="ignore"):
         return float(own @ other / np.sqrt((own @ own) * (other @ other)))

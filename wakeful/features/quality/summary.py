@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,15 +73,19 @@ class Summariser:
         self._weights = (overlap / bin_hz / np.diff(self._edges_hz)).astype(np.float32)
         self._lag = max(1, min(round(recipe.rate_hz / COMPARED_AT_HZ), recipe.window_samples // 4))
         self._whitening = _whitening_gain(centres_hz[:, 0] / recipe.rate_hz, self._lag)
-        self._neighbours = nearest_neighbours(recipe.names("eeg"))
-        self._wave_rows = evenly_spaced(len(recipe.names("eeg")), _WAVE_CHANNELS)
+        names = recipe.names("eeg")
+        # Both are places in a flattened matrix of channels × channels.
+        self._pairs = np.flatnonzero(np.triu(np.ones((len(names), len(names))), 1))
+        self._neighbours = [own * len(names) + near for own, near in nearest_neighbours(names)]
+        self._wave_rows = evenly_spaced(len(names), _WAVE_CHANNELS)
 
-    def summarise(self, samples: Samples, quality: Quality) -> Summaries:
-        """Take windows × recipe channels × samples, in µV."""
+    def summarise(self, samples: Samples, quality: Quality) -> tuple[Summaries, Samples]:
+        """Take windows × recipe channels × samples, in µV. Also give the EEG's periodogram."""
         rows = self._recipe.rows("eeg")
         eeg = samples[:, rows]
         coefficients = self._periodogram.coefficients(eeg)
-        power = self._periodogram.power_of(coefficients) @ self._weights
+        in_bins = self._periodogram.power_of(coefficients)
+        power = in_bins @ self._weights
         covariances = self._band_covariances(coefficients)
         with np.errstate(invalid="ignore", divide="ignore"):
             levels = self._levels(power)
@@ -94,7 +97,7 @@ class Summariser:
         _forget(patterns, absent)
         _forget(levels, quality[UNKNOWN][:, rows])
         covariance = np.sum(list(covariances.values()), axis=0)
-        return Summaries(
+        summaries = Summaries(
             spectrum=log_energy(power),
             covariance=covariance,
             measures=levels | patterns | waves,
@@ -102,6 +105,7 @@ class Summariser:
             has_alias=np.asarray(quality[ALIAS].any(axis=1)),
             has_other_reference=np.asarray(quality[OTHER_REFERENCE].any(axis=1)),
         )
+        return summaries, in_bins
 
     def _band_covariances(self, coefficients: NDArray[np.complex64]) -> dict[str, Samples]:
         covariances = {}
@@ -114,32 +118,31 @@ class Summariser:
 
     def _levels(self, power: Samples) -> dict[str, Samples]:
         """Give the median channel's power in each band."""
-        levels = {}
-        for first, stop in pairwise(_POWER_EDGES):
-            if first < power.shape[2]:
-                level = known_median(log_energy(power[:, :, first:stop].mean(axis=2)), axis=1)
-                if min(stop, power.shape[2]) > self._n_usable:
-                    level[:] = np.nan
-                levels[f"power {self._edges_hz[first]:.0f}"] = level.astype(np.float32)
-        return levels
+        edges = np.array([edge for edge in _POWER_EDGES[:-1] if edge < power.shape[2]])
+        stops = np.minimum(_POWER_EDGES[1 : len(edges) + 1], power.shape[2])
+        sums = np.add.reduceat(power[:, :, : stops[-1]], edges, axis=2)
+        levels = known_median(log_energy(sums / (stops - edges)), axis=1).astype(np.float32)
+        levels[:, stops > self._n_usable] = np.nan
+        names = [f"power {hz:.0f}" for hz in self._edges_hz[edges]]
+        return dict(zip(names, levels.T, strict=True))
 
     def _patterns(self, covariances: dict[str, Samples]) -> dict[str, Samples]:
         """Tell for each band how the channels differ in size, and how they correlate."""
         patterns: dict[str, Samples] = {}
         n_channels = covariances["alpha"].shape[1]
-        first, second = np.triu_indices(n_channels, 1)
         for band in _PATTERN_BANDS_HZ if n_channels > 1 else ():
             variances = np.einsum("wii->wi", covariances[band])
             scale = 1 / np.sqrt(variances)
             correlation = covariances[band] * scale[:, :, None] * scale[:, None]
-            pairs = correlation[:, first, second]
+            correlation = correlation.reshape(len(correlation), -1)
+            pairs = correlation.take(self._pairs, axis=1)
             patterns[f"sizes {band}"] = np.log10(_known_sd(np.log10(variances)) + 0.05)
             patterns[f"correlation {band}"] = _fisher(known_mean(pairs))
             if n_channels > 2:
                 patterns[f"pattern {band}"] = np.log10(_known_sd(_fisher(pairs)) + 0.01)
             if self._neighbours:
-                own, near = np.transpose(self._neighbours)
-                patterns[f"neighbours {band}"] = known_mean(_fisher(correlation[:, own, near]))
+                near = correlation.take(self._neighbours, axis=1)
+                patterns[f"neighbours {band}"] = known_mean(_fisher(near))
         return patterns
 
     def _waves(self, eeg: Samples) -> dict[str, Samples]:
@@ -180,7 +183,9 @@ def _best_repeat(signal: Samples, rate_hz: float) -> Samples:
 
 
 def _fisher(correlation: Samples) -> Samples:
-    return np.asarray(np.arctanh(correlation.clip(-_MOST_CORRELATION, _MOST_CORRELATION)))
+    """Give the inverse hyperbolic tangent, several times as fast as NumPy's."""
+    clipped = correlation.clip(-_MOST_CORRELATION, _MOST_CORRELATION)
+    return np.asarray(np.log((1 + clipped) / (1 - clipped)) / 2)
 
 
 def _known_sd(values: Samples) -> Samples:

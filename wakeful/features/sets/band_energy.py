@@ -8,7 +8,15 @@ import numpy as np
 from wakeful.columns import Feature
 from wakeful.errors import WakefulError
 from wakeful.features.recipe import Recipe
-from wakeful.features.sets.base import Calculator, FeatureSet, Samples, Values, energy, log_energy
+from wakeful.features.sets.base import (
+    Calculator,
+    FeatureSet,
+    Samples,
+    SpectralCalculator,
+    Values,
+    energy,
+    log_energy,
+)
 from wakeful.features.sets.spectra import RHYTHMS, Bands, band_notes, usable_bands
 
 
@@ -51,14 +59,13 @@ class BandEnergy(FeatureSet):
 
         bands = usable_bands(self.bands, recipe).values()
         periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))
-        eeg = recipe.rows("eeg")
 
-        def calculate(windows: Samples) -> Values:
-            energies = periodogram.in_bands(periodogram.power(windows[:, eeg]), bands)
+        def calculate(windows: Samples, power: Samples) -> Values:
+            energies = periodogram.in_bands(power, bands)
             logs = log_energy(energies)
             if self.ratios:
                 above, below = np.triu_indices(len(bands), 1)
                 logs = np.concatenate([logs, logs[..., above] - logs[..., below]], axis=-1)
             return logs.reshape(len(windows), -1)
 
-        return calculate
+        return SpectralCalculator(recipe, calculate)

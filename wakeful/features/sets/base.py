@@ -24,6 +24,21 @@ ENERGY_FLOOR = 1e-10
 
 
 @dataclass(frozen=True)
+class SpectralCalculator:
+    """A calculator that can use a spectrum which is there already."""
+
+    recipe: Recipe
+    with_power: Callable[[Samples, Samples], Values]
+    """From the windows and the `Periodogram.power` of their EEG, to windows × columns."""
+
+    def __call__(self, windows: Samples) -> Values:
+        from wakeful.features.sets.periodogram import Periodogram
+
+        periodogram = Periodogram(self.recipe, self.recipe.rate_hz / 2)
+        return self.with_power(windows, periodogram.power(windows[:, self.recipe.rows("eeg")]))
+
+
+@dataclass(frozen=True)
 class WholeRecording:
     """What a set that is not causal may learn from."""
 
@@ -99,6 +114,8 @@ def log_energy(values: Values) -> Values:
 def known_mean(values: Values) -> Values:
     """Average the known values over the second axis. Where all are NaN, so is the mean."""
     known = ~np.isnan(values)
+    if known.size and known.all():
+        return np.asarray(values.sum(axis=1) / values.shape[1])
     with np.errstate(invalid="ignore"):
         totals = np.where(known, values, 0).sum(axis=1)
         return np.asarray(totals / known.sum(axis=1, dtype=values.dtype))

@@ -17,6 +17,7 @@ from wakeful.features.sets.base import (
     Calculator,
     FeatureSet,
     Samples,
+    SpectralCalculator,
     Values,
     known_mean,
     mean_by_place,
@@ -103,14 +104,14 @@ class Portable(FeatureSet):
 
         periodogram = Periodogram(recipe, self.top_frequency_hz(recipe))
         bands, spectral = usable_bands(_BANDS, recipe), self._spectral(recipe)
-        eeg, where = recipe.rows("eeg"), places(recipe, self.per)
+        where = places(recipe, self.per)
         eyes = _eye_rows(recipe) if self._has("blink_rate", recipe) else []
         has_heart = self._has("heart_rate", recipe)
 
-        def calculate(windows: Samples) -> Values:
+        def calculate(windows: Samples, power: Samples) -> Values:
             parts = []
             if spectral:
-                power = periodogram.power(windows[:, eeg]) + np.float32(ENERGY_FLOOR)
+                power = power[:, :, : len(periodogram.frequencies_hz)] + np.float32(ENERGY_FLOOR)
                 energies = np.moveaxis(periodogram.in_bands(power, bands.values()), -1, 0)
                 spectrum = Spectrum(periodogram, power, dict(zip(bands, energies, strict=True)))
                 values = []
@@ -124,7 +125,7 @@ class Portable(FeatureSet):
                 parts.append(heart_rates(windows[:, recipe.rows("ecg").start], recipe.rate_hz))
             return np.column_stack(parts)
 
-        return calculate
+        return SpectralCalculator(recipe, calculate)
 
     def _has(self, measure: str, recipe: Recipe) -> bool:
         return measure in self.measures and not _unmet_need(measure, recipe)

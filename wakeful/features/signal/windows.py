@@ -19,8 +19,8 @@ from wakeful.features.signal.filters import Conditioner
 from wakeful.recordings.recording import Recording
 
 # Values handled at once. They bound memory, and have no effect on results.
-_BLOCK_VALUES = 1 << 20
-_BATCH_VALUES = 1 << 20
+_BLOCK_VALUES = 1 << 21
+_BATCH_VALUES = 1 << 21
 # A window that is more bridge than this counts as not finite. It is set by judgement.
 MOST_LOST_SHARE = 0.2
 
