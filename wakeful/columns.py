@@ -48,7 +48,12 @@ class Feature:
         """The channels or areas that the column draws on."""
         if self.channel is None:
             return []
-        return self.channel.split(_BETWEEN) if self.measure == _PAIR else [self.channel]
+        return self.channel.split(_BETWEEN) if self.plain_measure == _PAIR else [self.channel]
+
+    @property
+    def plain_measure(self) -> str:
+        """The measure without the span of a trailing mean, as in `peak alpha (last 30 s)`."""
+        return self.measure.partition(" (")[0]
 
     @classmethod
     def covariance(cls, first: str, second: str, unit: str) -> "Feature":
@@ -64,10 +69,8 @@ class Feature:
 
     def nearest_possible(self, value: float) -> float:
         """Return a value of the column, or the limit of the quantity if it lies beyond that."""
-        # A trailing mean, such as `peak alpha (last 30 s)`, has the limits of its measure.
-        measure = self.measure.partition(" (")[0]
         limits = _LIMITS_BY_UNIT.get(self.unit, _UNLIMITED)
-        low, high = _LIMITS_BY_MEASURE.get((measure, self.unit), limits)
+        low, high = _LIMITS_BY_MEASURE.get((self.plain_measure, self.unit), limits)
         if self.log10:
             return min(value, math.log10(high))
         return min(max(value, low), high)

@@ -11,7 +11,8 @@ from benchmarks.plain_run import fit_design
 from tests.evaluation.tables import experiment, make_dataset
 from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.fitting import withholding
-from wakeful.evaluation.fitting.withholding import _largest_sets, find_dispensable
+from wakeful.evaluation.fitting.withholding import Trial, _largest_sets, find_dispensable
+from wakeful.scoring.alarm import AlarmRule
 
 SCORECARD = {"kind": "tuned_rules", "max_conditions": 6}
 
@@ -53,9 +54,32 @@ def test_the_held_out_scores_can_overrule_the_model_s_own(fitted, monkeypatch):
     rows, on_c3 = design.final.train, outputs[-1].predictor
     # This model is taken to use every column, as a black box is.
     monkeypatch.setattr(withholding, "_used_columns", lambda model: set(model.columns))
-    for held_out, is_needed in (((), False), ([(on_c4, rows)], True)):
-        found = replace(on_c3, dispensable=find_dispensable(on_c3, both, rows, held_out))
+    for held_out, is_needed in (((), False), ([Trial(on_c4, rows)], True)):
+        found = replace(on_c3, dispensable=find_dispensable(both, Trial(on_c3, rows), held_out))
         assert found.lacks_needed(without(design, found, rows, "C4")).all() == is_needed
+
+
+def test_a_lead_is_needed_if_without_it_the_alarm_s_threshold_is_out_of_reach():
+    dataset = make_dataset(channels=("C3", "C4"), effect={"C3": 2, "C4": 2})
+    design = make_design(dataset, experiment(model=SCORECARD), seed=0)
+    predictor, rows = fit_design(design).outcomes[-1].predictor, design.final.train
+    inputs = without(design, predictor, rows, "C4")
+    out_of_reach = predictor.predict(inputs).values[:, 1].max()
+    for threshold, is_needed in ((None, False), (0.5, False), (out_of_reach, True)):
+        trial, alarm = Trial(predictor, rows, threshold), AlarmRule(("drowsy",), 0, 0, 2)
+        found = replace(predictor, dispensable=find_dispensable(dataset, trial, alarm=alarm))
+        assert found.lacks_needed(inputs).all() == is_needed
+
+
+def test_a_rule_on_a_trailing_mean_alone_is_not_trusted_once_its_lead_has_died():
+    dataset = make_dataset(channels=("C3", "O1"), effect={"C3": 1.5})
+    model = {"kind": "tuned_rules", "max_conditions": 2}
+    design = make_design(dataset, experiment(model=model, context_s=[60]), seed=0)
+    predictor = fit_design(design).outcomes[-1].predictor
+    assert all("(last 60 s)" in name for name in withholding._used_columns(predictor))
+    for channel, is_needed in (("C3", True), ("O1", False)):
+        inputs = without(design, predictor, design.final.train, f"a at {channel}")
+        assert predictor.lacks_needed(inputs).all() == is_needed
 
 
 def test_on_real_sleep_no_state_is_lost_with_a_lead_unless_the_rows_are_marked(shared_data):

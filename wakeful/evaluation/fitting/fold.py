@@ -16,7 +16,7 @@ from wakeful.evaluation.fitting.alarm_threshold import choose_threshold
 from wakeful.evaluation.fitting.controls import EEG_ALONE, fit_controls
 from wakeful.evaluation.fitting.selection import Regions, selected_columns
 from wakeful.evaluation.fitting.transitions import count_transitions
-from wakeful.evaluation.fitting.withholding import find_dispensable
+from wakeful.evaluation.fitting.withholding import Trial, find_dispensable
 from wakeful.features.quality.window_check import WindowCheck
 from wakeful.files import derive_seed
 from wakeful.models._catalogue import model_class
@@ -57,9 +57,6 @@ def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> F
     tuned = _tune(design, fold, regions, columns)
     fit = partial(_fit_predictor, design, regions, tuned, columns)
     predictor = fit(fold, runs)
-    predictor = replace(
-        predictor, dispensable=find_dispensable(predictor, design.dataset, fold.train)
-    )
     check = _fit_window_check(design.dataset, np.union1d(fold.train, fold.eeg_only))
 
     is_scored = any(fold is each for each in design.folds)
@@ -70,6 +67,9 @@ def fit_fold(design: Design, fold: Fold, regions: Regions, runs: list[Any]) -> F
             threshold = choose_threshold(
                 design, fold, design.alarm, design.false_alarm_budget, fit, check
             )
+    trial = Trial(predictor, fold.train, threshold)
+    dispensable = find_dispensable(design.dataset, trial, alarm=design.alarm)
+    predictor = replace(predictor, dispensable=dispensable)
 
     controls = {}
     if is_scored:

@@ -14,7 +14,7 @@ from wakeful.evaluation.fitting.selection import (
     open_regions,
     region_scores,
 )
-from wakeful.evaluation.fitting.withholding import find_dispensable
+from wakeful.evaluation.fitting.withholding import Trial, find_dispensable
 
 Item = TypeVar("Item")
 RegionScores = list[dict[str, float]]
@@ -57,8 +57,9 @@ def _with_held_out_needs(design: Design, outputs: Sequence[FoldOutput]) -> FoldO
     held_out = []
     for fold, output in zip(design.folds, outputs, strict=False):
         if len(fold.test):
-            held_out.append((output.predictor, fold.test))
-    dispensable = find_dispensable(final.predictor, design.dataset, design.final.train, held_out)
+            held_out.append(Trial(output.predictor, fold.test, output.alarm_threshold))
+    trained = Trial(final.predictor, design.final.train, final.alarm_threshold)
+    dispensable = find_dispensable(design.dataset, trained, held_out, design.alarm)
     return replace(final, predictor=replace(final.predictor, dispensable=dispensable))
 
 
