@@ -18,7 +18,7 @@ from tests.studies import computed_study
 from wakeful.errors import WakefulError
 from wakeful.features.quality.window_check import WindowCheck
 from wakeful.inference.export.events import state_runs, without_marked_answers
-from wakeful.inference.files import predict_recording
+from wakeful.inference.files import features_of, good_windows, predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.inference.pyfunc import TableModel
@@ -36,6 +36,7 @@ MODELS = {
 EXPERIMENTS = {
     name: {"features": "bands", "model": model, "tune": False} for name, model in MODELS.items()
 }
+EXPERIMENTS["average"] = EXPERIMENTS["linear"] | {"calibration": "whole_recording"}
 EXPERIMENTS["baseline"] = EXPERIMENTS["linear"] | {
     "calibration": "baseline",
     "context_s": [20],
@@ -198,6 +199,17 @@ def test_a_baseline_goes_on_until_it_has_enough_good_and_unmarked_signal(study, 
 
     with pytest.raises(WakefulError, match=r"has 7 s of good signal beside 1\d\d marked windows"):
         rows_of(model, spoilt(signal, "chewing", 70, 300))
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_an_average_of_a_few_windows_is_refused_also_when_named_as_the_baseline(
+    study, newcomer, is_named
+):
+    model, signal = model_of(study, "average"), newcomer.changed([0], newcomer.samples[0])
+    signal.samples[:, 700:] = 0
+    named = [good_windows(features_of(model, signal.recording()))] if is_named else []
+    with pytest.raises(WakefulError, match=r"has 7 s of good signal, .* needs more"):
+        predict_recording(model, signal.recording(), named)
 
 
 def test_a_fault_leaves_no_trace_in_the_context_and_smoothing_after_it(study, newcomer):

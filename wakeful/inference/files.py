@@ -66,10 +66,11 @@ def predict_recording(
     trials = None if events is None else trials_of(model, recording, events)
     extraction = features_of(model, recording, trials)
     good = good_windows(extraction)
-    columns = RowMaker(model, baseline_from(model, calibration, good)).push(extraction)
-    n_usual = np.count_nonzero(~good.unusual)
-    is_own_average = model.experiment.calibration.kind == "whole_recording" and not calibration
-    is_too_little = is_own_average and n_usual < FEWEST_WINDOWS <= len(extraction.onset_s) / 2
+    baseline = baseline_from(model, calibration, good)
+    columns = RowMaker(model, baseline).push(extraction)
+    n_usual = len(baseline.values) if baseline else np.count_nonzero(~good.unusual)
+    is_average = model.experiment.calibration.kind == "whole_recording"
+    is_too_little = is_average and n_usual < FEWEST_WINDOWS <= len(extraction.onset_s) / 2
     is_used_up = np.isin(columns["reason"][extraction.good], CALIBRATING).all()
     if len(good.onset_s) and (is_too_little or is_used_up):
         needs = "needs more" if is_too_little or n_usual == 0 else "uses all of that"

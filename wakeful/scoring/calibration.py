@@ -76,7 +76,7 @@ class Calibrator:
         self._grid = grid
         self._baseline = baseline
         self._are_covariances = are_covariances
-        self._means: _Means | None = None
+        self._centre: _Means | _Whitening | None = None
         self._so_far: GoodWindows | None = None
 
     def push(self, onsets_s: Times, values: Values, unusual: Mask) -> tuple[Mask, Values]:
@@ -87,12 +87,18 @@ class Calibrator:
             return kept, values[kept]
         # A window that the baseline leaves shows that the baseline is complete.
         self._baseline = baseline
-        if self._are_covariances:
-            return kept, _whiten(values[kept], baseline.values)
-        if self._means is None:
-            is_own_start = self._calibration.kind == "baseline" and len(baseline.spent_s) > 0
-            self._means = _Means(baseline.values, may_go_on=is_own_start)
-        return kept, self._means.subtract_from(values[kept], unusual[kept])
+        if self._centre is None:
+            self._centre = self._centre_of(baseline)
+        return kept, self._centre.apply(values[kept], unusual[kept])
+
+    def _centre_of(self, baseline: Baseline) -> "_Means | _Whitening":
+        is_start = self._calibration.kind == "baseline"
+        fewest = len(baseline.values) // 2 + 1
+        # The other kinds span several states, so a small part of them is biased however long it is.
+        if is_start:
+            fewest = min(fewest, FEWEST_WINDOWS)
+        centre = _Whitening if self._are_covariances else _Means
+        return centre(baseline.values, fewest, may_go_on=is_start and len(baseline.spent_s) > 0)
 
     def _own_baseline(self, windows: GoodWindows) -> Baseline:
         if (past := self._so_far) is not None:
@@ -172,20 +178,19 @@ def _labelled_rows(
 
 
 class _Means:
-    """A baseline's mean of each column. One that is mostly unknown there has none.
+    """A baseline's mean of each column. One known in under `fewest` windows has none.
 
     With `may_go_on`, such a column gets its mean from the windows that follow, as when a loose lead
     is fixed. It is unknown until then.
     """
 
-    def __init__(self, baseline: Values, *, may_go_on: bool) -> None:
+    def __init__(self, baseline: Values, fewest: int, *, may_go_on: bool) -> None:
         self._sums = np.asarray(np.nansum(baseline, axis=0, dtype=np.float64))
         self._counts = np.count_nonzero(~np.isnan(baseline), axis=0)
-        is_lacking = self._counts < min(LEAST_BASELINE_SHARE * len(baseline), FEWEST_WINDOWS)
-        self._n_lacking = np.where(is_lacking, len(baseline) - self._counts, 0)
+        self._n_lacking = np.where(self._counts < fewest, len(baseline) - self._counts, 0)
         self._may_go_on = may_go_on
 
-    def subtract_from(self, values: Values, unusual: Mask) -> Values:
+    def apply(self, values: Values, unusual: Mask) -> Values:
         n_unknown = np.where(self._n_lacking > 0, len(values), 0)
         for column in np.flatnonzero(self._n_lacking) if self._may_go_on else ():
             usable = np.flatnonzero(~unusual & ~np.isnan(values[:, column]))
@@ -200,13 +205,25 @@ class _Means:
         return np.asarray(calibrated)
 
 
-def _whiten(values: Values, baseline: Values) -> Values:
-    from wakeful.models.rivals.tangent_space import recentre
+class _Whitening:
+    """As `_Means`, for covariances. A window with an unknown lead is unknown as a whole."""
 
-    baseline = baseline[~np.isnan(baseline).any(axis=1)]
-    known = ~np.isnan(values).any(axis=1)
-    whitened = np.full_like(values, np.nan)
-    if len(baseline):
-        both = recentre(np.vstack([baseline, values[known]]), np.arange(len(baseline)))
-        whitened[known] = both[len(baseline) :]
-    return whitened
+    def __init__(self, baseline: Values, fewest: int, *, may_go_on: bool) -> None:
+        self._known = baseline[~np.isnan(baseline).any(axis=1)]
+        self._n_lacking = len(baseline) - len(self._known) if len(self._known) < fewest else 0
+        self._may_go_on = may_go_on
+
+    def apply(self, values: Values, unusual: Mask) -> Values:
+        from wakeful.models.rivals.tangent_space import recentre
+
+        known = np.asarray(~np.isnan(values).any(axis=1))
+        taken = np.flatnonzero(known & ~unusual)[: self._n_lacking]
+        if self._may_go_on and len(taken):
+            self._known = np.vstack([self._known, values[taken]])
+            self._n_lacking -= len(taken)
+            known[: taken[-1] + 1] = False
+        whitened = np.full_like(values, np.nan)
+        if not self._n_lacking:
+            both = recentre(np.vstack([self._known, values[known]]), np.arange(len(self._known)))
+            whitened[known] = both[len(self._known) :]
+        return whitened
