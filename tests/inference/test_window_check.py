@@ -23,6 +23,7 @@ from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.inference.pyfunc import TableModel
 from wakeful.inference.signal_alarm import signal_alarms as signal_alarms_of
+from wakeful.scoring.alarm import AlarmRule
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.tables.store import run_query
 
@@ -252,6 +253,15 @@ def test_marks_that_come_and_go_raise_the_signal_alarm_and_predict_lists_it(stud
     raised = signal_alarms(follow(model, signal.recording(), [500]))[0]
     assert raised[0] < 80 and signal_alarms_of(found.table, model.alarm_rule)[0] == raised
     assert "unusual signal" in [each.kind for each in found.warnings]
+
+
+@pytest.mark.parametrize("second", [("flat", None), (None, "spikes or steps")])
+def test_rows_without_an_answer_that_come_and_go_raise_the_signal_alarm(second):
+    rows = [(None, None)] * 10 + [("flat", None), second, (None, None)] * 20 + [(None, None)] * 20
+    table = pd.DataFrame(rows, columns=["reason", "unfamiliar"])
+    table = table.assign(onset_s=2.0 * table.index, duration_s=5.0)
+    ((raised_s, _),) = signal_alarms_of(table, AlarmRule((), 4, 10, 2))
+    assert 45 <= raised_s <= 60
 
 
 def test_a_gain_that_changes_after_a_sound_start_is_marked_and_enters_no_baseline(study, newcomer):

@@ -22,7 +22,9 @@ class SignalFaults:
         fault: str | None = None if row["reason"] in CALIBRATING else row["reason"]
         cause: str | None = fault or row["unfamiliar"]
         self._last_cause = cause or self._last_cause
-        is_lasting = self._lasting.push(row["onset_s"], is_marked=bool(row["unfamiliar"]))
+        # Unanswered rows that come and go add up as marks do, but do not delay the clearing.
+        adds_up = row["unfamiliar"] if is_raised else cause
+        is_lasting = self._lasting.push(row["onset_s"], is_marked=bool(adds_up))
         if fault or is_lasting or (is_raised and cause):
             return self._last_cause
         return None
