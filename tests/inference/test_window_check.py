@@ -115,6 +115,9 @@ def test_the_distance_is_mahalanobis_s_and_the_limit_holds_for_new_people_in_eac
     expected = [mahalanobis(row, check.mean, inverse) > check.limit for row in measures.to_numpy()]
     assert unusual.tolist() == expected and unusual.any()
     assert max(unusual[states == state].mean() for state in (0, 1)) < 0.05
+    assert set(check.oddities(measures.assign(spikes=np.inf, repeats=99, a=0, b=0))) == {
+        "repeating signal"
+    }
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,8 @@ class RowMaker:
         bad = faults.astype(bool) & self._used
         faults[bad] = self._channels[np.nonzero(bad)[1]] + ": " + faults[bad]
         share = 1 - bad.sum(axis=1) / self._used.sum()
-        share[(extraction.unfamiliar == BRIDGED) & extraction.good] = 0
+        is_bridged = np.array([BRIDGED in (mark or "") for mark in extraction.unfamiliar], bool)
+        share[is_bridged & extraction.good] = 0
         share[extraction.rejected == OUTSIDE] = np.nan
         return share, _joined(bad, faults)
 

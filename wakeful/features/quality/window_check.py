@@ -123,6 +123,7 @@ class WindowCheck(BaseModel):
 
     def _departures(self, measures: Measures) -> Floats:
         departures: Floats = np.column_stack([measures[name] for name in self.names]) - self.mean
+        departures[np.isinf(departures)] = np.nan
         for name, column in zip(self.names, departures.T, strict=True):
             if name.startswith("power") and int(name.split()[1]) >= _FILTERED_FROM_HZ:
                 column[column < 0] = np.nan
