@@ -18,11 +18,12 @@ from tests.studies import computed_study
 from wakeful.errors import WakefulError
 from wakeful.features.quality.window_check import WindowCheck
 from wakeful.inference.export.events import state_runs, without_marked_answers
-from wakeful.inference.files import predict_recording
+from wakeful.inference.files import features_of, good_windows, predict_recording
 from wakeful.inference.loading import open_model
 from wakeful.inference.model import checksum_of
 from wakeful.inference.pyfunc import TableModel
 from wakeful.inference.signal_alarm import signal_alarms as signal_alarms_of
+from wakeful.scoring.alarm import AlarmRule
 from wakeful.study.stages.results import fold_folder
 from wakeful.study.tables.store import run_query
 
@@ -36,6 +37,7 @@ MODELS = {
 EXPERIMENTS = {
     name: {"features": "bands", "model": model, "tune": False} for name, model in MODELS.items()
 }
+EXPERIMENTS["average"] = EXPERIMENTS["linear"] | {"calibration": "whole_recording"}
 EXPERIMENTS["baseline"] = EXPERIMENTS["linear"] | {
     "calibration": "baseline",
     "context_s": [20],
@@ -113,6 +115,9 @@ def test_the_distance_is_mahalanobis_s_and_the_limit_holds_for_new_people_in_eac
     expected = [mahalanobis(row, check.mean, inverse) > check.limit for row in measures.to_numpy()]
     assert unusual.tolist() == expected and unusual.any()
     assert max(unusual[states == state].mean() for state in (0, 1)) < 0.05
+    assert set(check.oddities(measures.assign(spikes=np.inf, repeats=99, a=0, b=0))) == {
+        "repeating signal"
+    }
 
 
 @pytest.mark.parametrize(
@@ -200,6 +205,17 @@ def test_a_baseline_goes_on_until_it_has_enough_good_and_unmarked_signal(study, 
         rows_of(model, spoilt(signal, "chewing", 70, 300))
 
 
+@pytest.mark.parametrize("is_named", [False, True])
+def test_an_average_of_a_few_windows_is_refused_also_when_named_as_the_baseline(
+    study, newcomer, is_named
+):
+    model, signal = model_of(study, "average"), newcomer.changed([0], newcomer.samples[0])
+    signal.samples[:, 700:] = 0
+    named = [good_windows(features_of(model, signal.recording()))] if is_named else []
+    with pytest.raises(WakefulError, match=r"has 7 s of good signal, .* needs more"):
+        predict_recording(model, signal.recording(), named)
+
+
 def test_a_fault_leaves_no_trace_in_the_context_and_smoothing_after_it(study, newcomer):
     model = model_of(study, "baseline")
     shaken, chewed = (
@@ -240,6 +256,15 @@ def test_marks_that_come_and_go_raise_the_signal_alarm_and_predict_lists_it(stud
     raised = signal_alarms(follow(model, signal.recording(), [500]))[0]
     assert raised[0] < 80 and signal_alarms_of(found.table, model.alarm_rule)[0] == raised
     assert "unusual signal" in [each.kind for each in found.warnings]
+
+
+@pytest.mark.parametrize("second", [("flat", None), (None, "spikes or steps")])
+def test_rows_without_an_answer_that_come_and_go_raise_the_signal_alarm(second):
+    rows = [(None, None)] * 10 + [("flat", None), second, (None, None)] * 20 + [(None, None)] * 20
+    table = pd.DataFrame(rows, columns=["reason", "unfamiliar"])
+    table = table.assign(onset_s=2.0 * table.index, duration_s=5.0)
+    ((raised_s, _),) = signal_alarms_of(table, AlarmRule((), 4, 10, 2))
+    assert 45 <= raised_s <= 60
 
 
 def test_a_gain_that_changes_after_a_sound_start_is_marked_and_enters_no_baseline(study, newcomer):
