@@ -63,6 +63,13 @@ def chewing(eeg, rate_hz, rng):
     return eeg + 10 * band_noise(eeg.shape, rate_hz, rng, 20, 120)
 
 
+def clenching(eeg, rate_hz, rng):
+    rows = rng.permutation(len(eeg))[: (len(eeg) + 4) // 5]
+    eeg = eeg.copy()
+    eeg[rows] += 15 * band_noise(eeg[rows].shape, rate_hz, rng, 20, 120)
+    return eeg
+
+
 def shaking(eeg, rate_hz, rng):
     return eeg + 1.5 * _gains(eeg, rng) * band_noise(eeg.shape[1:], rate_hz, rng, 3, 7)
 
@@ -123,6 +130,7 @@ NOT_EEG: dict[str, Change] = {
     "the cap comes off": cap_off,
     "the reference comes loose": loose_reference,
     "chewing": chewing,
+    "muscle on a fifth of the channels": clenching,
     "the seat shakes": shaking,
     "a buffer of 1 s repeats": frozen(1.024),
     "a buffer of 3 s repeats": frozen(3.002),

@@ -10,7 +10,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.scale import measure
+from benchmarks.scale import measure, print_heading
 from wakeful.recordings.simulation import simulate_cohort, simulate_presses
 from wakeful.study.creation import create_study
 from wakeful.study.params_file import load_params
@@ -38,7 +38,7 @@ def main(preset: str, n_subjects: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         manifests = simulate(Path(scratch) / "cohort", preset, n_subjects)
         study = create_study(Path(scratch) / "study", preset)
-        print(f"| {n_subjects} simulated people | time | peak memory | disk |\n|---|---|---|---|")
+        print_heading(n_subjects)
         with prefect_server(study):
             measure(study, "intake", "wakeful", "add", *manifests)
             training = [f"train@{name}" for name in load_params(study).experiments]

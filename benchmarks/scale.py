@@ -32,6 +32,17 @@ def memory_gb() -> float:
     return total / 1e9
 
 
+def processor_s() -> float:
+    """Of the commands that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def print_heading(n_subjects: int) -> None:
+    print(f"| {n_subjects} simulated people | time | processor time | peak memory | disk |")
+    print("|---|---|---|---|---|")
+
+
 def disk_gb(study: Study) -> float:
     """Hard links count once."""
     files = (
@@ -42,6 +53,7 @@ def disk_gb(study: Study) -> float:
 
 def measure(study: Study, stage: str, *command: object) -> None:
     start, peak, before = time.perf_counter(), 0.0, disk_gb(study)
+    processor_start = processor_s()
     with tempfile.TemporaryFile("w+") as log:
         arguments = [sys.executable, "-m", *map(str, command)]
         process = subprocess.Popen(arguments, cwd=study.root, stdout=log, stderr=log)
@@ -50,11 +62,8 @@ def measure(study: Study, stage: str, *command: object) -> None:
             time.sleep(0.25)
         log.seek(0)
         assert process.returncode == 0, log.read()
-    spent = time.perf_counter() - start
-    print(
-        f"| {stage} | {spent:.0f} s | {peak:.1f} GB | {disk_gb(study) - before:+.2f} GB |",
-        flush=True,
-    )
+    times = f"{time.perf_counter() - start:.0f} s | {processor_s() - processor_start:.0f} s"
+    print(f"| {stage} | {times} | {peak:.1f} GB | {disk_gb(study) - before:+.2f} GB |", flush=True)
 
 
 def main(n_subjects: int = 10, n_folds: int = 0) -> None:
@@ -76,7 +85,7 @@ def main(n_subjects: int = 10, n_folds: int = 0) -> None:
         set_params(
             study, features={"bands": {"kind": "band_energy"}}, experiments={"rules": experiment}
         )
-        print(f"| {n_subjects} simulated subjects | time | peak memory | disk |\n|---|---|---|---|")
+        print_heading(n_subjects)
         with prefect_server(study):
             measure(study, "intake", "wakeful", "add", cohort)
             for stage in ("features", "train@rules", "summary"):

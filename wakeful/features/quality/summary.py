@@ -21,6 +21,10 @@ BANDS_AN_OCTAVE = 4
 # bands, and leave out how alpha spreads over the head, since that changes as the eyes close.
 _POWER_EDGES = (0, 4, 8, 10, 12, 14, 16, 18, 20, 22, 24, 28)
 _PATTERN_BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "beta": (13, 32)}
+# Muscle shows from 22 to 45 Hz, and often only on the few channels above it.
+_MUSCLE_BANDS = slice(18, 22)
+_LOUD_QUANTILE = 0.85
+MUSCLE = "muscle"
 _WAVE_CHANNELS = 5
 _SHORTEST_REPEAT_S = 0.25
 _LEAST_OVERLAP = 0.2
@@ -89,7 +93,7 @@ class Summariser:
         covariances = self._band_covariances(coefficients)
         with np.errstate(invalid="ignore", divide="ignore"):
             levels = self._levels(power)
-            patterns = self._patterns(covariances)
+            patterns = self._patterns(covariances) | self._muscle(power)
             waves = self._waves(eeg[:, self._wave_rows])
 
         # Part of a cap differs from the whole, though nothing is wrong with what it records.
@@ -145,12 +149,24 @@ class Summariser:
                 patterns[f"neighbours {band}"] = known_mean(_fisher(near))
         return patterns
 
+    def _muscle(self, power: Samples) -> dict[str, Samples]:
+        """Tell how far the loudest channels lie above the median one in fast activity."""
+        if power.shape[1] < 3 or power.shape[2] < _MUSCLE_BANDS.stop:
+            return {}
+        levels = np.sort(log_energy(power[:, :, _MUSCLE_BANDS].mean(axis=2)), axis=1)
+        n_known = np.count_nonzero(~np.isnan(levels), axis=1)
+        places = np.ceil(_LOUD_QUANTILE * (n_known - 1)).astype(int)
+        excess = levels[np.arange(len(levels)), places] - known_median(levels, axis=1)
+        if self._n_usable < _MUSCLE_BANDS.stop:
+            excess[:] = np.nan
+        return {MUSCLE: excess.astype(np.float32)}
+
     def _waves(self, eeg: Samples) -> dict[str, Samples]:
         """Tell how far the signal consists of spikes, and how exactly it repeats."""
         slopes = eeg[:, :, self._lag :] - eeg[:, :, : -self._lag]
         squares = np.mean(slopes**2, axis=2)
         spikiness = np.log10(squares / np.abs(slopes).mean(axis=2) ** 2 - 0.95)
-        scaled = np.nan_to_num(slopes / np.sqrt(squares)[:, :, None])
+        scaled = np.nan_to_num(slopes / np.sqrt(squares)[:, :, None], posinf=0, neginf=0)
         return {
             "spikes": known_median(spikiness, axis=1).astype(np.float32),
             "repeats": _fisher(

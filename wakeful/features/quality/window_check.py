@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from wakeful.arrays import rounded
 from wakeful.features.quality.electrodes import Mask, Samples
-from wakeful.features.quality.summary import Floats
+from wakeful.features.quality.summary import MUSCLE, Floats
 
 # These were chosen with benchmarks/no_brain.py.
 _UNMARKED_SHARE = 0.98
@@ -38,6 +38,7 @@ _WORDS = {
     "correlation": ("channels too unlike", "channels too alike"),
     "pattern": ("odd pattern across channels", "odd pattern across channels"),
     "neighbours": ("channels too unlike", "channels too alike"),
+    MUSCLE: ("odd signal", "fast activity on a few channels"),
     "spikes": ("too even a wave", "spikes or steps"),
     "repeats": ("odd signal", "repeating signal"),
 }
@@ -125,7 +126,9 @@ class WindowCheck(BaseModel):
         departures: Floats = np.column_stack([measures[name] for name in self.names]) - self.mean
         departures[np.isinf(departures)] = np.nan
         for name, column in zip(self.names, departures.T, strict=True):
-            if name.startswith("power") and int(name.split()[1]) >= _FILTERED_FROM_HZ:
+            is_filtered = name.startswith("power") and int(name.split()[1]) >= _FILTERED_FROM_HZ
+            # Muscles relax in sleep, which is no fault.
+            if is_filtered or name == MUSCLE:
                 column[column < 0] = np.nan
         return departures
 
