@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from tests.features.made import recording
+from wakeful.errors import WakefulError
 from wakeful.recordings.labels import LabelSettings, label_windows, read_labels
 from wakeful.recordings.recording import Annotation
 
@@ -38,6 +39,37 @@ def annotated(*events):
 def test_presses_in_a_file_by_hand(tmp_path):
     labels = from_file(tmp_path, "onset,event\n700,press\n300,press\n304,press\n")
     assert (spans(labels), labels.marks_s, labels.warnings) == (BY_HAND, (300, 304, 700), ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "300\n304\n700\n",
+        "Time (s)\n300\n304\n\n700",
+        "time_ms\r\n300000\r\n304000\r\n700000\r\n",
+        "Elapsed time\n00:05:00\n00:05:04\n00:11:40\n",
+    ],
+)
+def test_a_single_column_holds_the_times_of_marks(tmp_path, text):
+    assert spans(from_file(tmp_path, text)) == BY_HAND
+
+
+def test_as_many_bare_times_as_epochs_are_no_hypnogram(tmp_path):
+    times_s = range(500, 566, 2)
+    assert from_file(tmp_path, "\n".join(map(str, times_s))).marks_s == tuple(times_s)
+
+
+def test_repeating_codes_stay_a_label_for_each_epoch(tmp_path):
+    settings = LabelSettings(around_events={"names": [1]}, epoch_s=100)
+    assert from_file(tmp_path, "\n".join("0001000100"), settings).marks_s == (300, 700)
+
+
+def test_a_point_between_thousands_is_never_taken_for_decimals_in_silence(tmp_path):
+    with pytest.raises(WakefulError, match=r"line 3: '1\.510' could be 1510 or 1\.510"):
+        from_file(tmp_path, "onset,event\n950,press\n1.510,press\n")
+    (warning,) = from_file(tmp_path, "onset,event\n1.510,press\n2.143,press\n").warnings
+    assert "without thousands separators" in warning
+    assert from_file(tmp_path, "onset,event\n2,a\n300.125,a\n700,a\n").marks_s == (2, 300.125, 700)
 
 
 def test_named_lane_departures_among_the_codes_of_a_bids_table(tmp_path):

@@ -9,7 +9,7 @@ from wakeful.recordings.labels.dialects.json_files import JSON_START, read_json
 from wakeful.recordings.labels.dialects.programs import adapt_labels, adapt_times
 from wakeful.recordings.labels.dialects.xml_files import read_xml
 from wakeful.recordings.labels.settings import LabelSettings
-from wakeful.recordings.labels.tables.headerless import infer_table
+from wakeful.recordings.labels.tables.headerless import infer_table, read_bare_marks
 from wakeful.recordings.labels.tables.reader import (
     is_headed_by_a_title,
     own_rows,
@@ -28,6 +28,8 @@ def read_label_file(
 ) -> LabelSource:
     """Read the labels of a text file or a workbook, in any dialect."""
     table = find_label_table(path, recording)
+    if table is None and settings.around_events:
+        table = read_bare_marks(path)
     if table is None:
         return read_hypnogram(path, recording, settings)
     table = adapt_labels(own_rows(table, recording), settings)

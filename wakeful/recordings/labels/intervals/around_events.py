@@ -42,6 +42,12 @@ def label_around(events: Sequence[Annotation], around: AroundEvents, end_s: floa
             f"{n_outside} of {len(marks)} marks lie outside the recording, which lasts "
             f"{end_s:g} s. Check that the two belong together, and the unit of the times."
         )
+    # Times in minutes, or with a point between thousands, all land here.
+    if len(inside_s) > 1 and max(inside_s) <= end_s / 60:
+        warnings.append(
+            f"All marks lie in the first {max(inside_s):g} s of the recording, which lasts "
+            f"{end_s:g} s. Check that the times are in seconds, without thousands separators."
+        )
     names = sorted({each.text for each in marks})
     if not around.names and len(names) > 1:
         warnings.append(

@@ -7,6 +7,7 @@ from itertools import chain
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from wakeful.errors import WakefulError
 from wakeful.recordings.tables import Table
 
 EMPTY = frozenset({"", "n/a", "#n/a", "na", "nan", "null", "-", "–", "—", "."})
@@ -87,6 +88,18 @@ class Numbers:
         except ValueError:
             return None
 
+    def check_rising(self, column: int) -> None:
+        """Refuse a column such as 950, 1.510, 2.143, which is in order only as thousands."""
+        rows = [(line, _plain(cells[column])) for line, cells in self._table.rows]
+        grouped = [(line, text) for line, text in rows if _MAYBE_THOUSANDS.fullmatch(text)]
+        n_whole = sum(text.isdecimal() for _, text in rows)
+        if self._mark or not grouped or len(grouped) + n_whole < len(rows):
+            return
+        as_thousands = [int(re.sub("[.,]", "", text)) for _, text in rows]
+        as_decimals = [float(text.replace(",", ".")) for _, text in rows]
+        if as_thousands == sorted(as_thousands) and as_decimals != sorted(as_decimals):
+            raise self._ambiguous(*grouped[0])
+
     def _usual_mark(self, line: int, text: str) -> str:
         if not _MAYBE_THOUSANDS.fullmatch(text):
             return "."
@@ -94,7 +107,11 @@ class Numbers:
         is_usual = mark == ("," if delimiter == ";" else ".")
         if is_usual or not (self._has_whole or delimiter == ","):
             return mark
-        raise self._table.error(
+        raise self._ambiguous(line, text)
+
+    def _ambiguous(self, line: int, text: str) -> WakefulError:
+        mark = text[-4]
+        return self._table.error(
             line,
             f"'{text}' could be {text.replace(mark, '')} or {text.replace(mark, '.')}. Save the "
             "table without thousands separators, and with a point for decimals.",

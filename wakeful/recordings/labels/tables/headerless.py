@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from wakeful.errors import WakefulError
 from wakeful.recordings.labels.tables.cells import EMPTY, Numbers, is_time, parse_time, read_times
+from wakeful.recordings.labels.tables.columns import ONSET, meaning
 from wakeful.recordings.labels.tables.table import LabelTable
-from wakeful.recordings.tables import MAX_ROWS, Row, Table, join_rows, readings
+from wakeful.recordings.tables import MAX_ROWS, Row, Table, column_key, join_rows, readings
 
 # These limits, and the shares of rows below, were chosen by judgement.
 _TITLE_WITHIN_ROWS = 100
@@ -34,6 +35,21 @@ def infer_table(path: Path) -> LabelTable | None:
             warning = f"{path.name} has no known header; read column {meanings}."
             return replace(table, names=names, is_inferred=True, warnings=[warning])
     return None
+
+
+def read_bare_marks(path: Path) -> LabelTable | None:
+    """Read a single column of times. Unlike the codes of epochs, they seldom repeat."""
+    _, rows = next(readings(path), ("", iter(())))
+    lines = [(line, list(filter(None, cells))) for line, cells in islice(rows, MAX_ROWS + 1)]
+    body = [(line, cells) for line, cells in lines if cells]
+    names = ["onset"]
+    if body and meaning(column_key(" ".join(body[0][1]))) in ONSET:
+        names = [" ".join(body.pop(0)[1])]
+    if len(lines) > MAX_ROWS or not all(len(cells) == 1 and is_time(cells[0]) for _, cells in body):
+        return None
+    if 2 * len({cells[0] for _, cells in body}) < len(body):
+        return None
+    return LabelTable(path, names, body, "", "")
 
 
 def timed_rows(path: Path, holds_time: Callable[[str], bool]) -> Iterator[LabelTable]:

@@ -44,6 +44,7 @@ def _by_time(
 ) -> RowSpans:
     bounds = [column for column in (table.duration, table.end) if column is not None]
     numbers = Numbers(table, [onset, *bounds])
+    numbers.check_rising(onset)
 
     def times(column: int | None) -> list[TimeCell | None]:
         if column is None:
