@@ -17,7 +17,14 @@ SELF_CONTAINED = [
     "signal_path",
     "training_memory",
 ]
-ON_REAL_DATA = ["guha", "rule_accuracy", "electrodes", "training_sample", "commands"]
+ON_REAL_DATA = [
+    "guha",
+    "rule_accuracy",
+    "electrodes",
+    "training_sample",
+    "steady_rules",
+    "commands",
+]
 
 if __name__ == "__main__":
     if not SHARED_DATA.is_dir():

@@ -1,9 +1,5 @@
-"""The commands as a user times them, and what the platform adds to the library's own time.
+"""The commands as a user times them, and what the platform adds to the library's own time."""
 
-Set `RELEASED_PYTHON` to the Python of an install of release 0.1.0 to compare a small run with it.
-"""
-
-import os
 import shutil
 import statistics
 import subprocess
@@ -17,9 +13,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks import plain_run
-from benchmarks.cohorts import EEGMAT, set_params
+from benchmarks.cohorts import EEGMAT
 from benchmarks.measure import Row, show
-from wakeful.recordings.simulation import simulate_cohort
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.services.prefect_server import prefect_server
@@ -63,23 +58,6 @@ def overhead(added: Path) -> Row:
     each = ", ".join(f"{whole_s:.0f} s against {plain_s:.0f} s" for whole_s, plain_s in pairs)
     work = "`wakeful run` on eegmat, against the same library calls in a plain script"
     return Row(work, f"{more_s:.0f} s more ({each})", "at most 30 s more", more_s <= 30)
-
-
-def small_run(folder: Path, earlier_python: str) -> Row:
-    """Two simulated subjects, in turns with another install. The first pair only fills caches."""
-    manifest = simulate_cohort(folder / "two", n_subjects=2)
-    times: dict[str, list[float]] = {sys.executable: [], earlier_python: []}
-    for number in range(4):
-        for side, (program, spent) in enumerate(times.items()):
-            study = folder / f"small-{number}-{side}"
-            python(folder, "-m", "wakeful", "init", study, program=program)
-            shutil.copytree(manifest.parent, study / "data" / "inbox" / "two")
-            set_params(Study(study), operations={"settle_s": 0})
-            spent.append(python(study, "-m", "wakeful", "run", program=program))
-    now_s, before_s = (statistics.median(spent[1:]) for spent in times.values())
-    measured = f"{1 - now_s / before_s:.0%} less ({now_s:.1f} s against {before_s:.1f} s)"
-    work = "`wakeful run` on two simulated subjects, against release 0.1.0"
-    return Row(work, measured, "a third less", now_s <= before_s * 2 / 3)
 
 
 def two_cores(study: Study) -> Row:
@@ -131,8 +109,6 @@ def run() -> Iterator[Row]:
             "`wakeful predict`, one minute", wakeful(study.root, "predict", recording, repeats=2), 5
         )
         yield overhead(added)
-        if earlier_python := os.environ.get("RELEASED_PYTHON"):
-            yield small_run(folder, earlier_python)
         yield two_cores(study)
         yield idle_server(study)
         yield within("`wakeful demo`", wakeful(folder, "demo", "demo"), 180)

@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
@@ -75,16 +76,18 @@ def _import_sklearn() -> None:
     """Keep it from importing `scipy.stats`, which takes a quarter of a short `predict`.
 
     Its base classes only name that package, and SciPy imports it by itself on first use. If a
-    later version takes something from it here, the usual import follows.
+    later version takes something from it here, the usual import follows, and one that keeps the
+    placeholder reaches the real package through it.
     """
     if "scipy.stats" in sys.modules:
         return
-    sys.modules["scipy.stats"] = ModuleType("scipy.stats")
+    placeholder = sys.modules["scipy.stats"] = ModuleType("scipy.stats")
     try:
         with suppress(ImportError, AttributeError):
             import sklearn.base  # noqa: F401
     finally:
         del sys.modules["scipy.stats"]
+        vars(placeholder)["__getattr__"] = lambda name: getattr(import_module("scipy.stats"), name)
 
 
 @contextmanager
