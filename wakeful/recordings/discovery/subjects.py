@@ -35,10 +35,13 @@ _FILING = (
 _CONDITION_FIRST = re.compile(rf"(?i)(?:(?:{_CONDITION})[-_ ]+){{1,3}}(\d{{2,3}}|[^\W\d_][^\W_]*)")
 # As in Band03fat and annaDrowsy.
 _CONDITION_LAST = re.compile(rf"(.*\d|.*[a-z](?=[A-Z]))(?i:{_VISIT})\d*")
+_DAY_OR_TIME = r"(?:\d\d(?:0[1-9]|1[0-2])\d\d|(?:[01]\d|2[0-3])[0-5]\d[0-5]\d)(?!\d)"
 # Four digits are a year or a time of day, unless they are padded. A date counts nothing either.
 _WORDS_AND_NUMBER = re.compile(
-    r"[^\W\d_][^\W_]*[-_ .]+(?:[^\W\d_]+[-_ .]*)+"
-    r"(?P<number>00\d+|\d{1,3}|\d{5})(?![^\W_]|[-.]\d\d[-.]\d)"
+    r"[^\W\d_][^\W_]*(?:[-_ .]+|(?<=[a-z])(?=[A-Z]))"
+    r"(?P<words>[^\W\d_](?:[^\W\d_]|[-_ .])*(?:\d[-_](?=\d{5}))?)"
+    rf"(?P<number>00\d+|\d{{1,3}}|(?!{_DAY_OR_TIME})\d{{5,7}})"
+    r"(?=[a-d]?(?![^\W_]))(?![-.]\d\d[-.]\d)"
 )
 _PLACE = re.compile(
     r"(?i)[ck]lini[ck]|lab\d*$|hospital|^(?:ward|site|study|cent(?:re|er)|cohort|project)\d*$"
@@ -94,7 +97,7 @@ def find_owners(paths: Sequence[Path], root: Path) -> list[Owner]:
 def _with_counted_people(owners: list[Owner], stems: Sequence[str]) -> list[Owner]:
     """Tell `clinic-night-017`, whose number counts people, from `anna-night-2`."""
     matches = {}
-    numbers = defaultdict(set)
+    numbers, words = defaultdict(set), defaultdict(set)
     for index, (owner, stem) in enumerate(zip(owners, stems, strict=True)):
         match = _WORDS_AND_NUMBER.match(stem)
         if not (match and owner.is_from_file_name) or owner.subject == match["number"]:
@@ -102,19 +105,23 @@ def _with_counted_people(owners: list[Owner], stems: Sequence[str]) -> list[Owne
         if len(owner.subject) < len(match[0]):
             matches[index] = match
             numbers[owner.subject].add(int(match["number"]))
+            words[owner.subject].add(match["words"].casefold())
     owners = list(owners)
     for index, match in matches.items():
         name, owner = match[0], owners[index]
+        own = numbers[owner.subject]
         is_place = bool(_PLACE.search(owner.subject))
-        # One person's visits begin near 1, and a code such as p12 is a person already.
-        may_count_people = min(numbers[owner.subject]) > _MOST_FIRST_VISIT and not re.search(
-            r"\d", owner.subject
-        )
-        if is_place or (may_count_people and len(match["number"]) > 2):
+        is_code = bool(re.search(r"\d", owner.subject))  # Such as p12, which is a person already.
+        is_long = len(match["number"]) > 2
+        starts_late = min(own) > _MOST_FIRST_VISIT  # One person's visits begin near 1.
+        is_one_series = len(words[owner.subject]) == 1
+        # As oslo-night-001 to -040 do, with nobody else's files beside them.
+        counts_far = is_long and max(own) > _MOST_FIRST_VISIT and len(numbers) == 1
+        if is_place or (starts_late and is_long and is_one_series and not is_code):
             session = _session((), stems[index], name)
             evidence = "the number in the file names"
             owners[index] = Owner(name, session, evidence, is_from_file_name=True)
-        elif may_count_people and len(numbers[owner.subject]) > 1:
+        elif (starts_late or counts_far) and len(own) > 1 and not is_code:
             doubt = (
                 f"it may be of the person '{name}', or visit {match['number']} of the person "
                 f"'{owner.subject}'. List the files in a manifest, with a subject for each."
