@@ -44,6 +44,21 @@ def test_an_unknown_word_on_the_grid_may_be_a_stage_and_ends_the_one_before(tmp_
 
 
 @pytest.mark.parametrize(
+    ("rows", "states", "end_s"),
+    [
+        ("0,W 47,nurse 120,1 300,2 420,R", "auto", 120),
+        ("0,wach 30,wach 47,nurse 60,wach 90,wach 120,tief 150,tief 180,tief", "auto", 120),
+        ("0,alert 47,nurse 75,asleep 105,alert 195,asleep", ["alert", "asleep"], 75),
+        ("0,alert 30,nurse 47,nurse 71,nurse 120,asleep 330,alert", ["alert", "asleep"], 120),
+    ],
+)
+def test_the_grid_and_its_events_are_told_from_the_whole_log(tmp_path, rows, states, end_s):
+    (tmp_path / "log.csv").write_text("\n".join(["onset,label", *rows.split()]))
+    labels = read_labels(NIGHT, files=[tmp_path / "log.csv"], settings=LabelSettings(states=states))
+    assert labels.intervals[0].end_s == end_s and "'nurse'" in labels.warnings[0]
+
+
+@pytest.mark.parametrize(
     ("rows", "end_s"),
     [
         ("0,W 30,N1 60.2,cough 90,N2", 90),
@@ -66,6 +81,8 @@ def test_a_word_just_off_the_grid_is_a_stage_only_if_the_stages_wobble_too(tmp_p
         -np.arange(3000) % 128,
         np.delete(np.arange(3300), np.s_[::11]) % 65536,
         np.round(np.arange(3000) / 256, 3),
+        np.floor(np.arange(3000) * 2.5) % 1000,
+        np.random.default_rng(0).integers(1, 4, 3000).cumsum() % 256,
     ],
 )
 @pytest.mark.parametrize("place", [0, 2])
@@ -92,6 +109,12 @@ def test_a_column_that_counts_is_no_eeg(tmp_path, counter, place):
         "EEG 27-REF",
         "EEG Reserve",
         "EEG Masse",
+        "EEG [GND]",
+        "EEG Patient Ground",
+        "EEG RLD",
+        "EEG not connected",
+        "POL EEG 33 spare",
+        "EEG X1-X2",
     ],
 )
 def test_an_input_that_is_no_electrode_is_no_eeg(name):
@@ -122,6 +145,10 @@ def test_numbered_or_plain_channels_are_eeg_where_there_are_no_others():
         ("anna_rest_0930 anna_drive_1415 ben_rest_1000", "anna anna ben"),
         ("anna-night-001 anna-night-002 ben-night-001", "anna anna ben"),
         ("p12-night-017 p12-night-018", "p12 p12"),
+        ("cfs-visit5-800002 cfs-visit5-800010", "cfs-visit5-800002 cfs-visit5-800010"),
+        ("anna_rest_240105 anna_rest_240212 ben_rest_093015", "anna anna ben"),
+        ("lab-night-017a lab-night-017b LabNight018", "lab-night-017 lab-night-017 LabNight018"),
+        ("anna_resting_state_with_eyes_closed_before_the_drive", "anna"),  # This once took hours.
     ],
 )
 def test_a_number_counts_people_or_visits(stems, subjects):
@@ -134,3 +161,6 @@ def test_names_that_read_in_two_ways_show_both():
     paths = [Path("in/oslo-night-17.edf"), Path("in/oslo-night-18.edf")]
     doubt = find_owners(paths, Path("in"))[0].doubt
     assert "'oslo-night-17'" in doubt and "visit 17 of the person 'oslo'" in doubt
+    for stems in (["oslo-night-001", "oslo-night-040"], ["anna_rest_256", "anna_task_512"]):
+        owners = find_owners([Path("in", f"{stem}.edf") for stem in stems], Path("in"))
+        assert all(each.doubt for each in owners)

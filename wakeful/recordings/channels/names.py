@@ -40,13 +40,16 @@ _TYPE_BY_NAME: tuple[tuple[ChannelType, re.Pattern[str]], ...] = (
     ("emg", re.compile(r"emg")),
     ("emg", _words("chin|submental|menton|[lr]?legs?|[lr]at|tib|tibial|tibialis")),
     ("reference", re.compile(r"^(?:eeg )?(?:v?ref\w*|reref|gnd|cms|drl|[lr]m|[lr]pa|ear\w*)$")),
-    ("reference", re.compile(r"mastoid|earlobe")),
+    ("reference", re.compile(r"mastoid|earlobe|^eeg (?:system ref|ref\d?-)")),
     # An amplifier's other inputs, which some exports name EEG as they do every channel.
+    ("misc", _words("spare|unused|dummy|blank|not (?:used|connected)|no input|mode commun")),
     (
         "misc",
         re.compile(
-            r"^(?:eeg)?[-_.: ]*(?:gnd|grd|ground|cms|drl|cm|com|common ?(?:mode)?|bias|srb|iso"
-            r"|spare|aux[a-z]*|unused|not used|n/?c|empty|free|res|reserved?|extra|ext)(?![a-z])"
+            r"^(?:eeg|pol|patient|system|amp|[-_.: (\[])*"
+            r"(?:[ap]?gnd|grd|ground|earth|neutral|shield|cms|drl|rld|v?cm|v?comm?|bias|srb|iso"
+            r"|common ?(?:mode)?|aux[a-z]*|n[/.]?[ac]|none|empty|free|res|reserved?|extra|ext"
+            r"|cal|sync)(?![a-z])"
         ),
     ),
     (
@@ -70,7 +73,7 @@ _SMALLEST_NUMBERED_CAP = 8
 _SMALLEST_NAMED_CAP = 2
 # Beside electrodes that have their sites' names, an input with a number or a plain word is spare.
 _OTHER_INPUT = re.compile(
-    r"eeg[-_.: ]*(?:(?:x|in|ex)?[-_ ]?\d+"
+    r"eeg[-_.: ]*(?:(?:x|in|ex|ch)?[-_ ]?\d+(?:-x\d+)?"
     r"|(?!left|right|f[ro]{2}[ne]|centr|occip|pari|tempor|vert|inion|nasi|sphen|zygo)"
     r"[a-z]{4,} ?\d*)"
     rf"(?:[-_ ]{_REFERENCE})?"

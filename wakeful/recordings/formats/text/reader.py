@@ -29,6 +29,7 @@ from wakeful.recordings.formats.text.structure import TextStructure, find_struct
 _MUSE_RATES_HZ = (256.0, 220.0, 500.0)
 # By judgement. A counter that wraps at 3 has two equal steps in three, and a wave at most half.
 _COUNTING_SHARE, _FEWEST_STEPS = 0.62, 16
+_ONE_WAY_SHARE = 0.95  # By judgement.
 _UNIX_ZERO = datetime(1970, 1, 1)
 _TIME = re.compile(r"(?i)(?:t|times?|time[_ ]?stamps?)(?:[_ ]*[(\[]?(ms|s|sec)[)\]]?)?")
 _UNUSED = re.compile(
@@ -147,14 +148,15 @@ def read_signal_text(path: Path, given_hz: float | None) -> Stored:
 
 
 def _is_counter(values: NDArray[np.float64]) -> bool:
-    """Whether a column moves in equal steps one way, though it may wrap, repeat or skip."""
+    """Whether a column moves one way or in equal steps, though it may wrap, repeat or skip."""
     steps = np.diff(values[np.isfinite(values)])
     steps = steps[steps != 0]
     if len(steps) < _FEWEST_STEPS:
         return False
     usual = np.sort(steps)[len(steps) // 2]
     # Times are rounded, so their steps differ a little.
-    return bool(np.mean(np.abs(steps - usual) <= 0.35 * abs(usual)) >= _COUNTING_SHARE)
+    is_even = np.mean(np.abs(steps - usual) <= 0.35 * abs(usual)) >= _COUNTING_SHARE
+    return bool(is_even or np.mean(np.sign(steps) == np.sign(usual)) >= _ONE_WAY_SHARE)
 
 
 def _default_names(structure: TextStructure) -> list[str]:

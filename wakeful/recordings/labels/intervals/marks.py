@@ -26,7 +26,7 @@ _EDGE = re.compile(r"(.+?)[-_ :/]+(start|begin|stop|end)|(start|begin|stop|end)[
 # All were chosen by judgement: times this close are one, and quicker marks are stimuli.
 _SAME_TIME_S = 0.05
 _SHORTEST_EPOCH_S = 4.0
-_USUAL_EPOCHS_S = (30.0, 20.0, 10.0)
+_USUAL_EPOCHS_S = (30.0, 20.0, 15.0, 10.0)
 _ON_GRID_S = 0.25
 
 
@@ -142,23 +142,43 @@ def find_events(
 def events_off_the_grid(
     items: Sequence[Annotation], settings: LabelSettings, exempt: Collection[str]
 ) -> list[Annotation]:
-    """Find the rows without a state that lie between the epochs on which all stages begin."""
+    """Find the marks without a state that lie between the epochs on which all stages begin.
+
+    A word that mostly lies between epochs is an event also where it happens to meet one.
+    """
+    epochs_s = [settings.epoch_s] if settings.epoch_s else _USUAL_EPOCHS_S
     stages = _stages({item.text for item in items}, settings)
+    if not (stages or settings.known_labels):
+        stages = _evident_stages(items, epochs_s)
     onsets_s = sorted({item.onset_s for item in items if item.text in stages})
     # Sleep is always scored in epochs. Other stages need a third to show a grid.
     if len(onsets_s) < (2 if any(map(_SLEEP.fullmatch, stages)) else 3):
         return []
     since_s = [onset_s - onsets_s[0] for onset_s in onsets_s]
-    epochs_s = [settings.epoch_s] if settings.epoch_s else _USUAL_EPOCHS_S
     epoch_s = next((s for s in epochs_s if all(_is_on_grid(at, s) for at in since_s)), None)
     if epoch_s is None:
         return []
     meant = {*stages, *exempt, *settings.map}
+    marks = [item for item in items if item.text not in meant and not item.duration_s]
+    between = {item for item in marks if not _is_on_grid(item.onset_s - onsets_s[0], epoch_s)}
+    n_all = Counter(item.text for item in marks)
+    n_between = Counter(item.text for item in between)
     return [
-        item
-        for item in items
-        if item.text not in meant and not _is_on_grid(item.onset_s - onsets_s[0], epoch_s)
+        item for item in marks if item in between or n_between[item.text] * 2 > n_all[item.text]
     ]
+
+
+def _evident_stages(items: Sequence[Annotation], epochs_s: Sequence[float]) -> set[str]:
+    """With no settings, choose codes such as W, 1 and 2, or words that are given epoch by epoch."""
+    codes = {item.text for item in items if _STAGE.fullmatch(item.text)}
+    if "w" in codes and len(codes) > 2:
+        return codes
+    rows = {(item.text, round(item.onset_s, 1)) for item in items}
+    for epoch_s in epochs_s:
+        again = [text for text, onset_s in rows if (text, round(onset_s + epoch_s, 1)) in rows]
+        if len(again) * 2 > len(rows):
+            return set(again)
+    return set()
 
 
 def _stages(keys: Collection[str], settings: LabelSettings) -> set[str]:

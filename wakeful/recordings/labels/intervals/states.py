@@ -45,9 +45,7 @@ def to_intervals(track: Track, settings: LabelSettings, end_s: float) -> TrackSt
     items.sort(key=lambda item: item.onset_s)
     unscored = {key for key in keys.values() if key in EMPTY or NO_STATE.fullmatch(key)}
     items = [item for item in items if item.text not in settings.events]
-    off_grid = {
-        item for item in events_off_the_grid(items, settings, unscored) if not item.duration_s
-    }
+    off_grid = set(events_off_the_grid(items, settings, unscored))
     passed_over = Counter(item.text for item in items if item in off_grid)
     events = find_events(items, settings, unscored)
     unmapped = Counter(i.text for i in items if i.text in events and i.text not in settings.map)
