@@ -20,7 +20,7 @@ from wakeful.study.params import Operations
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.run_steps import check_backup, looks_due, pending_run
-from wakeful.study.runtime.run_lock import exclusive, recorded_run
+from wakeful.study.runtime.run_lock import exclusive
 from wakeful.study.services.dvc import reproduce
 from wakeful.study.services.prefect_server import prefect_server
 from wakeful.study.sharing.exchange import honour_removals
@@ -77,7 +77,7 @@ def run(study: Study, extra_source: Path | None = None) -> bool:
     """Take in, reproduce, promote, commit, track and push. Return False if nothing was due."""
     pending = cache(partial(pending_run, study, extra_source))
     is_likely = looks_due(study)
-    with exclusive(study), recorded_run(study):
+    with exclusive(study, is_run=True):
         # Finding out for sure takes seconds, in which the server can start.
         if is_likely or pending().due:
             with serving(study, *_RUN_MODULES, first=pending):

@@ -22,7 +22,7 @@ from prefect.states import Completed
 from prefect.types.entrypoint import EntrypointType
 from tzlocal import get_localzone_name
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, explain
 from wakeful.flows import commands
 from wakeful.flows.history import close_abandoned_runs, study_tag
 from wakeful.progress import say, warn
@@ -42,8 +42,8 @@ def retrain(root: str, source: str | None = None) -> State[None]:
     except BusyError as error:
         say(str(error))
         return Completed(name="Skipped", message="Another run was under way.")
-    except WakefulError as error:
-        warn(f"This run failed, and the next will try again. {error}")
+    except Exception as error:  # Prefect's own log of it is turned off.
+        warn(f"This run failed, and the next will try again. {explain(error) or repr(error)}")
         raise
     return Completed() if worked else Completed(name="Idle", message="Nothing was new.")
 

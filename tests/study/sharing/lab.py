@@ -62,7 +62,7 @@ def clone(folder, name):
 
 def night(study, source=None):
     """A run without its training. It gives the sources that could not be read."""
-    with exclusive(study):
+    with exclusive(study, is_run=True):
         params = load_params(study)
         run_steps.take_from_colleagues(study, params)
         found = new_arrivals(study, params, source)

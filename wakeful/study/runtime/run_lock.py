@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -38,8 +38,11 @@ def _lock(study: Study) -> FileLock:
 
 
 @contextmanager
-def exclusive(study: Study) -> Iterator[None]:
-    """Hold the study for a change, first mending whatever a dead holder left."""
+def exclusive(study: Study, *, is_run: bool = False) -> Iterator[None]:
+    """Hold the study for a change, first mending whatever a dead holder left.
+
+    How a run ends is noted, and a failure goes to the webhook, even if it cannot begin.
+    """
     lock = _lock(study)
     unfinished = study.local / "unfinished"
     try:
@@ -49,19 +52,20 @@ def exclusive(study: Study) -> Iterator[None]:
             f"Another Wakeful run is under way in {study.root}. Wait for it to end, or stop it."
         ) from None
     try:
-        check_not_merging(study)
-        if unfinished.exists():
-            recover(study)
-        unignore_record(study)
-        unfinished.touch()
-        yield
-        unfinished.unlink()
+        with _recorded_run(study) if is_run else nullcontext():
+            check_not_merging(study)
+            if unfinished.exists():
+                recover(study)
+            unignore_record(study)
+            unfinished.touch()
+            yield
+            unfinished.unlink()
     finally:
         lock.release()
 
 
 @contextmanager
-def recorded_run(study: Study) -> Iterator[None]:
+def _recorded_run(study: Study) -> Iterator[None]:
     _report_if_killed(study)
     started = now()
     write_note(study, "last-run", {"status": "running", "started": started})
