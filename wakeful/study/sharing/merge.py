@@ -19,7 +19,8 @@ from wakeful.study.sharing.merge_models import merge_models
 from wakeful.study.sharing.merge_recordings import merge_recordings
 from wakeful.study.sharing.sides import Sides
 
-_MADE_AGAIN = ("dvc.lock", "results")
+# Not all of results/, where a user may keep files of their own.
+_MADE_AGAIN = ("dvc.lock", *(name for name in git.RECORD if name.startswith("results/")))
 
 
 def merge_upstream(study: Study) -> None:
