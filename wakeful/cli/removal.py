@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -114,11 +115,14 @@ def _planned(study: Study, hashes: set[str]) -> list["StorePurge"]:
     from wakeful.progress import warn
     from wakeful.study.ingest.purge import plan_purge
 
+    # Without a colleague's latest commits, their lists of files would pass for another study's.
+    with suppress(WakefulError):  # The purge tries again, and says why it cannot.
+        _pull(study)
     try:
         return plan_purge(study, hashes)
     except WakefulError as error:
-        warn(f"The files cannot be listed, so the purge would stay pending. {error}")
-        return []
+        warn(f"The remotes' files cannot be listed, so the purge would stay pending. {error}")
+        return plan_purge(study, hashes, remotes="none")
 
 
 def _show(plans: list["StorePurge"]) -> None:
@@ -136,17 +140,24 @@ def _show(plans: list["StorePurge"]) -> None:
                 print(printable(f"  {path}  {name}"))
 
 
-def _purge(study: Study) -> None:
+def _pull(study: Study) -> None:
     from wakeful.study.params_file import load_params
     from wakeful.study.sharing import exchange
 
     params = load_params(study)
+    exchange.check_branch(study, params)
+    if exchange.shares_commits(params):
+        exchange.pull(study)
+
+
+def _purge(study: Study) -> None:
+    from wakeful.study.params_file import load_params
+    from wakeful.study.sharing import exchange
+
     try:
-        exchange.check_branch(study, params)
-        if exchange.shares_commits(params):
-            exchange.pull(study)
+        _pull(study)
         exchange.honour_removals(study)
-        exchange.finish_purges(study, params)
+        exchange.finish_purges(study, load_params(study))
     except WakefulError as error:
         raise WakefulError(
             "The purge is pending: the DVC cache and remotes still hold the files. `wakeful "

@@ -1,6 +1,7 @@
 """The steps of `wakeful run` around the pipeline: check for changes, commit and push."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
 from wakeful.study.sharing import exchange
 from wakeful.study.stages.plan import write_plan
+from wakeful.study.tracking.earlier_stores import erase_from_earlier
 
 
 @dataclass(frozen=True)
@@ -50,16 +52,25 @@ def pending_run(study: Study, extra_source: Path | None = None) -> PendingRun:
 
 
 def take_from_colleagues(study: Study, params: Params) -> Params:
-    """Pull, and delete what anyone has removed. Give the params as they then are."""
+    """Pull, and delete what anyone has removed. Give the params as they then are.
+
+    The erasing comes before the training, which may well fail without those recordings.
+    """
     exchange.check_branch(study, params)
+    has_pulled = True
     if exchange.shares_commits(params):
         try:
             exchange.pull(study)
         except TransientError as error:
             # The work goes on, and the push at its end fails.
             warn(str(error))
+            has_pulled = False
         params = load_params(study, tidy=True)
-    exchange.honour_removals(study)
+    if exchange.honour_removals(study):
+        erase_from_earlier(study, params)
+    if has_pulled:
+        with suppress(WakefulError):  # The push tries again, and says why it cannot.
+            exchange.finish_purges(study, params)
     return params
 
 

@@ -153,6 +153,19 @@ def test_a_remote_that_is_not_plugged_in_stops_the_purge(lab):
         plan_purge(study, subject_hashes("sim02"))
 
 
+def test_what_a_pull_leaves_of_someone_withdrawn_is_cleared(lab):
+    study = lab[0]
+    old_store = study.store.read_bytes()
+    removal.remove(study, removal.cards_to_remove(study, "sim02", None), "sim02")
+    study.store.write_bytes(old_store)
+    removal.clear_removed(study)
+    assert study.store.read_bytes() != old_store
+    study.report.write_text("sim02")
+    shutil.rmtree(study.features)
+    removal.clear_removed(study)
+    assert not (study.report.exists() or study.store.exists())
+
+
 def test_removing_twice_spares_the_results_made_in_between(lab):
     study = lab[0]
     assert removal.remove(study, removal.cards_to_remove(study, "sim02", None), "sim02")

@@ -10,10 +10,15 @@ from tests.studies import SVM_ONLY, set_params, small_cohort, wakeful
 from tests.study.sharing.lab import add, clone, files_with, first_clone, held, night, write_edf
 from wakeful.errors import WakefulError
 from wakeful.files import digest
+from wakeful.study import run_steps
 from wakeful.study.ingest import removal
 from wakeful.study.ingest.raw import read_cards
+from wakeful.study.ingest.withdrawal import note_purge, read_withdrawn, subject_hashes
+from wakeful.study.params_file import load_params
 from wakeful.study.registry.model_versions import read_history, version_file
+from wakeful.study.runtime.run_lock import last_run
 from wakeful.study.services import dvc
+from wakeful.study.services.dvc_push import push_data
 from wakeful.study.services.git import commit_record, git
 
 
@@ -37,8 +42,13 @@ def test_both_add_and_correct_and_both_end_with_all(lab):
     add(a, files, "3.edf,S3,,calm", "1.edf,anna,,drowsy")
     add(b, files, "4.edf,S03,two,calm")
     removal.remove(b, removal.cards_to_remove(b, "ben", None), None)
+    for study, name in ((a, "results/rules.txt"), (b, "results/notes.md")):
+        study.results.mkdir(exist_ok=True)
+        (study.root / name).write_text(name)
+        commit_record(study, "Results", [name])
     for study in (a, b, a):
         night(study)
+    assert (a.results / "notes.md").exists() and b.rules.exists()
     expected = [("S03", "", "calm"), ("S03", "two", "calm"), ("anna", "", "drowsy")]
     assert held(a) == held(b) == expected
     assert git(b.root, "status", "--porcelain") == "" and not dvc.is_stale(b, b.raw_pointer)
@@ -72,6 +82,7 @@ def test_nothing_is_touched_during_a_merge_or_on_a_detached_head(lab):
     conflict = b.raw_pointer.read_text()
     with pytest.raises(WakefulError, match="git merge --abort"):
         night(b)
+    assert last_run(b)["status"] == "failed"
     assert "<<<<" in conflict and b.raw_pointer.read_text() == conflict
     git(b.root, "merge", "--abort")
     night(b)
@@ -113,6 +124,20 @@ def test_a_purge_stays_pending_and_no_clone_brings_the_person_back(lab, tmp_path
     assert held(restored) == held(a)
 
 
+def test_a_run_purges_before_it_trains_also_what_only_its_own_list_kept(lab, tmp_path):
+    a, b, files = lab
+    add(b, files, "4.edf,dan,,calm")
+    commit_record(b, "Its data gets pushed, and it does not")
+    push_data(b)
+    note_purge(a, subject_hashes("anna"))
+    removal.remove(a, removal.cards_to_remove(a, "anna", None), "anna")
+    for study in (a, b):
+        run_steps.take_from_colleagues(study, load_params(study))
+        assert not read_withdrawn(study).is_purge_pending
+    assert not files_with(signal_of(files / "1.edf"), a.root, b.root, tmp_path / "backup")
+    assert [each[0] for each in held(b)] == ["ben", "dan"]
+
+
 def test_one_recording_can_be_purged_after_it_was_dropped(lab, tmp_path):
     a, _, files = lab
     card = read_cards(a.raw)[0]
@@ -152,6 +177,13 @@ def test_an_unmounted_backup_fails_and_gets_every_commit_s_data_when_it_is_back(
     for seed, is_there in ((5, True), (6, True), (2, False)):
         signal = signal_of(write_edf(tmp_path / "y.edf", seed))
         assert bool(files_with(signal, backup)) == is_there
+
+
+def test_a_push_of_the_record_alone_says_so(lab, capsys):
+    with dvc.repository(lab[0]) as repo, repo.config.edit() as config:
+        del config["core"]["remote"]
+    night(lab[0])
+    assert "no DVC remote is the default" in " ".join(capsys.readouterr().err.split())
 
 
 def test_a_missing_plug_in_is_named_without_colours(lab):
@@ -257,7 +289,9 @@ def test_an_earlier_release_s_withdrawal_covers_its_spelling_and_is_not_pushed_b
 
 
 def test_a_purge_finds_their_file_in_the_inbox_under_another_name(lab):
-    a, _, files = lab
+    a, b, files = lab
     shutil.copy(files / "1.edf", a.inbox / "s09.edf")
-    wakeful(a, "remove", "anna", "--purge", "--yes")
+    add(b, files, "4.edf,dan,,calm")
+    night(b)  # A list of files that `a` has not pulled must not pass for another study's.
+    assert "To stay" not in wakeful(a, "remove", "anna", "--purge", "--yes").stdout
     assert not files_with(signal_of(files / "1.edf"), a.root)

@@ -56,7 +56,8 @@ def test_a_second_visit_under_the_same_file_name_joins_the_first(study, source):
     assert add(study, source, "a.edf,S1,two,calm") == ["taken"]
     write_edf(source / "a.edf", 3)
     shutil.rmtree(study.local)
-    assert add(study, source, "a.edf,S1,two,drowsy") == ["updated"]
+    (decision,) = plain_run.add(study, write_manifest(source, "a.edf,S1,two,drowsy"))
+    assert decision.fate == "updated" and "two visits" in decision.warnings[0]
     assert held(study) == [("S01", "one", "calm"), ("S01", "two", "drowsy")]
 
 
@@ -97,6 +98,8 @@ def test_an_earlier_release_s_cards_get_their_origin_and_its_removals_hold(study
 def test_a_source_that_gave_recordings_and_is_empty_fails(study, source, tmp_path):
     (tmp_path / "new").mkdir()
     assert night(study, tmp_path / "new") == night(study, source) == []
+    write_edf(tmp_path / "a.edf", 1, names=("C4", "C3"))
+    assert add(study, tmp_path, "a.edf,a,,calm") == ["updated"]
     source.rename(tmp_path / "unmounted")
     source.mkdir()
     shutil.rmtree(study.local)
@@ -119,3 +122,18 @@ def test_a_source_brings_back_neither_wrong_names_nor_a_drop_under_its_old_sessi
     removal.remove(study, before, None)
     night(study, source)
     assert held(study) == []
+
+
+def test_a_drop_holds_when_the_file_is_read_in_another_way(study, source):
+    night(study, source)
+    removal.remove(study, read_cards(study.raw), None)
+    set_params(study, reading={"force_unit": "mV"})
+    night(study, source)
+    assert held(study) == []
+
+
+def test_someone_whose_only_file_is_in_quarantine_can_withdraw(study, source):
+    (source / "cut.edf").write_bytes(b"0       their signal")
+    assert add(study, source, "cut.edf,s2,,calm") == ["set aside"]
+    removal.remove(study, removal.cards_to_remove(study, "S02", None), "S02")
+    assert not any(study.quarantine.iterdir())

@@ -106,9 +106,7 @@ class _Admission:
                 reason += f" It is named in {entry.origin}."
             return Decision(path, "set aside", reason=reason)
         if not self.by_hand:
-            if self.withdrawn.has_dropped(
-                self._id_for(entry, examined.content), entry.subject, examined.content
-            ):
+            if self._was_dropped(examined):
                 return Decision(path, "dropped earlier")
             if self._is_outdated(examined):
                 warning = "It was corrected by hand, which stays. `wakeful add` would undo that."
@@ -117,6 +115,12 @@ class _Admission:
             if card.content == examined.content:
                 return self._decide_on_known_signal(examined, card)
         return self._decide_on_new_signal(examined)
+
+    def _was_dropped(self, examined: Examined) -> bool:
+        if not self.withdrawn.dropped:
+            return False
+        offered = self._card_for(examined, None)
+        return self.withdrawn.has_dropped(offered) or self.withdrawn.has_dropped_files(offered)
 
     def _is_outdated(self, examined: Examined) -> bool:
         own = cards_of(examined.entry.subject, self.cards.values())
@@ -138,9 +142,15 @@ class _Admission:
         own = cards_of(entry.subject, self.cards.values())
         alike = [card for card in own if (card.origin, card.session) == (origin, entry.session)]
         # From another clone or machine, that name can be another file, unless the EEG is the same.
-        earlier = [card for card in alike if card.taken_on == place_of(self.study, origin)]
-        earlier += [card for card, _ in self.peaks.sharing(examined.peaks, alike)]
-        replaced = next(iter(earlier), None)
+        sharing = [card for card, _ in self.peaks.sharing(examined.peaks, alike)]
+        from_here = [card for card in alike if card.taken_on == place_of(self.study, origin)]
+        replaced = next(iter(sharing or from_here), None)
+        if replaced and not sharing:
+            warning = (
+                "It replaces a file of the same name and session, but none of that one's EEG was "
+                "found in it. If they are two visits, add each with a session of its own."
+            )
+            examined = replace(examined, warnings=(*examined.warnings, warning))
         others = [card for card in self.cards.values() if card is not replaced]
         for card, shared_s in self.peaks.sharing(examined.peaks, others):
             if not same_subject(card.subject, entry.subject):
@@ -272,8 +282,7 @@ def _sources(examined: Examined, entry: ManifestRow) -> dict[str, Path]:
 
 
 def _files_digest(card: Card) -> str:
-    files = [each for name, each in card.checksums.items() if name not in card.label_files]
-    return digest(card.reading, sorted(files))
+    return digest(card.reading, sorted(card.signal_checksums.values()))
 
 
 def _offer_digest(card: Card) -> str:

@@ -20,13 +20,7 @@ from wakeful.study.ingest.withdrawal import read_withdrawn, recording_hash, subj
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
 from wakeful.study.services.dvc_files import parse_yaml
-from wakeful.study.services.dvc_stores import (
-    LISTING,
-    ObjectStore,
-    note_use,
-    open_cache,
-    open_stores,
-)
+from wakeful.study.services.dvc_stores import LISTING, ObjectStore, Remotes, note_use, open_stores
 
 _SHARED_TABLES = ("recordings.parquet", "predictions.parquet")
 
@@ -53,8 +47,8 @@ class _Found:
     """The listings that name a file of theirs."""
 
 
-def plan_purge(study: Study, hashes: set[str], *, only_cache: bool = False) -> list[StorePurge]:
-    """Find what `purge` would delete from each store. Every remote must answer.
+def plan_purge(study: Study, hashes: set[str], remotes: Remotes = "all") -> list[StorePurge]:
+    """Find what `purge` would delete from the cache and these remotes.
 
     `hashes` name subjects and recordings, as in `Withdrawn.purged`.
     """
@@ -62,7 +56,7 @@ def plan_purge(study: Study, hashes: set[str], *, only_cache: bool = False) -> l
         card for card in read_cards(study.raw) if not _is_named(card.id, card.subject, hashes)
     ]
     with dvc.repository(study) as repo:
-        stores = [open_cache(repo)] if only_cache else open_stores(study, repo)
+        stores = open_stores(study, repo, remotes)
         cache = stores[0]
         stages = list(_recorded_stages(study))
         own: set[str] = set()
@@ -81,23 +75,23 @@ def plan_purge(study: Study, hashes: set[str], *, only_cache: bool = False) -> l
         return [_in_store(store, found, own) for store in stores]
 
 
-def purge(study: Study, plans: list[StorePurge]) -> None:
+def purge(study: Study, plans: list[StorePurge], remotes: Remotes = "all") -> None:
     """Delete the files, in such an order that `plan_purge` finds the rest if it is cut short."""
     by_name = {plan.name: plan for plan in plans}
     _delete_copies(study, plans)
     with dvc.repository(study) as repo:
-        cache, *remotes = open_stores(study, repo) if len(plans) > 1 else [open_cache(repo)]
+        cache, *others = open_stores(study, repo, remotes)
         # DVC takes a listing on a remote as proof that all its files are there.
-        for remote in remotes:
+        for remote in others:
             for listing in by_name[remote.name].listings:
                 cache.keep(listing, remote.read(listing))
             remote.delete(by_name[remote.name].listings)
         # The cards go last, since they say whose the other files are.
         for is_card in (False, True):
-            for store in (*remotes, cache):
+            for store in (*others, cache):
                 files = by_name[store.name].files
                 store.delete({key for key, name in files.items() if name.endswith(CARD) == is_card})
-        for remote in remotes:
+        for remote in others:
             note_use(study, remote.url, is_used=not remote.is_empty())
 
 

@@ -59,6 +59,10 @@ def release_subjects(study: Study, is_theirs: Callable[[str], bool]) -> None:
             remove_tree(folder)
 
 
+def subjects(study: Study) -> set[str]:
+    return {_about(folder).get("subject", "") for folder in study.quarantine.glob("*/")} - {""}
+
+
 def reasons(study: Study) -> list[str]:
     return [
         path.read_text(encoding="utf-8").strip()

@@ -62,12 +62,13 @@ class Card(BaseModel):
         return digest(self.facts)
 
     @property
+    def signal_checksums(self) -> dict[str, str]:
+        return {name: each for name, each in self.checksums.items() if name not in self.label_files}
+
+    @property
     def signal_fingerprint(self) -> str:
         """The part of `fingerprint` that features depend on, so that new labels spare them."""
-        files = {
-            name: each for name, each in self.checksums.items() if name not in self.label_files
-        }
-        return digest(self.id, self.subject, self.file, self.reading, files)
+        return digest(self.id, self.subject, self.file, self.reading, self.signal_checksums)
 
     def save(self, folder: Path) -> None:
         write_json(folder / CARD, self.model_dump(mode="json"))

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from wakeful.errors import WakefulError, suggest
 from wakeful.files import digest, file_digest, read_json, remove_file, remove_tree, write_json
 from wakeful.study.ingest import quarantine
-from wakeful.study.ingest.raw import Card, cards_of, read_cards
+from wakeful.study.ingest.raw import Card, cards_of, read_cards, same_subject
 from wakeful.study.ingest.raw_changes import apply_changes, note_departure
 from wakeful.study.ingest.sources import clear_waiting_files, mirrors
 from wakeful.study.ingest.withdrawal import note_dropped, note_withdrawal, read_withdrawn
@@ -32,7 +32,8 @@ def cards_to_remove(
         return chosen
     subject = subject or ""
     chosen = cards_of(subject, cards)
-    if not (chosen or is_in_history or read_withdrawn(study).covers(subject)):
+    is_set_aside = any(same_subject(subject, each) for each in quarantine.subjects(study))
+    if not (chosen or is_in_history or is_set_aside or read_withdrawn(study).covers(subject)):
         hint = suggest(subject, [card.subject for card in cards])
         raise WakefulError(f"The study has no subject '{subject}'. {hint}")
     return chosen
@@ -57,8 +58,7 @@ def removed_cards(study: Study) -> list[Card]:
     return [
         card
         for card in read_cards(study.raw)
-        if withdrawn.covers(card.subject, card.content)
-        or withdrawn.has_dropped(card.id, card.subject, card.content)
+        if withdrawn.covers(card.subject, card.content) or withdrawn.has_dropped(card)
     ]
 
 
@@ -80,20 +80,29 @@ def clear_removed(study: Study) -> bool:
         for path in study.features.rglob("*.parquet")
         if path.stem not in staying and path != study.recordings_table
     ]
-    if not (cards or leaving):
+    had_any = bool(cards or leaving)
+    if not had_any and _indexes_only(study, staying):
+        refresh_store(study)  # A colleague's new results leave this clone's store as it was.
         return False
     for folder in (study.experiments, study.figures, study.plots):
         remove_tree(folder)
     remove_file(study.report)
     _clear_tables(study, staying, leaving)
-    return True
+    return had_any
+
+
+def _indexes_only(study: Study, staying: set[str]) -> bool:
+    """Ask the index, since a pull after a purge brings old results without the purged features."""
+    if not study.feature_index.exists():
+        return False
+    return staying.issuperset(read_json(study.feature_index).get("recordings", {}))
 
 
 def _clear_tables(study: Study, staying: set[str], leaving: list[Path]) -> None:
     for path in leaving:
         remove_file(path)
     delete_store(study)
-    if not (staying and study.feature_index.exists()):
+    if not (staying and study.feature_index.exists() and study.recordings_table.exists()):
         remove_tree(study.features)
         return
     table = pq.read_table(study.recordings_table)

@@ -99,8 +99,11 @@ def new_arrivals(study: Study, params: Params, extra_source: Path | None = None)
 def _check_unused(study: Study, source: str, path: Path) -> None:
     """Refuse a source that is empty, if recordings have come from it."""
     folder = PurePosixPath(origin_of(study, path.resolve()))
-    origins = [card.origin for card in read_cards(study.raw)]
-    if count := sum(PurePosixPath(origin).is_relative_to(folder) for origin in origins):
+    count = 0
+    for card in read_cards(study.raw):
+        origins = [card.origin, *(origin for origin, _ in card.outdated)]
+        count += any(PurePosixPath(origin).is_relative_to(folder) for origin in origins)
+    if count:
         raise WakefulError(
             f"{source} gave {counted(count, 'recording')} and now has none, so its disk or share "
             "is probably not mounted. Mount it; or, if it is no longer used, take it out of "

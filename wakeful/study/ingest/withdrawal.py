@@ -1,7 +1,7 @@
 """What was taken out of the study, kept as hashes so that no source and no clone brings it back."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pydantic import BaseModel
 
@@ -39,8 +39,12 @@ class Withdrawn(BaseModel):
     def covers(self, subject: str, content: str = "") -> bool:
         return not self.subjects.isdisjoint(subject_hashes(subject)) or content in self.contents
 
-    def has_dropped(self, recording_id: str, subject: str, content: str) -> bool:
-        return not self.dropped.isdisjoint(_recording_hashes(recording_id, subject, content))
+    def has_dropped(self, card: Card) -> bool:
+        return not self.dropped.isdisjoint(_hashes_of([card]))
+
+    def has_dropped_files(self, card: Card) -> bool:
+        """Know a dropped recording also where other `reading` settings give other samples."""
+        return _files_hash(card) in self.dropped
 
     def save(self, study: Study) -> None:
         if study.withdrawn.exists() or self != Withdrawn():
@@ -71,23 +75,27 @@ def note_withdrawal(study: Study, subject: str, contents: Iterable[str]) -> None
     withdrawn.save(study)
 
 
-def _recording_hashes(recording_id: str, subject: str, content: str) -> set[str]:
-    # A source may offer the same signal under another session, and so with another id.
-    return {recording_hash(recording_id), digest("signal", subject_identity(subject), content)}
+def _files_hash(card: Card) -> str:
+    return digest("files", subject_identity(card.subject), sorted(card.signal_checksums.values()))
 
 
 def _hashes_of(cards: Iterable[Card]) -> set[str]:
-    return set().union(*(_recording_hashes(each.id, each.subject, each.content) for each in cards))
+    hashes = set()
+    for card in cards:
+        hashes.add(recording_hash(card.id))
+        # A source may offer the same signal under another session, and so with another id.
+        hashes.add(digest("signal", subject_identity(card.subject), card.content))
+    return hashes
 
 
-def note_dropped(study: Study, cards: Iterable[Card] = (), ids: Iterable[str] = ()) -> None:
+def note_dropped(study: Study, cards: Sequence[Card] = (), ids: Iterable[str] = ()) -> None:
     withdrawn = read_withdrawn(study)
-    withdrawn.dropped.update(_hashes_of(cards), map(recording_hash, ids))
+    withdrawn.dropped.update(_hashes_of(cards), map(_files_hash, cards), map(recording_hash, ids))
     withdrawn.save(study)
 
 
-def note_taken_again(study: Study, cards: Iterable[Card]) -> None:
-    withdrawn, hashes = read_withdrawn(study), _hashes_of(cards)
+def note_taken_again(study: Study, cards: Sequence[Card]) -> None:
+    withdrawn, hashes = read_withdrawn(study), {*_hashes_of(cards), *map(_files_hash, cards)}
     if hashes & withdrawn.dropped:
         for each in (withdrawn.dropped, withdrawn.purged, withdrawn.pending):
             each.difference_update(hashes)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -17,6 +17,7 @@ from wakeful.study.services.dvc import cause_of
 FORMAT_VERSION = 1
 LISTING = ".dir"
 """The ending of the hash of a folder's listing."""
+Remotes = Literal["all", "default", "none"]
 
 
 class ObjectStore:
@@ -105,10 +106,13 @@ def open_remote(study: Study, repo: Any, name: str) -> ObjectStore:
     return store
 
 
-def open_stores(study: Study, repo: Any) -> list[ObjectStore]:
-    """Open the cache, then every remote."""
+def open_stores(study: Study, repo: Any, remotes: Remotes) -> list[ObjectStore]:
+    """Open the cache, then these remotes. Where it is all of them, each must be searchable."""
     stores = [open_cache(repo)]
-    for name in repo.config["remote"]:
+    default = repo.config["core"].get("remote")
+    if remotes == "default" and default and not repo.cloud.get_remote(default).fs.version_aware:
+        stores.append(open_remote(study, repo, default))
+    for name in repo.config["remote"] if remotes == "all" else ():
         try:
             remote = repo.cloud.get_remote(name)
             if remote.fs.version_aware:

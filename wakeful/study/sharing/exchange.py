@@ -17,6 +17,7 @@ from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc, git
 from wakeful.study.services.dvc_push import note_earlier_pushes, push_data
+from wakeful.study.services.dvc_stores import Remotes
 from wakeful.study.sharing.merge import merge_upstream
 
 
@@ -56,8 +57,8 @@ def migrate(study: Study) -> None:
     migrate_note(study)
 
 
-def honour_removals(study: Study) -> None:
-    """Delete from this clone's folders what any clone has taken out of the study."""
+def honour_removals(study: Study) -> bool:
+    """Delete from this clone's folders what any clone has taken out. Tell whether that is news."""
     apply_changes(study)
     migrate(study)
     withdrawn = read_withdrawn(study)
@@ -71,6 +72,7 @@ def honour_removals(study: Study) -> None:
     if is_new or cards:
         clear_removed(study)
         write_note(study, "cleared", {"stamp": stamp})
+    return is_new
 
 
 def push(study: Study, params: Params) -> None:
@@ -82,12 +84,17 @@ def push(study: Study, params: Params) -> None:
             say("Pushed the data and results to the DVC remote.")
         if _push_record(study, params, "Note the remote that holds the data"):
             say("Pushed the record to the git remote.")
+            if not dvc.has_remote(study):
+                warn(
+                    "The recordings and results were not pushed, since no DVC remote is the "
+                    "default. Choose one with `dvc remote default NAME`, or add one."
+                )
 
 
 def finish_purges(study: Study, params: Params) -> None:
-    """Delete what is purged from the cache and, while it is pending, from the remotes.
+    """Delete what is purged from the cache and the remotes. The clone must have just pulled.
 
-    The clone must have just pulled.
+    Once one clone has been through every remote, the others search only the one that they push to.
     """
     withdrawn = read_withdrawn(study)
     # A merge can bring commits, and with them files, that an earlier purge did not know of.
@@ -98,13 +105,16 @@ def finish_purges(study: Study, params: Params) -> None:
         not is_pending and read_note(study, "purged").get("stamp") == stamp
     ):
         return
-    plans = plan_purge(study, withdrawn.to_purge, only_cache=not is_pending)
+    remotes: Remotes = "default" if params.operations.push else "none"
+    if is_pending:
+        remotes = "all"
+    plans = plan_purge(study, withdrawn.to_purge, remotes)
     if is_pending:
         # The remotes' older lists of recordings go, so the one that stays must be there first.
         if params.operations.push:
             push_data(study, only_raw=True)
         _push_record(study, params, "Take recordings out of the study")
-    purge(study, plans)
+    purge(study, plans, remotes)
     if is_pending:
         withdrawn = read_withdrawn(study)
         withdrawn.pending.clear()
@@ -114,7 +124,7 @@ def finish_purges(study: Study, params: Params) -> None:
     if counts := [f"{counted(len(p.files), 'file')} from {p.name}" for p in plans if p.files]:
         say(f"Deleted {', '.join(counts)}. Commits that had them can no longer be audited.")
     for plan in plans:
-        if plan.is_empty:
+        if is_pending and plan.is_empty:
             warn(f"The DVC {plan.name} is empty. If it is not mounted, mount it and purge again.")
 
 
@@ -123,7 +133,7 @@ def _withdrawn_files(study: Study) -> set[str]:
     withdrawn = read_withdrawn(study)
     if not (hashes := withdrawn.subjects | withdrawn.to_purge):
         return set()
-    return set(plan_purge(study, hashes, only_cache=True)[0].files)
+    return set(plan_purge(study, hashes, remotes="none")[0].files)
 
 
 def _check_pulled(study: Study, params: Params) -> None:

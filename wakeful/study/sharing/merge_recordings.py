@@ -3,18 +3,19 @@
 import hashlib
 import json
 from collections import defaultdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from wakeful.errors import WakefulError
+from wakeful.errors import WakefulError, check_format_version
 from wakeful.files import remove_file, write_text
 from wakeful.progress import warn
 from wakeful.recordings.discovery.subjects import subject_identity
-from wakeful.study.ingest.raw import CARD
+from wakeful.study.ingest.raw import CARD, FORMAT_VERSION, Card
 from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.paths import Study
 from wakeful.study.services import dvc
 from wakeful.study.services.dvc_files import parse_yaml
-from wakeful.study.services.dvc_stores import LISTING, ObjectStore, open_cache, open_remote
+from wakeful.study.services.dvc_stores import LISTING, ObjectStore, open_stores
 from wakeful.study.sharing.sides import Sides
 
 Folder = dict[str, str]
@@ -22,7 +23,7 @@ Folder = dict[str, str]
 
 
 class _Change(NamedTuple):
-    card: dict[str, Any]
+    card: Card
     folder: Folder
     is_correction: bool
     """False where only the card's format or origin has changed."""
@@ -35,9 +36,7 @@ def merge_recordings(merged: Study, sides: Sides) -> None:
         return
     withdrawn = read_withdrawn(merged)
     with dvc.repository(sides.study, remote=True) as repo:
-        stores = [open_cache(repo)]
-        if name := repo.config["core"].get("remote"):
-            stores.append(open_remote(sides.study, repo, name))
+        stores = open_stores(sides.study, repo, "default")
         base = _folders(stores, texts.base, is_needed=False)
         ours, theirs = (_folders(stores, text, is_needed=True) for text in texts[1:])
         alike = {name: each for name, each in ours.items() if theirs.get(name) == each}
@@ -46,9 +45,7 @@ def merge_recordings(merged: Study, sides: Sides) -> None:
             if name in alike or folder == base.get(name):
                 continue
             card = _card(stores, folder[f"{name}/{CARD}"])
-            if withdrawn.covers(card["subject"], card["content"]) or withdrawn.has_dropped(
-                name, card["subject"], card["content"]
-            ):
+            if withdrawn.covers(card.subject, card.content) or withdrawn.has_dropped(card):
                 continue
             before = base.get(name, {}).get(f"{name}/{CARD}")
             is_correction = not before or _claims(_card(stores, before)) != _claims(card)
@@ -56,10 +53,10 @@ def merge_recordings(merged: Study, sides: Sides) -> None:
                 if is_correction and name in ours:
                     raise _conflict(card)
                 if is_correction:
-                    warn(f"A colleague corrected {card['file']}, which you replaced. Yours stays.")
+                    warn(f"A colleague corrected {card.file}, which you replaced. Yours stays.")
                 continue
             change = _Change(card, folder, is_correction)
-            changed[card["content"]] = _joined(changed.get(card["content"], change), change)
+            changed[card.content] = _joined(changed.get(card.content, change), change)
         folders = [*alike.values(), *(each.folder for each in changed.values())]
         _write_pointer(merged, stores[0], folders)
 
@@ -73,23 +70,17 @@ def _joined(ours: _Change, theirs: _Change) -> _Change:
     return theirs
 
 
-def _conflict(card: dict[str, Any]) -> WakefulError:
+def _conflict(card: Card) -> WakefulError:
     return WakefulError(
-        f"You and a colleague have each added or corrected {card['file']} in another way, so the "
-        f"two clones were not joined. Drop it with `wakeful remove --recording {card['id']}`, run "
+        f"You and a colleague have each added or corrected {card.file} in another way, so the "
+        f"two clones were not joined. Drop it with `wakeful remove --recording {card.id}`, run "
         "again, and add the right one."
     )
 
 
-def _claims(card: dict[str, Any]) -> list[Any]:
-    files = sorted(card["checksums"].values())
-    return [
-        subject_identity(card["subject"]),
-        card["session"],
-        card["label"],
-        card["reading"],
-        files,
-    ]
+def _claims(card: Card) -> list[Any]:
+    files = sorted(card.checksums.values())
+    return [subject_identity(card.subject), card.session, card.label, card.reading, files]
 
 
 def _holder(stores: list[ObjectStore], key: str) -> ObjectStore | None:
@@ -107,10 +98,12 @@ def _folders(stores: list[ObjectStore], pointer: str, *, is_needed: bool) -> dic
     return dict(folders)
 
 
-def _card(stores: list[ObjectStore], key: str) -> dict[str, Any]:
+def _card(stores: list[ObjectStore], key: str) -> Card:
     if (store := _holder(stores, key)) is None:
         raise _not_pushed()
-    return dict(json.loads(store.read(key)))
+    document = json.loads(store.read(key))
+    check_format_version(Path(CARD), document.get("format_version"), FORMAT_VERSION)
+    return Card.model_validate(document)
 
 
 def _not_pushed() -> WakefulError:
