@@ -59,6 +59,7 @@ def promote(
     from wakeful.study.registry.promotion import promote_by_hand
     from wakeful.study.runtime.run_lock import exclusive
     from wakeful.study.services.git import commit_record
+    from wakeful.study.sharing.exchange import check_branch
     from wakeful.study.tracking.runs import track_study
 
     if rollback and version is not None:
@@ -66,6 +67,7 @@ def promote(
     study = Study.find()
     with exclusive(study):
         params = load_params(study)
+        check_branch(study, params)
         print(promote_by_hand(study, version, reason, rollback=rollback))
         if params.operations.commit:
             commit_record(study, "Change the champion by hand", only=["models"])
