@@ -1,4 +1,5 @@
 from itertools import combinations
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.signal import resample_poly
 from tests.recordings.builders import wave
 from wakeful.recordings import signal_summary
 from wakeful.recordings.discovery.duplicates import find_peaks, shared_seconds
-from wakeful.recordings.reading import from_mne, open_recording
+from wakeful.recordings.reading import ReadingSettings, from_mne, open_recording
+from wakeful.study.ingest import peak_store
+from wakeful.study.paths import Study
 
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
 DATA = wave(4, 30_000, std=20).astype(float)
@@ -56,3 +59,25 @@ def test_real_people_differ_and_a_resampled_piece_of_one_is_found(shared_data):
     raw = mne.io.read_raw_edf(paths[3], preload=True, verbose="error").crop(11.3, 41.3)
     piece = find_peaks(from_mne(raw.resample(128, verbose="error")))
     assert [bool(shared_seconds(piece, one)) for one in people] == [i == 3 for i in range(8)]
+
+
+@pytest.mark.parametrize("most_keys", [1, 1000, 10**6])
+def test_the_index_finds_what_comparing_every_pair_finds(tmp_path, monkeypatch, most_keys):
+    monkeypatch.setattr(peak_store, "_MOST_INDEXED", most_keys)
+    rng = np.random.default_rng(most_keys)
+    people = [wave(4, 30_000, std=20, seed=seed) for seed in range(4)]
+    offered = [peaks(DATA * 0)]
+    for _ in range(16):
+        start = rng.integers(25_000)
+        offered.append(
+            peaks(people[rng.integers(4)][:, start : start + rng.integers(2000, 15_000)])
+        )
+    store = peak_store.PeakStore(Study(tmp_path), ReadingSettings(), offered)
+    cards, n_found = [], 0
+    for number, own in enumerate(offered):
+        expected = [at for at in range(number) if shared_seconds(own, offered[at])]
+        assert [int(card.id) for card, _ in store.sharing(own, cards)] == expected
+        n_found += len(expected)
+        cards.append(SimpleNamespace(id=str(number)))
+        store.keep(cards[-1], own)
+    assert n_found >= 5

@@ -18,6 +18,7 @@ Peaks: TypeAlias = NDArray[np.void]
 """For each run of peaks: its key, its time with the segments joined, and its channel; by key."""
 
 _DTYPE = np.dtype([("key", "<u4"), ("time_ms", "<u4"), ("channel", "u1")])
+NO_PEAKS: Peaks = np.zeros(0, _DTYPE)
 # The band and the limits below were chosen by judgement.
 _BAND_HZ = (3.0, 12.0)
 _WORKING_HZ = 200
@@ -45,19 +46,49 @@ def find_peaks(recording: Recording) -> Peaks:
         for row, found_s in _peak_times(recording, indices, rate_hz):
             times_s[eeg.index(indices[row])].append(found_s)
     runs = [_runs(np.concatenate(parts), channel) for channel, parts in times_s.items()]
-    peaks = np.concatenate(runs) if runs else np.zeros(0, _DTYPE)
+    peaks = np.concatenate(runs) if runs else NO_PEAKS
     return peaks[np.argsort(peaks["key"], kind="stable")]
+
+
+class PeakIndex:
+    """The keys of many recordings together, so that one search stands for a search in each."""
+
+    def __init__(self, recordings: Sequence[Peaks]) -> None:
+        keys = np.concatenate([each["key"] for each in recordings])
+        order = np.argsort(keys)
+        self._keys = keys[order]
+        self._times_ms = np.concatenate([each["time_ms"] for each in recordings])[order]
+        numbers = np.arange(len(recordings), dtype=np.int32)
+        self._owners = numbers.repeat([len(each) for each in recordings])[order]
+
+    def candidates(self, peaks: Peaks) -> set[int]:
+        """Give the places of the recordings for which `shared_seconds` could be above 0."""
+        ours, theirs = _equal_keys(peaks["key"], self._keys)
+        shifts_ms = peaks["time_ms"][ours].astype(np.int64) - self._times_ms[theirs]
+        order = np.lexsort((shifts_ms, self._owners[theirs]))
+        shifts_ms, owners = shifts_ms[order], self._owners[theirs[order]]
+        first, last = slice(None, 1 - _FEWEST_KEYS), slice(_FEWEST_KEYS - 1, None)
+        agree = shifts_ms[last] - shifts_ms[first] < _SAME_SHIFT_MS
+        return set(owners[first][agree & (owners[first] == owners[last])].tolist())
+
+
+def _equal_keys(
+    wanted: NDArray[np.uint32], ascending: NDArray[np.uint32]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Give the places in both arrays of every pair of equal keys."""
+    wanted, ascending = np.ascontiguousarray(wanted), np.ascontiguousarray(ascending)
+    firsts = np.searchsorted(ascending, wanted)
+    counts = np.searchsorted(ascending, wanted, "right") - firsts
+    ours = np.repeat(np.arange(len(wanted)), counts)
+    return ours, np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(len(ours))
 
 
 def shared_seconds(one: Peaks, other: Peaks) -> float:
     """Estimate for how long at least half of the channels are the same; else return 0."""
-    keys, wanted = np.ascontiguousarray(other["key"]), np.ascontiguousarray(one["key"])
-    firsts = np.searchsorted(keys, wanted)
-    counts = np.searchsorted(keys, wanted, "right") - firsts
-    if counts.sum() < _FEWEST_KEYS:
+    in_one, in_other = _equal_keys(one["key"], other["key"])
+    if len(in_one) < _FEWEST_KEYS:
         return 0.0
-    ours = one[np.repeat(np.arange(len(one)), counts)]
-    theirs = other[np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(len(ours))]
+    ours, theirs = one[in_one], other[in_other]
     shifts_ms = ours["time_ms"].astype(np.int64) - theirs["time_ms"]
     in_order = np.sort(shifts_ms)
     n_alike = np.searchsorted(in_order, in_order + _SAME_SHIFT_MS) - np.arange(len(in_order))

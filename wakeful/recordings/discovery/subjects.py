@@ -9,6 +9,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product, zip_longest
 from pathlib import Path
 
@@ -152,6 +153,7 @@ def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
+@cache  # Intake compares each recording with every other.
 def subject_identity(subject: str) -> str:
     """Fold a name, so that S1, s01 and Subject_001 are one person, as are two spellings of é."""
     name = unicodedata.normalize("NFKC", subject).strip().casefold()

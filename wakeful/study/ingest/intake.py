@@ -55,7 +55,7 @@ def take_in(
 ) -> list[Decision]:
     """Decide on each recording. What comes `by_hand` overrules earlier corrections and removals."""
     apply_changes(study)
-    admission = _Admission(study, reading, by_hand=by_hand)
+    admission = _Admission(study, reading, offered, by_hand=by_hand)
     decisions = [admission.decide(examined) for examined in offered]
     taken = {each.recording for each in decisions}
     note_taken_again(study, [card for card in admission.cards.values() if card.id in taken])
@@ -81,13 +81,16 @@ def take_in(
 
 
 class _Admission:
-    def __init__(self, study: Study, reading: ReadingSettings, *, by_hand: bool) -> None:
+    def __init__(
+        self, study: Study, reading: ReadingSettings, offered: list[Examined], *, by_hand: bool
+    ) -> None:
         self.study = study
         self.reading = reading
         self.by_hand = by_hand
         self.cards = {card.id: card for card in read_cards(study.raw)}
         self.withdrawn = read_withdrawn(study)
-        self.peaks = PeakStore(study, reading)
+        peaks = [each.peaks for each in offered if each.peaks is not None]
+        self.peaks = PeakStore(study, reading, peaks)
         self.offered_now: set[str] = set()
 
     def decide(self, examined: Examined) -> Decision:
