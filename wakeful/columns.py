@@ -53,7 +53,7 @@ class Feature:
     @property
     def plain_measure(self) -> str:
         """The measure without the span of a trailing mean, as in `peak alpha (last 30 s)`."""
-        return self.measure.partition(" (")[0]
+        return self.measure.partition(" (last ")[0]
 
     @classmethod
     def covariance(cls, first: str, second: str, unit: str) -> "Feature":

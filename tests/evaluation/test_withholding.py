@@ -9,6 +9,7 @@ from sklearn.metrics import recall_score
 from benchmarks import cohorts
 from benchmarks.plain_run import fit_design
 from tests.evaluation.tables import experiment, make_dataset
+from wakeful.columns import Feature
 from wakeful.evaluation.design.build import make_design
 from wakeful.evaluation.fitting import withholding
 from wakeful.evaluation.fitting.withholding import Trial, _largest_sets, find_dispensable
@@ -98,3 +99,9 @@ def test_on_real_sleep_no_state_is_lost_with_a_lead_unless_the_rows_are_marked(s
                 n_lost += 1
                 assert predictor.lacks_needed(inputs).all()
     assert n_lost > 0
+
+
+def test_a_measure_with_brackets_of_its_own_is_no_trailing_mean():
+    packet = Feature("packet 2.1 (12.5-25 Hz)", "Cz")
+    mean = replace(packet, measure=f"{packet.measure} (last 60 s)")
+    assert withholding._with_plain_columns({mean.name}, [packet, mean]) == {packet.name, mean.name}
