@@ -10,6 +10,8 @@ from wakeful.errors import WakefulError
 from wakeful.inference.live.channels import Overrides, stream_channels
 from wakeful.inference.live.inlet import Description
 from wakeful.inference.live.lsl_setup import loopback_config
+from wakeful.recordings.corrections import Reader
+from wakeful.recordings.reading import ReadingSettings
 
 NAMES = ["EEG T3-A1", "cz", "AUX", "Battery"]
 
@@ -39,7 +41,7 @@ def test_overrides_win():
 @pytest.mark.parametrize(
     ("description", "overrides", "message"),
     [
-        (described([""] * 4), Overrides(), "no unit for T7, Cz, AUX"),
+        (described([""] * 4), Overrides(), "no unit for T7, Cz. "),
         (described(["uV"] * 4, [""] * 4), Overrides(), "names no channels"),
         (described(["uV"] * 4), Overrides(["O1"]), "4 channels, and --channels names 1"),
     ],
@@ -62,6 +64,22 @@ def test_a_unit_that_no_eeg_fits_gets_a_suggestion(stated, size, fix):
     first = np.random.default_rng(0).normal(0, size, (4, 200))
     warnings = stream_channels(described([stated] * 4), Overrides(), first).warnings
     assert "".join(re.findall(r"--unit (\w+)", str(warnings))) == fix
+
+
+def test_the_suggested_option_leaves_a_signal_with_its_own_unit_alone():
+    description = described(["uV", "uV", "mV", "%"])
+    first = np.random.default_rng(0).normal(0, 2e-5, (4, 200))
+    assert "--force-unit V" in str(stream_channels(description, Overrides(), first).warnings)
+    reader = Reader.of(ReadingSettings(), (), {"force_unit": "V"})
+    found = stream_channels(description, Overrides(reader=reader), first)
+    assert (found.scales.ravel().tolist(), found.warnings) == ([1e6, 1e6, 1e3, 1], [])
+
+
+def test_another_signal_without_a_unit_is_read_by_its_size_as_in_a_file():
+    first = np.random.default_rng(0).normal(0, [[2e-5], [2e-5], [0.05], [1]], (4, 200))
+    found = stream_channels(described(["V", "V", "", "%"]), Overrides(), first)
+    assert found.scales.ravel().tolist() == [1e6, 1e6, 1e3, 1]
+    assert ["guessed for AUX (1000 µV)" in each.message for each in found.warnings] == [True]
 
 
 def test_a_labs_ports_and_session_are_kept_and_its_network_is_not():

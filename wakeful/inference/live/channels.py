@@ -67,13 +67,11 @@ def stream_channels(
 
     samples = factors if first is None else first * factors
     settings, warnings = overrides.reader.decide(partial(read, samples), "stream")
-    recording = read(factors, settings)
-    unknown = [c.name for c in recording.channels if c.is_voltage and not voltage_unit(c.unit)]
-    if unknown and not (overrides.unit or settings.force_unit):
-        raise WakefulError(
-            f"{source}: it states no unit for {listed(unknown)}. Give one, such as --unit uV."
-        )
+    # The factors are read as the first sample, which turns them into microvolts.
+    recording = read(np.hstack([factors, samples]), settings)
     scales = recording.read(range(len(labels)), 0, 0, 1)
+    if not (overrides.unit or settings.force_unit):
+        warnings += _check_unstated(source, recording.channels, scales / factors)
     if first is not None:
         warnings += _check_size(source, recording.channels, samples, scales / factors)
     return StreamChannels(recording.channels, scales, warnings)
@@ -89,6 +87,22 @@ def _labels(description: Description, names: Sequence[str], source: str) -> list
     if not any(names or description.labels):
         raise WakefulError(f"{source}: it names no channels. Name them, in order, with --channels.")
     return list(names or description.labels)
+
+
+def _check_unstated(
+    source: str, channels: Sequence[Channel], units_uv: NDArray[np.float64]
+) -> list[Notice]:
+    """Refuse EEG without a unit. Another signal's is guessed: `--unit` would change the EEG."""
+    rows = [row for row, c in enumerate(channels) if c.is_voltage and not voltage_unit(c.unit)]
+    if eeg := [channels[row].name for row in rows if channels[row].type == "eeg"]:
+        raise WakefulError(
+            f"{source}: it states no unit for {listed(eeg)}. Give one, such as --unit uV."
+        )
+    if not rows:
+        return []
+    guesses = [f"{channels[row].name} ({units_uv[row, 0]:g} µV)" for row in rows]
+    message = f"{source}: it states no unit, so one is guessed for {listed(guesses)}."
+    return [Notice("unit", message)]
 
 
 def _check_size(
@@ -108,8 +122,11 @@ def _check_size(
     size_uv = size * units_uv[eeg[0], 0]
     low_uv, high_uv = POSSIBLE_EEG_UV
     if not low_uv < size_uv < high_uv and low_uv < size * MICROVOLTS[unit] < high_uv:
+        # --unit is for every voltage, and an ECG that states a unit of its own is usually right.
+        units = {voltage_unit(channel.unit) for channel in channels if channel.is_voltage}
+        option = "--unit" if len(units) == 1 else "--force-unit"
         yield Notice(
             "unit",
             f"{source}: its EEG varies by {size_uv:.2g} µV, which no brain's does. Its numbers "
-            f"look like {unit}. If they are, start again with --unit {unit}.",
+            f"look like {unit}. If they are, start again with {option} {unit}.",
         )
