@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from tests.inference.following import assert_same_as_offline, chunks_of, events_of, follow
 from tests.inference.trained import GROUP, pieces_of, table_of
 from wakeful.errors import WakefulError
+from wakeful.features.recipe import QualitySettings
 from wakeful.inference.live.chunk import Chunk
+from wakeful.inference.live.loss import LossMeter
 from wakeful.inference.live.monitor import Monitor, chosen_alarm
 from wakeful.inference.live.replay import Replay
 
@@ -123,15 +125,24 @@ def windows(events):
     return [each for each in events if each["event"] == "window"]
 
 
-@pytest.mark.parametrize(("every", "reason"), [(10, None), (4, "not_finite")])
-def test_lost_samples_are_bridged_and_counted_up_to_a_fifth(trained, every, reason):
+@pytest.mark.parametrize(
+    ("every", "filler", "reason"), [(10, np.nan, None), (4, np.nan, "not_finite"), (10, 0, None)]
+)
+def test_lost_samples_are_bridged_and_counted_up_to_a_fifth(trained, every, filler, reason):
     chunks = list(chunks_of(pieces_of(trained.file, (0, 60)), [2]))
     for chunk in chunks[5::every]:
-        chunk.samples_uv[:] = np.nan
+        chunk.samples_uv[:] = filler
     events = events_of(Monitor(trained.model("rules"), "made"), chunks)
     assert {each["reason"] for each in windows(events)} == {reason}
     assert windows(events)[-1]["lost_share"] == pytest.approx(1 / every, abs=0.002)
     assert [each["cause"] for each in events if each["event"] == "warning"].count("loss") == 1
+
+
+def test_nothing_is_lost_of_channels_that_are_not_known_as_eeg(trained):
+    chunk = next(chunks_of(pieces_of(trained.file, (0, 1))))
+    meter = LossMeter(QualitySettings())
+    meter.push(replace(chunk, channels=[replace(each, type="misc") for each in chunk.channels]))
+    assert meter.share == 0
 
 
 def test_a_dropout_counts_as_lost_for_half_a_minute(trained):

@@ -11,10 +11,12 @@ from wakeful.notices import Notice
 
 _OVER_S = 30.0
 _WARN_FROM_S = 0.3
+# Fewer channels than this are all zero by chance.
+_ENOUGH_CHANNELS = 4
 
 
 class LossMeter:
-    """Counts the dropouts of the last half minute, and the samples in which all EEG is NaN."""
+    """Counts the dropouts of the last half minute, and the samples whose EEG is all NaN or 0."""
 
     def __init__(self, quality: QualitySettings) -> None:
         self._quality = quality
@@ -36,7 +38,12 @@ class LossMeter:
             self._losses.append((chunk.time_s, chunk.time_s - self._end_s))
         self._end_s = chunk.end_s
         eeg = [row for row, channel in enumerate(chunk.channels) if channel.type == "eeg"]
-        n_lost = np.count_nonzero(np.isnan(chunk.samples_uv[eeg]).all(axis=0))
+        # A model can use channels that are not known as EEG by their names.
+        samples_uv = chunk.samples_uv[eeg] if eeg else chunk.samples_uv
+        is_lost = np.isnan(samples_uv).all(axis=0)
+        if len(samples_uv) >= _ENOUGH_CHANNELS:
+            is_lost |= (samples_uv == 0).all(axis=0)
+        n_lost = np.count_nonzero(is_lost)
         if n_lost:
             self._losses.append((chunk.end_s, n_lost / chunk.rate_hz))
         while self._losses and self._losses[0][0] <= self._end_s - _OVER_S:
