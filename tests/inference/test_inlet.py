@@ -54,7 +54,7 @@ def test_a_frozen_button_is_noticed_and_only_an_equal_one_is_taken_up(seen):
     assert not inlet.is_connected
     seen.append(stream(3))
     pull_until(inlet, lambda: inlet.is_connected)
-    assert [each.kind for each in told] == ["gone", "changed"]
+    assert [each.kind for each in told] == ["gone", "changed", "back"]
 
 
 def test_eeg_that_comes_back_with_other_channels_ends_the_monitor(seen):

@@ -116,6 +116,7 @@ class Inlet:
         self._correction_s = 0.0
         self._refused: set[str] = set()
         self._n_misses = 0
+        self._was_connected = True
         self._searcher = ThreadPoolExecutor(1)
         self._search: Future[tuple[Any, Any] | None] | None = None
 
@@ -146,7 +147,6 @@ class Inlet:
             except UnicodeDecodeError:
                 samples, stamps = [["unreadable marker"]], [self._lsl.local_clock()]
         if has_gone:
-            self._tell_of_going()
             self._replace(None)
         self.has_more = len(stamps) == _MOST_SAMPLES
         if len(stamps):
@@ -158,6 +158,9 @@ class Inlet:
                 self._info, self._n_misses = found[0], 0
                 self._replace(found[1])
             self._search = None
+        if self.is_connected != self._was_connected:
+            self._was_connected = not self._was_connected
+            self._tell_of_change()
         if self._search is None and (self._inlet is None or self.silence_s >= LOST_AFTER_S):
             self._search = self._searcher.submit(self._find_again)
         return None
@@ -167,8 +170,10 @@ class Inlet:
         old, self._inlet = [self._inlet], inlet
         self._searcher.submit(old.clear)
 
-    def _tell_of_going(self) -> None:
-        if self.is_connected:
+    def _tell_of_change(self) -> None:
+        if self._was_connected:
+            self._tell(Notice("back", f"Stream '{self._info.name}' is back."))
+        else:
             self._tell(Notice("gone", f"Stream '{self._info.name}' has gone. It is looked for."))
 
     def _connect(self, info: Any) -> tuple[Any, Description]:
@@ -207,8 +212,6 @@ class Inlet:
             if any(info.uid == own.uid for info in seen):
                 self._n_misses = 0
                 return None
-            if self._n_misses + 1 == _MOST_MISSES:
-                self._tell_of_going()
             self._n_misses += 1
         for info in seen:
             is_new = self._inlet is None or info.uid != own.uid
