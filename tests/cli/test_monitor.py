@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import select
@@ -59,6 +60,19 @@ def test_a_replay_prints_json_lines_and_appends_them_to_a_file(trained, tmp_path
     assert events[0]["format_version"] == 1 and events[0]["simulated"]
     assert states(events) == offline_states(trained.model("rules_in_time"), trained.file)
     assert list(map(json.loads, log.read_text().splitlines())) == [{"earlier": True}, *events]
+
+
+def test_a_full_disk_ends_the_log_and_not_the_monitor(trained, tmp_path, monkeypatch):
+    class Full(io.StringIO):
+        def flush(self):
+            raise OSError(28, "No space left on device")
+
+    log, real_open = tmp_path / "log.jsonl", Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda path, *a, **k: Full() if path == log else real_open(path, *a, **k)
+    )
+    events = monitor(trained, "rules", "--replay", trained.file, "--out", log)
+    assert states(events) == offline_states(trained.model("rules"), trained.file)
 
 
 def screen_of(view):

@@ -1,6 +1,7 @@
 """A recorded drive must read as it came, also when the monitor was killed."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -111,11 +112,12 @@ def test_a_press_while_samples_are_late_keeps_its_time(trained, tmp_path):
     assert read_labels(open_recording(tmp_path / "a.vhdr"), settings=AROUND).marks_s == (24,)
 
 
-def test_a_type_that_only_the_stream_knew_is_kept(trained, tmp_path):
+@pytest.mark.parametrize(("name", "kind"), [("AUX 1", "ecg"), ("TP9", "misc")])
+def test_a_type_that_only_the_stream_knew_is_kept(trained, tmp_path, name, kind):
     chunk = next(chunks_of(pieces_of(trained.file, (0, 1))))
-    odd = replace(chunk.channels[-1], name="AUX 1", original_name="AUX 1", type="ecg")
+    odd = replace(chunk.channels[-1], name=name, original_name=name, type=kind)
     record(tmp_path / "a.vhdr", None, [replace(chunk, channels=(*chunk.channels[:-1], odd))])
-    assert open_recording(tmp_path / "a.vhdr").channels[-1].type == "ecg"
+    assert open_recording(tmp_path / "a.vhdr").channels[-1].type == kind
 
 
 def test_nothing_is_overwritten_and_an_empty_recording_is_not_left(tmp_path):
@@ -133,6 +135,15 @@ def test_a_full_disk_ends_the_recording_and_not_the_monitor(trained, tmp_path, m
     monkeypatch.setattr(Recorder, "write", fail)
     events, _ = record(tmp_path / "a.vhdr", None, chunks_of(pieces_of(trained.file, (0, 10))))
     assert [each["event"] for each in events] == ["start", "warning", *["window"] * 6]
+
+
+def test_a_write_that_takes_only_a_part_shifts_no_channel(trained, tmp_path):
+    chunk = next(chunks_of(pieces_of(trained.file, (0, 1))))
+    _, recorder = record(tmp_path / "a.vhdr", None, [])
+    with recorder._data as file:
+        recorder._data = SimpleNamespace(write=lambda data: file.write(data[:7]))
+        recorder.write(chunk, [])
+    assert (tmp_path / "a.eeg").read_bytes() == chunk.samples_uv.T.astype("<f4").tobytes()
 
 
 def test_late_answers_say_how_late_they_are(trained, monkeypatch):

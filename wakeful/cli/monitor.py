@@ -219,12 +219,13 @@ def _run(
     """Hand every event to the logs and the outlet, and show a view if there is a `title`."""
     from wakeful.cli.keys import typed_keys
     from wakeful.cli.monitor_view import RESTART_KEY, View, terminal
+    from wakeful.progress import warn
 
     with ExitStack() as stack:
-        logs = [] if title else [sys.stdout]
+        log = None
         if out:
             out.parent.mkdir(parents=True, exist_ok=True)
-            logs.append(stack.enter_context(out.open("a", encoding="utf-8", newline="\n")))
+            log = stack.enter_context(out.open("a", encoding="utf-8", newline="\n"))
         show: Callable[[Sequence[Event]], None] = _print_warnings
         keys: Callable[[], str] = str
         if title:
@@ -234,8 +235,15 @@ def _run(
             for event in events:
                 if outlet:
                     outlet.send(event)
-                for log in logs:
-                    print(json.dumps(event), file=log, flush=True)
+                if not title:
+                    print(json.dumps(event), flush=True)
+                try:
+                    if log:
+                        print(json.dumps(event), file=log, flush=True)
+                except OSError as error:
+                    # The alarms go on. Closing the file fails again, and sets the exit code.
+                    log = None
+                    warn(f"{out}: the log has stopped: {error.strerror}. The monitor goes on.")
             show(events)
 
 

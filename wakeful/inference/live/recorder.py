@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from io import FileIO
 from pathlib import Path
 
 from wakeful.errors import WakefulError, printable
@@ -68,7 +69,7 @@ class Recorder:
             if chunk.restarts_baseline:
                 self._write_marker(*_parts(RESTART), self._n_samples)
             self._follow_spans({MISTIMED: chunk.is_mistimed, _NO_MARKERS: chunk.lacks_markers})
-            self._data.write(chunk.samples_uv.T.astype("<f4").tobytes())
+            _append(self._data, chunk.samples_uv.T.astype("<f4").tobytes())
             self._n_samples += chunk.n_samples
             self.duration_s = chunk.end_s
         self._waiting += [(marker.onset_s, "", marker.text) for marker in chunk.markers]
@@ -107,9 +108,9 @@ class Recorder:
             "[Channel Infos]",
             *_channel_entries(first.channels),
         ]
-        self._header.write(_lines(header))
+        _append(self._header, _lines(header))
         title = "Brain Vision Data Exchange Marker File, Version 1.0"
-        self._markers.write(_lines([title, *common, "[Marker Infos]"]))
+        _append(self._markers, _lines([title, *common, "[Marker Infos]"]))
 
     def _follow_spans(self, holds: dict[str, bool]) -> None:
         for text, is_on in holds.items():
@@ -137,7 +138,13 @@ class Recorder:
     def _write_marker(self, kind: str, text: str, at: int, length: int = 1, when: str = "") -> None:
         self._n_markers += 1
         entry = f"Mk{self._n_markers}={kind},{_field(text)},{at + 1},{length},0{when}"
-        self._markers.write(_lines([entry]))
+        _append(self._markers, _lines([entry]))
+
+
+def _append(file: FileIO, data: bytes) -> None:
+    """Write all or fail. A full disk first takes a part, and would shift the channels after it."""
+    while data:
+        data = data[file.write(data) :]
 
 
 def _channel_entries(channels: Sequence[Channel]) -> list[str]:
@@ -146,7 +153,8 @@ def _channel_entries(channels: Sequence[Channel]) -> list[str]:
     for number, (channel, by_name) in enumerate(zip(channels, types, strict=True), 1):
         label = channel.original_name or channel.name
         # The format has no types, so the name must tell.
-        if channel.type in ("eog", "ecg", "emg") and channel.type != by_name:
+        is_telling = channel.type in ("eog", "ecg", "emg") or by_name == "eeg"
+        if is_telling and channel.type != by_name:
             label = f"{channel.type.upper()} {label}"
         unit = "µV" if channel.is_voltage else channel.unit or "n/a"
         entries.append(f"Ch{number}={_field(label)},,1,{_field(unit)}")
