@@ -6,6 +6,7 @@ import pytest
 from tests.inference.amplifier import START_S, Amplifier
 from wakeful.errors import WakefulError
 from wakeful.inference.live.channels import Overrides
+from wakeful.inference.live.chunk import Chunk
 from wakeful.inference.live.inlet import Packet
 from wakeful.inference.live.markers import MarkerStream
 from wakeful.inference.live.other_signal import OtherSignal
@@ -78,6 +79,26 @@ def test_each_sample_lands_at_its_true_time(options, warned, seed):
     assert signal.timeline.stamp_at(30) == pytest.approx(START_S + 30, abs=amplifier.jitter_s + 0.1)
 
 
+@pytest.mark.parametrize(
+    ("rate_hz", "burst", "stamps"),
+    [(450, 50, "counted back"), (450, 8, "counted back"), (300, 125, "shared")],
+)
+def test_even_bursts_show_an_odd_low_rate_which_is_no_loss(rate_hz, burst, stamps):
+    amplifier = Amplifier(rate_hz, 500, burst, stamps, jitter_s=0.001, duration_s=15)
+    chunks, warnings, _ = follow(amplifier)
+    assert list(warnings) == ["sampling rate"] and misplaced(chunks).max() < 1e-6
+    assert chunks[0].rate_hz == pytest.approx(rate_hz, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("burst", "lost", "jitter_s"), [(8, 0.03, 0.02), (50, 0.15, 0.02), (4, 0.1, 0.01)]
+)
+def test_lost_packets_pass_for_no_lower_rate(burst, lost, jitter_s):
+    options = {"lost": lost, "jitter_s": jitter_s, "tick_s": 0.0156, "duration_s": 15}
+    chunks, *_ = follow(Amplifier(256, burst=burst, stamps="shared", **options))
+    assert chunks[0].rate_hz == 256
+
+
 def test_a_long_gap_is_a_dropout_and_a_short_one_is_filled():
     for pause_s, expected in [(0.2, []), (0.3, [20.3])]:
         chunks, *_ = follow(Amplifier(pause=(20, 20 + pause_s - 0.01)))
@@ -146,6 +167,18 @@ def test_a_second_signal_is_aligned_by_its_stamps(rate_hz, stamps):
     is_absent = (times_s < 1) | ((times_s >= 21) & (times_s < 24))
     assert np.count_nonzero(np.isnan(found_s) != is_absent) < 5
     assert np.nanmax(np.abs(found_s - times_s)) < 1e-5
+
+
+def test_a_second_signal_with_hidden_losses_is_unknown_and_is_not_sent_to_rate():
+    *_, eeg = follow(Amplifier())
+    strap, told = Amplifier(lost=0.1, burst=8, jitter_s=0.3, label="ECG"), []
+    other = OtherSignal(strap, Overrides(), 0.25, told.append)
+    while strap.packets:
+        other.poll(eeg)
+    assert np.isnan(other.beside(Chunk(20, np.zeros((1, 500)), 500), eeg)).all()
+    assert "unknown" in str(told) and "--rate" not in str(told)
+    with pytest.raises(WakefulError, match=r"no regular rate.*--markers"):
+        OtherSignal(Amplifier(stated_hz=0, duration_s=0), Overrides(), 0.25, print)
 
 
 @pytest.mark.parametrize(

@@ -31,9 +31,8 @@ class OtherSignal:
         # The user's unit and rate are about the EEG.
         unit = overrides.unit if all(map(is_unstated, description.units)) else None
         self._inlet = inlet
-        self._signal = StreamSignal(
-            description, Overrides(unit=unit, types=overrides.types), gap_s, tell
-        )
+        own = Overrides(unit=unit, types=overrides.types)
+        self._signal = StreamSignal(description, own, gap_s, tell, is_main=False)
         self.channels = self._signal.channels
         self._samples = np.empty((len(self.channels), 0))
         self._first = 0
@@ -44,6 +43,9 @@ class OtherSignal:
     def poll(self, eeg: StreamSignal) -> None:
         for chunk in self._signal.poll(self._inlet, eeg):
             assert chunk.samples_uv is not None
+            if chunk.is_mistimed:
+                # A tenth lost in unknown places would pass for a heart that beats a tenth faster.
+                chunk.samples_uv[:] = np.nan
             most = round(_MOST_KEPT_S * chunk.rate_hz)
             n_lost = round(chunk.time_s * chunk.rate_hz) - self._first - self._samples.shape[1]
             lost = np.full((len(self.channels), min(n_lost, most)), np.nan)

@@ -51,8 +51,8 @@ class Session:
                 if self._is_late and not was_late:
                     message = (
                         f"The answers come {lag_s:.0f} s late. The signal was held up on its way, "
-                        "or this computer is too busy. If it lasts, check the link and close other "
-                        "programs."
+                        "or this computer is too busy, or the sender stamps by counting and has "
+                        "lost samples. If it lasts, check the link and close other programs."
                     )
                     events.append(warning_event(Notice("lag", message), end_s))
             moment = self._source.moment(event.get("onset_s") or event.get("time_s") or 0.0)

@@ -16,7 +16,10 @@ from wakeful.recordings.formats.stamps import RATE_TOLERANCE
 
 
 class StreamSignal:
-    """Holds the first packets back until it knows what their stamps count, and their rate."""
+    """Holds the first packets back until it knows what their stamps count, and their rate.
+
+    Only if it `is_main` does `--rate` apply to it.
+    """
 
     def __init__(
         self,
@@ -24,17 +27,20 @@ class StreamSignal:
         overrides: Overrides,
         gap_s: float,
         tell: Callable[[Notice], None],
+        *,
+        is_main: bool = True,
     ) -> None:
+        self._is_main = is_main
         self._source = f"Stream '{description.name}'"
         reader = overrides.reader
         self._given_hz = reader.settings.overridden(reader.chosen).sampling_rate_hz
         if RATE not in reader.chosen:
             self._given_hz = None
         if description.rate_hz <= 0 and not self._given_hz:
-            raise WakefulError(
-                f"{self._source}: it has no regular rate. Choose a stream of EEG, or give its rate "
-                "with --rate."
-            )
+            fix = "Leave it out or, if it has events, give it to --markers."
+            if is_main:
+                fix = "Choose a stream of EEG, or give its rate with --rate."
+            raise WakefulError(f"{self._source}: it has no regular rate. {fix}")
         self._description = description._replace(rate_hz=description.rate_hz or self._given_hz or 0)
         self._overrides = overrides
         self._gap_s = gap_s
@@ -106,7 +112,8 @@ class StreamSignal:
         both = f"it states {stated_hz:g} Hz, and its time stamps show {stamped_hz:g} Hz."
         if RATE not in self._overrides.reader.chosen:
             if stamped_hz != stated_hz:
-                self._warn("sampling rate", f"{both} That is used. To overrule it, add --rate HZ.")
+                fix = " To overrule it, add --rate HZ." if self._is_main else ""
+                self._warn("sampling rate", f"{both} That is used.{fix}")
             return stamped_hz
         chosen_hz = self._given_hz or stated_hz
         if abs(stamped_hz / chosen_hz - 1) > RATE_TOLERANCE:
@@ -117,12 +124,17 @@ class StreamSignal:
         drift = timeline.drift
         if drift and not self._has_drifted:
             self._has_drifted = True
+            effect = "It counts as unknown while that lasts. Check the wireless link."
+            if self._is_main:
+                effect = (
+                    "The answers are marked while that lasts. Check the wireless link or, if that "
+                    "is its true rate, give it with --rate."
+                )
             self._warn(
                 TIMING,
                 f"about {(1 - drift) * timeline.rate_hz:.0f} samples come in a second, not "
-                f"{timeline.rate_hz:g}, and its time stamps do not show where any are lost. The "
-                "answers are marked while that lasts. Check the wireless link or, if that is its "
-                "true rate, give it with --rate.",
+                f"{timeline.rate_hz:g}, and its time stamps do not show where any are lost. "
+                f"{effect}",
             )
         for time_s, samples, after_gap in pieces:
             samples_uv = samples * self._scales

@@ -14,6 +14,7 @@ from wakeful.recordings.formats.stamps import (
     RATE_TOLERANCE,
     USUAL_RATES_HZ,
     bursts_keep_rate,
+    even_step_s,
     exact_step_s,
     find_gaps,
     measure_timing,
@@ -29,6 +30,7 @@ _WAIT_FOR_EACH_S = 10.0
 _DRIFT_OVER_S = 30
 _JITTER_S = 0.18
 _MOST_DRIFT = 0.02
+_MOST_HIDDEN_LOSS = 0.4
 # One a second, for longer than the longest window.
 _MOST_ANCHORS = 1000
 
@@ -46,7 +48,7 @@ def measure_rate(times_s: Stamps, stated_hz: float, *, is_last: bool) -> float |
     counted_hz = (len(times_s) - 1) / span_s
     if abs(counted_hz / stated_hz - 1) <= RATE_TOLERANCE or bursts_keep_rate(times_s, stated_hz):
         return stated_hz
-    step_s, error = exact_step_s(times_s), 0.0
+    step_s, error = even_step_s(times_s) or exact_step_s(times_s), 0.0
     is_exact = step_s is not None
     if step_s is None:
         if not is_last:
@@ -56,14 +58,15 @@ def measure_rate(times_s: Stamps, stated_hz: float, *, is_last: bool) -> float |
         # A line through all the stamps evens out their jitter.
         step_s = float(np.polyfit(np.arange(len(times_s)), times_s - times_s[0] - lost_s, 1)[0])
         error = timing.error_s / timing.signal_s / 2
+    # Rough stamps cannot tell a low rate from lost samples, which then show as `drift`.
+    lacking = 0.0 if is_exact else 1 - 1 / (stated_hz * step_s)
+    if 0 < lacking < _MOST_HIDDEN_LOSS and stated_hz in USUAL_RATES_HZ:
+        return stated_hz
     nearest_hz = min(USUAL_RATES_HZ, key=lambda hz: abs(hz * step_s - 1))
     for rate_hz in (stated_hz, nearest_hz):
         if abs(rate_hz * step_s - 1) <= max(RATE_TOLERANCE, error):
             return float(rate_hz)
-    # Rough stamps cannot tell an odd low rate from lost samples, which then show as `drift`.
-    if not is_exact and stated_hz * step_s > 1:
-        return stated_hz
-    return round(1 / step_s, 1)
+    return stated_hz if lacking > 0 else round(1 / step_s, 1)
 
 
 class Piece(NamedTuple):

@@ -29,6 +29,7 @@ _LONGEST_DROP_OUT_S = 0.25
 # An error in the step passes for small gaps, so those count only where the step is known.
 _SHORTEST_GAP_S, _SHORTEST_GAP_AT_GUESS_S = 0.01, 0.03
 _FEWEST_BURSTS = 8
+_EVEN_SHARE = 0.8
 _ROUGH_STEP = 0.1
 # Steps that differ by a smaller share were computed from a rate, and not read from a clock.
 _SAME_STEP = 1e-3
@@ -164,6 +165,19 @@ def bursts_keep_rate(stamps_s: NDArray[np.float64], rate_hz: float) -> bool:
     # Three standard errors of a median.
     error = 6 * np.median(np.abs(steps - np.median(steps))) / math.sqrt(len(steps))
     return bool(error < _ROUGH_STEP / 2 and abs(np.median(steps) - 1) <= max(error, _SAME_STEP))
+
+
+def even_step_s(stamps_s: NDArray[np.float64]) -> float | None:
+    """Give the time between samples, if bursts of one size come at one pace, so none is lost."""
+    ends = _burst_ends(stamps_s, usual_step_s(stamps_s))
+    sizes = np.diff(ends)
+    if len(sizes) < _FEWEST_BURSTS or np.mean(sizes == np.median(sizes)) < _EVEN_SHARE:
+        return None
+    times_s = stamps_s[ends] - stamps_s[0]
+    step_s = float(np.polyfit(ends, times_s, 1)[0])
+    # A lost burst delays all later ones by a whole burst.
+    early_s, late_s = np.quantile(times_s - ends * step_s, [0.05, 0.95])
+    return step_s if late_s - early_s < np.median(sizes) * step_s / 3 else None
 
 
 def exact_step_s(stamps_s: NDArray[np.float64]) -> float | None:
