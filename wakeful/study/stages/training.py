@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -24,6 +25,7 @@ from wakeful.evaluation.scores.alarms import (
 from wakeful.evaluation.scores.rules import add_held_out_figures
 from wakeful.evaluation.scores.summary import summarise
 from wakeful.files import digest, file_digest, read_json, remove_tree
+from wakeful.progress import progress_bar
 from wakeful.scoring.alarm import AlarmRule
 from wakeful.study.local_state import read_note, write_note
 from wakeful.study.paths import Study
@@ -98,13 +100,19 @@ def write_results(job: Job, output: ExperimentOutput, run_all: RunAll = in_turn)
         marks = read_marks(study)
     traces: list[AlarmTrace] = []
     remove_tree(folder)
-    with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer:
+    bar: AbstractContextManager[Callable[[], None]] = nullcontext(lambda: None)
+    if design.is_sampled:
+        n_subjects = design.dataset.windows["subject"].nunique()
+        bar = progress_bar(f"{job.name}: scoring every window", n_subjects)
+    with table_writer(folder / "predictions.parquet", _PREDICTIONS) as writer, bar as advance:
 
         def predictions() -> Iterator[pd.DataFrame]:
             for part in predict_held_out(design, output.outcomes):
                 writer.write_table(_prediction_table(job.name, part))
                 if design.alarm and scores_alarm:
                     traces.extend(traces_of(part, design.alarm, marks))
+                for _ in part["subject"].unique():
+                    advance()
                 yield part
 
         result = summarise(job.name, design, output, predictions())

@@ -19,6 +19,7 @@ from wakeful.evaluation.design.build import (
     sampled_design,
 )
 from wakeful.evaluation.experiment import Experiment
+from wakeful.progress import progress_bar
 from wakeful.scoring.preparation import select_features
 from wakeful.study.paths import Study
 from wakeful.study.stages import own_code
@@ -38,7 +39,10 @@ def load_design(study: Study, experiment: Experiment, seed: int) -> Design:
     if not is_too_large(sum(table.n_windows.values()), experiment):
         return make_design(table.read(list(table.n_windows)), experiment, seed)
     counts = [n_good for n_good, _ in table.usable.values()]
-    return sampled_design(table.batches, counts, experiment, seed)
+    with progress_bar("Drawing a sample of the windows", 1) as advance:
+        design = sampled_design(table.batches, counts, experiment, seed)
+        advance()
+    return design
 
 
 def load_dataset(study: Study, experiment: Experiment) -> Dataset:
