@@ -1,5 +1,8 @@
 import shutil
+import time
 import warnings
+from dataclasses import replace
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -19,10 +22,11 @@ from tests.inference.trained import (
 from tests.studies import QUICK_RULES, small_cohort
 from wakeful.errors import WakefulError
 from wakeful.evaluation.answering import score_prepared
-from wakeful.inference.files import features_of, predict_recording
+from wakeful.inference.files import features_of, predict_recording, predict_recordings
 from wakeful.inference.rows import FEATURES
 from wakeful.models._catalogue import MODELS, model_class
 from wakeful.recordings.reading import open_recording
+from wakeful.recordings.recording import Segment
 from wakeful.recordings.simulation import simulate_drives
 from wakeful.study.ingest.raw import read_cards
 from wakeful.study.stages.training import Job
@@ -225,3 +229,25 @@ def test_every_regressor_scores_trials_as_in_training_and_the_grid_too(tmp_path)
     assert len(grid) == 118 and grid[["value", "rule"]].notna().all(axis=None)
     with pytest.raises(WakefulError, match=r"occipital_spectrum.*needs the future"):
         follow(model, recording)
+
+
+@pytest.mark.parametrize("cause", [KeyboardInterrupt, WakefulError])
+def test_an_interruption_or_a_bad_file_stops_the_other_files(trained, monkeypatch, cause):
+    monkeypatch.setattr("wakeful.inference.files.n_cores", lambda: 2)
+    whole, has_begun, segments_read = open_recording(trained.file), Event(), []
+
+    def fail(*_):
+        has_begun.wait(30)
+        raise cause("stop")
+
+    def read_slowly(channels, segment, start, stop):
+        segments_read.append(segment)
+        has_begun.set()
+        time.sleep(0.1)
+        return whole.read(channels, 0, start, stop)
+
+    segments = tuple(Segment(20 * number, 10) for number in range(100))
+    recordings = [replace(whole, read=fail), replace(whole, segments=segments, read=read_slowly)]
+    with pytest.raises(cause):
+        predict_recordings(trained.model("rules"), recordings)
+    assert 0 < len(segments_read) < 50

@@ -1,8 +1,6 @@
 """The `predict` command."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -77,11 +75,10 @@ def predict(
 
     from wakeful.inference.baselines import read_baseline
     from wakeful.inference.export.destinations import check_destination
-    from wakeful.inference.files import open_source, predict_recording
+    from wakeful.inference.files import open_source, predict_recordings
     from wakeful.inference.loading import describe
     from wakeful.inference.smaller_caps import SMALLER_CAP
     from wakeful.progress import warn
-    from wakeful.threads import n_cores
 
     files = list(dict.fromkeys(files))
     reader = model.reader(chosen_reading(unit, force_unit, rate))
@@ -96,17 +93,10 @@ def predict(
     for path in outputs:
         check_destination(path, inputs)
 
-    score = partial(
-        predict_recording,
-        model,
-        calibration=calibration.windows,
-        events=event_files if trials or events else None,
+    recordings = [recording for recording, _ in opened]
+    results = predict_recordings(
+        model, recordings, calibration.windows, event_files if trials or events else None
     )
-    pool = ThreadPoolExecutor(n_cores())
-    try:
-        results = list(pool.map(score, [recording for recording, _ in opened]))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
     tables = {}
     smaller_caps = {}

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ from wakeful.recordings.signal_summary import summarise_signal
 from wakeful.recordings.trials import Trials, find_trials
 from wakeful.scoring.calibration import FEWEST_WINDOWS, Baseline, GoodWindows, find_baselines
 from wakeful.scoring.scorer import CALIBRATING, UNKNOWN_INPUTS, Columns
-from wakeful.threads import one_thread
+from wakeful.threads import n_cores, one_thread
 
 _LATE_BASELINE = 1.5  # By judgement.
 
@@ -49,6 +51,35 @@ def open_source(reader: Reader, source: Any) -> tuple[Recording, list[Notice]]:
         )
     recording, warnings = reader.open(source)
     return recording, [each.about(recording.path) for each in warnings]
+
+
+def predict_recordings(
+    model: ModelFile,
+    recordings: Sequence[Recording],
+    calibration: Sequence[GoodWindows] = (),
+    events: Sequence[Path] | None = None,
+) -> list[ScoredRecording]:
+    """Score the recordings on all cores.
+
+    A thread cannot be interrupted. So after Ctrl-C or an error, each gives up at its next read.
+    """
+    is_over = Event()
+
+    def score(recording: Recording) -> ScoredRecording:
+        def read(
+            channels: Sequence[int], segment: int, start: int, stop: int
+        ) -> NDArray[np.float64]:
+            if is_over.is_set():
+                raise CancelledError
+            return recording.read(channels, segment, start, stop)
+
+        return predict_recording(model, replace(recording, read=read), calibration, events)
+
+    with ThreadPoolExecutor(n_cores()) as pool:
+        try:
+            return list(pool.map(score, recordings))
+        finally:
+            is_over.set()
 
 
 @one_thread()
