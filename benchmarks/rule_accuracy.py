@@ -20,7 +20,7 @@ from benchmarks.cohorts import EEGMAT, Arrays, labelled_arrays, sleep_edf, study
 from benchmarks.measure import Row, show
 from wakeful.models import TunedRuleClassifier
 from wakeful.study.params_file import load_params
-from wakeful.study.stages.training import load_dataset
+from wakeful.study.stages.training_data import load_dataset
 
 BANDS = {"rules": {"features": "bands", "model": "tuned_rules"}}
 
