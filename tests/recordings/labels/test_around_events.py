@@ -48,6 +48,8 @@ def test_presses_in_a_file_by_hand(tmp_path):
         "Time (s)\n300\n304\n\n700",
         "time_ms\r\n300000\r\n304000\r\n700000\r\n",
         "Elapsed time\n00:05:00\n00:05:04\n00:11:40\n",
+        "# pressed at\n300\n304\n700\n",
+        "Time (s)\n300,0\n304\n700\n",
     ],
 )
 def test_a_single_column_holds_the_times_of_marks(tmp_path, text):
@@ -57,6 +59,12 @@ def test_a_single_column_holds_the_times_of_marks(tmp_path, text):
 def test_as_many_bare_times_as_epochs_are_no_hypnogram(tmp_path):
     times_s = range(500, 566, 2)
     assert from_file(tmp_path, "\n".join(map(str, times_s))).marks_s == tuple(times_s)
+
+
+def test_times_under_an_unknown_heading_are_no_hypnogram(tmp_path):
+    text = "presses\n" + "\n".join(map(str, range(500, 566, 2)))
+    with pytest.raises(WakefulError, match=r"line 1: 'presses' does not say .* name the column"):
+        from_file(tmp_path, text)
 
 
 def test_repeating_codes_stay_a_label_for_each_epoch(tmp_path):

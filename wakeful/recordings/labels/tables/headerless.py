@@ -39,17 +39,38 @@ def infer_table(path: Path) -> LabelTable | None:
 
 def read_bare_marks(path: Path) -> LabelTable | None:
     """Read a single column of times. Unlike the codes of epochs, they seldom repeat."""
-    _, rows = next(readings(path), ("", iter(())))
-    lines = [(line, list(filter(None, cells))) for line, cells in islice(rows, MAX_ROWS + 1)]
-    body = [(line, cells) for line, cells in lines if cells]
-    names = ["onset"]
-    if body and meaning(column_key(" ".join(body[0][1]))) in ONSET:
-        names = [" ".join(body.pop(0)[1])]
+    delimiter, rows = next(readings(path), ("", iter(())))
+    lines = list(islice(rows, MAX_ROWS + 1))
+    filled = [(line, list(filter(None, cells))) for line, cells in lines if any(cells)]
+    body = [(line, cells) for line, cells in filled if not cells[0].startswith("#")]
+    heading_line, heading = 0, "onset"
+    if body and not is_time(body[0][1][0]):
+        heading_line, words = body.pop(0)
+        heading = " ".join(words)
+    if delimiter == "," and len(body) > 1:
+        body = [(line, _with_decimal_comma(cells)) for line, cells in body]
     if len(lines) > MAX_ROWS or not all(len(cells) == 1 and is_time(cells[0]) for _, cells in body):
         return None
-    if 2 * len({cells[0] for _, cells in body}) < len(body):
+    n_distinct = len({cells[0] for _, cells in body})
+    if 2 * n_distinct < len(body):
         return None
-    return LabelTable(path, names, body, "", "")
+    table = LabelTable(path, [heading], body, "", "")
+    if meaning(column_key(heading)) in ONSET:
+        return table
+    if n_distinct == len(body) > 1:
+        raise table.error(
+            heading_line,
+            f"'{heading}' does not say that the times below it are seconds. If they are, name "
+            "the column onset.",
+        )
+    return None
+
+
+def _with_decimal_comma(cells: list[str]) -> list[str]:
+    """Put a number together again that its decimal comma has split."""
+    if len(cells) == 2 and all(cell.isdecimal() for cell in cells):
+        return [",".join(cells)]
+    return cells
 
 
 def timed_rows(path: Path, holds_time: Callable[[str], bool]) -> Iterator[LabelTable]:
