@@ -65,7 +65,8 @@ class PeakStore:
     def _index_from(self, first: int) -> None:
         """Index the next offers, so that a recording is read once for all of them."""
         totals = np.cumsum([len(each) for each in self._offered[first:]])
-        self._indexed = range(first, first + max(1, np.count_nonzero(totals <= _MOST_INDEXED)))
+        n_fitting = int(np.count_nonzero(totals <= _MOST_INDEXED))
+        self._indexed = range(first, first + max(1, n_fitting))
         self._index = PeakIndex(self._offered[first : self._indexed.stop])
         self._candidates.clear()
 
