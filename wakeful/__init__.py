@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from wakeful.study.api import load_model, open_study
 
 __all__ = ["WakefulError", "load_model", "open_study"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 set_defaults()
 

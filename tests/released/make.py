@@ -10,7 +10,8 @@ from pathlib import Path
 from benchmarks import plain_run
 from tests.studies import QUICK_EXPERIMENTS, QUICK_RULES, new_study, small_cohort
 from wakeful import __version__, load_model
-from wakeful.recordings.simulation import simulate_drives
+from wakeful.recordings.simulation import simulate_drives, simulate_presses
+from wakeful.study.ingest.removal import cards_to_remove, remove
 from wakeful.study.params_file import load_params
 from wakeful.study.registry.promotion import consider_challenger
 from wakeful.study.tables.store import refresh_store
@@ -53,6 +54,29 @@ CLASSIFIERS = {
 REGRESSORS = experiments(
     "occipital", **{kind: kind for kind in ("sonfin", "svr", "mlp", "rbf_network", "mean")}
 )
+ALARM = {
+    "scorecard": {
+        "features": "spectrum",
+        "model": {"kind": "tuned_rules", "max_conditions": 4},
+        "calibration": "running",
+        "context_s": [10],
+    }
+}
+
+
+def drives_study(folder):
+    """Marks, a running calibration, an alarm's threshold, a withdrawal and a dropped recording."""
+    study = new_study(
+        folder / "presses",
+        labels={"states": ["alert", "drowsy"], "around_events": {"far_s": 40}},
+        features={"spectrum": {"kind": "portable", "measures": ["relative_power"]}},
+        alarm={"states": ["drowsy"], "false_alarms_per_hour": 20, "raise_after_s": 0},
+        experiments=ALARM,
+    )
+    plain_run.add(study, simulate_presses(folder / "marked", n_subjects=5, duration_s=520))
+    remove(study, cards_to_remove(study, "sim05", None), "sim05")
+    remove(study, cards_to_remove(study, "sim04", None), None)
+    return study
 
 
 def main():
@@ -70,7 +94,8 @@ def main():
         experiments=REGRESSORS,
     )
     plain_run.add(times, simulate_drives(folder / "drives", n_subjects=2, duration_s=80))
-    for study in (states, times):
+    studies = (states, times, drives_study(folder))
+    for study in studies:
         plain_run.run(study, summary=False)
         refresh_store(study)
         for model in study.experiments.glob("*/model.json"):
@@ -79,7 +104,7 @@ def main():
     consider_challenger(states, load_params(states))
     track_study(states, load_params(states))
     with tarfile.open(Path(__file__).with_name(f"{__version__}.tar.xz"), "w:xz") as archive:
-        for study in (states, times):
+        for study in studies:
             archive.add(study.root, study.root.name, filter=_without_this_machine)
 
 

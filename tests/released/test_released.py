@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks import plain_run
 from tests.released.make import first_recording
 from wakeful.models import load_estimator
 from wakeful.study.ingest.raw import read_cards, verify
+from wakeful.study.ingest.withdrawal import read_withdrawn
 from wakeful.study.params_file import load_params
 from wakeful.study.paths import Study
 from wakeful.study.services.git import git
@@ -23,7 +25,11 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*(simulated data|too few channels for ICA)"),
 ]
 
-N_MODELS = {"0.1.0": {"states": 9, "times": 5}, "0.2.0": {"states": 11, "times": 5}}
+N_MODELS = {
+    "0.1.0": {"states": 9, "times": 5},
+    "0.2.0": {"states": 11, "times": 5},
+    "0.3.0": {"states": 11, "times": 5, "presses": 1},
+}
 
 
 @pytest.fixture(scope="module", params=list(N_MODELS))
@@ -36,12 +42,11 @@ def release(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", ["states", "times"])
-def test_every_model_and_rule_set_answers_as_it_did(release, name):
-    study = Study(release / name)
-    folders = list(study.experiments.iterdir())
-    assert len(folders) == N_MODELS[release.name][name]
+def test_every_model_and_rule_set_answers_as_it_did(release):
+    folders = list(release.glob("*/results/experiments/*"))
+    assert Counter(folder.parents[2].name for folder in folders) == N_MODELS[release.name]
     for folder in folders:
+        study = Study(folder.parents[2])
         answers = wakeful.load_model(folder / "model.json").predict(first_recording(study))
         expected = pd.read_parquet(folder / "expected.parquet")
         # Strengths are rounded in the text of `conditions`, so another processor can tip one.
@@ -73,3 +78,17 @@ def test_the_tables_the_registry_and_the_study_itself_go_on(release):
     plain_run.compute_features(study)
     recomputed = view.table("features_bands").select_dtypes("float32")
     np.testing.assert_allclose(recomputed, stored[recomputed.columns], atol=1e-3)
+
+
+@pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
+def test_the_alarm_and_the_removals_of_a_study_of_drives_stay(release):
+    study = Study(release / "presses")
+    assert (
+        wakeful.load_model(study.experiments / "scorecard" / "model.json")
+        .predict(first_recording(study))["alarm"]
+        .any()
+    )
+    withdrawn = read_withdrawn(study)
+    assert withdrawn.covers("sim05", "") and not withdrawn.covers("sim04", "")
+    assert withdrawn.dropped
+    assert [card.subject for card in read_cards(study.raw)] == ["sim01", "sim02", "sim03"]
