@@ -90,7 +90,7 @@ def test_nothing_is_touched_during_a_merge_or_on_a_detached_head(lab):
     git(b.root, "checkout", "--detach")
     with pytest.raises(WakefulError, match="detached HEAD"):
         night(b)
-    assert "detached HEAD" in wakeful(b.root, "promote", "--rollback", check=False).stderr
+    assert "detached HEAD" in wakeful(b, "promote", "--rollback", check=False).stderr
 
 
 def test_a_purge_stays_pending_and_no_clone_brings_the_person_back(lab, tmp_path):
