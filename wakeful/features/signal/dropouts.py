@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 # These limits are set by judgement, and checked by benchmarks/electrodes.py.
 # Fewer channels than this repeat a value together by chance, or when they clip.
-_ENOUGH_CHANNELS = 4
+ENOUGH_CHANNELS = 4
 _REPEATS_BEYOND_CHANCE = 16
 _SHORTEST_ZEROS_S = 0.03
 # A file's scaling leaves a stored zero a little off.
@@ -37,7 +37,7 @@ class DropoutBridge:
     def __init__(self, is_eeg: NDArray[np.bool_], rate_hz: float, longest_s: float) -> None:
         self._is_eeg = is_eeg
         self._rows = np.flatnonzero(is_eeg) if is_eeg.any() else np.arange(len(is_eeg))
-        self._is_few = is_eeg.sum() < _ENOUGH_CHANNELS
+        self._is_few = is_eeg.sum() < ENOUGH_CHANNELS
         repeats = _REPEATS_BEYOND_CHANCE / len(self._rows)
         self._shortest = math.ceil(repeats)
         if self._is_few:

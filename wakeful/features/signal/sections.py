@@ -1,6 +1,6 @@
 """The coefficients of the filters, as second-order sections in SciPy's layout.
 
-`scipy.signal` has these too, but importing it takes longer than scoring an hour of signal.
+`scipy.signal` has these too, but importing it would slow every short `predict`.
 """
 
 import math

@@ -5,14 +5,13 @@ from collections import deque
 import numpy as np
 
 from wakeful.features.recipe import QualitySettings
+from wakeful.features.signal.dropouts import ENOUGH_CHANNELS
 from wakeful.features.signal.windows import MOST_LOST_SHARE
 from wakeful.inference.live.chunk import Chunk
 from wakeful.notices import Notice
 
 _OVER_S = 30.0
 _WARN_FROM_S = 0.3
-# Fewer channels than this are all zero by chance.
-_ENOUGH_CHANNELS = 4
 
 
 class LossMeter:
@@ -41,7 +40,7 @@ class LossMeter:
         # A model can use channels that are not known as EEG by their names.
         samples_uv = chunk.samples_uv[eeg] if eeg else chunk.samples_uv
         is_lost = np.isnan(samples_uv).all(axis=0)
-        if len(samples_uv) >= _ENOUGH_CHANNELS:
+        if len(samples_uv) >= ENOUGH_CHANNELS:
             is_lost |= (samples_uv == 0).all(axis=0)
         n_lost = np.count_nonzero(is_lost)
         if n_lost:

@@ -90,10 +90,12 @@ class Numbers:
 
     def check_rising(self, column: int) -> None:
         """Refuse a column such as 950, 1.510, 2.143, which is in order only as thousands."""
+        if self._mark:
+            return
         rows = [(line, _plain(cells[column])) for line, cells in self._table.rows]
         grouped = [(line, text) for line, text in rows if _MAYBE_THOUSANDS.fullmatch(text)]
         n_whole = sum(text.isdecimal() for _, text in rows)
-        if self._mark or not grouped or len(grouped) + n_whole < len(rows):
+        if not grouped or len(grouped) + n_whole < len(rows):
             return
         as_thousands = [int(re.sub("[.,]", "", text)) for _, text in rows]
         as_decimals = [float(text.replace(",", ".")) for _, text in rows]
